@@ -1,0 +1,28 @@
+"""Running hfecg and reading its results, for the validation, the benchmarks and the tests."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+from pathlib import Path
+
+import h5py
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parents[2]
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+BINARY = Path(os.environ.get("HFECG_BINARY", TARGET / "release" / "hfecg"))
+
+
+def analyze(inputs: list[Path], out: Path, *flags: str) -> None:
+    command = [str(BINARY), "analyze", *map(str, inputs), "-o", str(out), "--quiet", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise RuntimeError(done.stderr)
+
+
+def table(result: Path, name: str) -> pd.DataFrame:
+    with h5py.File(result) as file:
+        rows = file[name][:]
+    columns = {c: rows[c] for c in rows.dtype.names}
+    return pd.DataFrame({c: [t.decode() for t in v] if v.dtype.kind == "S" else v for c, v in columns.items()})

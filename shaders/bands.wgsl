@@ -1,0 +1,199 @@
+// Band filtering, Hilbert envelopes and both kinds of averaging, over windows × leads × bands.
+// It follows fft.wgsl. A longer transform is split into phases of 512 points, so that any length
+// fits the default 16 KiB of workgroup memory.
+
+struct Shape {
+    windows: u32,
+    // Samples of each lead in `counts`.
+    samples: u32,
+    length: u32,
+    taper_length: u32,
+    bins: u32,
+    points: u32,
+    bands: u32,
+    // Where the twiddles of the window's length, and the taper, start in `table`.
+    twiddles_at: u32,
+    taper_at: u32,
+}
+
+struct Window {
+    start: u32,
+    fraction: f32,
+}
+
+// One phase of one band's inverse transform: the points index, index + count, index + 2 count, …
+struct Phase {
+    index: u32,
+    count: u32,
+    first_bin: u32,
+    bins: u32,
+    // Where the band's gains, times this phase's twiddles, start in `table`.
+    gains_at: u32,
+    first_kept: u32,
+    kept: u32,
+    offset: u32,
+    first_noise: u32,
+    noise_points: u32,
+}
+
+struct Level {
+    noise: f32,
+    whole: f32,
+}
+
+@group(0) @binding(0) var<storage, read> shape: Shape;
+// It opens with the twiddles of the 512-point transform.
+@group(0) @binding(1) var<storage, read> table: array<vec2f>;
+@group(0) @binding(2) var<storage, read> counts: array<i32>;
+@group(0) @binding(3) var<storage, read> scales: array<f32>;
+@group(0) @binding(4) var<storage, read> windows: array<Window>;
+@group(0) @binding(5) var<storage, read_write> spectra: array<vec2f>;
+// The first phase of each band, and then the other phases.
+@group(0) @binding(6) var<storage, read> phases: array<Phase>;
+@group(0) @binding(7) var<storage, read_write> envelopes: array<f32>;
+@group(0) @binding(8) var<storage, read_write> levels: array<Level>;
+@group(0) @binding(9) var<storage, read> weights: array<f32>;
+@group(0) @binding(10) var<storage, read_write> sums: array<f32>;
+
+// Samples n and n + 1 of the window at `first`, tapered. The offset goes in integers, since counts
+// may not fit an f32.
+fn sample_pair(first: u32, offset: i32, n: u32, taper_length: u32, taper_at: u32) -> vec2f {
+    let last = taper_length - 1u;
+    let pair = vec2i(counts[first + min(n, last)], counts[first + min(n + 1u, last)]) - offset;
+    return vec2f(pair) * table[taper_at + n / 2u];
+}
+
+// The spectrum of one window of one lead, moved by the window's fraction of a sample.
+@compute @workgroup_size(64)
+fn forward(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let s = shape;
+    let window = windows[id.x];
+    let first = id.y * s.samples + window.start;
+    let offset = counts[first];
+    let scale = 0.5 * scales[id.y];
+    let out = (id.y * s.windows + id.x) * s.bins;
+    let stride = s.length / POINTS;
+    let step = THREADS * stride;
+    let w64 = table[8u * (lane & 7u)];
+    let w512 = table[lane];
+    // Two real phases go through each complex transform.
+    for (var phase = 0u; phase < stride; phase += 2u) {
+        let n = lane * stride + phase;
+        let points = Eight(
+            sample_pair(first, offset, n, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + step, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + 2u * step, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + 3u * step, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + 4u * step, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + 5u * step, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + 6u * step, s.taper_length, s.taper_at),
+            sample_pair(first, offset, n + 7u * step, s.taper_length, s.taper_at),
+        );
+        let transformed = fft(points, lane, w64, w512);
+        // Each thread overwrites only the points that it has just read.
+        scatter(transformed, lane, THREADS);
+        workgroupBarrier();
+        for (var bin = lane; bin < s.bins; bin += THREADS) {
+            let z = exchange[slot(bin % POINTS)];
+            let mirror = conjugate(exchange[slot((POINTS - bin % POINTS) % POINTS)]);
+            var value = z + mirror + times(times_minus_i(z - mirror), table[s.twiddles_at + bin]);
+            if phase > 0u {
+                value = spectra[out + bin] + times(value, table[s.twiddles_at + bin * phase % s.length]);
+            }
+            if phase + 2u == stride {
+                // The built-in functions will do here: their error only scales each bin by itself.
+                let angle = 6.2831853 * window.fraction * f32(bin) / f32(s.length);
+                value = scale * times(value, vec2f(cos(angle), sin(angle)));
+            }
+            spectra[out + bin] = value;
+        }
+        workgroupBarrier();
+    }
+}
+
+// The conjugate of the band's bins that fold onto `point`: a forward transform of conjugates has
+// the magnitudes of the inverse.
+fn folded(phase: Phase, spectrum: u32, point: u32) -> vec2f {
+    var sum = vec2f();
+    for (var bin = point; bin < phase.bins; bin += POINTS) {
+        sum += times(spectra[spectrum + bin], table[phase.gains_at + bin]);
+    }
+    return conjugate(sum);
+}
+
+fn keep(phase: Phase, out: u32, point: u32, value: vec2f) {
+    // A point before the first kept one wraps around to a large number.
+    let kept = point * phase.count + phase.index - phase.first_kept;
+    if kept < phase.kept {
+        envelopes[out + kept] = sqrt(dot(value, value));
+    }
+}
+
+// One phase of one band's envelope, for one window of one lead.
+@compute @workgroup_size(64)
+fn envelope(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let phase = phases[id.z];
+    let window = id.y * shape.windows + id.x;
+    let at = window * shape.bins + phase.first_bin;
+    let points = Eight(
+        folded(phase, at, lane), folded(phase, at, lane + 64u),
+        folded(phase, at, lane + 128u), folded(phase, at, lane + 192u),
+        folded(phase, at, lane + 256u), folded(phase, at, lane + 320u),
+        folded(phase, at, lane + 384u), folded(phase, at, lane + 448u),
+    );
+    let v = fft(points, lane, table[8u * (lane & 7u)], table[lane]);
+    let out = window * shape.points + phase.offset;
+    keep(phase, out, lane, v.a);
+    keep(phase, out, lane + 64u, v.b);
+    keep(phase, out, lane + 128u, v.c);
+    keep(phase, out, lane + 192u, v.d);
+    keep(phase, out, lane + 256u, v.e);
+    keep(phase, out, lane + 320u, v.f);
+    keep(phase, out, lane + 384u, v.g);
+    keep(phase, out, lane + 448u, v.h);
+}
+
+var<workgroup> partial_levels: array<vec2f, 32>;
+
+// The mean envelope of one band, in the noise window and over the whole curve.
+@compute @workgroup_size(32)
+fn level(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let band = phases[id.z];
+    let window = id.y * shape.windows + id.x;
+    let first = window * shape.points;
+    var sum = vec2f();
+    for (var point = band.offset + lane; point < band.offset + band.kept; point += 32u) {
+        let value = envelopes[first + point];
+        sum += vec2f(select(0.0, value, point - band.first_noise < band.noise_points), value);
+    }
+    partial_levels[lane] = sum;
+    workgroupBarrier();
+    if lane == 0u {
+        for (var other = 1u; other < 32u; other++) {
+            sum += partial_levels[other];
+        }
+        levels[window * shape.bands + id.z] = Level(sum.x / f32(band.noise_points), sum.y / f32(band.kept));
+    }
+}
+
+// The weighted sums over the windows of one lead: its spectrum, and then its envelopes.
+@compute @workgroup_size(64)
+fn average(@builtin(global_invocation_id) id: vec3u) {
+    let s = shape;
+    let first = id.y * s.windows;
+    let out = id.y * (2u * s.bins + s.points);
+    if id.x < s.bins {
+        var sum = vec2f();
+        for (var window = first; window < first + s.windows; window++) {
+            sum += weights[window] * spectra[window * s.bins + id.x];
+        }
+        sums[out + 2u * id.x] = sum.x;
+        sums[out + 2u * id.x + 1u] = sum.y;
+    } else if id.x < s.bins + s.points {
+        var sum = 0.0;
+        for (var window = first; window < first + s.windows; window++) {
+            sum += weights[window] * envelopes[window * s.points + id.x - s.bins];
+        }
+        sums[out + s.bins + id.x] = sum;
+    }
+}

@@ -1,0 +1,125 @@
+//! From the paths on a command line to the recordings or results that they stand for.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use globset::GlobSet;
+
+use crate::error::{Error, Result};
+use crate::recording::native::RESULT_MARK;
+use crate::recording::{self, Format, hdf5_access, wfdb};
+use crate::results::file::EXTENSION;
+
+/// A file to work on, or a path that gave none.
+pub struct Input {
+    pub path: PathBuf,
+    /// How many of the path's last parts make its NAME: more than one inside a folder's subfolders.
+    pub depth: usize,
+    pub problem: Option<Error>,
+}
+
+impl Input {
+    pub fn file(path: &Path) -> Self {
+        Self { path: recording::locate(path), depth: 1, problem: None }
+    }
+}
+
+/// The files in a folder and below, in order, without hidden ones.
+fn walk(folder: &Path) -> impl Iterator<Item = Input> {
+    let is_shown = |entry: &walkdir::DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
+    let entries = walkdir::WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(is_shown);
+    entries.filter_map(move |entry| match entry {
+        Ok(entry) => entry.file_type().is_file().then(|| Input { depth: entry.depth(), path: entry.into_path(), problem: None }),
+        // A link back up leads to nothing new.
+        Err(error) => {
+            let path = error.path().unwrap_or(folder).to_owned();
+            Some(Input { problem: Some(Error::reading(&path, error.io_error()?)), depth: error.depth().max(1), path })
+        }
+    })
+}
+
+fn is_result(path: &Path) -> bool {
+    path.to_string_lossy().ends_with(EXTENSION)
+}
+
+/// A file with a recording's extension is taken whatever it holds, so that a broken one is reported.
+fn is_recording(path: &Path) -> bool {
+    let is_ours = || hdf5_access::open(path).is_ok_and(|file| file.attr(RESULT_MARK).is_ok());
+    match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        _ if is_result(path) => false,
+        "hea" | "edf" | "bdf" => true,
+        "h5" | "hdf5" | "hdf" | "nwb" => !is_ours(),
+        _ if path.with_extension("hea").exists() => false,
+        _ => match recording::probe(path) {
+            Ok(Format::Edf) => true,
+            Ok(Format::Hdf5) => !is_ours(),
+            _ => false,
+        },
+    }
+}
+
+/// The recordings that paths stand for, each once. Folders also give the files that match `include`.
+pub fn recordings(paths: &[PathBuf], include: &GlobSet) -> Vec<Input> {
+    let mut inputs = Vec::new();
+    for path in paths {
+        if !recording::locate(path).is_dir() {
+            inputs.push(Input::file(path));
+            continue;
+        }
+        let is_included = |file: &Path| {
+            let is_summary = file.ends_with(super::summary_csv::NAME) && super::summary_csv::is_ours(file);
+            let relative = file.strip_prefix(path).unwrap_or(file);
+            (include.is_match(relative) || file.file_name().is_some_and(|name| include.is_match(name))) && !is_result(file) && !is_summary
+        };
+        let mut found: Vec<Input> = walk(path).filter(|input| input.problem.is_some() || is_included(&input.path) || is_recording(&input.path)).collect();
+        let headers = found.iter().filter(|input| input.path.extension().is_some_and(|extension| extension == "hea"));
+        let segments: HashSet<PathBuf> = headers.flat_map(|input| wfdb::segment_headers(&input.path).into_iter().filter(|s| *s != input.path)).collect();
+        found.retain(|input| !segments.contains(&input.path));
+        if found.is_empty() {
+            let problem = Error::file(path, "the folder holds no WFDB, EDF, BDF or HDF5 recording", "for text files add --include '*.csv'");
+            found.push(Input { path: path.clone(), depth: 1, problem: Some(problem) });
+        }
+        inputs.extend(found);
+    }
+    let mut seen = HashSet::new();
+    inputs.retain(|input| seen.insert(place_of(&input.path)));
+    inputs
+}
+
+/// A path with its folder resolved. Two links to one file stay two inputs.
+fn place_of(path: &Path) -> PathBuf {
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let resolved = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
+    resolved().unwrap_or(absolute)
+}
+
+/// The result files that paths stand for, each once.
+pub fn results(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut results = Vec::new();
+    for path in paths {
+        let before = results.len();
+        if !path.is_dir() {
+            results.push(path.clone());
+            continue;
+        }
+        for input in walk(path) {
+            input.problem.map_or(Ok(()), Err)?;
+            results.extend(Some(input.path).filter(|path| is_result(path)));
+        }
+        if results.len() == before {
+            return Err(Error::file(path, "the folder holds no results", "give the folder that `hfecg analyze -o` wrote"));
+        }
+    }
+    let mut seen = HashSet::new();
+    results.retain(|path| seen.insert(place_of(path)));
+    Ok(results)
+}
+
+/// A path from a list or a manifest: relative to that file if it exists there, else to the working folder.
+pub fn listed_path(list: &Path, entry: &str) -> PathBuf {
+    // A list saved on Windows has backslashes.
+    let spellings = [entry.to_owned(), entry.replace('\\', "/")];
+    let places = spellings.iter().flat_map(|entry| [list.parent().unwrap_or(Path::new("")).join(entry), PathBuf::from(entry)]);
+    let places: Vec<PathBuf> = places.collect();
+    places.iter().find(|place| recording::locate(place).exists()).unwrap_or(&places[0]).clone()
+}

@@ -1,0 +1,104 @@
+//! Progress on standard error: a bar on a terminal, plain lines in a log.
+
+use std::io::{IsTerminal, Write};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+
+use crate::text::printable;
+
+const TICKS_PER_ITEM: f64 = 1e4;
+/// A log gets a line this often while nothing finishes.
+const LOG_INTERVAL: Duration = Duration::from_secs(30);
+
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    quiet: bool,
+    items: usize,
+    began: Instant,
+    state: Mutex<State>,
+}
+
+struct State {
+    finished: usize,
+    /// Items' worth of work done, and of work found done already.
+    done: f64,
+    skipped: f64,
+    samples: f64,
+    last_line: Instant,
+}
+
+/// Writes a line to standard error, which may have been closed.
+pub fn say(line: &str) {
+    let _ = writeln!(std::io::stderr(), "{}", printable(line));
+}
+
+impl Progress {
+    pub fn new(items: usize, quiet: bool) -> Self {
+        let bar = (!quiet && std::io::stderr().is_terminal()).then(|| {
+            let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {wide_msg}").expect("a valid template");
+            ProgressBar::new((items as f64 * TICKS_PER_ITEM) as u64).with_style(style)
+        });
+        let began = Instant::now();
+        Self { bar, quiet, items, began, state: Mutex::new(State { finished: 0, done: 0.0, skipped: 0.0, samples: 0.0, last_line: began }) }
+    }
+
+    /// A share of an item, of so many samples in all, has been worked through.
+    pub fn advance(&self, share: f64, item_samples: u64) {
+        let mut state = self.state.lock().expect("never poisoned");
+        state.done += share;
+        state.samples += share * item_samples as f64;
+        if let Some(bar) = &self.bar {
+            bar.set_position(((state.done + state.skipped) * TICKS_PER_ITEM) as u64);
+            bar.set_message(self.pace(&state));
+        } else if !self.quiet && state.last_line.elapsed() > LOG_INTERVAL {
+            state.last_line = Instant::now();
+            say(&self.pace(&state));
+        }
+    }
+
+    fn pace(&self, state: &State) -> String {
+        let elapsed_s = self.began.elapsed().as_secs_f64();
+        let left_s = elapsed_s * (self.items as f64 - state.done - state.skipped) / state.done;
+        let left = HumanDuration(Duration::try_from_secs_f64(left_s).unwrap_or_default());
+        format!("{}/{} recordings, {:.0} million samples/s, {left} left", state.finished, self.items, state.samples / elapsed_s / 1e6)
+    }
+
+    /// Says how an item ended, with its error or its warnings.
+    pub fn announce(&self, done: &super::Done) {
+        let (name, how) = (&done.name, match &done.outcome {
+            Ok(_) if done.skipped => "up to date",
+            Ok(about) => {
+                about.warnings.iter().for_each(|warning| self.note(&format!("warning: {}: {warning}", done.name)));
+                "done"
+            }
+            Err(error) => {
+                self.note(&format!("error: {error}"));
+                "failed"
+            }
+        });
+        let worked = done.outcome.is_ok() && !done.skipped;
+        let mut state = self.state.lock().expect("never poisoned");
+        state.finished += 1;
+        state.skipped += f64::from(!worked);
+        if self.bar.is_none() && !self.quiet && self.items > 1 {
+            state.last_line = Instant::now();
+            say(&format!("[{}/{}] {name}: {how}", state.finished, self.items));
+        }
+    }
+
+    /// A warning or an error, which is shown even when progress is not.
+    fn note(&self, line: &str) {
+        match &self.bar {
+            Some(bar) => bar.suspend(|| say(line)),
+            None => say(line),
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}

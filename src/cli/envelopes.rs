@@ -1,0 +1,126 @@
+//! `hfecg envelopes`
+
+use std::path::PathBuf;
+
+use half::f16;
+use half::slice::HalfFloatSliceExt;
+use hdf5::types::FixedAscii;
+use hdf5::{Dataset, File};
+
+use super::flags::{BackendFlags, FilterFlags, ReadFlags, SpanFlags, positive};
+use crate::batch::identity::{self, Request};
+use crate::batch::progress::{Progress, say};
+use crate::error::Result;
+use crate::pipeline::Context;
+use crate::pipeline::envelopes::Envelopes;
+use crate::recording::{Recording, hdf5_access as access, native};
+use crate::results::staging::{self, Staged};
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Layout {
+    /// /envelopes/BAND of shape (leads, samples), in float16
+    Native,
+    /// /Data of shape (bands × leads, samples), in float32, with /Info and Fs
+    Signalplant,
+}
+
+/// Write the continuous band envelopes of a recording, in µV
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hfecg envelopes rest.h5 rest-envelopes.h5 --layout signalplant")]
+pub struct Arguments {
+    /// A recording
+    input: PathBuf,
+    /// The file to write
+    #[arg(value_name = "OUT.h5")]
+    output: PathBuf,
+    /// Layout of the file
+    #[arg(long, value_enum, default_value = "native")]
+    layout: Layout,
+    /// Lowest rate of the output in Hz; it is the recording's over a power of two [default: twice the widest band]
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    rate: Option<f64>,
+    /// Accepted for symmetry: the output is always written anew
+    #[arg(long, hide = true)]
+    force: bool,
+    #[command(flatten)]
+    read: ReadFlags,
+    #[command(flatten)]
+    span: SpanFlags,
+    #[command(flatten)]
+    filter: FilterFlags,
+    #[command(flatten)]
+    backend: BackendFlags,
+}
+
+#[derive(hdf5::H5Type, Clone)]
+#[repr(C)]
+struct SignalPlantChannel {
+    #[hdf5(rename = "ChannelName")]
+    name: FixedAscii<256>,
+    #[hdf5(rename = "DatacacheName")]
+    cache: FixedAscii<256>,
+    #[hdf5(rename = "Units")]
+    unit: FixedAscii<256>,
+}
+
+pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
+    let (settings, options) = (arguments.filter.settings()?, arguments.read.options());
+    arguments.span.check()?;
+    let recording = Recording::open(&arguments.input, &options)?;
+    let (span_s, stamps) = (arguments.span.within(&recording)?, identity::stamps(&recording.files));
+    let samples = recording.samples_in(&span_s);
+    let (engine, progress) = (arguments.backend.engine(|| samples)?, Progress::new(1, quiet));
+    let context = Context { progress: &|share| progress.advance(share, samples), ..Context::new(&settings, &engine) };
+    let envelopes = Envelopes::new(&recording, span_s, arguments.rate, context)?;
+
+    staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
+    let staged = Staged::new(&arguments.output)?;
+    let file = access::create(staged.path()).map_err(|error| staged.error(error))?;
+    let create = if arguments.layout == Layout::Native { create_native } else { create_signalplant };
+    let datasets = create(&file, &envelopes).map_err(|error| staged.error(error))?;
+    envelopes.run(|first, bands| {
+        let written = match arguments.layout {
+            Layout::Signalplant => native::write_rows(&datasets[0], first as u64, &bands.concat()),
+            Layout::Native => datasets.iter().zip(&bands).try_for_each(|(dataset, leads)| {
+                native::write_rows(dataset, first as u64, &leads.iter().map(|lead| halves(lead)).collect::<Vec<_>>())
+            }),
+        };
+        written.map_err(|error| staged.error(error))
+    })?;
+    drop(datasets);
+
+    let refusals = settings.bands.iter().filter_map(|band| Some(format!("{} {}", band.name, settings.band_refusal(band, recording.rate_hz)?)));
+    let warnings: Vec<String> = recording.warnings.iter().cloned().chain(refusals).chain(engine.warning()).collect();
+    warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
+    let reading = serde_json::json!({ "path": identity::real_path(&recording.path), "options": options });
+    let about = Request::new("envelopes", "", reading, &settings).provenance(recording.format, stamps, &engine, serde_json::Value::Null, warnings);
+    about.write(&file).and_then(|()| file.close()).map_err(|error| staged.error(error))?;
+    staged.commit()
+}
+
+fn halves(values: &[f32]) -> Vec<f16> {
+    let mut halves = vec![f16::ZERO; values.len()];
+    halves.convert_from_f32_slice(values);
+    halves
+}
+
+fn create_native(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset>> {
+    let create = |band: &str| {
+        let dataset = file.new_dataset::<f16>().shape([envelopes.leads().len(), envelopes.samples]).create(format!("envelopes/{band}").as_str())?;
+        access::write_number(&dataset, "sampling_rate", envelopes.rate_hz())?;
+        access::write_number(&dataset, "start_s", envelopes.start_s())?;
+        access::write_strings(&dataset, "leads", envelopes.leads())?;
+        access::write_string(&dataset, "unit", "uV").map(|()| dataset)
+    };
+    envelopes.bands().into_iter().map(create).collect()
+}
+
+fn create_signalplant(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset>> {
+    let ascii = |text: &str| FixedAscii::from_ascii(&text.replace(|c: char| !c.is_ascii(), "?")).unwrap_or_default();
+    let channel = |lead: &String, band: &str| SignalPlantChannel { name: ascii(&format!("{lead} {band}")), cache: ascii("RAW"), unit: ascii("uV") };
+    let channels: Vec<_> = envelopes.bands().into_iter().flat_map(|band| envelopes.leads().iter().map(move |lead| channel(lead, band))).collect();
+    file.new_dataset_builder().with_data(&channels).create("Info")?;
+    file.new_attr_builder().with_data(&[envelopes.rate_hz() as f32]).create("Fs")?;
+    access::write_number(file, "start_s", envelopes.start_s())?;
+    Ok(vec![file.new_dataset::<f32>().shape([channels.len(), envelopes.samples]).create("Data")?])
+}

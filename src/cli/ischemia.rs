@@ -1,0 +1,3 @@
+use super::Status; use crate::error::Result;
+#[derive(clap::Args)] pub struct Arguments {}
+pub fn run(_: &Arguments, _: bool) -> Result<Status> { todo!() }

@@ -1,0 +1,120 @@
+//! The command line: one file for each command, from arguments to settings and from results to text.
+
+mod analyze;
+mod bench;
+mod cohort;
+mod convert;
+mod demo;
+mod devices;
+mod envelopes;
+mod export;
+mod flags;
+mod info;
+mod ischemia;
+mod manual;
+mod output;
+mod report;
+mod synth;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::batch::progress::say;
+use crate::error::{Cause, Result};
+
+/// High-frequency QRS, slope and angle analysis of ECG recordings. Research software, not a medical device.
+#[derive(Parser)]
+#[command(name = "hfecg", version, max_term_width = 110, after_help = "Start with:\n  hfecg demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to compute on [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Where the work runs")]
+    threads: Option<u16>,
+    /// Show no progress; warnings and errors are still shown
+    #[arg(long, short, global = true, help_heading = "Output")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Analyze(analyze::Arguments),
+    Ischemia(ischemia::Arguments),
+    Cohort(cohort::Arguments),
+    Export(export::Arguments),
+    Report(report::Arguments),
+    Envelopes(envelopes::Arguments),
+    Info(info::Arguments),
+    Convert(convert::Arguments),
+    Synth(synth::Arguments),
+    Demo(demo::Arguments),
+    Devices(devices::Arguments),
+    Bench(bench::Arguments),
+    /// List the settings that --set changes, with their defaults
+    #[command(after_help = "Example:\n  hfecg settings")]
+    Settings,
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  hfecg completions bash > ~/.local/share/bash-completion/completions/hfecg")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the manual pages
+    #[command(after_help = "Example:\n  hfecg man ~/.local/share/man/man1")]
+    Man {
+        /// Folder for the pages
+        folder: std::path::PathBuf,
+    },
+}
+
+/// How a command that ran to its end went.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Status {
+    AllDone,
+    SomeFailed,
+}
+
+impl Status {
+    fn of(failed: bool) -> Self {
+        if failed { Self::SomeFailed } else { Self::AllDone }
+    }
+}
+
+/// Runs the program on the process's arguments.
+pub fn main() -> ExitCode {
+    match run(Cli::parse()) {
+        Ok(Status::AllDone) => ExitCode::SUCCESS,
+        Ok(Status::SomeFailed) => ExitCode::FAILURE,
+        Err(error) if error.cause() == Cause::ClosedPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            say(&format!("error: {error}"));
+            ExitCode::from(if error.cause() == Cause::Usage { 2 } else { 1 })
+        }
+    }
+}
+
+fn run(Cli { command, threads, quiet }: Cli) -> Result<Status> {
+    if let Some(threads) = threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+        pool.map_err(|error| crate::Error::usage(format_args!("cannot start {threads} threads ({error}); give fewer")))?;
+    }
+    let done = |result: Result<()>| result.map(|()| Status::AllDone);
+    match command {
+        Command::Analyze(arguments) => analyze::run(&arguments, quiet),
+        Command::Ischemia(arguments) => ischemia::run(&arguments, quiet),
+        Command::Cohort(arguments) => cohort::run(&arguments),
+        Command::Report(arguments) => report::run(&arguments),
+        Command::Demo(arguments) => demo::run(arguments, quiet),
+        Command::Export(arguments) => done(export::run(&arguments)),
+        Command::Envelopes(arguments) => done(envelopes::run(&arguments, quiet)),
+        Command::Info(arguments) => done(info::run(&arguments)),
+        Command::Convert(arguments) => done(convert::run(&arguments)),
+        Command::Synth(arguments) => done(synth::run(&arguments, quiet)),
+        Command::Devices(arguments) => done(devices::run(&arguments)),
+        Command::Bench(arguments) => done(bench::run(&arguments, quiet)),
+        Command::Settings => done(manual::settings()),
+        Command::Completions { shell } => done(manual::completions(shell)),
+        Command::Man { folder } => done(manual::pages(&folder)),
+    }
+}

@@ -1,0 +1,53 @@
+//! Finding the adapters of this machine, and choosing among them.
+
+use wgpu::{Adapter, DeviceType};
+
+use crate::error::{Error, Result};
+use crate::text::list;
+
+pub const NO_ADAPTER_CURE: &str = "install the card's Vulkan driver (in a container too), or \
+     mesa-vulkan-drivers for a software one, or use --backend cpu";
+
+/// Every adapter, the likeliest to be fastest first.
+pub fn all() -> Vec<Adapter> {
+    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
+        flags: wgpu::InstanceFlags::empty().with_env(),
+        ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
+    });
+    let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    adapters.sort_by_key(|adapter| match adapter.get_info().device_type {
+        _ if is_software(adapter) => 3,
+        DeviceType::DiscreteGpu => 0,
+        DeviceType::IntegratedGpu => 1,
+        _ => 2,
+    });
+    adapters
+}
+
+pub fn is_software(adapter: &Adapter) -> bool {
+    let info = adapter.get_info();
+    let name = info.name.to_lowercase();
+    info.device_type == DeviceType::Cpu || ["llvmpipe", "swiftshader", "basic render"].iter().any(|n| name.contains(n))
+}
+
+pub fn describe(adapter: &Adapter) -> String {
+    let info = adapter.get_info();
+    let kind = match info.device_type {
+        _ if is_software(adapter) => "software driver",
+        DeviceType::DiscreteGpu => "discrete GPU",
+        DeviceType::IntegratedGpu => "integrated GPU",
+        _ => "GPU",
+    };
+    format!("{} ({kind}, {})", info.name, info.backend)
+}
+
+/// The adapter with this number, or with this in its name. Two identical cards differ only by number.
+pub fn find(adapters: Vec<Adapter>, wanted: &str) -> Result<Adapter> {
+    let named = |adapter: &Adapter| adapter.get_info().name.to_lowercase().contains(&wanted.to_lowercase());
+    let index = wanted.parse::<usize>().ok().filter(|&number| number < 100).or_else(|| adapters.iter().position(named));
+    index.and_then(|index| adapters.get(index).cloned()).ok_or_else(|| {
+        let known = list(adapters.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter))));
+        let cure = if adapters.is_empty() { NO_ADAPTER_CURE.to_owned() } else { format!("choose from {known}") };
+        Error::device(format_args!("there is no device {wanted}; {cure}"))
+    })
+}

@@ -1,0 +1,151 @@
+//! The sizes, taper and gains of the band kernels, worked out once in `f64` for both backends.
+//!
+//! A window around each beat is tapered and transformed once. For each band, the Butterworth gain
+//! and the Hilbert mask are one multiplication. The product is folded into a short inverse
+//! transform, which gives the analytic signal exactly, on a grid coarser than the recording's.
+
+use std::ops::Range;
+
+use super::Window;
+use crate::dsp::butterworth::BandPass;
+use crate::dsp::interpolate::{self, kaiser};
+use crate::settings::{Band, Settings};
+
+/// The shaders' transform. Every other length is a multiple of it.
+pub const BASE_LENGTH: usize = 512;
+/// Envelope samples a second for each Hz of a band's width: enough to interpolate their squares.
+const OVERSAMPLING: f64 = 4.9;
+/// Gains below these are dropped. An ECG is far larger below a band than above it.
+const LEAST_GAIN_BELOW: f64 = 1e-7;
+const LEAST_GAIN_ABOVE: f64 = 1e-4;
+/// The spectrum always reaches this far, for the averaged beat and its late potentials.
+const BROADBAND_HZ: f64 = 600.0;
+/// The most signal beyond each end of the curve; a block's margin has no more to give.
+const LONGEST_MARGIN_S: f64 = 1.2;
+
+pub struct PlannedBand {
+    pub band: Band,
+    pub first_bin: usize,
+    /// From `first_bin` on; they include the transforms' scale and the doubling of an analytic signal.
+    pub gains: Vec<f32>,
+    /// The inverse transform's length.
+    pub length: usize,
+    /// The points of the inverse that are kept.
+    pub kept: Range<usize>,
+    /// Where those points start among a window's envelopes.
+    pub offset: usize,
+    /// The noise window, among a window's envelopes.
+    pub noise: Range<usize>,
+}
+
+impl PlannedBand {
+    /// The band's points among a window's envelopes.
+    pub fn points(&self) -> Range<usize> {
+        self.offset..self.offset + self.kept.len()
+    }
+}
+
+pub struct BandPlan {
+    pub rate_hz: f64,
+    /// The forward transform's length. Past the taper, the window is zeros.
+    pub length: usize,
+    pub taper: Vec<f32>,
+    /// The sample of a window at which its beat lies.
+    pub origin: usize,
+    /// The samples of a curve before and after its beat.
+    pub before: usize,
+    pub after: usize,
+    /// The bins of the spectrum that are kept.
+    pub bins: usize,
+    pub bands: Vec<PlannedBand>,
+    /// The envelope points of a window, over all bands.
+    pub points: usize,
+}
+
+impl BandPlan {
+    /// For the curves around beats, in the bands that the rate allows.
+    pub fn for_beats(settings: &Settings, rate_hz: f64) -> Self {
+        Self::new(settings, rate_hz, (settings.before_ms / 1e3, settings.after_ms / 1e3), None)
+    }
+
+    /// For windows that tile a recording. Every band is kept at one sample in `decimation`, a power
+    /// of two, and nothing is averaged, so the margins are wider.
+    pub fn for_tiles(settings: &Settings, rate_hz: f64, decimation: usize) -> Self {
+        Self::new(settings, rate_hz, (0.0, 0.9), Some(decimation))
+    }
+
+    fn new(settings: &Settings, rate_hz: f64, (before_s, after_s): (f64, f64), decimation: Option<usize>) -> Self {
+        let (tiles, grid) = (decimation.is_some(), decimation.unwrap_or(1));
+        let allowed = settings.bands.iter().filter(|band| settings.band_refusal(band, rate_hz).is_none());
+        let filter = |band: &Band| BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz);
+        let filters: Vec<(&Band, BandPass)> = allowed.map(|band| (band, filter(band))).collect();
+
+        // Beyond the curve, the filters settle, and then the taper falls slowly enough to keep the
+        // ECG's large, slow waves out of the lowest band.
+        let lowest_hz = filters.iter().map(|(band, _)| band.low_hz).fold(150.0, f64::min);
+        let decays = if tiles || lowest_hz < 150.0 { 6.0 } else { 1.8 };
+        let settle_s = filters.iter().map(|(_, filter)| decays * filter.decay_s()).fold(0.0, f64::max);
+        let fall_s = 5.4 / lowest_hz;
+        let (before, after) = ((before_s * rate_hz).round() as usize, (after_s * rate_hz).round() as usize);
+        let samples = |seconds: f64| ((seconds * rate_hz).ceil() as usize).next_multiple_of(grid);
+        let least_margin = samples((settle_s + fall_s).min(LONGEST_MARGIN_S));
+        let length = (before + after + 1 + 2 * least_margin).next_multiple_of(grid.max(2) * BASE_LENGTH);
+        let roomy = (2 * least_margin).min(samples(LONGEST_MARGIN_S));
+        let margin = ((length - before - after - 1) / 2 / grid * grid).min(roomy);
+        let taper = taper(before + after + 1 + 2 * margin, (fall_s * rate_hz) as usize);
+        let origin = margin + before;
+
+        let bin_hz = rate_hz / length as f64;
+        let (mut bands, mut points) = (Vec::new(), 0);
+        for (band, filter) in filters {
+            let gain = |bin: usize| filter.zero_phase_gain(bin as f64 * bin_hz);
+            let first_bin = (1..length / 2).find(|&bin| gain(bin) >= LEAST_GAIN_BELOW).unwrap_or(1);
+            let last_bin = (1..length / 2).rfind(|&bin| gain(bin) >= LEAST_GAIN_ABOVE).unwrap_or(1);
+            let oversampled = (OVERSAMPLING * (band.high_hz - band.low_hz) / bin_hz) as usize;
+            let inverse = if tiles { length / grid } else { oversampled.next_multiple_of(BASE_LENGTH).min(length) };
+            let point = |sample: f64| sample * inverse as f64 / length as f64;
+            let pad = if tiles { 0 } else { interpolate::REACH + 2 };
+            let kept = (point(margin as f64) as usize).saturating_sub(pad)
+                ..inverse.min(point((origin + after) as f64) as usize + pad + 1);
+            let after_beat = |ms: f64| {
+                points + (point(origin as f64 + ms * rate_hz / 1e3) as usize).clamp(kept.start, kept.end - 1) - kept.start
+            };
+            let noise = after_beat(settings.noise_from_ms)..after_beat(settings.noise_to_ms) + 1;
+            let gains = (first_bin..=last_bin).map(|bin| (2.0 * gain(bin) / length as f64) as f32).collect();
+            let offset = points;
+            points += kept.len();
+            bands.push(PlannedBand { band: band.clone(), first_bin, gains, length: inverse, kept, offset, noise });
+        }
+        let broadband = ((BROADBAND_HZ / bin_hz) as usize).min(length / 2);
+        let bins = bands.iter().map(|band| band.first_bin + band.gains.len()).fold(broadband, usize::max);
+        Self { rate_hz, length, taper, origin, before, after, bins, bands, points }
+    }
+
+    /// The window of a beat at a position among a block's samples.
+    pub fn window(&self, position: f64) -> Window {
+        let start = position - self.origin as f64;
+        Window { start: start.round() as u32, fraction: (start - start.round()) as f32 }
+    }
+
+    /// The seconds of signal before and after a beat that its window takes in.
+    pub fn reach_s(&self) -> (f64, f64) {
+        (self.origin as f64 / self.rate_hz, (self.taper.len() - self.origin) as f64 / self.rate_hz)
+    }
+
+    /// The samples of a curve.
+    pub fn curve_samples(&self) -> usize {
+        self.before + self.after + 1
+    }
+}
+
+/// Flat, with ends that fall as the integral of a Kaiser window.
+fn taper(length: usize, fall: usize) -> Vec<f32> {
+    let slope: Vec<f64> = (0..=fall).map(|n| kaiser((2 * n + 1) as f64 / (fall + 1) as f64 - 1.0, 9.0)).collect();
+    let total: f64 = slope.iter().sum();
+    let (mut taper, mut risen) = (vec![1.0; length], 0.0);
+    for (n, step) in slope[..fall].iter().enumerate() {
+        risen += step / total;
+        (taper[n], taper[length - 1 - n]) = (risen as f32, risen as f32);
+    }
+    taper
+}

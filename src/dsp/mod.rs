@@ -1,0 +1,9 @@
+//! Signal processing that knows nothing of ECGs.
+
+pub mod butterworth;
+pub mod interpolate;
+pub mod resample;
+pub mod spline;
+pub mod summary;
+pub mod vector;
+pub mod welch;

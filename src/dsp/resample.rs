@@ -1,0 +1,117 @@
+//! Bringing integer samples of any rate onto a fixed, slower or faster, grid.
+
+use multiversion::multiversion;
+
+use super::interpolate::low_pass;
+use super::vector::{self, LANES, lane_sum};
+
+/// Outputs made from one conversion of the input, which stays in the first-level cache.
+const RUN: usize = 256;
+/// Outputs fall on a grid of filter phases at most this far apart.
+const PHASE_STEP_S: f64 = 4e-6;
+
+pub struct Resampler {
+    /// Input samples to an output.
+    step: f64,
+    phases: usize,
+    /// The taps of each phase in turn, `width` each.
+    taps: Vec<f32>,
+    width: usize,
+}
+
+impl Resampler {
+    pub fn new(from_hz: f64, to_hz: f64, cutoff_hz: f64) -> Self {
+        let half_width = (0.8 * from_hz / cutoff_hz).max(6.0);
+        let width = ((2.0 * half_width).ceil() as usize).next_multiple_of(LANES);
+        let step = from_hz / to_hz;
+        let phases = if step.fract() == 0.0 { 1 } else { (1.0 / (from_hz * PHASE_STEP_S)).ceil() as usize };
+        let cutoff = (cutoff_hz / from_hz).min(0.45);
+        let phase_taps = |phase: usize| {
+            let centre = (width / 2 - 1) as f64 + phase as f64 / phases as f64;
+            low_pass((0..width).map(|k| k as f64 - centre), cutoff, half_width - 1e-6, 5.0)
+        };
+        Self { step, phases, taps: (0..phases).flat_map(phase_taps).collect(), width }
+    }
+
+    /// Input samples needed on each side of an output.
+    pub fn reach(&self) -> usize {
+        self.width / 2 + 1
+    }
+
+    /// Fills `out` with `(counts − offset) × scale` at `first`, a position in `counts`, and onwards.
+    pub fn run(&self, counts: &[i32], offset: i32, scale: f32, first: f64, out: &mut [f32]) {
+        let mut floats = vec![0.0; (RUN as f64 * self.step) as usize + self.width + 2];
+        let mut places = [(0, 0); RUN];
+        for (run, out) in out.chunks_mut(RUN).enumerate() {
+            let position = first + (run * RUN) as f64 * self.step + 0.5 / self.phases as f64;
+            let counts = &counts[position as usize + 1 - self.width / 2..];
+            vector::from_counts(counts, offset, scale, &mut floats);
+            if self.phases == 1 {
+                decimate(&floats, &self.taps, self.step as usize, out);
+                continue;
+            }
+            for (index, place) in places.iter_mut().enumerate() {
+                let at = ((position.fract() + index as f64 * self.step) * self.phases as f64) as u32;
+                *place = (at / self.phases as u32, at % self.phases as u32 * self.width as u32);
+            }
+            apply_phases(&floats, &self.taps, self.width, &places, out);
+        }
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn apply_phases(input: &[f32], taps: &[f32], width: usize, places: &[(u32, u32)], out: &mut [f32]) {
+    for (out, &(sample, tap)) in out.iter_mut().zip(places) {
+        *out = vector::sum_of(&input[sample as usize..], &taps[tap as usize..][..width], |a, b| a * b);
+    }
+}
+
+/// The sums are kept in lanes first and reduced in a second loop, so that both loops vectorise.
+#[multiversion(targets = "simd")]
+fn decimate(input: &[f32], taps: &[f32], step: usize, out: &mut [f32]) {
+    const TOGETHER: usize = 4;
+    let mut lanes = [[0.0; LANES]; RUN];
+    let tap_runs = taps.as_chunks::<LANES>().0;
+    for (group, lanes) in lanes.as_chunks_mut::<TOGETHER>().0.iter_mut().enumerate() {
+        let inputs: [&[[f32; LANES]]; TOGETHER] =
+            std::array::from_fn(|i| &input[(group * TOGETHER + i) * step..].as_chunks().0[..tap_runs.len()]);
+        let mut sums = [[0.0; LANES]; TOGETHER];
+        for (run, taps) in tap_runs.iter().enumerate() {
+            for (sum, input) in sums.iter_mut().zip(inputs) {
+                *sum = std::array::from_fn(|i| sum[i] + taps[i] * input[run][i]);
+            }
+        }
+        *lanes = sums;
+    }
+    out.iter_mut().zip(&lanes).for_each(|(out, lanes)| *out = lane_sum(*lanes));
+}
+
+/// Halves the rate with the half-band filter (−1, 0, 9, 16, 9, 0, −1) / 32.
+#[multiversion(targets = "simd")]
+pub fn halve(input: &[f32], out: &mut Vec<f32>) {
+    let pairs = input.as_chunks::<2>().0;
+    out.clear();
+    out.extend(pairs.iter().take(2).map(|pair| pair[0]));
+    out.extend(pairs.windows(4).map(|w| 0.5 * w[2][0] + 0.28125 * (w[1][1] + w[2][1]) - 0.03125 * (w[0][1] + w[3][1])));
+    out.extend(pairs.iter().skip(out.len()).map(|pair| pair[0]));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slow_sine_keeps_its_timing_at_any_rate_and_offset() {
+        for rate in [128.0, 360.0, 500.0, 1000.0, 2048.0, 5000.0, 25_000.0] {
+            let wave = |t: f64| 1000.0 * (std::f64::consts::TAU * 10.0 * t).sin();
+            let counts: Vec<i32> = (0..3 * rate as usize).map(|n| 30_000_000 + (100.0 * wave(n as f64 / rate)).round() as i32).collect();
+            let (mut out, mut halved) = (vec![0.0; 600], Vec::new());
+            Resampler::new(rate, 500.0, 170.0).run(&counts, 30_000_000, 0.01, rate, &mut out);
+            halve(&out, &mut halved);
+            for (n, value) in out.iter().enumerate() {
+                assert!((f64::from(*value) - wave(n as f64 / 500.0)).abs() < 3.0, "{rate} Hz, sample {n}");
+            }
+            assert!(halved.iter().zip(out.iter().step_by(2)).all(|(a, b)| (a - b).abs() < 0.1));
+        }
+    }
+}

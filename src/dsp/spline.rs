@@ -1,0 +1,76 @@
+//! The natural cubic spline.
+
+pub struct Spline {
+    knots: Vec<f64>,
+    /// For each knot, the coefficients of the cubic in the distance from it.
+    cubics: Vec<[f64; 4]>,
+}
+
+impl Spline {
+    /// Through at least one point, with increasing `x`. Outside them it holds the end values.
+    pub fn through(points: &[(f64, f64)]) -> Self {
+        let count = points.len();
+        let width = |i: usize| points[i + 1].0 - points[i].0;
+        let slope = |i: usize| (points[i + 1].1 - points[i].1) / width(i);
+        // The tridiagonal system for half the second derivatives.
+        let (mut upper, mut curve) = (vec![0.0; count], vec![0.0; count]);
+        for i in 1..count - 1 {
+            let pivot = 2.0 * (width(i - 1) + width(i)) - width(i - 1) * upper[i - 1];
+            upper[i] = width(i) / pivot;
+            curve[i] = (3.0 * (slope(i) - slope(i - 1)) - width(i - 1) * curve[i - 1]) / pivot;
+        }
+        for i in (1..count - 1).rev() {
+            curve[i] -= upper[i] * curve[i + 1];
+        }
+        let cubic = |i: usize| {
+            if i + 1 == count {
+                return [points[i].1, 0.0, 0.0, 0.0];
+            }
+            let linear = slope(i) - width(i) * (2.0 * curve[i] + curve[i + 1]) / 3.0;
+            [points[i].1, linear, curve[i], (curve[i + 1] - curve[i]) / (3.0 * width(i))]
+        };
+        Self { knots: points.iter().map(|point| point.0).collect(), cubics: (0..count).map(cubic).collect() }
+    }
+
+    pub fn at(&self, x: f64) -> f64 {
+        let piece = self.knots.partition_point(|&knot| knot <= x).saturating_sub(1);
+        let ([a, b, c, d], distance) = (self.cubics[piece], (x - self.knots[piece]).max(0.0));
+        a + distance * (b + distance * (c + distance * d))
+    }
+
+    /// Subtracts the spline at `first`, `first + step`, … from the values.
+    pub fn subtract_from(&self, values: &mut [f32], first: f64, step: f64) {
+        let index_of = |x: f64| (((x - first) / step).ceil().max(0.0) as usize).min(values.len());
+        let mut bounds: Vec<usize> = self.knots.iter().map(|&knot| index_of(knot)).collect();
+        bounds.push(values.len());
+        values[..bounds[0]].iter_mut().for_each(|value| *value -= self.cubics[0][0] as f32);
+        for (piece, bounds) in bounds.windows(2).enumerate() {
+            let start = first + bounds[0] as f64 * step - self.knots[piece];
+            subtract_cubic(&mut values[bounds[0]..bounds[1]], self.cubics[piece].map(|c| c as f32), start as f32, step as f32);
+        }
+    }
+}
+
+#[multiversion::multiversion(targets = "simd")]
+fn subtract_cubic(values: &mut [f32], cubic: [f32; 4], start: f32, step: f32) {
+    for (index, value) in values.iter_mut().enumerate() {
+        let distance = start + index as i32 as f32 * step;
+        *value -= cubic[0] + distance * (cubic[1] + distance * (cubic[2] + distance * cubic[3]));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_follows_a_smooth_curve_between_uneven_knots() {
+        let points: Vec<(f64, f64)> = (0..40).map(|n| n as f64 * 0.4 + 0.1 * (n % 3) as f64).map(|x| (x, x.sin())).collect();
+        let spline = Spline::through(&points);
+        let mut values: Vec<f32> = (0..100).map(|n| (3.0 + n as f32 * 0.1).sin()).collect();
+        spline.subtract_from(&mut values, 3.0, 0.1);
+        assert!(values.iter().all(|value| value.abs() < 1e-3));
+        assert!((spline.at(7.77) - 7.77f64.sin()).abs() < 1e-3);
+        assert_eq!(Spline::through(&[(1.0, 5.0)]).at(-3.0), 5.0);
+    }
+}

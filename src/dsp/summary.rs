@@ -1,0 +1,43 @@
+//! Means, spreads and quantiles. With too few values they are NaN.
+
+/// The value at a fraction of the way through the sorted values; reorders them.
+pub fn quantile(values: &mut [f32], fraction: f32) -> f32 {
+    match values.len() {
+        0 => f32::NAN,
+        count => *values.select_nth_unstable_by(((count - 1) as f32 * fraction).round() as usize, f32::total_cmp).1,
+    }
+}
+
+pub fn quantile_of(values: impl IntoIterator<Item = f32>, fraction: f32) -> f32 {
+    quantile(&mut values.into_iter().collect::<Vec<_>>(), fraction)
+}
+
+/// The middle value, or the upper of the two middle ones.
+pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+    quantile_of(values, 0.5)
+}
+
+pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}
+
+pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
+    mean(values.into_iter().map(|value| value * value)).sqrt()
+}
+
+/// The sample standard deviation.
+pub fn sd(values: &[f64]) -> f64 {
+    if values.len() < 2 {
+        return f64::NAN;
+    }
+    let centre = mean(values.iter().copied());
+    (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt()
+}
+
+/// The slope of the least-squares line through points.
+pub fn line_slope(points: &[(f64, f64)]) -> f64 {
+    let (x0, y0) = (mean(points.iter().map(|p| p.0)), mean(points.iter().map(|p| p.1)));
+    let covariance: f64 = points.iter().map(|(x, y)| (x - x0) * (y - y0)).sum();
+    covariance / points.iter().map(|(x, _)| (x - x0).powi(2)).sum::<f64>()
+}

@@ -1,0 +1,12 @@
+//! The quantities that are reported: band parameters, slopes and angles, late potentials and modulation.
+
+pub mod band_average;
+pub mod band_parameters;
+pub mod gate;
+pub mod heart_timing;
+pub mod late_potentials;
+pub mod modulation;
+pub mod normalize;
+pub mod phase_lock;
+pub mod reversal;
+pub mod slopes;

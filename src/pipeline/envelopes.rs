@@ -1,0 +1,101 @@
+//! The continuous band envelopes of a recording, from the kernels that average beats: overlapped
+//! windows tile the recording, and only the middle of each is kept.
+
+use std::ops::Range;
+
+use super::{Context, Pipeline};
+use crate::compute::{BandJob, BandPlan, Compute};
+use crate::error::{Error, Result};
+use crate::recording::Recording;
+use crate::signal::damage::Problem;
+use crate::signal::{Block, BlockReader};
+
+pub struct Envelopes<'a> {
+    pipeline: Pipeline<'a>,
+    span_s: Range<f64>,
+    first_sample: u64,
+    decimation: usize,
+    pub samples: usize,
+}
+
+impl<'a> Envelopes<'a> {
+    /// The output's rate is the recording's over a power of two, and at least `least_rate_hz`, which
+    /// defaults to twice the widest band.
+    pub fn new(recording: &'a Recording, span_s: Range<f64>, least_rate_hz: Option<f64>, context: Context<'a>) -> Result<Self> {
+        const SLOWEST_HZ: f64 = 100.0;
+        let (mut pipeline, rate_hz) = (Pipeline::new(recording, context)?, recording.rate_hz);
+        let widths_hz = pipeline.plan.bands.iter().map(|planned| planned.band.high_hz - planned.band.low_hz);
+        let widest_hz = widths_hz.reduce(f64::max).ok_or_else(|| {
+            let problem = format_args!("its rate of {rate_hz} Hz is too low for every band");
+            Error::file(&recording.path, problem, "choose a lower band with --band")
+        })?;
+        let decimation = 1 << (rate_hz / least_rate_hz.unwrap_or(2.0 * widest_hz).max(SLOWEST_HZ)).log2().max(0.0) as u32;
+        pipeline.plan = BandPlan::for_tiles(context.settings, rate_hz, decimation);
+        let [first_sample, end] = [span_s.start, span_s.end].map(|time_s| (time_s * rate_hz).round() as u64);
+        Ok(Self { pipeline, span_s, first_sample, decimation, samples: ((end - first_sample) as usize).div_ceil(decimation) })
+    }
+
+    pub fn rate_hz(&self) -> f64 {
+        self.pipeline.recording.rate_hz / self.decimation as f64
+    }
+
+    pub fn start_s(&self) -> f64 {
+        self.first_sample as f64 / self.pipeline.recording.rate_hz
+    }
+
+    pub fn leads(&self) -> &[String] {
+        &self.pipeline.leads.names[..self.pipeline.leads.recorded]
+    }
+
+    pub fn bands(&self) -> Vec<&str> {
+        self.pipeline.plan.bands.iter().map(|planned| planned.band.name.as_str()).collect()
+    }
+
+    /// Gives `store` each piece in turn: its first sample, and its values as `[band][lead][sample]`.
+    pub fn run(&self, mut store: impl FnMut(usize, Vec<Vec<Vec<f32>>>) -> Result<()> + Send) -> Result<()> {
+        let Pipeline { recording, leads, context, .. } = &self.pipeline;
+        let reader = BlockReader::new(recording, leads, &self.span_s, context.settings.mains_hz);
+        let pieces = self.pipeline.blocks(self.span_s.clone()).count();
+        let (mut block, mut finished) = (Block::default(), None);
+        for piece in 0..=pieces {
+            let samples = piece * self.samples / pieces..(piece + 1) * self.samples / pieces;
+            let compute = || {
+                if piece == pieces || samples.is_empty() {
+                    return Ok(None);
+                }
+                reader.read(self.time_s(samples.start)..self.time_s(samples.end), &mut block)?;
+                (context.progress)(1.0 / pieces as f64);
+                Ok(Some((samples.start, self.of_block(&block, samples.clone())?)))
+            };
+            let (computed, stored) = rayon::join(compute, || finished.take().map_or(Ok(()), |(first, values)| store(first, values)));
+            stored?;
+            finished = computed?;
+        }
+        Ok(())
+    }
+
+    fn time_s(&self, sample: usize) -> f64 {
+        self.start_s() + sample as f64 / self.rate_hz()
+    }
+
+    fn of_block(&self, block: &Block, samples: Range<usize>) -> Result<Vec<Vec<Vec<f32>>>> {
+        let (plan, traces) = (&self.pipeline.plan, block.recorded_traces());
+        let position = |sample: usize| (self.first_sample as i64 + (sample * self.decimation) as i64 - block.first_sample) as f64;
+        let job = BandJob {
+            plan,
+            leads: traces.iter().map(|trace| (&trace.counts[..], trace.uv_per_count)).collect(),
+            windows: samples.clone().step_by(plan.bands[0].kept.len()).map(|sample| plan.window(position(sample))).collect(),
+        };
+        let tiles = self.pipeline.context.engine.envelopes(&job)?;
+        let joined = |band: Range<usize>, lead: usize| {
+            let mut values = tiles[lead].chunks(plan.points).map(|tile| &tile[band.clone()]).collect::<Vec<_>>().concat();
+            values.truncate(samples.len());
+            let index = |time_s: f64| ((time_s - block.own_s.start) * self.rate_hz() - 1e-6).ceil().clamp(0.0, samples.len() as f64) as usize;
+            for span in traces[lead].damage.spans.iter().filter(|span| span.problem == Problem::Missing) {
+                values[index(span.start_s)..index(span.end_s)].fill(f32::NAN);
+            }
+            values
+        };
+        Ok(plan.bands.iter().map(|band| (0..traces.len()).map(|lead| joined(band.points(), lead)).collect()).collect())
+    }
+}

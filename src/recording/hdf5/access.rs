@@ -1,0 +1,179 @@
+//! Opening HDF5 files, and reading the small things in them whatever their stored type.
+//!
+//! The `hdf5` crate wants types at compile time, while string widths and table columns are known
+//! only at run time. The few calls that take a type as a value are wrapped here.
+
+use std::ops::Range;
+use std::path::Path;
+
+use hdf5::sync::sync;
+use hdf5::types::{TypeDescriptor, VarLenAscii, VarLenUnicode};
+use hdf5::{Container, Dataset, Dataspace, Datatype, File, Location, h5check};
+use hdf5_sys::h5a::H5Aread;
+use hdf5_sys::h5d::{H5Dread, H5Dread_chunk, H5Dwrite};
+use hdf5_sys::h5p::H5P_DEFAULT;
+
+use crate::error::{Error, Result};
+use crate::text;
+
+/// Metadata larger than this is not read: its size is the file's claim, not a fact.
+const METADATA_BYTES: usize = 16 << 20;
+
+// In the library since 1.10.2, but not in its bindings. The call that they do offer walks the whole
+// chunk index each time.
+unsafe extern "C" {
+    fn H5Dget_chunk_storage_size(dataset: hdf5_sys::h5i::hid_t, origin: *const u64, bytes: *mut u64) -> i32;
+}
+
+/// Opens without locks, which read-only and network mounts often refuse.
+pub fn open(path: &Path) -> Result<File> {
+    let opened = File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
+    opened.map_err(|error| match path.to_str() {
+        Some(_) => Error::damaged(path, format_args!("cannot open it as HDF5 ({error})")),
+        None => Error::file(path, "the HDF5 library takes only UTF-8 paths", "rename it"),
+    })
+}
+
+pub fn create(path: &Path) -> hdf5::Result<File> {
+    File::with_options().with_fapl(|access| access.file_locking(false)).create(path)
+}
+
+fn is_small(container: &Container) -> bool {
+    let bytes = |dtype: Datatype| container.shape().iter().try_fold(dtype.size(), |b, &n| b.checked_mul(n));
+    container.dtype().ok().and_then(bytes).is_some_and(|bytes| bytes <= METADATA_BYTES)
+}
+
+/// A numeric attribute of any shape; numbers stored as text count too.
+pub fn numbers(location: &Location, name: &str) -> Option<Vec<f64>> {
+    let attribute = location.attr(name).ok().filter(|attribute| is_small(attribute))?;
+    let from_text = || strings(location, name)?.iter().map(|text| text.parse().ok()).collect();
+    attribute.read_raw().ok().or_else(from_text)
+}
+
+pub fn number(location: &Location, name: &str) -> Option<f64> {
+    numbers(location, name).filter(|values| values.len() == 1).map(|values| values[0])
+}
+
+pub fn dataset_numbers(dataset: &Dataset) -> Option<Vec<f64>> {
+    is_small(dataset).then(|| dataset.read_raw().ok()).flatten()
+}
+
+/// A text attribute of any shape, of fixed or variable length.
+pub fn strings(location: &Location, name: &str) -> Option<Vec<String>> {
+    let attribute = location.attr(name).ok().filter(|attribute| is_small(attribute))?;
+    let dtype = attribute.dtype().ok()?;
+    match dtype.to_descriptor().ok()? {
+        TypeDescriptor::VarLenUnicode => {
+            Some(attribute.read_raw::<VarLenUnicode>().ok()?.iter().map(|s| text::field(s.as_bytes())).collect())
+        }
+        TypeDescriptor::VarLenAscii => {
+            Some(attribute.read_raw::<VarLenAscii>().ok()?.iter().map(|s| text::field(s.as_bytes())).collect())
+        }
+        TypeDescriptor::FixedAscii(_) | TypeDescriptor::FixedUnicode(_) => {
+            let mut bytes = vec![0u8; dtype.size() * attribute.size()];
+            // SAFETY: the buffer holds every element of the attribute in the type that is asked for.
+            sync(|| h5check(unsafe { H5Aread(attribute.id(), dtype.id(), bytes.as_mut_ptr().cast()) })).ok()?;
+            Some(bytes.chunks(dtype.size().max(1)).map(text::field).collect())
+        }
+        _ => None,
+    }
+}
+
+pub fn string(location: &Location, name: &str) -> Option<String> {
+    strings(location, name)?.into_iter().next()
+}
+
+pub fn write_strings(location: &Location, name: &str, values: &[impl AsRef<str>]) -> hdf5::Result<()> {
+    let values: Vec<VarLenUnicode> = values.iter().map(|value| unicode(value.as_ref())).collect();
+    location.new_attr::<VarLenUnicode>().shape([values.len()]).create(name)?.write_raw(&values)
+}
+
+pub fn write_string(location: &Location, name: &str, value: &str) -> hdf5::Result<()> {
+    location.new_attr::<VarLenUnicode>().create(name)?.write_scalar(&unicode(value))
+}
+
+pub fn write_number(location: &Location, name: &str, value: f64) -> hdf5::Result<()> {
+    location.new_attr::<f64>().create(name)?.write_scalar(&value)
+}
+
+pub fn unicode(text: &str) -> VarLenUnicode {
+    text.replace('\0', "?").parse().unwrap_or_default()
+}
+
+/// The text fields of a small one-dimensional table: for each row, the values of `columns`.
+pub fn text_columns(dataset: &Dataset, columns: &[&str]) -> Option<Vec<Vec<String>>> {
+    let dtype = dataset.dtype().ok().filter(|_| is_small(dataset) && dataset.ndim() == 1)?;
+    let TypeDescriptor::Compound(compound) = dtype.to_descriptor().ok()? else { return None };
+    let is_fixed_text = |ty: &_| matches!(ty, TypeDescriptor::FixedAscii(_) | TypeDescriptor::FixedUnicode(_));
+    let range = |name: &&str| {
+        let field = compound.fields.iter().find(|field| field.name == *name && is_fixed_text(&field.ty))?;
+        Some(field.offset..field.offset + field.ty.size())
+    };
+    let ranges: Vec<Option<Range<usize>>> = columns.iter().map(range).collect();
+    let bytes = read_rows(dataset, 0..dataset.size()).ok()?;
+    let cell = |row: &[u8], range: &Option<Range<usize>>| {
+        range.clone().and_then(|range| row.get(range)).map(text::field).unwrap_or_default()
+    };
+    let cells = |row| ranges.iter().map(|range| cell(row, range)).collect();
+    Some(bytes.chunks(dtype.size().max(1)).map(cells).collect())
+}
+
+/// The memory and file selections of some rows of a one-dimensional dataset, and their size.
+fn row_spaces(dataset: &Dataset, rows: Range<usize>) -> hdf5::Result<(Datatype, Dataspace, Dataspace, usize)> {
+    let dtype = dataset.dtype()?;
+    let is_plain = |ty: &TypeDescriptor| {
+        use TypeDescriptor::{FixedAscii, FixedUnicode, Float, Integer, Unsigned};
+        matches!(ty, FixedAscii(_) | FixedUnicode(_) | Float(_) | Integer(_) | Unsigned(_))
+    };
+    // Any other field would put pointers in the buffer.
+    if !matches!(dtype.to_descriptor()?, TypeDescriptor::Compound(c) if c.fields.iter().all(|f| is_plain(&f.ty))) {
+        return Err("not a table of numbers and fixed-length text".into());
+    }
+    let bytes = rows.len() * dtype.size();
+    Ok((dtype, Dataspace::try_new([rows.len()])?, dataset.space()?.select(rows)?, bytes))
+}
+
+/// Rows of a one-dimensional table, as they are stored.
+pub fn read_rows(dataset: &Dataset, rows: Range<usize>) -> hdf5::Result<Vec<u8>> {
+    if rows.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (dtype, memory, file, size) = row_spaces(dataset, rows)?;
+    let mut bytes = vec![0u8; size];
+    let out = bytes.as_mut_ptr().cast();
+    // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
+    sync(|| h5check(unsafe { H5Dread(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, out) }))?;
+    Ok(bytes)
+}
+
+/// Writes rows of a one-dimensional table, given as they are stored.
+pub fn write_rows(dataset: &Dataset, rows: Range<usize>, bytes: &[u8]) -> hdf5::Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let (dtype, memory, file, size) = row_spaces(dataset, rows)?;
+    assert_eq!(bytes.len(), size);
+    let from = bytes.as_ptr().cast();
+    // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
+    sync(|| h5check(unsafe { H5Dwrite(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, from) }))?;
+    Ok(())
+}
+
+/// A chunk as it is stored, with the mask of the filters that were skipped for it. `None` where
+/// the library has none to give, as for a chunk that was never written.
+pub(super) fn raw_chunk(dataset: &Dataset, origin: &[u64], most_bytes: u64) -> Option<(Vec<u8>, u32)> {
+    assert_eq!(origin.len(), dataset.ndim());
+    sync(|| {
+        let (mut size, mut skipped) = (0, 0);
+        // SAFETY: `origin` has one coordinate for each dimension.
+        let found = unsafe { H5Dget_chunk_storage_size(dataset.id(), origin.as_ptr(), &mut size) };
+        if found < 0 || size == 0 || size > most_bytes {
+            return None;
+        }
+        let mut bytes = vec![0u8; size as usize];
+        let out = bytes.as_mut_ptr().cast();
+        // SAFETY: the buffer has the size that the library just gave, under the same lock.
+        let read = unsafe { H5Dread_chunk(dataset.id(), H5P_DEFAULT, origin.as_ptr(), &mut skipped, out) };
+        (read >= 0).then_some((bytes, skipped))
+    })
+}

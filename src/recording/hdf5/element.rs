@@ -1,0 +1,113 @@
+//! The number types of HDF5 datasets, decoded from their bytes.
+
+use hdf5::Datatype;
+use hdf5::datatype::ByteOrder;
+use hdf5::types::{FloatSize, IntSize, TypeDescriptor};
+use multiversion::multiversion;
+
+use crate::recording::{MISSING, Row};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    I8,
+    U8,
+    I16,
+    U16,
+    I32,
+    U32,
+    I64,
+    U64,
+    F16,
+    F32,
+    F64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Element {
+    kind: Kind,
+    pub bytes: usize,
+    big_endian: bool,
+    /// The stored value that marks a missing sample.
+    missing: Option<f64>,
+}
+
+impl Element {
+    /// `None` for anything that is not a plain number.
+    pub fn of(dtype: &Datatype, missing: Option<f64>) -> Option<Self> {
+        let kind = match dtype.to_descriptor().ok()? {
+            TypeDescriptor::Integer(IntSize::U1) => Kind::I8,
+            TypeDescriptor::Integer(IntSize::U2) => Kind::I16,
+            TypeDescriptor::Integer(IntSize::U4) => Kind::I32,
+            TypeDescriptor::Integer(IntSize::U8) => Kind::I64,
+            TypeDescriptor::Unsigned(IntSize::U1) => Kind::U8,
+            TypeDescriptor::Unsigned(IntSize::U2) => Kind::U16,
+            TypeDescriptor::Unsigned(IntSize::U4) => Kind::U32,
+            TypeDescriptor::Unsigned(IntSize::U8) => Kind::U64,
+            TypeDescriptor::Float(FloatSize::U2) => Kind::F16,
+            TypeDescriptor::Float(FloatSize::U4) => Kind::F32,
+            TypeDescriptor::Float(FloatSize::U8) => Kind::F64,
+            _ => return None,
+        };
+        let big_endian = dtype.byte_order() == ByteOrder::BigEndian;
+        Some(Self { kind, bytes: dtype.size(), big_endian, missing })
+    }
+
+    /// Whether every value fits an `i32`; wider integers are delivered as floats.
+    pub fn is_integer(self) -> bool {
+        matches!(self.kind, Kind::I8 | Kind::U8 | Kind::I16 | Kind::U16 | Kind::I32)
+    }
+
+    /// Whether the stored bytes are already counts, and can be read straight into a row.
+    pub fn is_count(self) -> bool {
+        self.kind == Kind::I32
+            && self.big_endian == cfg!(target_endian = "big")
+            && self.missing.is_none_or(|missing| missing == f64::from(MISSING))
+    }
+
+    /// Stores a value that the library converted.
+    pub fn put_converted(self, row: &mut Row, values: impl Iterator<Item = f64>) {
+        let is_missing = |value| Some(value) == self.missing;
+        if self.is_integer() {
+            row.put_integers(0, values.map(|value| if is_missing(value) { MISSING } else { value as i32 }));
+        } else {
+            row.put_floats(0, values.map(|value| if is_missing(value) { f64::NAN } else { value }));
+        }
+    }
+}
+
+/// Decodes every `stride`-th element of `bytes` into `row`, until either runs out.
+#[multiversion(targets = "simd")]
+pub fn decode(element: Element, bytes: &[u8], stride: usize, row: &mut Row, at: usize) {
+    let missing = element.missing.unwrap_or(f64::NAN);
+    let missing_count = if missing == f64::from(missing as i32) { missing as i32 } else { MISSING };
+    let integer = |value: i32| if value == missing_count { MISSING } else { value };
+    let float = |value: f64| if value == missing { f64::NAN } else { value };
+    macro_rules! put {
+        ($put:ident, $stored:ty, $convert:expr) => {{
+            let elements = bytes.as_chunks().0.iter();
+            match (element.big_endian, stride) {
+                // The common case has a loop of its own, which vectorises.
+                (false, 1) => row.$put(at, elements.map(|b| <$stored>::from_le_bytes(*b)).map($convert)),
+                (false, _) => {
+                    row.$put(at, elements.step_by(stride).map(|b| <$stored>::from_le_bytes(*b)).map($convert))
+                }
+                (true, _) => {
+                    row.$put(at, elements.step_by(stride).map(|b| <$stored>::from_be_bytes(*b)).map($convert))
+                }
+            }
+        }};
+    }
+    match element.kind {
+        Kind::I8 => put!(put_integers, i8, |v| integer(v.into())),
+        Kind::U8 => put!(put_integers, u8, |v| integer(v.into())),
+        Kind::I16 => put!(put_integers, i16, |v| integer(v.into())),
+        Kind::U16 => put!(put_integers, u16, |v| integer(v.into())),
+        Kind::I32 => put!(put_integers, i32, integer),
+        Kind::U32 => put!(put_floats, u32, |v| float(v.into())),
+        Kind::I64 => put!(put_floats, i64, |v| float(v as f64)),
+        Kind::U64 => put!(put_floats, u64, |v| float(v as f64)),
+        Kind::F16 => put!(put_floats, half::f16, |v| float(v.to_f64())),
+        Kind::F32 => put!(put_floats, f32, |v| float(v.into())),
+        Kind::F64 => put!(put_floats, f64, float),
+    }
+}

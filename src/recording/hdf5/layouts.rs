@@ -1,0 +1,260 @@
+//! The HDF5 layouts that need no flags, and the way into any other.
+
+use std::sync::Arc;
+
+use hdf5::{Dataset, File, Group, Location};
+
+use super::access::{self, number, numbers, string, strings};
+use super::element::Element;
+use super::matrix::Matrix;
+use crate::error::{Error, Result};
+use crate::recording::file::ByteFile;
+use crate::recording::{Channel, Event, ReadOptions, leads, limits};
+use crate::text::list;
+
+/// The signals of a file, and where each is: its matrix and its index there.
+#[derive(Default)]
+pub struct Found {
+    pub format: &'static str,
+    pub matrices: Vec<Matrix>,
+    pub channels: Vec<((usize, usize), Channel)>,
+    pub events: Vec<Event>,
+    pub warnings: Vec<String>,
+}
+
+impl Found {
+    fn new(format: &'static str) -> Self {
+        Self { format, ..Self::default() }
+    }
+
+    /// Adds a matrix, and gives its channels to be described.
+    fn add(&mut self, matrix: Matrix, rate_hz: Option<f64>) -> impl Iterator<Item = (usize, &mut Channel)> {
+        let (samples, integer) = (matrix.samples, matrix.element.is_integer());
+        let (name, unit) = (String::new(), String::new());
+        let blank = Channel { name, unit, gain: 1.0, zero: 0.0, rate_hz, samples, integer };
+        let first = self.channels.len();
+        self.channels.extend((0..matrix.channels).map(|index| ((self.matrices.len(), index), blank.clone())));
+        self.matrices.push(matrix);
+        self.channels[first..].iter_mut().map(|(_, channel)| channel).enumerate()
+    }
+}
+
+pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> Result<Found> {
+    let path = &bytes.path;
+    if file.attr(crate::recording::native::RESULT_MARK).is_ok() && !file.link_exists("Data") {
+        return Err(Error::file(path, "this is a result, not a recording", "read it with `hfecg export`"));
+    }
+    if let Some(name) = &options.dataset {
+        return named(bytes, file, name, options);
+    }
+    if let Ok(dataset) = file.dataset("ecg") {
+        return described_by_attributes(bytes, vec![dataset], options);
+    }
+    if let (Ok(data), true) = (file.dataset("Data"), file.link_exists("Info")) {
+        return signalplant(bytes, file, data);
+    }
+    let devices = file.groups().unwrap_or_default();
+    if let Some(device) = devices.iter().find(|group| number(group, "sampling rate").is_some() && group.link_exists("raw")) {
+        return opensignals(bytes, device, devices.len());
+    }
+    let candidates = candidates(file);
+    let mut series: Vec<Group> = candidates.iter().filter_map(|data| nwb_series(file, data)).collect();
+    if series.iter().any(|group| leads::is_ecg(&group.name())) {
+        series.retain(|group| leads::is_ecg(&group.name()));
+    }
+    if let [only] = &series[..] {
+        return nwb(bytes, only);
+    }
+    if candidates.iter().any(|dataset| leads::known(&base_name(dataset)).is_some()) {
+        let per_lead: Vec<Dataset> = candidates.iter().filter(|d| leads::is_ecg(&base_name(d))).cloned().collect();
+        if per_lead.iter().all(|dataset| parent_name(dataset) == parent_name(&per_lead[0])) {
+            return described_by_attributes(bytes, per_lead, options);
+        }
+    }
+    Err(no_such_dataset(bytes, file, "its HDF5 layout is not a known one"))
+}
+
+fn no_such_dataset(bytes: &ByteFile, file: &File, problem: &str) -> Error {
+    let found = candidates(file);
+    if found.is_empty() {
+        return Error::file(&bytes.path, "it holds no dataset of samples", "give an ECG recording");
+    }
+    let found = list(found.iter().map(|dataset| format!("{} {:?}", dataset.name(), dataset.shape())));
+    let cure = format_args!("add --dataset PATH, --fs HZ, --unit uV|mV|V and --lead-names A,B; candidates: {found}");
+    Error::file(&bytes.path, problem, cure)
+}
+
+fn base_name(location: &Location) -> String {
+    location.name().rsplit('/').next().unwrap_or_default().to_owned()
+}
+
+fn parent_name(location: &Location) -> String {
+    location.name().rsplit_once('/').map_or_else(String::new, |(parent, _)| format!("{parent}/"))
+}
+
+/// Whether the dataset is a numeric vector or matrix long enough to be a signal.
+fn holds_samples(dataset: &Dataset) -> bool {
+    (1..=2).contains(&dataset.ndim())
+        && dataset.shape().iter().any(|&length| length >= 100)
+        && dataset.dtype().is_ok_and(|dtype| Element::of(&dtype, None).is_some())
+}
+
+/// The datasets that could hold samples. The walk is bounded, since links may form cycles.
+fn candidates(file: &File) -> Vec<Dataset> {
+    let mut found = Vec::new();
+    let mut groups: std::collections::VecDeque<(Group, usize)> = [((**file).clone(), 0)].into();
+    for _ in 0..1000 {
+        let Some((group, depth)) = groups.pop_front().filter(|_| found.len() < limits::CHANNELS) else { break };
+        found.extend(group.datasets().unwrap_or_default().into_iter().filter(holds_samples));
+        if depth < 6 {
+            groups.extend(group.groups().unwrap_or_default().into_iter().map(|inner| (inner, depth + 1)));
+        }
+    }
+    found
+}
+
+/// What `--dataset` names: a dataset, a group of one dataset a lead, or several with commas between.
+fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) -> Result<Found> {
+    let datasets = match (file.dataset(name), file.group(name)) {
+        (Ok(dataset), _) => vec![dataset],
+        (_, Ok(group)) => match group.dataset("data") {
+            Ok(data) if nwb_series(file, &data).is_some() => vec![data],
+            _ => group.datasets().unwrap_or_default().into_iter().filter(holds_samples).collect(),
+        },
+        _ => name.split(',').map(|part| file.dataset(part.trim())).collect::<hdf5::Result<_>>().unwrap_or_default(),
+    };
+    match &datasets[..] {
+        [] => Err(no_such_dataset(bytes, file, &format!("it has no dataset {name}"))),
+        [data] if data.name() == "/Data" && file.link_exists("Info") => signalplant(bytes, file, data.clone()),
+        [data] if let Some(series) = nwb_series(file, data) => nwb(bytes, &series),
+        _ => described_by_attributes(bytes, datasets, options),
+    }
+}
+
+/// The native layout, and any dataset that carries some of its attributes.
+fn described_by_attributes(bytes: &Arc<ByteFile>, datasets: Vec<Dataset>, options: &ReadOptions) -> Result<Found> {
+    let mut found = Found::new("HDF5");
+    let one_per_lead = datasets.len() > 1;
+    for dataset in datasets {
+        if one_per_lead && ["t", "time", "times", "timestamps"].contains(&base_name(&dataset).to_lowercase().as_str()) {
+            continue;
+        }
+        let around = dataset.file().and_then(|file| Ok([file.group(&parent_name(&dataset))?, file.group("/")?]));
+        let places: Vec<&Location> = std::iter::once(&**dataset).chain(around.iter().flatten().map(|g| &**g)).collect();
+        let rate_names = ["sampling_rate", "fs", "Fs", "sample_rate"];
+        let rate_hz = places.iter().find_map(|place| rate_names.iter().find_map(|name| number(place, name)));
+        let unit = places.iter().find_map(|place| string(place, "unit").or_else(|| string(place, "units")));
+        let names = strings(&dataset, "leads");
+        let stated = names.as_ref().map_or(options.lead_names.len(), Vec::len);
+        let samples_first = match dataset.shape()[..] {
+            [rows, columns] if !one_per_lead && (rows == stated || columns == stated) => Some(rows != stated),
+            _ => None,
+        };
+        let matrix = Matrix::open(bytes, dataset.clone(), samples_first)?;
+        let count = matrix.channels;
+        let wrong_count = |attribute: &str| {
+            let problem = format_args!("attribute {attribute} of {} does not fit its {count} leads", dataset.name());
+            Error::file(&bytes.path, problem, "store one value for each lead")
+        };
+        let per_lead = |attribute: &str| match numbers(&dataset, attribute) {
+            None if dataset.attr(attribute).is_err() => Ok(None),
+            Some(values) if values.len() == 1 => Ok(Some(vec![values[0]; count])),
+            Some(values) if values.len() == count => Ok(Some(values)),
+            _ => Err(wrong_count(attribute)),
+        };
+        let (gains, zeros) = (per_lead("uv_per_unit")?, per_lead("zero")?);
+        if names.as_ref().is_some_and(|names| names.len() != count) && options.lead_names.is_empty() {
+            return Err(wrong_count("leads"));
+        }
+        for (index, channel) in found.add(matrix, rate_hz) {
+            channel.name = match names.as_ref().and_then(|names| names.get(index)) {
+                Some(name) => name.clone(),
+                None if count == 1 => base_name(&dataset),
+                None => String::new(),
+            };
+            channel.unit = if gains.is_some() { "uV".into() } else { unit.clone().unwrap_or_default() };
+            channel.gain = gains.as_ref().map_or(1.0, |gains| gains[index]);
+            channel.zero = zeros.as_ref().map_or(0.0, |zeros| zeros[index]);
+        }
+        if let Ok(file) = dataset.file() {
+            found.events = crate::recording::native::read_events(&file);
+        }
+    }
+    Ok(found)
+}
+
+fn signalplant(bytes: &Arc<ByteFile>, file: &File, data: Dataset) -> Result<Found> {
+    let columns = ["ChannelName", "DatacacheName", "Units"];
+    let info = file.dataset("Info").ok().and_then(|info| access::text_columns(&info, &columns));
+    let info = info.ok_or_else(|| Error::damaged(&bytes.path, "its /Info is not a table of text"))?;
+    let samples_first = data.shape().first() != Some(&info.len());
+    let matrix = Matrix::open(bytes, data, Some(samples_first))?;
+    if matrix.channels != info.len() {
+        return Err(Error::damaged(&bytes.path, "its /Info and /Data differ in their number of channels"));
+    }
+    let mut found = Found::new("SignalPlant HDF5");
+    for (index, channel) in found.add(matrix, number(file, "Fs")) {
+        (channel.name, channel.unit) = (info[index][0].clone(), info[index][2].clone());
+    }
+    let is_raw = |index: usize| info[index][1].eq_ignore_ascii_case("RAW");
+    if (0..info.len()).any(is_raw) {
+        found.channels.retain(|((_, index), _)| is_raw(*index));
+    } else {
+        found.warnings.push("no channel has a RAW data cache, so the signals may have been filtered".into());
+    }
+    Ok(found)
+}
+
+fn opensignals(bytes: &Arc<ByteFile>, device: &Group, devices: usize) -> Result<Found> {
+    // The sensor's span is its supply over its gain. The maker's own EDF export of the same
+    // sensor spans ±1.47 mV, which confirms these figures.
+    const BIOSIGNALSPLUX_ECG_SPAN_UV: f64 = 3.0e6 / 1019.0;
+    let mut found = Found::new("OpenSignals HDF5");
+    if devices > 1 {
+        found.warnings.push(format!("only device {} is read; name another's channels with --dataset", device.name()));
+    }
+    let bits = numbers(device, "resolution").unwrap_or_default();
+    let is_biosignalsplux = string(device, "device").is_some_and(|name| name == "biosignalsplux");
+    for (position, port) in numbers(device, "channels").unwrap_or_default().iter().take(limits::CHANNELS).enumerate() {
+        let Ok(dataset) = device.dataset(&format!("raw/channel_{port}")) else { continue };
+        let sensor = string(&dataset, "sensor").unwrap_or_else(|| base_name(&dataset));
+        // The list may begin with the resolutions of the sequence number and the digital ports.
+        let ports = numbers(device, "channels").map_or(0, |ports| ports.len());
+        let bits = bits.get(bits.len().saturating_sub(ports) + position).or(bits.last());
+        let calibrated = bits.filter(|_| is_biosignalsplux && sensor == "ECG");
+        if calibrated.is_none() && leads::is_ecg(&sensor) {
+            found.warnings.push(format!("{sensor} is in raw counts, so its amplitudes are uncalibrated"));
+        }
+        for (_, channel) in found.add(Matrix::open(bytes, dataset, None)?, number(device, "sampling rate")) {
+            channel.name = sensor.clone();
+            channel.unit = if leads::is_ecg(&sensor) { "uV" } else { "counts" }.into();
+            if let Some(bits) = calibrated {
+                (channel.gain, channel.zero) = (BIOSIGNALSPLUX_ECG_SPAN_UV / bits.exp2(), bits.exp2() / 2.0);
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// The NWB time series whose samples these are, if they are one's.
+fn nwb_series(file: &File, data: &Dataset) -> Option<Group> {
+    let group = file.group(&parent_name(data)).ok().filter(|_| base_name(data) == "data")?;
+    (group.link_exists("starting_time") || group.link_exists("timestamps")).then_some(group)
+}
+
+fn nwb(bytes: &Arc<ByteFile>, series: &Group) -> Result<Found> {
+    let data = series.dataset("data").map_err(|error| Error::damaged(&bytes.path, error))?;
+    let rate_hz = series.dataset("starting_time").ok().and_then(|start| number(&start, "rate"));
+    let scales = series.dataset("channel_conversion").ok().and_then(|d| access::dataset_numbers(&d));
+    let matrix = Matrix::open(bytes, data.clone(), Some(true))?;
+    let count = matrix.channels;
+    let mut found = Found::new("NWB");
+    for (index, channel) in found.add(matrix, rate_hz) {
+        let scale = scales.as_ref().and_then(|scales| scales.get(index)).unwrap_or(&1.0);
+        channel.name = if count == 1 { base_name(series) } else { String::new() };
+        channel.unit = string(&data, "unit").unwrap_or_default();
+        channel.gain = number(&data, "conversion").unwrap_or(1.0) * scale;
+        channel.zero = -number(&data, "offset").unwrap_or(0.0) / channel.gain;
+    }
+    Ok(found)
+}

@@ -1,0 +1,52 @@
+//! HDF5 recordings. A layout says which datasets are signals; a matrix reads one of them.
+
+pub mod access;
+mod element;
+mod filters;
+mod layouts;
+mod matrix;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::file::ByteFile;
+use super::{ReadOptions, Reader, Row, Source};
+use crate::error::Result;
+use matrix::Matrix;
+
+struct Hdf5Reader {
+    matrices: Vec<Matrix>,
+    /// For each channel, its matrix and its index there.
+    places: Vec<(usize, usize)>,
+}
+
+impl Reader for Hdf5Reader {
+    fn read(&self, channels: &[usize], start: u64, mut rows: &mut [Row]) -> Result<()> {
+        let places: Vec<(usize, usize)> = channels.iter().map(|&channel| self.places[channel]).collect();
+        for run in places.chunk_by(|a, b| a.0 == b.0) {
+            let (these, rest) = rows.split_at_mut(run.len());
+            let indices: Vec<usize> = run.iter().map(|place| place.1).collect();
+            self.matrices[run[0].0].read(&indices, start, these)?;
+            rows = rest;
+        }
+        Ok(())
+    }
+}
+
+pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
+    let bytes = Arc::new(ByteFile::open(path)?);
+    let file = access::open(path)?;
+    let mut found = layouts::recognise(&bytes, &file, options)?;
+    if file.attr(super::native::SYNTHETIC_MARK).is_ok() {
+        found.format = "synthetic HDF5";
+    }
+    let (places, channels) = found.channels.into_iter().unzip();
+    Ok(Source {
+        format: found.format,
+        channels,
+        reader: Box::new(Hdf5Reader { matrices: found.matrices, places }),
+        events: found.events,
+        warnings: found.warnings,
+        files: vec![path.to_owned()],
+    })
+}

@@ -1,0 +1,65 @@
+//! Writing the native layout: dataset `/ecg` of shape (leads, samples), calibrated by its attributes.
+
+use hdf5::types::VarLenUnicode;
+use hdf5::{Dataset, File, H5Type};
+use ndarray::ArrayView1;
+
+use super::Event;
+use super::hdf5::access;
+
+/// The root attribute that every file of results has, and no recording.
+pub const RESULT_MARK: &str = "hfecg_format_version";
+
+/// What the attributes of `/ecg` say.
+pub struct Description {
+    pub rate_hz: f64,
+    pub samples: u64,
+    pub leads: Vec<String>,
+    pub uv_per_unit: Vec<f64>,
+    pub zero: Vec<f64>,
+    pub missing: Option<i32>,
+}
+
+pub fn create_signal<T: H5Type>(file: &File, about: &Description) -> hdf5::Result<Dataset> {
+    let dataset = file.new_dataset::<T>().shape([about.leads.len(), about.samples as usize]).create("ecg")?;
+    access::write_number(&dataset, "sampling_rate", about.rate_hz)?;
+    access::write_strings(&dataset, "leads", &about.leads)?;
+    dataset.new_attr_builder().with_data(&about.uv_per_unit).create("uv_per_unit")?;
+    dataset.new_attr_builder().with_data(&about.zero).create("zero")?;
+    if let Some(missing) = about.missing {
+        dataset.new_attr::<i32>().create("missing")?.write_scalar(&missing)?;
+    }
+    Ok(dataset)
+}
+
+pub fn write_rows<T: H5Type>(dataset: &Dataset, start: u64, rows: &[Vec<T>]) -> hdf5::Result<()> {
+    let start = start as usize;
+    let write = |(lead, row): (usize, &Vec<T>)| dataset.write_slice(ArrayView1::from(row), (lead, start..start + row.len()));
+    rows.iter().enumerate().try_for_each(write)
+}
+
+/// Annotations go in `/events`, as the datasets `time_s` and `text`.
+pub fn write_events(file: &File, events: &[Event]) -> hdf5::Result<()> {
+    if events.is_empty() {
+        return Ok(());
+    }
+    let group = file.create_group("events")?;
+    let times: Vec<f64> = events.iter().map(|event| event.time_s).collect();
+    let texts: Vec<VarLenUnicode> = events.iter().map(|event| access::unicode(&event.text)).collect();
+    group.new_dataset_builder().with_data(&times).create("time_s")?;
+    group.new_dataset_builder().with_data(&texts).create("text").map(drop)
+}
+
+pub(super) fn read_events(file: &File) -> Vec<Event> {
+    let read = || {
+        let times = access::dataset_numbers(&file.dataset("events/time_s").ok()?)?;
+        let texts = file.dataset("events/text").ok().filter(|texts| texts.shape() == [times.len()])?;
+        let texts = texts.read_raw::<VarLenUnicode>().ok()?;
+        let event = |(time_s, text): (f64, &VarLenUnicode)| Event { time_s, text: crate::text::field(text.as_bytes()) };
+        Some(times.into_iter().zip(&texts).map(event).collect())
+    };
+    read().unwrap_or_default()
+}
+
+/// The root attribute of a synthetic recording.
+pub const SYNTHETIC_MARK: &str = "synthetic";

@@ -1,0 +1,86 @@
+//! Splitting a line into cells, and reading numbers as spreadsheets write them.
+
+use std::borrow::Cow;
+
+/// Stands for any run of spaces, as in text with aligned columns.
+pub const SPACES: char = ' ';
+pub const SEPARATORS: [char; 5] = ['\t', ';', ',', '|', SPACES];
+
+/// The trimmed, unquoted cells of a line.
+pub fn split(line: &str, separator: char) -> Vec<Cow<'_, str>> {
+    let is_padding = |c: char| c != separator && is_blank(c) || separator == SPACES && is_blank(c);
+    let mut cells = Vec::new();
+    let mut rest = line.trim_matches(is_padding);
+    loop {
+        let (cell, after) = match quoted(rest) {
+            Some((cell, after)) => (Some(cell), after),
+            None => (None, rest),
+        };
+        let (plain, after) = after.split_once(separator).map_or((after, None), |(a, b)| (a, Some(b)));
+        cells.push(cell.unwrap_or_else(|| Cow::Borrowed(plain.trim_matches(is_blank))));
+        match after {
+            Some(after) => rest = after.trim_start_matches(is_padding),
+            None => return cells,
+        }
+    }
+}
+
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')
+}
+
+/// A cell in double quotes, or in the single ones of PhysioNet's exports, and what follows it.
+fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
+    let quote = text.chars().next().filter(|c| matches!(c, '"' | '\''))?;
+    let (mut cell, mut rest) = (String::new(), &text[1..]);
+    loop {
+        let (inside, after) = rest.split_once(quote)?;
+        cell.push_str(inside);
+        match after.strip_prefix(quote) {
+            Some(after) => {
+                cell.push(quote);
+                rest = after;
+            }
+            None => return Some((Cow::Owned(cell.trim_matches(is_blank).to_owned()), after)),
+        }
+    }
+}
+
+/// A number, NaN for a cell that says it has none, or `None` for other text. A comma is a decimal
+/// comma; a cell with both a comma and a point is no number, since grouped digits are not read.
+pub fn number(cell: &str) -> Option<f64> {
+    if let Ok(number) = cell.parse() {
+        return Some(number);
+    }
+    if ["", "-", "na", "n/a", "#n/a", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word)) {
+        return Some(f64::NAN);
+    }
+    cell.replace(',', ".").replace('−', "-").parse().ok()
+}
+
+/// Seconds from `SS.sss`, `MM:SS.sss` or `HH:MM:SS.sss`, which may follow a date.
+pub fn clock_seconds(cell: &str) -> Option<f64> {
+    let cell = cell.trim_matches(['[', ']', 'Z']);
+    let clock = cell.split([' ', 'T']).find(|part| part.contains(':')).unwrap_or(cell);
+    clock.split(':').try_fold(0.0, |total, part| Some(total * 60.0 + number(part)?))
+}
+
+/// A heading and the unit in brackets after it, as in `V1 (mV)` or `time [ms]`.
+pub fn heading_and_unit(cell: &str) -> (&str, &str) {
+    let bracketed = cell.strip_suffix([')', ']']).and_then(|open| open.rsplit_once(['(', '[']));
+    bracketed.map_or((cell, ""), |(name, unit)| (name.trim(), unit.trim()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cells_and_numbers() {
+        assert_eq!(split(r#" a ; "b;""c""" ;;1,5"#, ';'), ["a", "b;\"c\"", "", "1,5"]);
+        assert_eq!(split("  1   2 3 ", SPACES), ["1", "2", "3"]);
+        assert_eq!(split("\t2\t", '\t'), ["", "2", ""]);
+        assert_eq!((number("−1,5"), number("1,234.5"), number("x")), (Some(-1.5), None, None));
+        assert_eq!(clock_seconds("2020-01-01T01:02:03.5"), Some(3723.5));
+    }
+}

@@ -1,0 +1,100 @@
+//! Text tables as people save them: any common encoding, separator and decimal mark, with titles
+//! and empty rows. Signals, groups and manifests are all read through here.
+
+pub mod cells;
+mod lines;
+
+use std::path::{Path, PathBuf};
+
+use super::file::ByteFile;
+use super::limits;
+use crate::error::{Error, Result};
+pub use lines::{TextFile, is_text};
+
+/// A small table with named columns, held whole.
+pub struct Sheet {
+    pub path: PathBuf,
+    /// The headings in lower case, each with the spelling of the file.
+    pub columns: Vec<(String, String)>,
+    /// Each row with its line number, as long as `columns`.
+    pub rows: Vec<(usize, Vec<String>)>,
+}
+
+impl Sheet {
+    /// The heading row is the first that has a column named `key`.
+    pub fn read(path: &Path, key: &str) -> Result<Self> {
+        let file = ByteFile::open(path)?;
+        if !is_text(&file.read_whole(limits::SIDE_FILE_BYTES, "a table")?) {
+            return Err(Error::file(path, "it is empty or not text", "save the table as CSV"));
+        }
+        let mut sheet = Self { path: path.to_owned(), columns: Vec::new(), rows: Vec::new() };
+        let (mut separator, mut line_number, mut unfinished) = (None, 0, String::new());
+        TextFile::new(file)?.for_each_line(0, |_, line| {
+            line_number += 1;
+            // A quoted cell may run over several lines.
+            let line = std::mem::take(&mut unfinished) + line;
+            if separator.is_some() && line.matches('"').count() % 2 == 1 && line.len() < limits::LINE_BYTES {
+                unfinished = line + " ";
+                return Ok(true);
+            }
+            match separator {
+                None => separator = sheet.take_headings(&line, key),
+                Some(separator) => sheet.take_row(&line, separator, line_number)?,
+            }
+            Ok(true)
+        })?;
+        if !unfinished.is_empty() {
+            return Err(Error::file(path, "a quotation mark is never closed", "close or remove it"));
+        }
+        if separator.is_none() {
+            return Err(Error::file(path, format_args!("it has no column `{key}`"), "add a heading row that names it"));
+        }
+        let mut named = sheet.columns.iter().enumerate().filter(|(_, column)| !column.0.is_empty());
+        if let Some((_, twice)) = named.find(|(index, column)| sheet.column(&column.0) != Some(*index)) {
+            return Err(Error::file(path, format_args!("it has two columns `{}`", twice.1), "rename one"));
+        }
+        Ok(sheet)
+    }
+
+    fn take_headings(&mut self, line: &str, key: &str) -> Option<char> {
+        let plain = |cell: &str| cells::heading_and_unit(cell).0.trim_start_matches(['#', ' ']).to_lowercase();
+        let separators = cells::SEPARATORS.into_iter().filter(|&separator| separator != cells::SPACES);
+        let splits = separators.map(|separator| (separator, cells::split(line, separator)));
+        let with_key = splits.filter(|(_, headings)| headings.iter().any(|heading| plain(heading) == key));
+        let (separator, headings) = with_key.min_by_key(|(_, headings)| std::cmp::Reverse(headings.len()))?;
+        self.columns = headings.iter().map(|heading| (plain(heading), heading.to_string())).collect();
+        Some(separator)
+    }
+
+    fn take_row(&mut self, line: &str, separator: char, line_number: usize) -> Result<()> {
+        let mut row: Vec<String> = cells::split(line, separator).into_iter().map(String::from).collect();
+        let repeats_headings = row.iter().eq(self.columns.iter().map(|column| &column.1));
+        if row.iter().all(String::is_empty) || row[0].starts_with('#') || repeats_headings {
+            return Ok(());
+        }
+        if row.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
+            let problem = format_args!("line {line_number} has more cells than there are headings");
+            return Err(Error::file(&self.path, problem, format_args!("put cells that hold `{separator}` in quotes")));
+        }
+        row.resize(self.columns.len(), String::new());
+        self.rows.push((line_number, row));
+        Ok(())
+    }
+
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.0 == name)
+    }
+}
+
+/// The entries of a list with one on each line; blank lines and `#` comments are skipped.
+pub fn read_list(path: &Path) -> Result<Vec<String>> {
+    let mut entries = Vec::new();
+    TextFile::new(ByteFile::open(path)?)?.for_each_line(0, |_, line| {
+        let entry = cells::split(line, '\n').swap_remove(0);
+        if !entry.is_empty() && !entry.starts_with('#') {
+            entries.push(entry.into_owned());
+        }
+        Ok(true)
+    })?;
+    Ok(entries)
+}

@@ -1,0 +1,172 @@
+//! Working out a text signal's separator, headings, units and time column from its first lines.
+
+use std::borrow::Cow;
+
+use crate::error::{Error, Result};
+use crate::recording::sheet::{TextFile, cells};
+use crate::recording::{limits, units};
+
+const SAMPLED_LINES: usize = 400;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Role {
+    Signal,
+    /// Time, with the seconds in its unit where the file gives one.
+    Time(Option<f64>),
+    /// A sample number, a label, or an empty column.
+    Other,
+}
+
+pub struct Column {
+    pub name: String,
+    pub unit: String,
+    pub role: Role,
+}
+
+pub struct Layout {
+    pub separator: char,
+    pub columns: Vec<Column>,
+    /// The byte position and the line number of the first row of samples.
+    pub first_row: (u64, usize),
+}
+
+pub fn is_comment_or_empty(cells: &[Cow<str>]) -> bool {
+    cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') && cells[0] != "#N/A"
+}
+
+fn is_value(cell: &str) -> bool {
+    cells::clock_seconds(cell).is_some_and(|value| !value.is_nan())
+}
+
+/// A row of samples has numbers, and more of them than words.
+fn is_data(cells: &[Cow<str>]) -> bool {
+    let words = cells.iter().filter(|cell| cells::clock_seconds(cell).is_none()).count();
+    let values = cells.iter().filter(|cell| is_value(cell)).count();
+    !is_comment_or_empty(cells) && values > 0 && values >= words
+}
+
+impl Layout {
+    pub fn detect(text: &TextFile) -> Result<Self> {
+        let path = &text.file.path;
+        let mut lines: Vec<(u64, String)> = Vec::new();
+        text.for_each_line(0, |position, line| {
+            lines.push((position, line.to_owned()));
+            Ok(lines.len() < SAMPLED_LINES && position < 4 * limits::LINE_BYTES as u64)
+        })?;
+        let split = |separator| lines.iter().map(|(_, line)| cells::split(line, separator)).collect::<Vec<_>>();
+        let wide_rows = |&separator: &char| split(separator).iter().filter(|r| r.len() > 1 && is_data(r)).count();
+        let most = cells::SEPARATORS.iter().map(wide_rows).max().unwrap_or(0);
+        let single_rows = split('\t').iter().filter(|row| row.len() == 1 && is_data(row)).count();
+        // The order settles ties: with semicolons between the cells, commas are decimal commas.
+        let widest = cells::SEPARATORS.into_iter().find(|separator| 10 * wide_rows(separator) >= 9 * most);
+        let mut separator = widest.filter(|_| 2 * most > single_rows).unwrap_or('\t');
+        let mut rows = split(separator);
+        let no_samples = || {
+            let cure = "give an HDF5, WFDB, EDF or BDF recording, or text with a column of numbers for each lead";
+            Error::file(path, "not a recording: it is text without columns of samples", cure)
+        };
+        let mut first = first_data_row(&rows).ok_or_else(no_samples)?;
+
+        // "1,5" on every line is either one column with decimal commas or two of integers.
+        let heading_width = rows[..first].iter().rev().find(|row| !is_comment_or_empty(row)).map(Vec::len);
+        if separator == ',' && 2 * single_rows > most && heading_width != Some(2) {
+            if heading_width.is_none() {
+                let problem = "its commas could be decimal commas or separate two columns";
+                return Err(Error::file(path, problem, "add a heading row that names each column"));
+            }
+            separator = '\t';
+            rows = split(separator);
+            first = first_data_row(&rows).ok_or_else(no_samples)?;
+        }
+
+        let data: Vec<&Vec<Cow<str>>> = rows[first..].iter().filter(|row| is_data(row)).collect();
+        let width = data[0].len();
+        if width > limits::CHANNELS {
+            let cure = "write one sample on each line, with a column for each lead";
+            return Err(Error::file(path, format_args!("it has {width} columns"), cure));
+        }
+        let mut above = rows[..first].iter().rev().filter(|row| row.iter().any(|cell| !cell.is_empty()));
+        let mut headings = above.next();
+        let unit_row = headings.filter(|row| is_unit_row(row));
+        if unit_row.is_some() {
+            headings = above.next();
+        }
+        let used = |row: &[Cow<str>]| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        let used_width = data.iter().map(|row| used(row)).max().unwrap_or(width);
+        // A line with one cell above several columns is a title, and so is a comment that does not fit.
+        let headings = headings.filter(|row| used(row) == used_width || used(row) > 1 && !is_comment_or_empty(row));
+        if let Some(count) = headings.map(|row| used(row)).filter(|&count| count < used_width || count > width) {
+            let problem = format_args!("it has {count} headings over {used_width} columns");
+            return Err(Error::file(path, problem, "give each column one heading, and with decimal commas use `;`"));
+        }
+        let cell = |row: Option<&Vec<Cow<str>>>, index: usize| {
+            row.and_then(|row| row.get(index)).map_or(String::new(), |c| c.trim_start_matches(['#', ' ']).to_owned())
+        };
+        let describe = |index: usize| {
+            let values: Vec<&str> = data.iter().filter_map(|row| row.get(index)).map(|cell| &**cell).collect();
+            column(&cell(headings, index), &cell(unit_row, index), &values)
+        };
+        Ok(Self { separator, columns: (0..width).map(describe).collect(), first_row: (lines[first].0, first + 1) })
+    }
+}
+
+/// The first row of samples: it has the usual width, and no line of text comes soon after it,
+/// which tells it from a title line such as `rate,500`.
+fn first_data_row(rows: &[Vec<Cow<str>>]) -> Option<usize> {
+    let mut widths: Vec<usize> = rows.iter().filter(|row| is_data(row)).map(Vec::len).collect();
+    widths.sort_unstable();
+    let width = *widths.get(widths.len() / 2).filter(|_| widths.len() > 1)?;
+    let words = |row: &[Cow<str>]| row.iter().filter(|cell| cells::clock_seconds(cell).is_none()).count();
+    let usual_words = rows.iter().filter(|row| is_data(row)).map(|row| words(row)).min()?;
+    let is_sample = |row: &Vec<Cow<str>>| row.len() == width && words(row) <= usual_words && !is_comment_or_empty(row);
+    (0..rows.len()).find(|&index| {
+        let mut following = rows[index..].iter().filter(|row| !is_comment_or_empty(row)).take(4);
+        is_sample(&rows[index]) && following.all(|row| is_data(row) || words(row) == 0)
+    })
+}
+
+fn seconds_in(unit: &str) -> Option<f64> {
+    match unit.trim_matches(['[', ']', '(', ')']).to_lowercase().as_str() {
+        "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
+        "ms" | "msec" | "millisecond" | "milliseconds" => Some(1e-3),
+        "us" | "µs" | "μs" | "microseconds" => Some(1e-6),
+        "min" | "minutes" => Some(60.0),
+        _ => None,
+    }
+}
+
+fn is_unit_row(row: &[Cow<str>]) -> bool {
+    // A lone "V" is as likely the name of a lead.
+    let voltages = || row.iter().filter(|cell| units::microvolts(cell).is_some());
+    let has_lead_names = row.iter().any(|cell| crate::recording::leads::known(cell).is_some());
+    voltages().count() > 0 && !has_lead_names && (row.len() > 1 || row[0] != "V")
+}
+
+fn column(heading: &str, unit: &str, values: &[&str]) -> Column {
+    let (mut name, mut own_unit) = cells::heading_and_unit(heading);
+    if let Some((before, after)) = name.rsplit_once(['_', '/', ' '])
+        && own_unit.is_empty()
+        && (after != "V" && units::microvolts(after).is_some() || seconds_in(after).is_some())
+    {
+        (name, own_unit) = (before.trim(), after);
+    }
+    let unit = if own_unit.is_empty() { unit.trim_matches(['[', ']', '(', ')']) } else { own_unit };
+    let lower = name.to_lowercase();
+    let is_clock = values.iter().any(|cell| cell.contains(':') && is_value(cell));
+    let time_unit = if is_clock { Some(1.0) } else { seconds_in(unit).or(seconds_in(name)) };
+    let numbers: Vec<f64> = values.iter().filter_map(|cell| cells::number(cell)).collect();
+    let counts_up = numbers.len() >= 100 && numbers.windows(2).all(|pair| pair[1] - pair[0] == 1.0);
+    let role = if time_unit.is_some() || lower == "t" || lower.contains("time") || lower == "zeit" {
+        Role::Time(time_unit)
+    } else if 2 * numbers.len() < values.len()
+        || ["sample", "samples", "sample #", "index", "n"].contains(&lower.as_str())
+        || name.is_empty() && (counts_up || values.iter().all(|cell| cell.is_empty()))
+    {
+        Role::Other
+    } else if name.is_empty() && numbers.len() >= 100 && numbers.windows(2).all(|pair| pair[1] > pair[0]) {
+        Role::Time(None)
+    } else {
+        Role::Signal
+    };
+    Column { name: name.to_owned(), unit: unit.to_owned(), role }
+}

@@ -1,0 +1,214 @@
+//! WFDB records, as PhysioNet publishes them: a header, signal files and annotation files.
+
+pub mod annotations;
+mod flac;
+mod header;
+mod packing;
+mod segment;
+mod signal_file;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::file::ByteFile;
+use super::row::fill_in_pieces;
+use super::{Channel, Event, MISSING, Reader, Row, Source, limits, units};
+use crate::error::{Error, Result};
+pub use header::looks_like_header;
+use header::{Header, Signal};
+use segment::{NULL_NAME, Segment, beside};
+
+/// Samples, over all signals of a file, that are decoded at a time.
+const PIECE_SAMPLES: u64 = 1 << 16;
+/// Segments kept open: a record may have more than a process may have open files.
+const OPEN_SEGMENTS: usize = 8;
+
+/// A run of frames that one header describes. Frames between parts are missing.
+struct Part {
+    first_frame: u64,
+    frames: u64,
+    path: PathBuf,
+    header: Header,
+    /// For each channel of the record, its signal in this part.
+    signals: Vec<Option<usize>>,
+}
+
+struct WfdbReader {
+    /// The record's channels, as the first header that has each describes it.
+    layout: Vec<Signal>,
+    /// Channels whose calibration changes between segments are delivered as floats.
+    integer: Vec<bool>,
+    parts: Vec<Part>,
+    open: Mutex<Vec<(usize, Arc<Segment>)>>,
+}
+
+fn read_header(path: &Path) -> Result<Header> {
+    let bytes = ByteFile::open(path)?.read_whole(limits::HEADER_BYTES, "a WFDB header")?;
+    let invalid = |problem| Error::file(path, format_args!("not a valid WFDB header: {problem}"), "correct or replace it");
+    header::parse(&bytes).map_err(invalid)
+}
+
+/// The headers of a multi-segment record's segments, which are no recordings of their own.
+pub fn segment_headers(path: &Path) -> Vec<PathBuf> {
+    let segments = read_header(path).map(|header| header.segments).unwrap_or_default();
+    segments.iter().map(|(name, _)| path.with_file_name(format!("{name}.hea"))).collect()
+}
+
+pub fn open(path: &Path) -> Result<Source> {
+    let header = read_header(path)?;
+    let (mut files, mut warnings) = (vec![path.to_owned()], Vec::new());
+    let frame_rate_hz = header.frame_rate_hz;
+    let (reader, frames) = if header.segments.is_empty() {
+        single(path, header, &mut files, &mut warnings)?
+    } else {
+        segmented(path, &header, &mut files, &mut warnings)?
+    };
+    for signal in reader.layout.iter().filter(|signal| !signal.calibrated) {
+        warnings.push(format!("{} has no gain, so its amplitudes are uncalibrated (200 counts a mV)", signal.name));
+    }
+    let describe = |(signal, &integer): (&Signal, &bool)| Channel {
+        name: signal.name.clone(),
+        unit: signal.unit.clone(),
+        gain: 1.0 / signal.counts_per_unit,
+        zero: signal.baseline,
+        rate_hz: Some(frame_rate_hz * signal.per_frame as f64),
+        samples: frames.saturating_mul(signal.per_frame),
+        integer,
+    };
+    let channels = reader.layout.iter().zip(&reader.integer).map(describe).collect();
+    let events = read_events(path, frame_rate_hz, &mut files, &mut warnings);
+    Ok(Source { format: "WFDB", channels, reader: Box::new(reader), events, warnings, files })
+}
+
+fn read_events(path: &Path, frame_rate_hz: f64, files: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Vec<Event> {
+    let path = path.with_extension("event");
+    if !path.is_file() {
+        return Vec::new();
+    }
+    let notes = annotations::read(&path, frame_rate_hz).unwrap_or_else(|error| {
+        warnings.push(format!("annotations left out: {error}"));
+        Vec::new()
+    });
+    files.push(path);
+    notes.into_iter().filter(|a| !a.note.is_empty()).map(|a| Event { time_s: a.time_s, text: a.note }).collect()
+}
+
+fn single(path: &Path, header: Header, files: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Result<(WfdbReader, u64)> {
+    let segment = Segment::open(path, header.clone())?;
+    files.extend(segment.paths.iter().cloned());
+    let (shortest, longest) = segment.stored_frames();
+    let frames = header.frames.unwrap_or(longest).min(longest);
+    let declared = header.frames.unwrap_or(longest);
+    // A packed format pads its last group, and a skewed signal runs past the others.
+    let slack = header.signals.iter().map(|signal| signal.skew_frames).max().unwrap_or(0) + 2;
+    if shortest < declared || longest > declared.saturating_add(slack) {
+        let stored = if shortest < declared { shortest } else { longest };
+        warnings.push(format!("the header declares {declared} samples but a signal file holds {stored}; {frames} are read"));
+    }
+    let layout = header.signals.clone();
+    let signals = (0..layout.len()).map(Some).collect();
+    let parts = vec![Part { first_frame: 0, frames, path: path.to_owned(), header, signals }];
+    let open = Mutex::new(vec![(0, Arc::new(segment))]);
+    Ok((WfdbReader { integer: vec![true; layout.len()], layout, parts, open }, frames))
+}
+
+fn segmented(path: &Path, header: &Header, files: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Result<(WfdbReader, u64)> {
+    let (mut layout, mut parts, mut total) = (Vec::<Signal>::new(), Vec::new(), 0u64);
+    // A first segment without samples lists the signals, which later segments then give by name.
+    let by_name = header.segments[0].1 == 0;
+    for (name, frames) in &header.segments {
+        let first_frame = total;
+        total = total.saturating_add(*frames);
+        if name == NULL_NAME {
+            continue;
+        }
+        let path = beside(path, &format!("{name}.hea"))?;
+        let header = read_header(&path)?;
+        files.push(path.clone());
+        if layout.is_empty() {
+            layout.clone_from(&header.signals);
+        }
+        if *frames == 0 {
+            continue;
+        }
+        let segment = Segment::open(&path, header.clone())?;
+        if segment.stored_frames().0 < *frames {
+            warnings.push(format!("segment {name} holds fewer than its {frames} samples; the rest are missing"));
+        }
+        files.extend(segment.paths);
+        let find = |(index, wanted): (usize, &Signal)| match by_name {
+            true => header.signals.iter().position(|signal| signal.name == wanted.name),
+            false => (index < header.signals.len()).then_some(index),
+        };
+        let signals: Vec<Option<usize>> = layout.iter().enumerate().map(find).collect();
+        if signals.iter().zip(&layout).any(|(s, l)| s.is_some_and(|s| header.signals[s].per_frame != l.per_frame)) {
+            return Err(Error::file(&path, "its rates differ from the record's", "analyse this segment by itself"));
+        }
+        parts.push(Part { first_frame, frames: *frames, path, header, signals });
+    }
+    let is_uniform = |(channel, wanted): (usize, &Signal)| {
+        let mut present = parts.iter().filter_map(|part| part.header.signals.get((*part.signals.get(channel)?)?));
+        present.all(|signal| scale_to(signal, wanted) == 1.0 && signal.baseline == wanted.baseline)
+    };
+    let integer = layout.iter().enumerate().map(is_uniform).collect();
+    Ok((WfdbReader { layout, integer, parts, open: Mutex::default() }, total))
+}
+
+/// How many counts of `wanted` one count of `signal` is.
+fn scale_to(signal: &Signal, wanted: &Signal) -> f64 {
+    let size = |signal: &Signal| units::microvolts(&signal.unit).unwrap_or(1.0) / signal.counts_per_unit;
+    size(signal) / size(wanted)
+}
+
+impl WfdbReader {
+    fn segment(&self, part: usize) -> Result<Arc<Segment>> {
+        let mut open = self.open.lock().expect("never poisoned");
+        if let Some((_, segment)) = open.iter().find(|(index, _)| *index == part) {
+            return Ok(Arc::clone(segment));
+        }
+        let segment = Arc::new(Segment::open(&self.parts[part].path, self.parts[part].header.clone())?);
+        open.truncate(OPEN_SEGMENTS - 1);
+        open.insert(0, (part, Arc::clone(&segment)));
+        Ok(segment)
+    }
+
+    fn read_piece(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
+        let per_frame = self.layout[channels[0]].per_frame;
+        let end = start + rows[0].len() as u64;
+        rows.iter_mut().for_each(|row| row.put_missing(0, row.len()));
+        let first_part = self.parts.partition_point(|part| part.first_frame + part.frames <= start / per_frame);
+        for (index, part) in self.parts.iter().enumerate().skip(first_part) {
+            let origin = part.first_frame * per_frame;
+            if origin >= end {
+                break;
+            }
+            let (from, to) = (start.max(origin) - origin, (end - origin).min(part.frames * per_frame));
+            let signal_of = |channel: usize| part.signals.get(channel).copied().flatten();
+            let signals: Vec<usize> = channels.iter().filter_map(|&channel| signal_of(channel)).collect();
+            let segment = self.segment(index)?;
+            let decoded = segment.read(&signals, from / per_frame..to.div_ceil(per_frame))?;
+            let targets = rows.iter_mut().zip(channels).filter(|(_, channel)| signal_of(**channel).is_some());
+            for (((row, &channel), counts), &signal) in targets.zip(decoded).zip(&signals) {
+                let counts = counts[(from % per_frame) as usize..][..(to - from) as usize].iter().copied();
+                let at = (origin + from - start) as usize;
+                if self.integer[channel] {
+                    row.put_integers(at, counts);
+                } else {
+                    let (signal, wanted) = (&segment.signals[signal], &self.layout[channel]);
+                    let scale = scale_to(signal, wanted);
+                    let value = |count: i32| (f64::from(count) - signal.baseline) * scale + wanted.baseline;
+                    row.put_floats(at, counts.map(|count| if count == MISSING { f64::NAN } else { value(count) }));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Reader for WfdbReader {
+    fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
+        let widest = if self.parts.is_empty() { 1 } else { self.segment(0)?.widest_frame() };
+        let piece = PIECE_SAMPLES.div_ceil(widest) * self.layout[channels[0]].per_frame;
+        fill_in_pieces(rows, start, piece, |first, rows| self.read_piece(channels, first, rows))
+    }
+}

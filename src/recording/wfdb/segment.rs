@@ -1,0 +1,90 @@
+//! The signal files of one header: a whole ordinary record, or one segment of a longer one.
+
+use std::ops::Range;
+use std::path::{Component, Path, PathBuf};
+
+use super::header::{Header, Signal};
+use super::signal_file::SignalFile;
+use crate::error::{Error, Result};
+use crate::recording::MISSING;
+
+/// The name of a file or segment that does not exist, and stands for missing samples.
+pub const NULL_NAME: &str = "~";
+
+pub struct Segment {
+    pub signals: Vec<Signal>,
+    pub paths: Vec<PathBuf>,
+    files: Vec<SignalFile>,
+    /// For each signal that has samples, its file and its index there.
+    places: Vec<Option<(usize, usize)>>,
+}
+
+/// A file that a header names. It must lie in or below the header's folder.
+pub fn beside(header: &Path, name: &str) -> Result<PathBuf> {
+    if !Path::new(name).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
+        let cure = "put the file beside the header, and name it there without a folder";
+        return Err(Error::file(header, format_args!("it names {name}, outside its own folder"), cure));
+    }
+    let path = header.with_file_name(name);
+    if !path.exists() {
+        let problem = format_args!("the file {} that it names is missing", path.display());
+        return Err(Error::file(header, problem, "put that file beside the header"));
+    }
+    Ok(path)
+}
+
+impl Segment {
+    pub fn open(path: &Path, header: Header) -> Result<Self> {
+        let signals = header.signals;
+        let (mut paths, mut files, mut places) = (Vec::new(), Vec::new(), vec![None; signals.len()]);
+        for (index, signal) in signals.iter().enumerate() {
+            let Some(packing) = signal.packing.filter(|_| signal.file != NULL_NAME && places[index].is_none()) else {
+                continue;
+            };
+            let members: Vec<usize> = (index..signals.len()).filter(|&i| signals[i].file == signal.file).collect();
+            members.iter().enumerate().for_each(|(slot, &member)| places[member] = Some((files.len(), slot)));
+            let members: Vec<&Signal> = members.iter().map(|&member| &signals[member]).collect();
+            let file = beside(path, &signal.file)?;
+            files.push(SignalFile::open(&file, packing, &members)?);
+            paths.push(file);
+        }
+        Ok(Self { signals, paths, files, places })
+    }
+
+    /// The frames in the shortest and in the longest file.
+    pub fn stored_frames(&self) -> (u64, u64) {
+        let frames = || self.files.iter().map(|file| file.frames);
+        (frames().min().unwrap_or(0), frames().max().unwrap_or(0))
+    }
+
+    pub fn widest_frame(&self) -> u64 {
+        self.files.iter().map(SignalFile::frame_samples).max().unwrap_or(1)
+    }
+
+    /// The samples of `signals` in `frames`. What the files do not hold is missing.
+    pub fn read(&self, signals: &[usize], frames: Range<u64>) -> Result<Vec<Vec<i32>>> {
+        let mut out = vec![Vec::new(); signals.len()];
+        // Signals that share a file and a skew are decoded together.
+        let source = |signal: usize| self.places[signal].map(|(file, _)| (file, self.signals[signal].skew_frames));
+        let mut sources: Vec<(usize, u64)> = signals.iter().filter_map(|&signal| source(signal)).collect();
+        sources.sort_unstable();
+        sources.dedup();
+        for (index, skew) in sources {
+            let file = &self.files[index];
+            let stored = frames.start + skew..file.frames.min(frames.end + skew);
+            if stored.is_empty() {
+                continue;
+            }
+            let decoded = file.read(stored)?;
+            for (out, &signal) in out.iter_mut().zip(signals) {
+                if let Some((_, slot)) = self.places[signal].filter(|_| source(signal) == Some((index, skew))) {
+                    *out = decoded.signal(slot);
+                }
+            }
+        }
+        for (out, &signal) in out.iter_mut().zip(signals) {
+            out.resize(((frames.end - frames.start) * self.signals[signal].per_frame) as usize, MISSING);
+        }
+        Ok(out)
+    }
+}

@@ -1,0 +1,111 @@
+//! Files that appear whole or not at all.
+//!
+//! A file is written under a hidden name beside its destination and renamed when it is complete.
+//! Its writer holds a lock on it, so a hidden file that nobody has locked is a leftover.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use tempfile::NamedTempFile;
+
+use crate::error::{Error, Result};
+
+const PREFIX: &str = ".hfecg-";
+const SUFFIX: &str = ".partial";
+/// Where locks do not work, a file that has not changed for this long is taken for a leftover.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+
+pub struct Staged {
+    file: NamedTempFile,
+    pub destination: PathBuf,
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Creates a folder for output, and checks that files can be made in it.
+pub fn prepare_folder(folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).and_then(|()| hidden_file(folder)).map_err(|error| Error::writing(folder, error.kind()))?;
+    clear_leftovers(folder);
+    Ok(())
+}
+
+fn hidden_file(folder: &Path) -> std::io::Result<NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    // A result gets the permissions of any other new file, not those of a private temporary one.
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+    loop {
+        let file = builder.prefix(PREFIX).suffix(SUFFIX).tempfile_in(folder)?;
+        // On Windows a lock would shut out the HDF5 library. Another run may have cleared the file
+        // in the instant before it was locked.
+        if cfg!(windows) || file.as_file().lock().is_err() || file.path().exists() {
+            return Ok(file);
+        }
+    }
+}
+
+/// Removes what interrupted runs left in a folder.
+pub fn clear_leftovers(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if !entry.file_name().to_str().is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX)) {
+            continue;
+        }
+        let Ok(file) = File::options().write(true).open(entry.path()) else { continue };
+        let is_old = || file.metadata().and_then(|m| m.modified()).is_ok_and(|at| at.elapsed().is_ok_and(|age| age > ABANDONED));
+        let is_leftover = match file.try_lock() {
+            Ok(()) if !cfg!(windows) => true,
+            Err(fs::TryLockError::WouldBlock) => false,
+            _ => is_old(),
+        };
+        if is_leftover {
+            // Another run may be clearing it too.
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
+/// Refuses a destination that is one of the inputs.
+pub fn refuse_to_overwrite(destination: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let Ok(real) = destination.canonicalize() else { return Ok(()) };
+    if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+        return Err(Error::file(destination, "it is an input, and would be overwritten", "choose another output"));
+    }
+    Ok(())
+}
+
+impl Staged {
+    pub fn new(destination: &Path) -> Result<Self> {
+        let folder = folder_of(destination);
+        if destination.exists() && !destination.is_file() {
+            return Err(Error::file(destination, "it exists and is not an ordinary file", "choose another output"));
+        }
+        let file = fs::create_dir_all(folder).and_then(|()| hidden_file(folder));
+        Ok(Self { file: file.map_err(|error| Error::writing(destination, error.kind()))?, destination: destination.to_owned() })
+    }
+
+    pub fn path(&self) -> &Path {
+        self.file.path()
+    }
+
+    pub fn error(&self, error: impl std::fmt::Display) -> Error {
+        let text = error.to_string();
+        // The HDF5 library buries the system's reason in a long report.
+        let reason = text.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next());
+        Error::writing(&self.destination, reason.unwrap_or(&text))
+    }
+
+    /// Puts the file in place. It is on disk first, so that a power cut cannot leave an empty one.
+    pub fn commit(self) -> Result<()> {
+        self.file.as_file().sync_data().map_err(|error| self.error(error))?;
+        self.file.persist(&self.destination).map(drop).map_err(|error| Error::writing(&self.destination, error.error))
+    }
+}
+
+pub fn write_whole(destination: &Path, bytes: &[u8]) -> Result<()> {
+    let staged = Staged::new(destination)?;
+    std::io::Write::write_all(&mut staged.file.as_file(), bytes).map_err(|error| staged.error(error))?;
+    staged.commit()
+}

@@ -1,0 +1,183 @@
+//! The constants of the methods. Each is declared once, with its default, range and meaning.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+
+/// A frequency band.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Band {
+    pub name: String,
+    pub low_hz: f64,
+    pub high_hz: f64,
+}
+
+const MOST_BANDS: usize = 16;
+/// Narrower or lower bands ring for longer than the signal around a beat that is kept.
+const NARROWEST_BAND_HZ: f64 = 10.0;
+
+impl std::str::FromStr for Band {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let parts = text.split_once('=').and_then(|(name, edges)| Some((name.trim(), edges.split_once(':')?)));
+        let band = parts.and_then(|(name, (low, high))| {
+            Some(Self { name: name.to_owned(), low_hz: low.trim().parse().ok()?, high_hz: high.trim().parse().ok()? })
+        });
+        let band = band.ok_or("write a band as NAME=LOW:HIGH in Hz, such as HF=150:250")?;
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
+        if band.name.is_empty() || band.name.len() > 16 || !band.name.chars().all(is_plain) {
+            return Err("a band's name is 1 to 16 letters, digits or underscores".into());
+        }
+        if !(band.low_hz >= NARROWEST_BAND_HZ && band.high_hz - band.low_hz >= NARROWEST_BAND_HZ && band.high_hz < 1e6) {
+            return Err(format!("LOW must be at least {NARROWEST_BAND_HZ} Hz, and HIGH at least that much above it"));
+        }
+        Ok(band)
+    }
+}
+
+/// A numeric setting's declaration.
+pub(crate) struct Constant {
+    pub name: &'static str,
+    pub default: f64,
+    pub range: std::ops::RangeInclusive<f64>,
+    pub about: &'static str,
+}
+
+macro_rules! settings {
+    ($($name:ident = $default:expr, $range:expr, $about:literal;)*) => {
+        /// The settings of an analysis. Start from `Settings::default()`.
+        #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
+        pub struct Settings {
+            pub(crate) bands: Vec<Band>,
+            $(pub(crate) $name: f64,)*
+        }
+
+        impl Default for Settings {
+            fn default() -> Self {
+                let bands = [("HF", 150.0, 250.0), ("VHF", 250.0, 500.0), ("UHF", 500.0, 1000.0)];
+                let bands = bands.map(|(name, low_hz, high_hz)| Band { name: name.into(), low_hz, high_hz });
+                Self { bands: bands.into(), $($name: $default,)* }
+            }
+        }
+
+        impl Settings {
+            pub(crate) const CONSTANTS: &[Constant] =
+                &[$(Constant { name: stringify!($name), default: $default, range: $range, about: $about },)*];
+
+            fn constant_mut(&mut self, name: &str) -> Option<&mut f64> {
+                match name {
+                    $(stringify!($name) => Some(&mut self.$name),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+settings! {
+    epoch_s = 300.0, 5.0..=1e8, "length of a row of `trend`";
+    mains_hz = 0.0, 0.0..=60.0, "mains frequency whose harmonics are subtracted, 50 or 60; 0 subtracts none";
+    correlation_half_ms = 60.0, 30.0..=100.0, "half-width of the QRS window that is correlated (ours)";
+    shift_ms = 20.0, 4.0..=60.0, "reach of the search for the best shift (ours)";
+    family_correlation = 0.92, 0.5..=1.0, "correlation at which a beat joins a family (ours)";
+    min_correlation = 0.97, 0.0..=1.0, "correlation that a beat needs to be averaged";
+    noise_outlier_ratio = 2.0, 1.1..=1e6, "band noise, over the usual, that keeps a beat out of an average (ours)";
+    min_beats = 300.0, 0.0..=1e9, "fewer averaged beats give a warning";
+    max_band_fraction = 0.45, 0.1..=0.48, "highest band edge, as a fraction of the sampling rate";
+    filter_order = 4.0, 2.0..=8.0, "order of the Butterworth band-pass (ours)";
+    before_ms = 200.0, 120.0..=400.0, "start of the curves, before R";
+    after_ms = 300.0, 200.0..=500.0, "end of the curves, after R";
+    noise_from_ms = 150.0, 80.0..=490.0, "start of the noise window, after R (ours)";
+    noise_to_ms = 250.0, 90.0..=500.0, "end of the noise window, after R (ours)";
+    qrs_half_ms = 100.0, 20.0..=120.0, "half-width of the window of the band parameters";
+    rms_half_ms = 80.0, 10.0..=120.0, "half-width of the window of `rms80_uv`";
+    rms_fraction = 0.1, 0.0..=0.9, "fraction of the maximum above which `rms10pct_uv` counts samples";
+    raz_gap_ms = 10.0, 0.0..=100.0, "least distance of a second peak from the maximum";
+    raz_height = 0.3, 0.0..=1.0, "least height of a second peak, over the maximum";
+    raz_depth = 0.3, 0.0..=1.0, "depth above which `raz` is 1";
+    smooth_hz = 0.0, 0.0..=2000.0, "low-pass on the curves; 0 smooths nothing";
+    slope_window_ms = 8.0, 1.0..=40.0, "length of the line fitted for a slope";
+    angle_scale = 0.4, 0.001..=1000.0, "factor on a slope in µV/ms before its arctangent; 0.4 is paper scale";
+    normalize_half_s = 7.5, 1.0..=60.0, "half-width of the window of the median R amplitude (unverified)";
+    st_offset_ms = 60.0, 0.0..=120.0, "place of `st60_uv`, after the J point";
+    loop_before_ms = 20.0, 0.0..=60.0, "start of the QRS loop, before QRS onset";
+    loop_after_ms = 130.0, 60.0..=200.0, "end of the QRS loop, after QRS onset";
+    late_low_hz = 40.0, 20.0..=100.0, "lower edge of the late-potential filter";
+    late_high_hz = 250.0, 150.0..=400.0, "upper edge of the late-potential filter";
+    late_junction_ms = 40.0, 10.0..=60.0, "where the two filter runs meet, after QRS onset (unverified)";
+    late_mean_ms = 5.0, 1.0..=20.0, "window of the mean that finds the filtered QRS limits (unverified)";
+    late_noise_sds = 3.0, 1.0..=10.0, "noise SDs above the noise mean at those limits (unverified)";
+    late_max_noise_uv = 0.7, 0.0..=100.0, "more noise voids the late potentials (unverified)";
+    late_fqrs_ms = 114.0, 0.0..=300.0, "`fqrs_ms` above this is abnormal";
+    late_rms_uv = 20.0, 0.0..=200.0, "`rms40_uv` below this is abnormal";
+    late_las_ms = 38.0, 0.0..=200.0, "`las40_ms` above this is abnormal";
+    late_terminal_ms = 40.0, 5.0..=80.0, "window of `rms40_uv`";
+    late_low_uv = 40.0, 1.0..=200.0, "level of `las40_ms`";
+    resample_hz = 4.0, 2.0..=16.0, "rate of the series whose modulation is measured";
+    segment_s = 96.0, 20.0..=1200.0, "length of a Welch segment";
+    mb_low_hz = 0.01, 0.0..=1.0, "lower edge of the modulation band";
+    mb_high_hz = 0.07, 0.0..=1.0, "upper edge of the modulation band";
+    breathing_low_hz = 0.15, 0.0..=1.0, "lower edge of the band of `p_hf`";
+    breathing_high_hz = 0.4, 0.0..=1.0, "upper edge of the band of `p_hf`";
+    min_segments = 3.0, 2.0..=1000.0, "segments that a coherence needs";
+    step_s = 10.0, 5.0..=60.0, "step of `changes`, and length of a control block";
+    value_window_s = 5.0, 2.0..=60.0, "window of an index's `value`, and of its reference (ours)";
+    min_control_s = 30.0, 10.0..=3600.0, "shortest control";
+    typical_weight = 0.125, 0.01..=1.0, "weight of a beat of typical noise in the running average (ours)";
+    max_weight = 0.5, 0.01..=1.0, "largest weight of a beat in the running average (ours)";
+    stale_s = 30.0, 5.0..=3600.0, "band RMS is rejected with no beat averaged for this long";
+    max_noise_uv = 0.75, 0.0..=1000.0, "band RMS is rejected with more noise (unverified)";
+    max_noise_change_uv = 0.35, 0.0..=1000.0, "or with noise this far from the control's (unverified)";
+    drop_fraction = 0.5, 0.0..=1.0, "relative fall of `hf_rms_uv` for `hfqrs_drop`";
+    drop_uv = 1.0, 0.0..=100.0, "absolute fall of `hf_rms_uv` for `hfqrs_drop`";
+    drop_leads = 3.0, 1.0..=64.0, "leads that `hfqrs_drop` needs";
+    angle_step_sds = 5.0, 0.0..=1000.0, "relative change of the U or D angle for `angle_step` (ours)";
+    angle_step_deg = 5.0, 0.0..=180.0, "absolute change that it also needs (ours)";
+    angle_step_steps = 3.0, 1.0..=100.0, "steps for which it must last (ours)";
+    angle_step_leads = 2.0, 1.0..=64.0, "leads that `angle_step` needs";
+}
+
+impl Settings {
+    /// Changes a numeric setting; `hfecg settings` lists their names, units and defaults.
+    ///
+    /// # Errors
+    /// The name is unknown, or the value is out of its range.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
+        let unknown = || Error::usage(format_args!("there is no setting {name}; `hfecg settings` lists them"));
+        let range = &Self::CONSTANTS.iter().find(|constant| constant.name == name).ok_or_else(unknown)?.range;
+        if !range.contains(&value) {
+            return Err(Error::usage(format_args!("{name} is {value}; give {} to {}", range.start(), range.end())));
+        }
+        *self.constant_mut(name).ok_or_else(unknown)? = value;
+        Ok(())
+    }
+
+    /// Checks the settings against each other.
+    pub(crate) fn validate(&self) -> Result<()> {
+        let names_differ = |(index, band): (usize, &Band)| {
+            self.bands[..index].iter().all(|earlier| !earlier.name.eq_ignore_ascii_case(&band.name))
+        };
+        let rules = [
+            (self.bands.len() <= MOST_BANDS, "give at most 16 bands"),
+            (self.bands.iter().enumerate().all(names_differ), "give each band its own name"),
+            ([0.0, 50.0, 60.0].contains(&self.mains_hz), "mains_hz must be 50, 60 or 0"),
+            (self.filter_order % 2.0 == 0.0, "filter_order must be 2, 4, 6 or 8"),
+            (self.noise_from_ms + 10.0 <= self.noise_to_ms, "noise_to_ms must be at least 10 above noise_from_ms"),
+            (self.noise_to_ms <= self.after_ms, "noise_to_ms must not exceed after_ms"),
+            (self.smooth_hz == 0.0 || self.smooth_hz >= 10.0, "smooth_hz must be 0 or at least 10"),
+            (self.mb_low_hz < self.mb_high_hz, "mb_low_hz must be below mb_high_hz"),
+            (self.breathing_low_hz < self.breathing_high_hz, "breathing_low_hz must be below breathing_high_hz"),
+            (self.value_window_s <= self.step_s, "value_window_s must not exceed step_s"),
+        ];
+        rules.iter().find(|rule| !rule.0).map_or(Ok(()), |rule| Err(Error::usage(rule.1)))
+    }
+
+    /// Why a band cannot be had at a sampling rate, if it cannot.
+    pub(crate) fn band_refusal(&self, band: &Band, rate_hz: f64) -> Option<String> {
+        let needed_hz = (band.high_hz / self.max_band_fraction).ceil();
+        (band.high_hz > self.max_band_fraction * rate_hz)
+            .then(|| format!("skipped: needs a sampling rate of at least {needed_hz} Hz"))
+    }
+}

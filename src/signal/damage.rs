@@ -1,0 +1,68 @@
+//! Spans of a lead that cannot be trusted.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Problem {
+    /// Before or after what is read. It is no fault, and is not reported.
+    Outside,
+    Missing,
+    Flat,
+    /// The lead shows no beats where the others do.
+    NoSignal,
+    Clipped,
+    Pop,
+    Noise,
+}
+
+impl Problem {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Outside => "outside",
+            Self::Missing => "missing",
+            Self::Flat => "flat",
+            Self::NoSignal => "no_signal",
+            Self::Clipped => "clipped",
+            Self::Pop => "pop",
+            Self::Noise => "noise",
+        }
+    }
+
+    /// Whether there is no ECG at all in the span, rather than a spoiled one.
+    pub fn is_blank(self) -> bool {
+        self <= Self::NoSignal
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Span {
+    pub start_s: f64,
+    pub end_s: f64,
+    pub problem: Problem,
+}
+
+/// The damage of one lead within a block.
+#[derive(Debug, Clone, Default)]
+pub struct Damage {
+    pub spans: Vec<Span>,
+}
+
+impl Damage {
+    /// Spans of one problem that follow closely are joined, which bounds their number.
+    pub fn add(&mut self, start_s: f64, end_s: f64, problem: Problem) {
+        const JOINED_GAP_S: f64 = 0.1;
+        match self.spans.last_mut() {
+            Some(last) if last.problem == problem && (last.start_s..=last.end_s + JOINED_GAP_S).contains(&start_s) => {
+                last.end_s = last.end_s.max(end_s);
+            }
+            _ => self.spans.push(Span { start_s, end_s, problem }),
+        }
+    }
+
+    /// The gravest problem between two times.
+    pub fn within(&self, start_s: f64, end_s: f64) -> Option<Problem> {
+        self.spans.iter().filter(|span| span.start_s < end_s && span.end_s > start_s).map(|span| span.problem).min()
+    }
+
+    pub fn is_blank(&self, start_s: f64, end_s: f64) -> bool {
+        self.within(start_s, end_s).is_some_and(Problem::is_blank)
+    }
+}

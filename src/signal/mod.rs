@@ -1,0 +1,14 @@
+//! A stretch of a recording made ready for analysis: read, checked for damage, mended where that is
+//! honest, and brought to the working rates.
+
+mod artefacts;
+mod block;
+mod cells;
+pub mod damage;
+mod lead_set;
+pub mod hum;
+mod mains;
+mod spikes;
+
+pub use block::{Block, BlockReader, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
+pub use lead_set::LeadSet;

@@ -1,0 +1,91 @@
+//! Text that comes from files: decoding it, and keeping it harmless on the way out.
+
+use std::borrow::Cow;
+
+/// Replaces whatever a terminal would obey rather than show.
+pub fn printable(text: &str) -> String {
+    let is_bidi_control = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let clean = |c: char| match c {
+        '\n' | '\r' | '\t' => ' ',
+        c if c.is_control() || is_bidi_control(c) => '?',
+        c => c,
+    };
+    text.chars().map(clean).collect()
+}
+
+/// Text for a CSV cell that no spreadsheet will run as a formula.
+pub fn csv_safe(text: &str) -> String {
+    let text = printable(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
+}
+
+/// Decodes by the byte-order mark, else as UTF-8, else as Windows-1252, which covers Latin-1.
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    if let Some((encoding, mark)) = encoding_rs::Encoding::for_bom(bytes) {
+        return encoding.decode_without_bom_handling(&bytes[mark..]).0;
+    }
+    match std::str::from_utf8(bytes) {
+        Ok(text) => Cow::Borrowed(text),
+        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    }
+}
+
+/// A padded field of a binary header as text.
+pub fn field(bytes: &[u8]) -> String {
+    let end = bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len());
+    decode(&bytes[..end]).trim().to_owned()
+}
+
+/// The longest start of `text` that fits in `bytes`.
+pub fn truncated(text: &str, bytes: usize) -> &str {
+    &text[..text.floor_char_boundary(bytes)]
+}
+
+/// A list for a one-line message, cut short when it is long.
+pub fn list<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String {
+    const SHOWN: usize = 24;
+    let items: Vec<T> = items.into_iter().collect();
+    let shown: Vec<&str> = items.iter().take(SHOWN).map(|item| truncated(item.as_ref(), 200)).collect();
+    match items.len().saturating_sub(SHOWN) {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// A number for reading, with so many decimals; a dash where there is none.
+pub fn fixed(value: f64, decimals: usize) -> String {
+    if value.is_finite() { format!("{value:.decimals$}") } else { "–".into() }
+}
+
+/// A number for reading, with three significant digits or all its whole ones.
+pub fn rounded(value: f64) -> String {
+    fixed(value, if value == 0.0 { 0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 6.0) as usize })
+}
+
+pub fn duration(seconds: f64) -> String {
+    match seconds {
+        ..180.0 => format!("{seconds:.1} s"),
+        ..7200.0 => format!("{:.1} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hostile_text_stays_text() {
+        assert_eq!(printable("a\x1b[2J\nb\u{202e}"), "a?[2J b?");
+        assert_eq!(csv_safe("=cmd()"), "'=cmd()");
+        assert_eq!(csv_safe("\t@x"), "' @x");
+        assert_eq!(csv_safe("V1"), "V1");
+    }
+
+    #[test]
+    fn micro_sign_survives_every_encoding() {
+        for bytes in [&b"\xb5V"[..], "µV".as_bytes(), b"\xff\xfe\xb5\0V\0", b"\xef\xbb\xbf\xc2\xb5V"] {
+            assert_eq!(decode(bytes), "µV");
+        }
+    }
+}
