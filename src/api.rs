@@ -52,6 +52,11 @@ impl Sink for Vec<Table> {
 pub fn analyze(leads: Vec<(String, Vec<f64>)>, rate_hz: f64, settings: &Settings) -> Result<Analysis> {
     settings.validate()?;
     let (recording, mut tables) = (Recording::in_memory(leads, rate_hz)?, Vec::new());
-    let outcome = analysis::analyze(&recording, 0.0..recording.duration_s(), Context::new(settings, &Engine::cpu()), &mut tables)?;
+    let outcome = analysis::analyze(
+        &recording,
+        0.0..recording.duration_s(),
+        Context::new(settings, &Engine::cpu()),
+        &mut tables,
+    )?;
     Ok(Analysis { tables, warnings: outcome.warnings })
 }

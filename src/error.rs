@@ -52,7 +52,9 @@ impl Error {
         match error.kind() {
             ErrorKind::NotFound => Self::file(path, "no such file", "check the path"),
             ErrorKind::UnexpectedEof => Self::damaged(path, "it ends too early"),
-            _ => Self::file(path, format_args!("cannot read ({error})"), "check the path and its permissions"),
+            _ => {
+                Self::file(path, format_args!("cannot read ({error})"), "check the path and its permissions")
+            }
         }
     }
 

@@ -18,12 +18,13 @@ mod error;
 mod measures;
 mod pipeline;
 mod recording;
+mod report;
 mod results;
 mod settings;
 mod signal;
+mod studies;
 mod synth;
 mod text;
-mod tune;
 mod waves;
 
 pub use api::{Analysis, analyze};

@@ -20,17 +20,27 @@ impl std::str::FromStr for Band {
     type Err = String;
 
     fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let parts = text.split_once('=').and_then(|(name, edges)| Some((name.trim(), edges.split_once(':')?)));
+        let parts =
+            text.split_once('=').and_then(|(name, edges)| Some((name.trim(), edges.split_once(':')?)));
         let band = parts.and_then(|(name, (low, high))| {
-            Some(Self { name: name.to_owned(), low_hz: low.trim().parse().ok()?, high_hz: high.trim().parse().ok()? })
+            Some(Self {
+                name: name.to_owned(),
+                low_hz: low.trim().parse().ok()?,
+                high_hz: high.trim().parse().ok()?,
+            })
         });
         let band = band.ok_or("write a band as NAME=LOW:HIGH in Hz, such as HF=150:250")?;
         let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
         if band.name.is_empty() || band.name.len() > 16 || !band.name.chars().all(is_plain) {
             return Err("a band's name is 1 to 16 letters, digits or underscores".into());
         }
-        if !(band.low_hz >= NARROWEST_BAND_HZ && band.high_hz - band.low_hz >= NARROWEST_BAND_HZ && band.high_hz < 1e6) {
-            return Err(format!("LOW must be at least {NARROWEST_BAND_HZ} Hz, and HIGH at least that much above it"));
+        if !(band.low_hz >= NARROWEST_BAND_HZ
+            && band.high_hz - band.low_hz >= NARROWEST_BAND_HZ
+            && band.high_hz < 1e6)
+        {
+            return Err(format!(
+                "LOW must be at least {NARROWEST_BAND_HZ} Hz, and HIGH at least that much above it"
+            ));
         }
         Ok(band)
     }
@@ -145,10 +155,15 @@ impl Settings {
     /// # Errors
     /// The name is unknown, or the value is out of its range.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        let unknown = || Error::usage(format_args!("there is no setting {name}; `hfecg settings` lists them"));
+        let unknown =
+            || Error::usage(format_args!("there is no setting {name}; `hfecg settings` lists them"));
         let range = &Self::CONSTANTS.iter().find(|constant| constant.name == name).ok_or_else(unknown)?.range;
         if !range.contains(&value) {
-            return Err(Error::usage(format_args!("{name} is {value}; give {} to {}", range.start(), range.end())));
+            return Err(Error::usage(format_args!(
+                "{name} is {value}; give {} to {}",
+                range.start(),
+                range.end()
+            )));
         }
         *self.constant_mut(name).ok_or_else(unknown)? = value;
         Ok(())
@@ -164,11 +179,17 @@ impl Settings {
             (self.bands.iter().enumerate().all(names_differ), "give each band its own name"),
             ([0.0, 50.0, 60.0].contains(&self.mains_hz), "mains_hz must be 50, 60 or 0"),
             (self.filter_order % 2.0 == 0.0, "filter_order must be 2, 4, 6 or 8"),
-            (self.noise_from_ms + 10.0 <= self.noise_to_ms, "noise_to_ms must be at least 10 above noise_from_ms"),
+            (
+                self.noise_from_ms + 10.0 <= self.noise_to_ms,
+                "noise_to_ms must be at least 10 above noise_from_ms",
+            ),
             (self.noise_to_ms <= self.after_ms, "noise_to_ms must not exceed after_ms"),
             (self.smooth_hz == 0.0 || self.smooth_hz >= 10.0, "smooth_hz must be 0 or at least 10"),
             (self.mb_low_hz < self.mb_high_hz, "mb_low_hz must be below mb_high_hz"),
-            (self.breathing_low_hz < self.breathing_high_hz, "breathing_low_hz must be below breathing_high_hz"),
+            (
+                self.breathing_low_hz < self.breathing_high_hz,
+                "breathing_low_hz must be below breathing_high_hz",
+            ),
             (self.value_window_s <= self.step_s, "value_window_s must not exceed step_s"),
         ];
         rules.iter().find(|rule| !rule.0).map_or(Ok(()), |rule| Err(Error::usage(rule.1)))

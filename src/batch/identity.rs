@@ -52,15 +52,24 @@ impl Request {
     /// The stored result, if it answers this request.
     pub fn finished(&self, result: &Path) -> Option<Provenance> {
         let about = ResultReader::open(result).ok()?.about;
-        let is_unchanged = |file: &Value| file["path"].as_str().is_some_and(|path| stamp(Path::new(path)) == *file);
-        let stands = (about.kind.as_str(), &about.name, about.program_version.as_str()) == (self.kind, &self.name, PROGRAM_VERSION)
+        let is_unchanged =
+            |file: &Value| file["path"].as_str().is_some_and(|path| stamp(Path::new(path)) == *file);
+        let stands = (about.kind.as_str(), &about.name, about.program_version.as_str())
+            == (self.kind, &self.name, PROGRAM_VERSION)
             && about.settings == self.settings
             && about.input["reading"] == self.reading
             && about.input["files"].as_array()?.iter().all(is_unchanged);
         stands.then_some(about)
     }
 
-    pub fn provenance(&self, format: &str, stamps: Vec<Value>, engine: &Engine, summary: Value, warnings: Vec<String>) -> Provenance {
+    pub fn provenance(
+        &self,
+        format: &str,
+        stamps: Vec<Value>,
+        engine: &Engine,
+        summary: Value,
+        warnings: Vec<String>,
+    ) -> Provenance {
         Provenance {
             kind: self.kind.into(),
             name: self.name.clone(),

@@ -26,14 +26,28 @@ impl Input {
 
 /// The files in a folder and below, in order, without hidden ones.
 fn walk(folder: &Path) -> impl Iterator<Item = Input> {
-    let is_shown = |entry: &walkdir::DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
-    let entries = walkdir::WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(is_shown);
+    let is_shown = |entry: &walkdir::DirEntry| {
+        entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
+    };
+    let entries = walkdir::WalkDir::new(folder)
+        .follow_links(true)
+        .sort_by_file_name()
+        .into_iter()
+        .filter_entry(is_shown);
     entries.filter_map(move |entry| match entry {
-        Ok(entry) => entry.file_type().is_file().then(|| Input { depth: entry.depth(), path: entry.into_path(), problem: None }),
+        Ok(entry) => entry.file_type().is_file().then(|| Input {
+            depth: entry.depth(),
+            path: entry.into_path(),
+            problem: None,
+        }),
         // A link back up leads to nothing new.
         Err(error) => {
             let path = error.path().unwrap_or(folder).to_owned();
-            Some(Input { problem: Some(Error::reading(&path, error.io_error()?)), depth: error.depth().max(1), path })
+            Some(Input {
+                problem: Some(Error::reading(&path, error.io_error()?)),
+                depth: error.depth().max(1),
+                path,
+            })
         }
     })
 }
@@ -69,14 +83,25 @@ pub fn recordings(paths: &[PathBuf], include: &GlobSet) -> Vec<Input> {
         let is_included = |file: &Path| {
             let is_summary = file.ends_with(super::summary_csv::NAME) && super::summary_csv::is_ours(file);
             let relative = file.strip_prefix(path).unwrap_or(file);
-            (include.is_match(relative) || file.file_name().is_some_and(|name| include.is_match(name))) && !is_result(file) && !is_summary
+            (include.is_match(relative) || file.file_name().is_some_and(|name| include.is_match(name)))
+                && !is_result(file)
+                && !is_summary
         };
-        let mut found: Vec<Input> = walk(path).filter(|input| input.problem.is_some() || is_included(&input.path) || is_recording(&input.path)).collect();
-        let headers = found.iter().filter(|input| input.path.extension().is_some_and(|extension| extension == "hea"));
-        let segments: HashSet<PathBuf> = headers.flat_map(|input| wfdb::segment_headers(&input.path).into_iter().filter(|s| *s != input.path)).collect();
+        let mut found: Vec<Input> = walk(path)
+            .filter(|input| input.problem.is_some() || is_included(&input.path) || is_recording(&input.path))
+            .collect();
+        let headers =
+            found.iter().filter(|input| input.path.extension().is_some_and(|extension| extension == "hea"));
+        let segments: HashSet<PathBuf> = headers
+            .flat_map(|input| wfdb::segment_headers(&input.path).into_iter().filter(|s| *s != input.path))
+            .collect();
         found.retain(|input| !segments.contains(&input.path));
         if found.is_empty() {
-            let problem = Error::file(path, "the folder holds no WFDB, EDF, BDF or HDF5 recording", "for text files add --include '*.csv'");
+            let problem = Error::file(
+                path,
+                "the folder holds no WFDB, EDF, BDF or HDF5 recording",
+                "for text files add --include '*.csv'",
+            );
             found.push(Input { path: path.clone(), depth: 1, problem: Some(problem) });
         }
         inputs.extend(found);
@@ -107,7 +132,11 @@ pub fn results(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
             results.extend(Some(input.path).filter(|path| is_result(path)));
         }
         if results.len() == before {
-            return Err(Error::file(path, "the folder holds no results", "give the folder that `hfecg analyze -o` wrote"));
+            return Err(Error::file(
+                path,
+                "the folder holds no results",
+                "give the folder that `hfecg analyze -o` wrote",
+            ));
         }
     }
     let mut seen = HashSet::new();
@@ -119,7 +148,9 @@ pub fn results(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
 pub fn listed_path(list: &Path, entry: &str) -> PathBuf {
     // A list saved on Windows has backslashes.
     let spellings = [entry.to_owned(), entry.replace('\\', "/")];
-    let places = spellings.iter().flat_map(|entry| [list.parent().unwrap_or(Path::new("")).join(entry), PathBuf::from(entry)]);
+    let places = spellings
+        .iter()
+        .flat_map(|entry| [list.parent().unwrap_or(Path::new("")).join(entry), PathBuf::from(entry)]);
     let places: Vec<PathBuf> = places.collect();
     places.iter().find(|place| recording::locate(place).exists()).unwrap_or(&places[0]).clone()
 }

@@ -3,6 +3,7 @@
 
 pub mod identity;
 pub mod inputs;
+pub mod manifest;
 pub mod names;
 pub mod progress;
 pub mod summary_csv;
@@ -28,7 +29,10 @@ pub struct Done {
 
 /// How many inputs were analysed, skipped and failed, in words.
 pub fn tally(all: &[Done]) -> String {
-    let (skipped, failed) = (all.iter().filter(|done| done.skipped).count(), all.iter().filter(|done| done.outcome.is_err()).count());
+    let (skipped, failed) = (
+        all.iter().filter(|done| done.skipped).count(),
+        all.iter().filter(|done| done.outcome.is_err()).count(),
+    );
     format!("{} analysed, {skipped} skipped as up to date, {failed} failed", all.len() - skipped - failed)
 }
 
@@ -65,5 +69,7 @@ pub fn compute<R: Send>(samples: u64, work: impl FnOnce() -> R + Send) -> R {
 
 /// Keeps a bug that one file brings out from ending the whole run.
 pub fn contained<R>(path: &Path, work: impl FnOnce() -> Result<R>) -> Result<R> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::file(path, "hfecg failed on this file", "please report this as a bug")))
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        Err(Error::file(path, "hfecg failed on this file", "please report this as a bug"))
+    })
 }

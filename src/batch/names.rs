@@ -39,7 +39,9 @@ pub fn unique(inputs: &[Input]) -> Vec<String> {
     for _ in 0..parts.iter().map(Vec::len).max().unwrap_or(0) + 3 {
         // Some file systems take no notice of case.
         let mut users: HashMap<String, Vec<usize>> = HashMap::new();
-        (0..inputs.len()).for_each(|index| users.entry(name(index, levels[index]).to_lowercase()).or_default().push(index));
+        (0..inputs.len()).for_each(|index| {
+            users.entry(name(index, levels[index]).to_lowercase()).or_default().push(index)
+        });
         let clashing: Vec<usize> = users.into_values().filter(|users| users.len() > 1).flatten().collect();
         if clashing.is_empty() {
             break;
@@ -55,7 +57,14 @@ mod tests {
 
     #[test]
     fn names_grow_only_as_far_as_they_must() {
-        let paths = [("/d/a.h5", 1), ("/d/b.h5", 1), ("/d/b.edf", 1), ("/x/c.h5", 1), ("/y/z/../c.h5", 1), ("/d/sub/e.1.hea", 2)];
+        let paths = [
+            ("/d/a.h5", 1),
+            ("/d/b.h5", 1),
+            ("/d/b.edf", 1),
+            ("/x/c.h5", 1),
+            ("/y/z/../c.h5", 1),
+            ("/d/sub/e.1.hea", 2),
+        ];
         let inputs = paths.map(|(path, depth)| Input { path: path.into(), depth, problem: None });
         assert_eq!(unique(&inputs), ["a", "b.h5", "b.edf", "x/c.h5", "y/c.h5", "sub/e.1"]);
     }

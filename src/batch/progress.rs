@@ -37,11 +37,18 @@ pub fn say(line: &str) {
 impl Progress {
     pub fn new(items: usize, quiet: bool) -> Self {
         let bar = (!quiet && std::io::stderr().is_terminal()).then(|| {
-            let style = ProgressStyle::with_template("{bar:30} {percent:>3}% {wide_msg}").expect("a valid template");
+            let style =
+                ProgressStyle::with_template("{bar:30} {percent:>3}% {wide_msg}").expect("a valid template");
             ProgressBar::new((items as f64 * TICKS_PER_ITEM) as u64).with_style(style)
         });
         let began = Instant::now();
-        Self { bar, quiet, items, began, state: Mutex::new(State { finished: 0, done: 0.0, skipped: 0.0, samples: 0.0, last_line: began }) }
+        Self {
+            bar,
+            quiet,
+            items,
+            began,
+            state: Mutex::new(State { finished: 0, done: 0.0, skipped: 0.0, samples: 0.0, last_line: began }),
+        }
     }
 
     /// A share of an item, of so many samples in all, has been worked through.
@@ -62,22 +69,33 @@ impl Progress {
         let elapsed_s = self.began.elapsed().as_secs_f64();
         let left_s = elapsed_s * (self.items as f64 - state.done - state.skipped) / state.done;
         let left = HumanDuration(Duration::try_from_secs_f64(left_s).unwrap_or_default());
-        format!("{}/{} recordings, {:.0} million samples/s, {left} left", state.finished, self.items, state.samples / elapsed_s / 1e6)
+        format!(
+            "{}/{} recordings, {:.0} million samples/s, {left} left",
+            state.finished,
+            self.items,
+            state.samples / elapsed_s / 1e6
+        )
     }
 
     /// Says how an item ended, with its error or its warnings.
     pub fn announce(&self, done: &super::Done) {
-        let (name, how) = (&done.name, match &done.outcome {
-            Ok(_) if done.skipped => "up to date",
-            Ok(about) => {
-                about.warnings.iter().for_each(|warning| self.note(&format!("warning: {}: {warning}", done.name)));
-                "done"
-            }
-            Err(error) => {
-                self.note(&format!("error: {error}"));
-                "failed"
-            }
-        });
+        let (name, how) = (
+            &done.name,
+            match &done.outcome {
+                Ok(_) if done.skipped => "up to date",
+                Ok(about) => {
+                    about
+                        .warnings
+                        .iter()
+                        .for_each(|warning| self.note(&format!("warning: {}: {warning}", done.name)));
+                    "done"
+                }
+                Err(error) => {
+                    self.note(&format!("error: {error}"));
+                    "failed"
+                }
+            },
+        );
         let worked = done.outcome.is_ok() && !done.skipped;
         let mut state = self.state.lock().expect("never poisoned");
         state.finished += 1;

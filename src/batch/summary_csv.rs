@@ -18,7 +18,8 @@ const OPENING: &str = "recording,status,";
 
 pub fn is_ours(path: &Path) -> bool {
     let mut opening = [0; OPENING.len()];
-    File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut opening)).is_ok() && opening == OPENING.as_bytes()
+    File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut opening)).is_ok()
+        && opening == OPENING.as_bytes()
 }
 
 /// A recording's cells, by column.
@@ -38,12 +39,16 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
         ("heart_rate_bpm", known(|s| json!(s.heart_rate_bpm))),
         ("quality", known(|s| json!(s.quality))),
     ];
-    let mut row: Map<String, Value> = cells.into_iter().map(|(column, value)| (column.to_owned(), value)).collect();
+    let mut row: Map<String, Value> =
+        cells.into_iter().map(|(column, value)| (column.to_owned(), value)).collect();
     for band in &settings.bands {
-        let headline = summary.as_ref().and_then(|summary| summary.bands.iter().find(|headline| headline.band == band.name));
+        let headline = summary
+            .as_ref()
+            .and_then(|summary| summary.bands.iter().find(|headline| headline.band == band.name));
         for parameter in HEADLINE_PARAMETERS.into_iter().chain(["noise_uv"]) {
             // Through its text, a single keeps the digits that `export` shows.
-            let value = headline.and_then(|headline| headline.values.get(parameter)?.to_string().parse::<f64>().ok());
+            let value =
+                headline.and_then(|headline| headline.values.get(parameter)?.to_string().parse::<f64>().ok());
             row.insert(format!("{}_{parameter}", band.name.to_lowercase()), json!(value));
         }
     }
@@ -66,11 +71,16 @@ pub fn update(folder: &Path, rows: &[Map<String, Value>]) -> Result<()> {
     let mut all: Vec<Vec<(String, String)>> = earlier_rows(&path);
     all.retain(|row| {
         let input = row.iter().find(|cell| cell.0 == "input").map_or("", |cell| cell.1.as_str());
-        let has_result = [&row[0].1, row[0].1.trim_start_matches('\'')].iter().any(|name| folder.join(format!("{name}{EXTENSION}")).exists());
+        let has_result = [&row[0].1, row[0].1.trim_start_matches('\'')]
+            .iter()
+            .any(|name| folder.join(format!("{name}{EXTENSION}")).exists());
         has_result || row[1].1 == "failed" && Path::new(input).is_file()
     });
-    all.extend(rows.iter().map(|row| row.iter().map(|(column, value)| (column.clone(), cell(value))).collect()));
-    let by_name: std::collections::BTreeMap<&str, &Vec<(String, String)>> = all.iter().map(|row| (row[0].1.as_str(), row)).collect();
+    all.extend(
+        rows.iter().map(|row| row.iter().map(|(column, value)| (column.clone(), cell(value))).collect()),
+    );
+    let by_name: std::collections::BTreeMap<&str, &Vec<(String, String)>> =
+        all.iter().map(|row| (row[0].1.as_str(), row)).collect();
 
     let mut columns: Vec<&str> = Vec::new();
     for (column, _) in all.last().into_iter().chain(by_name.values().copied()).flatten() {
@@ -80,16 +90,27 @@ pub fn update(folder: &Path, rows: &[Map<String, Value>]) -> Result<()> {
     }
     let mut writer = csv::Writer::from_writer(Vec::new());
     let cells = |row: &'_ Vec<(String, String)>| -> Vec<String> {
-        columns.iter().map(|column| row.iter().find(|cell| cell.0 == *column).map_or(String::new(), |cell| cell.1.clone())).collect()
+        columns
+            .iter()
+            .map(|column| {
+                row.iter().find(|cell| cell.0 == *column).map_or(String::new(), |cell| cell.1.clone())
+            })
+            .collect()
     };
-    let written = writer.write_record(&columns).and_then(|()| by_name.values().try_for_each(|row| writer.write_record(cells(row))));
+    let written = writer
+        .write_record(&columns)
+        .and_then(|()| by_name.values().try_for_each(|row| writer.write_record(cells(row))));
     written.map_err(|error| Error::writing(&path, error))?;
     write_whole(&path, &writer.into_inner().map_err(|error| Error::writing(&path, error))?)
 }
 
 fn earlier_rows(path: &Path) -> Vec<Vec<(String, String)>> {
-    let Some(mut reader) = is_ours(path).then(|| csv::Reader::from_path(path).ok()).flatten() else { return Vec::new() };
+    let Some(mut reader) = is_ours(path).then(|| csv::Reader::from_path(path).ok()).flatten() else {
+        return Vec::new();
+    };
     let columns = reader.headers().cloned().unwrap_or_default();
-    let labelled = |record: csv::StringRecord| columns.iter().map(String::from).zip(record.iter().map(String::from)).collect();
+    let labelled = |record: csv::StringRecord| {
+        columns.iter().map(String::from).zip(record.iter().map(String::from)).collect()
+    };
     reader.records().flatten().map(labelled).collect()
 }

@@ -30,9 +30,11 @@ impl Nuisance {
         let offsets = || (0..=2 * half).map(|k| k as f32 - half as f32);
         let taper: Vec<f32> = offsets().map(|at| ((half as f32 + 1.0 - at.abs()) / 6.0).min(1.0)).collect();
         let mut nuisance = Self { half, taper, basis: Vec::new() };
-        let polynomials = (0..3).map(|power| offsets().map(|at| (at / half as f32).powi(power)).collect::<Vec<f32>>());
-        let mains = [(50.0, 0.0), (50.0, 0.25), (60.0, 0.0), (60.0, 0.25)]
-            .map(|(hz, phase)| offsets().map(|at| (TAU * (hz * at / FINE_HZ as f32 + phase)).cos()).collect());
+        let polynomials =
+            (0..3).map(|power| offsets().map(|at| (at / half as f32).powi(power)).collect::<Vec<f32>>());
+        let mains = [(50.0, 0.0), (50.0, 0.25), (60.0, 0.0), (60.0, 0.25)].map(|(hz, phase)| {
+            offsets().map(|at| (TAU * (hz * at / FINE_HZ as f32 + phase)).cos()).collect()
+        });
         for vector in polynomials.chain(mains) {
             let mut residual = nuisance.residual(&vector);
             let norm = dot(&residual, &residual).sqrt();
@@ -43,7 +45,8 @@ impl Nuisance {
     }
 
     fn residual(&self, values: &[f32]) -> Vec<f32> {
-        let mut residual: Vec<f32> = values.iter().zip(&self.taper).map(|(value, taper)| value * taper).collect();
+        let mut residual: Vec<f32> =
+            values.iter().zip(&self.taper).map(|(value, taper)| value * taper).collect();
         for vector in &self.basis {
             let share = dot(&residual, vector);
             add_scaled(&mut residual, vector, -share);
@@ -69,7 +72,10 @@ impl Aligner {
     pub fn new(shape: &Shape, nuisance: &Nuisance, weights: &[f32]) -> Self {
         let window = HALF - nuisance.half..HALF + nuisance.half + 1;
         let of_lead = |lead: &[f32], weight: f32| {
-            let slope = |k: usize| 0.75 * (lead[k + 1] - lead[k - 1]) - 0.15 * (lead[k + 2] - lead[k - 2]) + (lead[k + 3] - lead[k - 3]) / 60.0;
+            let slope = |k: usize| {
+                0.75 * (lead[k + 1] - lead[k - 1]) - 0.15 * (lead[k + 2] - lead[k - 2])
+                    + (lead[k + 3] - lead[k - 3]) / 60.0
+            };
             let derivative: Vec<f32> = window.clone().map(slope).collect();
             let mut template = lead[window.clone()].to_vec();
             centre(&mut template);
@@ -79,7 +85,12 @@ impl Aligner {
             probe.iter_mut().zip(&nuisance.taper).for_each(|(value, taper)| *value *= taper * weight);
             LeadAligner { gain: dot(&probe, &derivative), template, probe }
         };
-        let leads = shape.leads().into_iter().zip(weights).map(|(lead, &weight)| Some(of_lead(lead?, weight))).collect();
+        let leads = shape
+            .leads()
+            .into_iter()
+            .zip(weights)
+            .map(|(lead, &weight)| Some(of_lead(lead?, weight)))
+            .collect();
         Self { half: nuisance.half, leads }
     }
 
@@ -91,11 +102,19 @@ impl Aligner {
         for _ in 0..5 {
             let sampler = Sampler::at(position - self.half as f64);
             let mut sums = [0.0; 5];
-            for (lead, signal) in self.leads.iter().zip(signal).filter_map(|(lead, signal)| lead.as_ref().zip(*signal)) {
+            for (lead, signal) in
+                self.leads.iter().zip(signal).filter_map(|(lead, signal)| lead.as_ref().zip(*signal))
+            {
                 sampler.fill(signal, &mut window);
                 centre(&mut window);
                 let (probe, template) = (&lead.probe, &lead.template);
-                let terms = [dot(&window, probe), lead.gain, dot(&window, template), dot(&window, &window), dot(template, template)];
+                let terms = [
+                    dot(&window, probe),
+                    lead.gain,
+                    dot(&window, template),
+                    dot(&window, &window),
+                    dot(template, template),
+                ];
                 sums = std::array::from_fn(|i| sums[i] + f64::from(terms[i]));
             }
             let [lead_on, gain, covariance, beat_energy, template_energy] = sums;

@@ -6,7 +6,19 @@ use crate::dsp::summary::{median, quantile, quantile_of};
 use crate::dsp::vector::{add_scaled, arg_extreme, filter, sum};
 use crate::signal::damage::Problem;
 use crate::signal::{COARSE_HZ, Trace};
-use crate::t;
+
+/// The upper edge of the QRS band.
+const HIGH_HZ: f32 = 30.0;
+/// Its lower edge, above most of the P and T waves.
+const LOW_HZ: f32 = 7.0;
+/// Samples on each side over which energy is smoothed.
+const SMOOTHING_HALF: f32 = 10.0;
+/// Below the median, so that large ectopic beats do not set the scale.
+const USUAL_BEAT_QUANTILE: f32 = 0.4;
+/// Sparse half-steps on each side over which noise is averaged: 1.4 s.
+const NOISE_REACH: usize = 44;
+/// Noise under this share of a beat's energy costs a lead no weight.
+const CLEAN_NOISE: f32 = 0.025;
 
 pub const ENERGY_HZ: f32 = COARSE_HZ as f32 / 2.0;
 /// Samples for which a lead's levels and weight hold.
@@ -26,8 +38,8 @@ impl Filters {
         let below = |hz: f32, half: f32| {
             low_pass((-15..=15).map(f64::from), f64::from(hz / ENERGY_HZ), half.into(), 4.0)
         };
-        let (upper, lower) = (below(t!(HI, 25.0), 8.0), below(t!(LO, 7.0), 15.5));
-        let smoothing = low_pass((-9..=9).map(f64::from), 0.0, t!(SM, 8.5).into(), 4.0);
+        let (upper, lower) = (below(HIGH_HZ, 8.0), below(LOW_HZ, 15.5));
+        let smoothing = low_pass((-10..=10).map(f64::from), 0.0, SMOOTHING_HALF.into(), 4.0);
         Self { band: upper.iter().zip(lower).map(|(upper, lower)| upper - lower).collect(), smoothing }
     }
 }
@@ -52,7 +64,8 @@ impl LeadEnergy {
         slow.iter_mut().zip(&band).for_each(|(square, value)| *square = value * value);
         let mut energy = filter(&slow, &filters.smoothing);
         let mut trust = vec![1.0f32; energy.len().div_ceil(STEP)];
-        let sample = |time_s: f64| (((time_s - origin_s) * f64::from(ENERGY_HZ)).max(0.0) as usize).min(band.len());
+        let sample =
+            |time_s: f64| (((time_s - origin_s) * f64::from(ENERGY_HZ)).max(0.0) as usize).min(band.len());
         for span in &trace.damage.spans {
             let (start, end) = (sample(span.start_s), sample(span.end_s));
             if span.problem.is_blank() {
@@ -74,8 +87,10 @@ impl LeadEnergy {
     /// From maxima and quantiles, before any beat is known.
     fn estimate_levels_blindly(&mut self) {
         const GROUP: usize = 6;
-        let maxima: Vec<f32> = self.energy.chunks(GROUP * STEP).map(|run| run[arg_extreme(run, 1.0)]).collect();
-        let present = |values: &[f32]| values.iter().copied().filter(|&value| value > 0.0).collect::<Vec<_>>();
+        let maxima: Vec<f32> =
+            self.energy.chunks(GROUP * STEP).map(|run| run[arg_extreme(run, 1.0)]).collect();
+        let present =
+            |values: &[f32]| values.iter().copied().filter(|&value| value > 0.0).collect::<Vec<_>>();
         // A pause must not turn noise into beats.
         let floor = 0.02 * quantile(&mut present(&maxima), 0.75);
         let (mut qrs, mut noise) = (Vec::new(), Vec::new());
@@ -95,19 +110,21 @@ impl LeadEnergy {
         let mut usual = |beat: usize| {
             scratch.clear();
             scratch.extend(around(&heights, beat, 8).iter().filter(|&&height| height > 0.0));
-            quantile(&mut scratch, t!(SQ, 0.4))
+            quantile(&mut scratch, USUAL_BEAT_QUANTILE)
         };
         let usual: Vec<f32> = (0..marks.len()).step_by(4).map(|beat| usual(beat + 2)).collect();
 
         // Amplitudes are averaged rather than energies, so that one missed beat does not pass for noise.
-        let mut between: Vec<f32> = self.energy.iter().step_by(SPARSE / 2).map(|energy| energy.max(0.0).sqrt()).collect();
+        let mut between: Vec<f32> =
+            self.energy.iter().step_by(SPARSE / 2).map(|energy| energy.max(0.0).sqrt()).collect();
         let mut counted: Vec<f32> = between.iter().map(|&amplitude| f32::from(amplitude > 0.0)).collect();
         for &mark in marks {
-            let qrs = mark.saturating_sub(QRS_HALF) * 2 / SPARSE..((mark + QRS_HALF) * 2 / SPARSE + 1).min(between.len());
+            let qrs = mark.saturating_sub(QRS_HALF) * 2 / SPARSE
+                ..((mark + QRS_HALF) * 2 / SPARSE + 1).min(between.len());
             between[qrs.clone()].fill(0.0);
             counted[qrs].fill(0.0);
         }
-        let (mut beat, reach) = (0, t!(NR, 30.0) as usize);
+        let (mut beat, reach) = (0, NOISE_REACH);
         for step in 0..self.trust.len() {
             while beat + 1 < marks.len() && marks[beat] < step * STEP {
                 beat += 1;
@@ -137,7 +154,7 @@ impl LeadEnergy {
     /// Clean leads count alike, and noisy ones hardly at all.
     pub fn weight(&self, step: usize) -> f32 {
         let contrast = self.contrast(step);
-        if contrast > 0.0 { self.trust[step] * (1.0 / contrast + t!(WC, 0.02)).powf(-t!(WP, 2.0)) } else { 0.0 }
+        if contrast > 0.0 { self.trust[step] / (1.0 / contrast + CLEAN_NOISE).powi(2) } else { 0.0 }
     }
 
     pub fn usual_contrast(&self) -> f32 {
@@ -164,7 +181,8 @@ pub struct Combined {
 impl Combined {
     pub fn of(leads: &[LeadEnergy]) -> Self {
         let steps = leads[0].trust.len();
-        let mut factors: Vec<Vec<f32>> = leads.iter().map(|lead| (0..steps).map(|step| lead.weight(step)).collect()).collect();
+        let mut factors: Vec<Vec<f32>> =
+            leads.iter().map(|lead| (0..steps).map(|step| lead.weight(step)).collect()).collect();
         let (mut energy, mut noise) = (vec![0.0; leads[0].energy.len()], vec![0.0; steps]);
         for (step, out) in energy.chunks_mut(STEP).enumerate() {
             let total: f32 = factors.iter().map(|weights| weights[step]).sum();

@@ -13,7 +13,13 @@ use crate::dsp::summary::median;
 use crate::error::Result;
 use crate::settings::Settings;
 use crate::signal::{Block, FINE_HZ};
-use crate::t;
+
+/// The share of its misfit by which a newer family must beat the one that a beat fits.
+const LOYALTY: f32 = 0.2;
+/// A single beat founds a family if it correlates less than this with every other;
+const UNLIKE: f32 = 0.72;
+/// with this many more like it, missing the usual threshold is enough.
+const CONVINCING_KIN: f32 = 4.0;
 
 /// Families that are followed at once, and beats that are tried as the seed of one at a time.
 /// Both bound the work on a beat, whatever the signal.
@@ -89,16 +95,28 @@ impl Families {
     }
 
     /// Gives every mark a family and an exact time. Only the `own` marks found families or change templates.
-    pub fn sort(&mut self, block: &Block, marks_s: &[f64], own: Range<usize>, compute: &dyn Compute) -> Result<Vec<Sorted>> {
+    pub fn sort(
+        &mut self,
+        block: &Block,
+        marks_s: &[f64],
+        own: Range<usize>,
+        compute: &dyn Compute,
+    ) -> Result<Vec<Sorted>> {
         self.forget_the_stalest();
         let member = |&mark_s: &f64| {
             let (leads, damaged) = usable_leads(block, mark_s);
-            Member { leads, damaged, sample: ((mark_s - block.origin_s) * FINE_HZ).round() as usize, best: None }
+            Member {
+                leads,
+                damaged,
+                sample: ((mark_s - block.origin_s) * FINE_HZ).round() as usize,
+                best: None,
+            }
         };
         let mut members: Vec<Member> = marks_s.iter().map(member).collect();
         self.match_with(0, &mut members, compute)?;
         // Without a beat of its own, a first block still needs a family for those in its margins.
-        let founders = if own.is_empty() && self.followed.is_empty() { 0..members.len() } else { own.clone() };
+        let founders =
+            if own.is_empty() && self.followed.is_empty() { 0..members.len() } else { own.clone() };
         for _ in 0..2 {
             let known = self.followed.len();
             self.found_families(&members[founders.clone()], compute)?;
@@ -113,12 +131,18 @@ impl Families {
             .map(|index| {
                 let belongs = |member: &&Member| member.best.is_some_and(|best| best.0 == index);
                 members.iter().find(belongs)?;
-                Some(self.refresh(index, members[own.clone()].iter().filter(belongs).collect(), &weights, block.own_s.end))
+                Some(self.refresh(
+                    index,
+                    members[own.clone()].iter().filter(belongs).collect(),
+                    &weights,
+                    block.own_s.end,
+                ))
             })
             .collect();
         let sorted = |member: &Member| {
             let (index, _, near) = member.best.expect("there is a family wherever there is a beat");
-            let (family, aligner) = (&self.followed[index], aligners[index].as_ref().expect("the family has this beat"));
+            let (family, aligner) =
+                (&self.followed[index], aligners[index].as_ref().expect("the family has this beat"));
             let (position, correlation) = aligner.align(&member.leads, near);
             let time_s = block.origin_s + (position + family.drift + family.r_offset) / FINE_HZ;
             Sorted { time_s: time_s.max(0.0), family: family.id, correlation, damaged: member.damaged }
@@ -126,7 +150,12 @@ impl Families {
         Ok(members.par_iter().with_min_len(8).map(sorted).collect())
     }
 
-    fn correlate(&self, beats: &[(&Leads, usize)], templates: &[(&Leads, usize)], compute: &dyn Compute) -> Result<Vec<Match>> {
+    fn correlate(
+        &self,
+        beats: &[(&Leads, usize)],
+        templates: &[(&Leads, usize)],
+        compute: &dyn Compute,
+    ) -> Result<Vec<Match>> {
         if beats.is_empty() || templates.is_empty() {
             return Ok(Vec::new());
         }
@@ -136,7 +165,13 @@ impl Families {
             windows
         };
         let (beats, templates) = (&windows(beats, self.half + self.reach), &windows(templates, self.half));
-        compute.correlate(&CorrelationJob { leads: self.leads, width: 2 * self.half + 1, shifts: 2 * self.reach + 1, beats, templates })
+        compute.correlate(&CorrelationJob {
+            leads: self.leads,
+            width: 2 * self.half + 1,
+            shifts: 2 * self.reach + 1,
+            beats,
+            templates,
+        })
     }
 
     fn position(&self, member: &Member, found: Match) -> f64 {
@@ -152,7 +187,11 @@ impl Families {
         for (member, matches) in members.iter_mut().zip(matches.chunks(shapes.len().max(1))) {
             for (index, &found) in matches.iter().enumerate() {
                 // An older family keeps a beat that fits it unless another is clearly better.
-                let margin = if member.correlation() >= self.join { t!(FM, 0.3) * (1.0 - member.correlation()) } else { 0.0 };
+                let margin = if member.correlation() >= self.join {
+                    LOYALTY * (1.0 - member.correlation())
+                } else {
+                    0.0
+                };
                 if member.best.is_none() || found.correlation > member.correlation() + margin {
                     member.best = Some((first + index, found.correlation, self.position(member, found)));
                 }
@@ -164,37 +203,57 @@ impl Families {
     /// Starts families around the strays that most other strays resemble.
     fn found_families(&mut self, members: &[Member], compute: &dyn Compute) -> Result<()> {
         let all_damaged = self.followed.is_empty() && members.iter().all(|member| member.damaged);
-        let is_stray = |member: &&Member| member.correlation() < self.join && (all_damaged || !member.damaged);
+        let is_stray =
+            |member: &&Member| member.correlation() < self.join && (all_damaged || !member.damaged);
         let strays: Vec<&Member> = members.iter().filter(is_stray).collect();
         let seeds: Vec<usize> = (0..strays.len()).step_by(strays.len().div_ceil(MOST_SEEDS).max(1)).collect();
         let beats: Vec<_> = strays.iter().map(|member| (&member.leads, member.sample)).collect();
-        let matches = self.correlate(&beats, &seeds.iter().map(|&seed| beats[seed]).collect::<Vec<_>>(), compute)?;
+        let matches =
+            self.correlate(&beats, &seeds.iter().map(|&seed| beats[seed]).collect::<Vec<_>>(), compute)?;
         let found = |stray: usize, seed: usize| matches[stray * seeds.len() + seed];
 
         let mut free = vec![true; strays.len()];
         let mut nearest: Vec<f32> = strays.iter().map(|member| member.correlation()).collect();
         while self.followed.len() < MOST_FOLLOWED + MOST_SEEDS / 2 {
             let kin = |seed: usize| {
-                let is_kin = |&stray: &usize| free[stray] && (stray == seeds[seed] || found(stray, seed).correlation >= self.join);
+                let is_kin = |&stray: &usize| {
+                    free[stray] && (stray == seeds[seed] || found(stray, seed).correlation >= self.join)
+                };
                 (0..strays.len()).filter(is_kin).collect::<Vec<usize>>()
             };
             // Noise makes a few beats look a little different; only many, or very different ones, are a new shape.
             let is_new = |(seed, kin): &(usize, Vec<usize>)| {
-                let fit = median(kin.iter().map(|&stray| nearest[stray])).min(nearest[seeds[*seed]].max(t!(FK2, 0.0)));
-                fit < t!(FK, 0.6) + (self.join - t!(FK, 0.6)) * (kin.len() - 1) as f32 / t!(FN, 4.0)
+                let fit = median(kin.iter().map(|&stray| nearest[stray])).min(nearest[seeds[*seed]]);
+                fit < UNLIKE + (self.join - UNLIKE) * (kin.len() - 1) as f32 / CONVINCING_KIN
             };
-            let groups = (0..seeds.len()).rev().filter(|&seed| free[seeds[seed]]).map(|seed| (seed, kin(seed)));
+            let groups =
+                (0..seeds.len()).rev().filter(|&seed| free[seeds[seed]]).map(|seed| (seed, kin(seed)));
             let Some((seed, kin)) = groups.filter(is_new).max_by_key(|group| group.1.len()) else { break };
             // The family is centred on its beats' marks, so that later marks fall within reach.
-            let off_centre = f64::from(median(kin.iter().map(|&stray| found(stray, seed).shift))) - self.reach as f64;
+            let off_centre =
+                f64::from(median(kin.iter().map(|&stray| found(stray, seed).shift))) - self.reach as f64;
             let beat = |&stray: &usize| {
-                Shape::of_beat(&strays[stray].leads, self.position(strays[stray], found(stray, seed)) - off_centre)
+                Shape::of_beat(
+                    &strays[stray].leads,
+                    self.position(strays[stray], found(stray, seed)) - off_centre,
+                )
             };
             let mut shape = Shape::empty(self.leads);
             shape.update(kin.iter().map(beat).collect::<Vec<_>>().iter(), 0.0);
             kin.iter().for_each(|&stray| free[stray] = false);
-            nearest.iter_mut().enumerate().for_each(|(stray, fit)| *fit = fit.max(found(stray, seed).correlation));
-            self.followed.push(Family { id: self.created, shape, first: None, drift: 0.0, r_offset: 0.0, beats: 0, last_seen_s: 0.0 });
+            nearest
+                .iter_mut()
+                .enumerate()
+                .for_each(|(stray, fit)| *fit = fit.max(found(stray, seed).correlation));
+            self.followed.push(Family {
+                id: self.created,
+                shape,
+                first: None,
+                drift: 0.0,
+                r_offset: 0.0,
+                beats: 0,
+                last_seen_s: 0.0,
+            });
             self.created += 1;
         }
         Ok(())
@@ -203,9 +262,17 @@ impl Families {
     /// Updates a family's template with its new beats, and aligns that to its first.
     fn refresh(&mut self, index: usize, members: Vec<&Member>, weights: &[f32], now_s: f64) -> Aligner {
         // When the whole family has changed, the template must follow even though no beat fits it well.
-        let least = self.join.min(if members.len() >= 8 { median(members.iter().map(|m| m.correlation())) } else { 1.0 });
-        let fitting = members.par_iter().with_min_len(8).filter(|member| member.correlation() >= least && !member.damaged);
-        let beats: Vec<Shape> = fitting.filter_map(|member| Some(Shape::of_beat(&member.leads, member.best?.2))).collect();
+        let least = self.join.min(if members.len() >= 8 {
+            median(members.iter().map(|m| m.correlation()))
+        } else {
+            1.0
+        });
+        let fitting = members
+            .par_iter()
+            .with_min_len(8)
+            .filter(|member| member.correlation() >= least && !member.damaged);
+        let beats: Vec<Shape> =
+            fitting.filter_map(|member| Some(Shape::of_beat(&member.leads, member.best?.2))).collect();
         let family = &mut self.followed[index];
         family.shape.update(beats.iter(), MEMORY_BEATS);
         (family.beats, family.last_seen_s) = (family.beats + members.len() as u64, now_s);
@@ -225,7 +292,8 @@ impl Families {
         // A large family is remembered for longer: each doubling is worth two minutes.
         let worth = |family: &Family| family.last_seen_s + 120.0 * (family.beats as f64 + 1.0).log2();
         while self.followed.len() > MOST_FOLLOWED {
-            let stalest = (0..self.followed.len()).min_by(|&a, &b| worth(&self.followed[a]).total_cmp(&worth(&self.followed[b])));
+            let stalest = (0..self.followed.len())
+                .min_by(|&a, &b| worth(&self.followed[a]).total_cmp(&worth(&self.followed[b])));
             self.followed.remove(stalest.unwrap_or(0));
         }
     }
@@ -235,7 +303,10 @@ impl Families {
     }
 
     pub fn shift(&mut self, id: u32, shift_s: f64) {
-        self.followed.iter_mut().filter(|family| family.id == id).for_each(|family| family.r_offset += shift_s * FINE_HZ);
+        self.followed
+            .iter_mut()
+            .filter(|family| family.id == id)
+            .for_each(|family| family.r_offset += shift_s * FINE_HZ);
     }
 
     pub fn sluggishness_ms(&self, id: u32) -> f32 {
@@ -255,7 +326,12 @@ impl Families {
             beats: family.beats,
             rate_hz: FINE_HZ,
             start_ms: -(HALF as f64 + family.drift + family.r_offset) * 1e3 / FINE_HZ,
-            leads_uv: family.shape.leads().iter().map(|lead| lead.map_or(vec![f32::NAN; LENGTH], <[f32]>::to_vec)).collect(),
+            leads_uv: family
+                .shape
+                .leads()
+                .iter()
+                .map(|lead| lead.map_or(vec![f32::NAN; LENGTH], <[f32]>::to_vec))
+                .collect(),
         };
         let mut templates: Vec<_> = self.followed.iter().map(template).collect();
         templates.sort_by_key(|template| std::cmp::Reverse(template.beats));
@@ -265,7 +341,10 @@ impl Families {
 
 /// Leads count alike in an alignment, except those noisier than most.
 fn lead_weights(block: &Block) -> Vec<f32> {
-    let usual = median(block.recorded_traces().iter().map(|trace| trace.roughness).filter(|&roughness| roughness > 0.0));
-    let weight = |roughness: f32| if roughness > 1.5 * usual { (1.5 * usual / roughness).powi(2) } else { 1.0 };
+    let usual = median(
+        block.recorded_traces().iter().map(|trace| trace.roughness).filter(|&roughness| roughness > 0.0),
+    );
+    let weight =
+        |roughness: f32| if roughness > 1.5 * usual { (1.5 * usual / roughness).powi(2) } else { 1.0 };
     block.recorded_traces().iter().map(|trace| weight(trace.roughness)).collect()
 }

@@ -70,7 +70,11 @@ pub struct Tracker {
 
 impl Tracker {
     pub fn new(settings: &Settings, leads: usize) -> Self {
-        Self { families: Families::new(settings, leads), classifier: Classifier::default(), last_mark_s: f64::MIN }
+        Self {
+            families: Families::new(settings, leads),
+            classifier: Classifier::default(),
+            last_mark_s: f64::MIN,
+        }
     }
 
     /// Takes blocks in order, each with the marks that [`detect`] found in it.
@@ -78,7 +82,8 @@ impl Tracker {
         // Neighbouring blocks may place a beat on their edge a little differently. It goes to the
         // first that claims it.
         const EDGE_S: f64 = 0.1;
-        let from_s = (block.own_s.start - EDGE_S).max(self.last_mark_s + f64::from(sequence::REFRACTORY_S) - 0.02);
+        let from_s =
+            (block.own_s.start - EDGE_S).max(self.last_mark_s + f64::from(sequence::REFRACTORY_S) - 0.02);
         let first = marks_s.partition_point(|&mark| mark < from_s);
         let own = first..marks_s.partition_point(|&mark| mark < block.own_s.end).max(first);
         self.last_mark_s = marks_s[own.clone()].last().copied().unwrap_or(self.last_mark_s);

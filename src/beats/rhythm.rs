@@ -2,7 +2,17 @@
 
 use super::energy::around;
 use crate::dsp::summary::median;
-use crate::t;
+
+/// A premature beat is early by this many times the usual change between intervals,
+const IRREGULARITIES: f32 = 4.0;
+/// but by at least this share of an interval,
+const LEAST_EARLINESS: f32 = 0.15;
+/// and need not be by more than this.
+const MOST_EARLINESS: f32 = 0.5;
+/// An interval is short under this share of the usual one,
+const EARLY_RATIO: f32 = 0.86;
+/// or under this share of the one after it.
+const PAUSE_RATIO: f32 = 0.8;
 
 /// Intervals on each side of a beat that make its context.
 const CONTEXT: usize = 8;
@@ -23,12 +33,12 @@ pub struct Timing {
 impl Timing {
     /// Too early to be the next regular beat.
     pub fn is_premature(self) -> bool {
-        self.ratio < 1.0 - (t!(PI, 3.5) * self.irregularity).clamp(t!(P0, 0.15), t!(P1, 0.5))
+        self.ratio < 1.0 - (IRREGULARITIES * self.irregularity).clamp(LEAST_EARLINESS, MOST_EARLINESS)
     }
 
     /// Early as an ectopic beat is, whatever the rhythm. One such beat proves nothing; a family of them does.
     pub fn is_early(self) -> bool {
-        self.ratio < t!(E0, 0.88) || self.ratio < t!(E1, 0.8) * self.next_ratio
+        self.ratio < EARLY_RATIO || self.ratio < PAUSE_RATIO * self.next_ratio
     }
 }
 
@@ -40,7 +50,9 @@ pub fn timings(times_s: &[f64]) -> Vec<Timing> {
         let usual = median(near.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0));
         let change = |lag: usize| median(near.windows(lag + 1).map(|w| (w[lag] - w[0]).abs()));
         let irregularity = (1..=3).map(change).fold(f32::NAN, f32::min) / usual;
-        let ratio = |interval: Option<&f32>| interval.filter(|&&rr_s| rr_s < LONGEST_RR_S && usual > 0.0).map_or(1.0, |rr_s| rr_s / usual);
+        let ratio = |interval: Option<&f32>| {
+            interval.filter(|&&rr_s| rr_s < LONGEST_RR_S && usual > 0.0).map_or(1.0, |rr_s| rr_s / usual)
+        };
         Timing {
             ratio: ratio(beat.checked_sub(1).map(|before| &intervals[before])),
             next_ratio: ratio(intervals.get(beat)),

@@ -15,7 +15,9 @@ pub type Leads<'a> = Vec<Option<&'a [f32]>>;
 /// The leads that are undamaged around a time; failing any, those that are not blank, and `true`.
 pub fn usable_leads(block: &Block, time_s: f64) -> (Leads<'_>, bool) {
     const QRS_HALF_S: f64 = 0.07;
-    let problems = || block.recorded_traces().iter().map(|t| (t, t.damage.within(time_s - QRS_HALF_S, time_s + QRS_HALF_S)));
+    let problems = || {
+        block.recorded_traces().iter().map(|t| (t, t.damage.within(time_s - QRS_HALF_S, time_s + QRS_HALF_S)))
+    };
     let damaged = problems().all(|(_, problem)| problem.is_some());
     let all_blank = problems().all(|(_, problem)| problem.is_some_and(|problem| problem.is_blank()));
     let leads = problems().map(|(trace, problem)| {
@@ -82,7 +84,11 @@ impl Shape {
     }
 
     pub fn leads(&self) -> Leads<'_> {
-        self.values.chunks(LENGTH).zip(&self.weights).map(|(lead, &weight)| (weight > 0.0).then_some(lead)).collect()
+        self.values
+            .chunks(LENGTH)
+            .zip(&self.weights)
+            .map(|(lead, &weight)| (weight > 0.0).then_some(lead))
+            .collect()
     }
 
     /// Samples from the centre to the largest spatial magnitude within `half` of it.
@@ -90,7 +96,10 @@ impl Shape {
         let mut magnitude = vec![0.0; 2 * half + 1];
         for lead in self.values.chunks(LENGTH) {
             let level = median(lead.iter().copied());
-            magnitude.iter_mut().zip(&lead[HALF - half..]).for_each(|(sum, value)| *sum += (value - level).powi(2));
+            magnitude
+                .iter_mut()
+                .zip(&lead[HALF - half..])
+                .for_each(|(sum, value)| *sum += (value - level).powi(2));
         }
         f64::from(refined_peak(&magnitude, arg_extreme(&magnitude, 1.0)).0) - half as f64
     }

@@ -28,7 +28,9 @@ const LISTED_RECORDINGS: usize = 40;
 
 /// Analyse recordings: beats, band envelopes, waves, slopes, angles, late potentials and modulation
 #[derive(clap::Args, Default)]
-#[command(after_help = "Examples:\n  hfecg analyze archive/ -o results --report\n  hfecg analyze export.csv --fs 5000 --unit uV -o results")]
+#[command(
+    after_help = "Examples:\n  hfecg analyze archive/ -o results --report\n  hfecg analyze export.csv --fs 5000 --unit uV -o results"
+)]
 pub struct Arguments {
     /// Recordings, or folders to search for them
     #[arg(value_name = "INPUT", required_unless_present = "list")]
@@ -55,7 +57,8 @@ pub struct Arguments {
 }
 
 fn part(text: &str) -> std::result::Result<(usize, usize), &'static str> {
-    let parsed = text.split_once('/').and_then(|(part, parts)| Some((part.parse().ok()?, parts.parse().ok()?)));
+    let parsed =
+        text.split_once('/').and_then(|(part, parts)| Some((part.parse().ok()?, parts.parse().ok()?)));
     parsed.filter(|(part, parts)| (1..=*parts).contains(part)).ok_or("give K/N, with K from 1 to N")
 }
 
@@ -74,8 +77,15 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
     let engine = arguments.backend.engine(|| estimated_samples(to_do()))?;
     staging::prepare_folder(folder)?;
     let paths: Vec<PathBuf> = jobs.iter().map(|job| job.input.path.clone()).collect();
-    staging::refuse_to_overwrite(&folder.join(summary_csv::NAME), &[&paths[..], arguments.list.as_slice()].concat())?;
-    jobs.iter().filter_map(|job| job.result.parent()).collect::<BTreeSet<_>>().into_iter().for_each(staging::clear_leftovers);
+    staging::refuse_to_overwrite(
+        &folder.join(summary_csv::NAME),
+        &[&paths[..], arguments.list.as_slice()].concat(),
+    )?;
+    jobs.iter()
+        .filter_map(|job| job.result.parent())
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .for_each(staging::clear_leftovers);
 
     let progress = Progress::new(jobs.len(), quiet);
     let all = batch::side_by_side(&jobs, |job| {
@@ -93,9 +103,11 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
 
     let rows: Vec<_> = all.iter().map(|done| summary_csv::row(done, &settings)).collect();
     summary_csv::update(folder, &rows)?;
-    let reported = super::report::after_run(&all, &arguments.out)?;
+    let reported = super::report::after_batch(&all, &arguments.out);
     let printed = match &all[..] {
-        _ if arguments.out.json => print_json(&json!({ "backend": engine.backend_name(), "device": engine.device_name(), "recordings": rows })),
+        _ if arguments.out.json => print_json(
+            &json!({ "backend": engine.backend_name(), "device": engine.device_name(), "recordings": rows }),
+        ),
         [Done { outcome: Err(_), .. }] => Ok(()),
         [only] => print_lines(describe_one(only)?),
         _ => print_lines(describe_many(&all, folder)),
@@ -118,7 +130,8 @@ fn plan_jobs(arguments: &Arguments, settings: &Settings) -> Result<Vec<Job>> {
     let job = |(input, name): (Input, String)| {
         let (path, options) = (identity::real_path(&input.path), arguments.read.options());
         let reading = json!({ "path": path, "options": options, "from_s": arguments.span.from, "to_s": arguments.span.to });
-        let (request, result) = (Request::new("analysis", &name, reading, settings), arguments.out.output.join(name + EXTENSION));
+        let (request, result) =
+            (Request::new("analysis", &name, reading, settings), arguments.out.output.join(name + EXTENSION));
         let finished = if arguments.out.force { None } else { request.finished(&result) };
         Job { input, request, result, finished }
     };
@@ -131,55 +144,96 @@ pub fn estimated_samples<'a>(paths: impl Iterator<Item = &'a Path>) -> u64 {
     paths.map(|path| bytes(path).max(bytes(&path.with_extension("dat")))).sum::<u64>() / 3
 }
 
-fn analyze(job: &Job, arguments: &Arguments, settings: &Settings, engine: &Engine, progress: &Progress) -> Result<Provenance> {
+fn analyze(
+    job: &Job,
+    arguments: &Arguments,
+    settings: &Settings,
+    engine: &Engine,
+    progress: &Progress,
+) -> Result<Provenance> {
     let recording = Recording::open(&job.input.path, &arguments.read.options())?;
     let (span_s, stamps) = (arguments.span.within(&recording)?, identity::stamps(&recording.files));
     let samples = recording.samples_in(&span_s);
     staging::refuse_to_overwrite(&job.result, &recording.files)?;
     let mut writer = ResultWriter::create(&job.result)?;
-    let context = Context { progress: &|share| progress.advance(share, samples), ..Context::new(settings, engine) };
+    let context =
+        Context { progress: &|share| progress.advance(share, samples), ..Context::new(settings, engine) };
     let outcome = batch::compute(samples, || analysis::analyze(&recording, span_s, context, &mut writer))?;
-    let about = job.request.provenance(recording.format, stamps, engine, json!(outcome.summary), outcome.warnings);
+    let about =
+        job.request.provenance(recording.format, stamps, engine, json!(outcome.summary), outcome.warnings);
     writer.finish(&about).map(|()| about)
 }
 
 fn describe_one(done: &Done) -> Result<Vec<String>> {
     let result = ResultReader::open(&done.result)?;
     let summary = Summary::of(&result.about);
-    let mut lines = vec![format!("{}: {}", done.name, summary.describe_recording(&result.about)), summary.describe_beats(), String::new()];
+    let mut lines = vec![
+        format!("{}: {}", done.name, summary.describe_recording(&result.about)),
+        summary.describe_beats(),
+        String::new(),
+    ];
     let (mut rows, mut notes) = (Vec::new(), Vec::new());
     for row in result.table("hfqrs")?.rows().filter(|row| row.text("lead") == "mean") {
         if row.text("status") == OK {
-            let values = HEADLINE_PARAMETERS.into_iter().chain(["noise_uv"]).map(|column| fixed(row.value(column), 2));
-            rows.push([row.text("band"), row.text("averaging")].map(String::from).into_iter().chain(values).collect());
+            let values =
+                HEADLINE_PARAMETERS.into_iter().chain(["noise_uv"]).map(|column| fixed(row.value(column), 2));
+            rows.push(
+                [row.text("band"), row.text("averaging")]
+                    .map(String::from)
+                    .into_iter()
+                    .chain(values)
+                    .collect(),
+            );
         } else {
             notes.push(format!("{} {}", row.text("band"), row.text("status")));
         }
     }
     if !rows.is_empty() {
-        lines.extend(aligned(&["Mean of leads", "", "Amax µV", "RMS80 µV", "RMS10% µV", "Kurtosis", "RAZ", "Noise µV"], &rows));
+        lines.extend(aligned(
+            &["Mean of leads", "", "Amax µV", "RMS80 µV", "RMS10% µV", "Kurtosis", "RAZ", "Noise µV"],
+            &rows,
+        ));
     }
     notes.dedup();
     lines.extend(notes);
-    lines.extend([String::new(), format!("{}{}", done.result.display(), if done.skipped { " (up to date; --force redoes it)" } else { "" })]);
+    lines.extend([
+        String::new(),
+        format!(
+            "{}{}",
+            done.result.display(),
+            if done.skipped { " (up to date; --force redoes it)" } else { "" }
+        ),
+    ]);
     Ok(lines)
 }
 
 fn describe_many(all: &[Done], folder: &Path) -> Vec<String> {
-    let summaries: Vec<Option<Summary>> = all.iter().map(|done| done.outcome.as_ref().ok().map(Summary::of)).collect();
+    let summaries: Vec<Option<Summary>> =
+        all.iter().map(|done| done.outcome.as_ref().ok().map(Summary::of)).collect();
     let bands = summaries.iter().flatten().next().map_or(&[][..], |summary| &summary.bands);
     let row = |(done, summary): (&Done, &Option<Summary>)| {
         let Some(summary) = summary else { return vec![done.name.clone(), "failed".into()] };
-        let amax = summary.bands.iter().map(|band| band.values.get("amax_uv").map_or(f64::NAN, |&amax| amax.into())).map(rounded);
-        let counts = [summary.beats.to_string(), summary.averaged_beats.to_string(), fixed(summary.quality, 2)];
+        let amax = summary
+            .bands
+            .iter()
+            .map(|band| band.values.get("amax_uv").map_or(f64::NAN, |&amax| amax.into()))
+            .map(rounded);
+        let counts =
+            [summary.beats.to_string(), summary.averaged_beats.to_string(), fixed(summary.quality, 2)];
         [done.name.clone(), duration(summary.duration_s)].into_iter().chain(counts).chain(amax).collect()
     };
     let mut lines = Vec::new();
     if all.len() <= LISTED_RECORDINGS {
-        let headings = ["Recording", "Duration", "Beats", "Averaged", "Quality"].map(String::from).into_iter();
-        let headings: Vec<String> = headings.chain(bands.iter().map(|band| format!("{} Amax µV", band.band))).collect();
+        let headings =
+            ["Recording", "Duration", "Beats", "Averaged", "Quality"].map(String::from).into_iter();
+        let headings: Vec<String> =
+            headings.chain(bands.iter().map(|band| format!("{} Amax µV", band.band))).collect();
         lines = aligned(&headings, &all.iter().zip(&summaries).map(row).collect::<Vec<_>>());
-        let refusals = summaries.iter().flatten().flat_map(|summary| &summary.bands).filter(|band| band.status.starts_with("skipped"));
+        let refusals = summaries
+            .iter()
+            .flatten()
+            .flat_map(|summary| &summary.bands)
+            .filter(|band| band.status.starts_with("skipped"));
         lines.extend(refusals.map(|band| format!("{} {}", band.band, band.status)).collect::<BTreeSet<_>>());
         lines.push(String::new());
     }

@@ -35,20 +35,29 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     arguments.span.check()?;
     let recording = Recording::open(&arguments.input, &arguments.read.options())?;
-    recording.warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
+    recording
+        .warnings
+        .iter()
+        .for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let span_s = arguments.span.within(&recording)?;
     let [first, end] = [span_s.start, span_s.end].map(|time_s| (time_s * recording.rate_hz).round() as u64);
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
     let staged = Staged::new(&arguments.output)?;
     let file = hdf5_access::create(staged.path()).map_err(|error| staged.error(error))?;
     if recording.leads.iter().all(|lead| lead.integer) {
-        copy(&recording, first..end, (&file, &staged), Some(MISSING), |value| if value.is_nan() { MISSING } else { value as i32 })?;
+        copy(&recording, first..end, (&file, &staged), Some(MISSING), |value| {
+            if value.is_nan() { MISSING } else { value as i32 }
+        })?;
     } else {
         copy(&recording, first..end, (&file, &staged), None, |value| value)?;
     }
     let is_cut = arguments.span.from.or(arguments.span.to).is_some();
-    let inside = recording.events.iter().filter(|event| !is_cut || (span_s.start..=span_s.end).contains(&event.time_s));
-    let events: Vec<Event> = inside.map(|event| Event { time_s: event.time_s - span_s.start, text: event.text.clone() }).collect();
+    let inside = recording
+        .events
+        .iter()
+        .filter(|event| !is_cut || (span_s.start..=span_s.end).contains(&event.time_s));
+    let events: Vec<Event> =
+        inside.map(|event| Event { time_s: event.time_s - span_s.start, text: event.text.clone() }).collect();
     let finish = || {
         if recording.format.starts_with(native::SYNTHETIC_MARK) {
             hdf5_access::write_string(&file, native::SYNTHETIC_MARK, "converted from a synthetic recording")?;
@@ -60,7 +69,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     staged.commit()
 }
 
-fn copy<T: H5Type>(recording: &Recording, samples: Range<u64>, (file, staged): (&File, &Staged), missing: Option<i32>, stored: impl Fn(f64) -> T) -> Result<()> {
+fn copy<T: H5Type>(
+    recording: &Recording,
+    samples: Range<u64>,
+    (file, staged): (&File, &Staged),
+    missing: Option<i32>,
+    stored: impl Fn(f64) -> T,
+) -> Result<()> {
     let leads = || recording.leads.iter();
     let about = native::Description {
         rate_hz: recording.rate_hz,

@@ -22,7 +22,10 @@ pub struct Arguments {
 pub fn run(Arguments { output, backend }: Arguments, quiet: bool) -> Result<Status> {
     let recording = output.join("synthetic.h5");
     synth::write(&Model::DEFAULT, &recording)?;
-    print_lines(["This recording is synthetic: its bursts are 14, 6 and 2 µV, with a notch in 3 of its 12 leads.", ""])?;
+    print_lines([
+        "This recording is synthetic: its bursts are 14, 6 and 2 µV, with a notch in 3 of its 12 leads.",
+        "",
+    ])?;
     let out = OutputFlags { output, report: true, ..OutputFlags::default() };
     analyze::run(&analyze::Arguments { inputs: vec![recording], out, backend, ..Default::default() }, quiet)
 }

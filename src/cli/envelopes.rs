@@ -70,7 +70,8 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
     let (span_s, stamps) = (arguments.span.within(&recording)?, identity::stamps(&recording.files));
     let samples = recording.samples_in(&span_s);
     let (engine, progress) = (arguments.backend.engine(|| samples)?, Progress::new(1, quiet));
-    let context = Context { progress: &|share| progress.advance(share, samples), ..Context::new(&settings, &engine) };
+    let context =
+        Context { progress: &|share| progress.advance(share, samples), ..Context::new(&settings, &engine) };
     let envelopes = Envelopes::new(&recording, span_s, arguments.rate, context)?;
 
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
@@ -82,18 +83,31 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         let written = match arguments.layout {
             Layout::Signalplant => native::write_rows(&datasets[0], first as u64, &bands.concat()),
             Layout::Native => datasets.iter().zip(&bands).try_for_each(|(dataset, leads)| {
-                native::write_rows(dataset, first as u64, &leads.iter().map(|lead| halves(lead)).collect::<Vec<_>>())
+                native::write_rows(
+                    dataset,
+                    first as u64,
+                    &leads.iter().map(|lead| halves(lead)).collect::<Vec<_>>(),
+                )
             }),
         };
         written.map_err(|error| staged.error(error))
     })?;
     drop(datasets);
 
-    let refusals = settings.bands.iter().filter_map(|band| Some(format!("{} {}", band.name, settings.band_refusal(band, recording.rate_hz)?)));
-    let warnings: Vec<String> = recording.warnings.iter().cloned().chain(refusals).chain(engine.warning()).collect();
+    let refusals = settings.bands.iter().filter_map(|band| {
+        Some(format!("{} {}", band.name, settings.band_refusal(band, recording.rate_hz)?))
+    });
+    let warnings: Vec<String> =
+        recording.warnings.iter().cloned().chain(refusals).chain(engine.warning()).collect();
     warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let reading = serde_json::json!({ "path": identity::real_path(&recording.path), "options": options });
-    let about = Request::new("envelopes", "", reading, &settings).provenance(recording.format, stamps, &engine, serde_json::Value::Null, warnings);
+    let about = Request::new("envelopes", "", reading, &settings).provenance(
+        recording.format,
+        stamps,
+        &engine,
+        serde_json::Value::Null,
+        warnings,
+    );
     about.write(&file).and_then(|()| file.close()).map_err(|error| staged.error(error))?;
     staged.commit()
 }
@@ -106,7 +120,10 @@ fn halves(values: &[f32]) -> Vec<f16> {
 
 fn create_native(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset>> {
     let create = |band: &str| {
-        let dataset = file.new_dataset::<f16>().shape([envelopes.leads().len(), envelopes.samples]).create(format!("envelopes/{band}").as_str())?;
+        let dataset = file
+            .new_dataset::<f16>()
+            .shape([envelopes.leads().len(), envelopes.samples])
+            .create(format!("envelopes/{band}").as_str())?;
         access::write_number(&dataset, "sampling_rate", envelopes.rate_hz())?;
         access::write_number(&dataset, "start_s", envelopes.start_s())?;
         access::write_strings(&dataset, "leads", envelopes.leads())?;
@@ -116,9 +133,18 @@ fn create_native(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset
 }
 
 fn create_signalplant(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset>> {
-    let ascii = |text: &str| FixedAscii::from_ascii(&text.replace(|c: char| !c.is_ascii(), "?")).unwrap_or_default();
-    let channel = |lead: &String, band: &str| SignalPlantChannel { name: ascii(&format!("{lead} {band}")), cache: ascii("RAW"), unit: ascii("uV") };
-    let channels: Vec<_> = envelopes.bands().into_iter().flat_map(|band| envelopes.leads().iter().map(move |lead| channel(lead, band))).collect();
+    let ascii =
+        |text: &str| FixedAscii::from_ascii(&text.replace(|c: char| !c.is_ascii(), "?")).unwrap_or_default();
+    let channel = |lead: &String, band: &str| SignalPlantChannel {
+        name: ascii(&format!("{lead} {band}")),
+        cache: ascii("RAW"),
+        unit: ascii("uV"),
+    };
+    let channels: Vec<_> = envelopes
+        .bands()
+        .into_iter()
+        .flat_map(|band| envelopes.leads().iter().map(move |lead| channel(lead, band)))
+        .collect();
     file.new_dataset_builder().with_data(&channels).create("Info")?;
     file.new_attr_builder().with_data(&[envelopes.rate_hz() as f32]).create("Fs")?;
     access::write_number(file, "start_s", envelopes.start_s())?;

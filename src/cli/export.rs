@@ -12,14 +12,22 @@ use crate::text::list;
 
 /// Print a table of a result as CSV
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  hfecg export results/s0306lre.hfecg.h5 hfqrs\n  hfecg export results/day.hfecg.h5 measures --leads V2,V5 --from 3600 --to 7200")]
+#[command(
+    after_help = "Examples:\n  hfecg export results/s0306lre.hfecg.h5 hfqrs\n  hfecg export results/day.hfecg.h5 measures --leads V2,V5 --from 3600 --to 7200"
+)]
 pub struct Arguments {
     /// A NAME.hfecg.h5 file
     result: PathBuf,
     /// The table; without one, the tables' names are listed
     table: Option<String>,
     /// Only the rows of these leads [default: all]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true, help_heading = "What is read")]
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        help_heading = "What is read"
+    )]
     leads: Vec<String>,
     #[command(flatten)]
     span: SpanFlags,
@@ -39,10 +47,17 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         time_s < from_s || time_s >= to_s || row.value("end_s") <= from_s || row.value("start_s") >= to_s
     };
     let is_timed = arguments.span.from.or(arguments.span.to).is_some();
-    let is_wanted = |row: &Record| !(is_timed && is_outside(row)) && leads.as_ref().is_none_or(|leads| leads.iter().any(|lead| lead == row.text("lead")));
+    let is_wanted = |row: &Record| {
+        !(is_timed && is_outside(row))
+            && leads.as_ref().is_none_or(|leads| leads.iter().any(|lead| lead == row.text("lead")))
+    };
     let mut writer = CsvWriter::new(std::io::stdout().lock(), &columns).map_err(Error::stdout)?;
     for piece in pieces {
-        piece?.rows().filter(is_wanted).try_for_each(|row| writer.write_row(&columns.fields, row)).map_err(Error::stdout)?;
+        piece?
+            .rows()
+            .filter(is_wanted)
+            .try_for_each(|row| writer.write_row(&columns.fields, row))
+            .map_err(Error::stdout)?;
     }
     writer.finish().map_err(Error::stdout)
 }
@@ -63,8 +78,17 @@ fn chosen_leads(result: &ResultReader, table: &str, wanted: &[String]) -> Result
     }
     let mut leads = Vec::new();
     for lead in wanted {
-        let found = known.iter().find(|known| *known == lead).or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(&spelling(lead))));
-        let unknown = || Error::file(&result.path, format_args!("it has no lead {lead}"), format_args!("choose --leads from {}", list(&known)));
+        let found = known
+            .iter()
+            .find(|known| *known == lead)
+            .or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(&spelling(lead))));
+        let unknown = || {
+            Error::file(
+                &result.path,
+                format_args!("it has no lead {lead}"),
+                format_args!("choose --leads from {}", list(&known)),
+            )
+        };
         leads.push((*found.ok_or_else(unknown)?).to_owned());
         // In `measures` the inverted aVR stands for aVR.
         leads.extend((spelling(lead) == "aVR").then(|| INVERTED_AVR.to_owned()));

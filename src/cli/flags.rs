@@ -12,11 +12,17 @@ use crate::recording::{ReadOptions, Recording, units};
 use crate::settings::{Band, Settings};
 
 pub fn positive(text: &str) -> std::result::Result<f64, String> {
-    text.parse().ok().filter(|value: &f64| value.is_normal() && *value > 0.0).ok_or("give a number above 0".into())
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_normal() && *value > 0.0)
+        .ok_or("give a number above 0".into())
 }
 
 pub fn seconds(text: &str) -> std::result::Result<f64, String> {
-    text.parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0).ok_or("give 0 or more seconds".into())
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value >= 0.0)
+        .ok_or("give 0 or more seconds".into())
 }
 
 fn unit(text: &str) -> std::result::Result<String, String> {
@@ -50,7 +56,13 @@ pub fn trimmed(names: &[String]) -> Vec<String> {
 impl ReadFlags {
     pub fn options(&self) -> ReadOptions {
         let (unit, dataset) = (self.unit.clone(), self.dataset.clone());
-        ReadOptions { leads: trimmed(&self.leads), rate_hz: self.fs, unit, dataset, lead_names: trimmed(&self.lead_names) }
+        ReadOptions {
+            leads: trimmed(&self.leads),
+            rate_hz: self.fs,
+            unit,
+            dataset,
+            lead_names: trimmed(&self.lead_names),
+        }
     }
 }
 
@@ -104,8 +116,11 @@ impl FilterFlags {
             settings.bands.clone_from(&self.band);
         }
         for assignment in &self.set {
-            let parsed = assignment.split_once('=').and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
-            let (name, value) = parsed.ok_or_else(|| Error::usage(format_args!("write --set {assignment} as NAME=NUMBER")))?;
+            let parsed = assignment
+                .split_once('=')
+                .and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
+            let (name, value) = parsed
+                .ok_or_else(|| Error::usage(format_args!("write --set {assignment} as NAME=NUMBER")))?;
             settings.set(name, value)?;
         }
         let mains = ("mains_hz", self.mains.as_ref().and_then(|hz| hz.parse().ok()));
@@ -137,7 +152,12 @@ pub struct MethodFlags {
 
 impl MethodFlags {
     pub fn settings(&self) -> Result<Settings> {
-        let flagged = [("smooth_hz", self.smooth), ("epoch_s", self.epoch), ("slope_window_ms", self.slope_window), ("angle_scale", self.angle_scale)];
+        let flagged = [
+            ("smooth_hz", self.smooth),
+            ("epoch_s", self.epoch),
+            ("slope_window_ms", self.slope_window),
+            ("angle_scale", self.angle_scale),
+        ];
         self.filter.settings_with(&flagged)
     }
 }
@@ -158,7 +178,10 @@ impl BackendFlags {
     pub fn engine(&self, samples: impl FnOnce() -> u64) -> Result<Engine> {
         let engine = Engine::choose(self.backend, self.device.as_deref(), samples)?;
         if engine.is_software {
-            say(&format!("note: {} runs the shaders on the CPU; --backend cpu is faster", engine.device_name()));
+            say(&format!(
+                "note: {} runs the shaders on the CPU; --backend cpu is faster",
+                engine.device_name()
+            ));
         }
         Ok(engine)
     }
@@ -182,10 +205,4 @@ pub struct OutputFlags {
     /// Print the summary as JSON
     #[arg(long)]
     pub json: bool,
-}
-
-impl OutputFlags {
-    pub fn wants_report(&self) -> bool {
-        self.report || self.figures.is_some()
-    }
 }

@@ -54,8 +54,16 @@ enum Command {
     /// List the settings that --set changes, with their defaults
     #[command(after_help = "Example:\n  hfecg settings")]
     Settings,
+    /// Describe the tables of the results: every column with its unit, as Markdown
+    #[command(after_help = "Example:\n  hfecg columns hfqrs")]
+    Columns {
+        /// Only this table
+        table: Option<String>,
+    },
     /// Print a completion script for a shell
-    #[command(after_help = "Example:\n  hfecg completions bash > ~/.local/share/bash-completion/completions/hfecg")]
+    #[command(
+        after_help = "Example:\n  hfecg completions bash > ~/.local/share/bash-completion/completions/hfecg"
+    )]
     Completions {
         /// The shell
         shell: clap_complete::Shell,
@@ -97,7 +105,9 @@ pub fn main() -> ExitCode {
 fn run(Cli { command, threads, quiet }: Cli) -> Result<Status> {
     if let Some(threads) = threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
-        pool.map_err(|error| crate::Error::usage(format_args!("cannot start {threads} threads ({error}); give fewer")))?;
+        pool.map_err(|error| {
+            crate::Error::usage(format_args!("cannot start {threads} threads ({error}); give fewer"))
+        })?;
     }
     let done = |result: Result<()>| result.map(|()| Status::AllDone);
     match command {
@@ -114,6 +124,7 @@ fn run(Cli { command, threads, quiet }: Cli) -> Result<Status> {
         Command::Devices(arguments) => done(devices::run(&arguments)),
         Command::Bench(arguments) => done(bench::run(&arguments, quiet)),
         Command::Settings => done(manual::settings()),
+        Command::Columns { table } => done(manual::columns(table.as_deref())),
         Command::Completions { shell } => done(manual::completions(shell)),
         Command::Man { folder } => done(manual::pages(&folder)),
     }

@@ -1,4 +1,141 @@
-use super::Status; use crate::error::Result;
-#[derive(clap::Args)] pub struct Arguments {}
-pub fn run(_: &Arguments) -> Result<Status> { todo!() }
-pub fn after_run(_: &[crate::batch::Done], _: &super::flags::OutputFlags) -> Result<Status> { Ok(Status::AllDone) }
+//! `hfecg report`, and `--report` on the other commands.
+
+use std::path::{Path, PathBuf};
+
+use super::Status;
+use super::flags::OutputFlags;
+use super::output::{ignoring_closed_pipe, print_lines};
+use crate::batch::inputs::{self, Input};
+use crate::batch::progress::say;
+use crate::batch::{self, Done, names};
+use crate::error::{Error, Result};
+use crate::report::Page;
+use crate::report::index::{self, Entry};
+use crate::results::ResultReader;
+use crate::results::file::EXTENSION;
+use crate::results::staging::write_whole;
+
+/// Write a self-contained HTML report of each result, and an index page if there are several
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hfecg report results/s0306lre.hfecg.h5 --figures figures")]
+pub struct Arguments {
+    /// Result files, or folders to search for them
+    #[arg(value_name = "RESULT", required = true)]
+    results: Vec<PathBuf>,
+    /// Folder for the reports [default: beside each result]
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// Also save each plot as SVG in this folder
+    #[arg(long, value_name = "DIR")]
+    figures: Option<PathBuf>,
+    /// Accepted for symmetry: a report is always written anew
+    #[arg(long, hide = true)]
+    force: bool,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Status> {
+    let (status, written) = write_all(
+        &inputs::results(&arguments.results)?,
+        Vec::new(),
+        arguments.output.as_deref(),
+        arguments.figures.as_deref(),
+    );
+    ignoring_closed_pipe(print_lines(written.iter().map(|path| path.to_string_lossy()))).map(|()| status)
+}
+
+/// Reports on the results of a command, if that was asked for.
+pub fn after_run(results: &[PathBuf], failed: Vec<Entry>, flags: &OutputFlags) -> Status {
+    if !flags.report && flags.figures.is_none() {
+        return Status::AllDone;
+    }
+    let (status, written) = write_all(results, failed, None, flags.figures.as_deref());
+    written.last().inspect(|path| say(&format!("report: {}", path.display())));
+    status
+}
+
+pub fn after_batch(all: &[Done], flags: &OutputFlags) -> Status {
+    let failure = |done: &Done| {
+        Some(Entry { name: done.name.clone(), outcome: Err(done.outcome.as_ref().err()?.clone()) })
+    };
+    let results: Vec<PathBuf> =
+        all.iter().filter(|done| done.outcome.is_ok()).map(|done| done.result.clone()).collect();
+    after_run(&results, all.iter().filter_map(failure).collect(), flags)
+}
+
+/// The folder that holds all the paths.
+fn common_folder(paths: &[PathBuf]) -> Option<&Path> {
+    paths.first()?.ancestors().skip(1).find(|folder| {
+        paths.iter().all(|path| path.starts_with(folder) && path.is_absolute() == folder.is_absolute())
+    })
+}
+
+/// Returns the pages that were written, the index last.
+fn write_all(
+    results: &[PathBuf],
+    mut entries: Vec<Entry>,
+    output: Option<&Path>,
+    figures: Option<&Path>,
+) -> (Status, Vec<PathBuf>) {
+    let absolute: Vec<PathBuf> =
+        results.iter().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone())).collect();
+    let results = if common_folder(results).is_some() { results } else { &absolute };
+    let common = common_folder(results).unwrap_or(Path::new(""));
+    // Reports keep the results' subfolders.
+    let as_input = |path: &PathBuf| {
+        let text = path.to_string_lossy();
+        let page = text
+            .strip_suffix(EXTENSION)
+            .map_or(path.with_extension("html"), |stem| format!("{stem}.html").into());
+        Input { depth: path.components().count() - common.components().count(), path: page, problem: None }
+    };
+    let pages: Vec<Input> = results.iter().map(as_input).collect();
+    let jobs: Vec<_> = results.iter().zip(&pages).zip(names::unique(&pages)).collect();
+    let reported = batch::side_by_side(&jobs, |((result, beside), name)| {
+        let (path, link) = match output {
+            Some(folder) => (folder.join(format!("{name}.html")), format!("{name}.html")),
+            None => (
+                beside.path.clone(),
+                beside.path.strip_prefix(common).unwrap_or(&beside.path).to_string_lossy().replace('\\', "/"),
+            ),
+        };
+        let outcome =
+            batch::contained(result, || write_one(result, &path, figures.map(|folder| folder.join(name))));
+        (path, Entry { name: name.clone(), outcome: outcome.map(|about| (about, link)) })
+    });
+    let mut errors: Vec<Error> =
+        reported.iter().filter_map(|(_, entry)| entry.outcome.as_ref().err().cloned()).collect();
+    let mut written: Vec<PathBuf> =
+        reported.iter().filter(|(_, entry)| entry.outcome.is_ok()).map(|(path, _)| path.clone()).collect();
+    entries.extend(reported.into_iter().map(|(_, entry)| entry));
+    if entries.len() > 1 && !written.is_empty() {
+        // A recording may itself be called "index".
+        let places = (1..).map(|n| {
+            output.unwrap_or(common).join(if n == 1 {
+                "index.html".into()
+            } else {
+                format!("index-{n}.html")
+            })
+        });
+        let path = { places }.find(|path| !written.contains(path)).unwrap_or_default();
+        match write_whole(&path, index::page(&entries).html().as_bytes()) {
+            Ok(()) => written.push(path),
+            Err(error) => errors.push(error),
+        }
+    }
+    errors.iter().for_each(|error| say(&format!("error: {error}")));
+    (Status::of(!errors.is_empty()), written)
+}
+
+/// `figure_stem` is the start of each figure's path.
+fn write_one(result: &Path, path: &Path, figure_stem: Option<PathBuf>) -> Result<crate::results::Provenance> {
+    let reader = ResultReader::open(result)?;
+    let page = Page::of(&reader)?;
+    crate::results::staging::refuse_to_overwrite(path, &[result.to_owned()])?;
+    write_whole(path, page.html().as_bytes())?;
+    if let Some(stem) = figure_stem {
+        page.figures().try_for_each(|figure| {
+            write_whole(Path::new(&format!("{}-{}.svg", stem.display(), figure.name)), figure.svg.as_bytes())
+        })?;
+    }
+    Ok(reader.about)
+}

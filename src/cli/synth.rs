@@ -17,7 +17,9 @@ enum Study {
 
 /// Write a synthetic 12-lead recording, with its truth beside it as NAME.truth.json
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  hfecg synth rest.h5 --duration 1800\n  hfecg synth pci.h5 --occlusion LAD\n  hfecg synth study --cohort occlusion --fs 1000")]
+#[command(
+    after_help = "Examples:\n  hfecg synth rest.h5 --duration 1800\n  hfecg synth pci.h5 --occlusion LAD\n  hfecg synth study --cohort occlusion --fs 1000"
+)]
 pub struct Arguments {
     /// The file to write: native HDF5, or for NAME.hea a 9-lead WFDB record in STAFF III's format.
     /// With --cohort, a folder
@@ -45,7 +47,12 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         Some(Study::Occlusion) => cohort::occluded(model, arguments.subjects.into(), output, "hea")?,
     }
     if !quiet {
-        say(&format!("wrote {}: synthetic, {} at {} Hz", output.display(), duration(model.duration_s), model.rate_hz));
+        say(&format!(
+            "wrote {}: synthetic, {} at {} Hz",
+            output.display(),
+            duration(model.duration_s),
+            model.rate_hz
+        ));
     }
     Ok(())
 }

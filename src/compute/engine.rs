@@ -51,7 +51,11 @@ impl Engine {
     }
 
     fn on(adapter: &wgpu::Adapter, timed: bool) -> Result<Self> {
-        Ok(Self::with(Some(Gpu::open(adapter, timed)?), adapters::describe(adapter), adapters::is_software(adapter)))
+        Ok(Self::with(
+            Some(Gpu::open(adapter, timed)?),
+            adapters::describe(adapter),
+            adapters::is_software(adapter),
+        ))
     }
 
     /// `samples` is asked for only when the choice depends on it.
@@ -59,7 +63,9 @@ impl Engine {
         match (backend, device) {
             (Backend::Cpu, _) => Ok(Self::cpu()),
             (Backend::Gpu, _) => Self::gpu(device, false),
-            (Backend::Auto, Some(wanted)) => Self::automatic(Some(adapters::find(adapters::all(), wanted)?), samples()),
+            (Backend::Auto, Some(wanted)) => {
+                Self::automatic(Some(adapters::find(adapters::all(), wanted)?), samples())
+            }
             (Backend::Auto, None) => match samples() {
                 // Even listing the adapters takes longer than a small job.
                 ..Self::GPU_WORTHY_SAMPLES => Ok(Self::cpu()),
@@ -69,10 +75,12 @@ impl Engine {
     }
 
     fn automatic(adapter: Option<wgpu::Adapter>, samples: u64) -> Result<Self> {
-        let worthy = adapter.filter(|adapter| !adapters::is_software(adapter) && samples >= Self::GPU_WORTHY_SAMPLES);
+        let worthy =
+            adapter.filter(|adapter| !adapters::is_software(adapter) && samples >= Self::GPU_WORTHY_SAMPLES);
         Ok(worthy.map_or_else(Self::cpu, |adapter| {
             Self::on(&adapter, false).unwrap_or_else(|error| {
-                let failure = Mutex::new(Some(format!("the CPU did the work, because the GPU did not start: {error}")));
+                let failure =
+                    Mutex::new(Some(format!("the CPU did the work, because the GPU did not start: {error}")));
                 Self { failure, ..Self::cpu() }
             })
         }))

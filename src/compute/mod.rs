@@ -29,7 +29,7 @@ pub struct CorrelationJob<'a> {
     pub leads: usize,
     /// Samples of a template.
     pub width: usize,
-    /// At most [`Self::MOST_SHIFTS`].
+    /// At most 64, the threads of a workgroup.
     pub shifts: usize,
     /// `[beat][lead][width + shifts − 1]`
     pub beats: &'a [f32],
@@ -38,8 +38,6 @@ pub struct CorrelationJob<'a> {
 }
 
 impl CorrelationJob<'_> {
-    pub const MOST_SHIFTS: usize = 64;
-
     pub fn span(&self) -> usize {
         self.width + self.shifts - 1
     }

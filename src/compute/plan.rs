@@ -74,10 +74,16 @@ impl BandPlan {
         Self::new(settings, rate_hz, (0.0, 0.9), Some(decimation))
     }
 
-    fn new(settings: &Settings, rate_hz: f64, (before_s, after_s): (f64, f64), decimation: Option<usize>) -> Self {
+    fn new(
+        settings: &Settings,
+        rate_hz: f64,
+        (before_s, after_s): (f64, f64),
+        decimation: Option<usize>,
+    ) -> Self {
         let (tiles, grid) = (decimation.is_some(), decimation.unwrap_or(1));
         let allowed = settings.bands.iter().filter(|band| settings.band_refusal(band, rate_hz).is_none());
-        let filter = |band: &Band| BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz);
+        let filter =
+            |band: &Band| BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz);
         let filters: Vec<(&Band, BandPass)> = allowed.map(|band| (band, filter(band))).collect();
 
         // Beyond the curve, the filters settle, and then the taper falls slowly enough to keep the
@@ -102,19 +108,29 @@ impl BandPlan {
             let first_bin = (1..length / 2).find(|&bin| gain(bin) >= LEAST_GAIN_BELOW).unwrap_or(1);
             let last_bin = (1..length / 2).rfind(|&bin| gain(bin) >= LEAST_GAIN_ABOVE).unwrap_or(1);
             let oversampled = (OVERSAMPLING * (band.high_hz - band.low_hz) / bin_hz) as usize;
-            let inverse = if tiles { length / grid } else { oversampled.next_multiple_of(BASE_LENGTH).min(length) };
+            let inverse =
+                if tiles { length / grid } else { oversampled.next_multiple_of(BASE_LENGTH).min(length) };
             let point = |sample: f64| sample * inverse as f64 / length as f64;
             let pad = if tiles { 0 } else { interpolate::REACH + 2 };
             let kept = (point(margin as f64) as usize).saturating_sub(pad)
                 ..inverse.min(point((origin + after) as f64) as usize + pad + 1);
             let after_beat = |ms: f64| {
-                points + (point(origin as f64 + ms * rate_hz / 1e3) as usize).clamp(kept.start, kept.end - 1) - kept.start
+                points + (point(origin as f64 + ms * rate_hz / 1e3) as usize).clamp(kept.start, kept.end - 1)
+                    - kept.start
             };
             let noise = after_beat(settings.noise_from_ms)..after_beat(settings.noise_to_ms) + 1;
             let gains = (first_bin..=last_bin).map(|bin| (2.0 * gain(bin) / length as f64) as f32).collect();
             let offset = points;
             points += kept.len();
-            bands.push(PlannedBand { band: band.clone(), first_bin, gains, length: inverse, kept, offset, noise });
+            bands.push(PlannedBand {
+                band: band.clone(),
+                first_bin,
+                gains,
+                length: inverse,
+                kept,
+                offset,
+                noise,
+            });
         }
         let broadband = ((BROADBAND_HZ / bin_hz) as usize).min(length / 2);
         let bins = bands.iter().map(|band| band.first_bin + band.gains.len()).fold(broadband, usize::max);
@@ -140,7 +156,8 @@ impl BandPlan {
 
 /// Flat, with ends that fall as the integral of a Kaiser window.
 fn taper(length: usize, fall: usize) -> Vec<f32> {
-    let slope: Vec<f64> = (0..=fall).map(|n| kaiser((2 * n + 1) as f64 / (fall + 1) as f64 - 1.0, 9.0)).collect();
+    let slope: Vec<f64> =
+        (0..=fall).map(|n| kaiser((2 * n + 1) as f64 / (fall + 1) as f64 - 1.0, 9.0)).collect();
     let total: f64 = slope.iter().sum();
     let (mut taper, mut risen) = (vec![1.0; length], 0.0);
     for (n, step) in slope[..fall].iter().enumerate() {

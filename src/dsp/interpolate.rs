@@ -26,7 +26,8 @@ pub fn low_pass(offsets: impl Iterator<Item = f64>, cutoff: f64, half_width: f64
 }
 
 static TABLE: LazyLock<Vec<Vec<f32>>> = LazyLock::new(|| {
-    let offsets = |phase: usize| (0..TAPS).map(move |k| k as f64 - (REACH - 1) as f64 - phase as f64 / PHASES as f64);
+    let offsets =
+        |phase: usize| (0..TAPS).map(move |k| k as f64 - (REACH - 1) as f64 - phase as f64 / PHASES as f64);
     (0..=PHASES).map(|phase| low_pass(offsets(phase), 0.5, REACH as f64, 7.0)).collect()
 });
 

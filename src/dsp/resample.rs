@@ -92,7 +92,11 @@ pub fn halve(input: &[f32], out: &mut Vec<f32>) {
     let pairs = input.as_chunks::<2>().0;
     out.clear();
     out.extend(pairs.iter().take(2).map(|pair| pair[0]));
-    out.extend(pairs.windows(4).map(|w| 0.5 * w[2][0] + 0.28125 * (w[1][1] + w[2][1]) - 0.03125 * (w[0][1] + w[3][1])));
+    out.extend(
+        pairs
+            .windows(4)
+            .map(|w| 0.5 * w[2][0] + 0.28125 * (w[1][1] + w[2][1]) - 0.03125 * (w[0][1] + w[3][1])),
+    );
     out.extend(pairs.iter().skip(out.len()).map(|pair| pair[0]));
 }
 
@@ -104,7 +108,9 @@ mod tests {
     fn a_slow_sine_keeps_its_timing_at_any_rate_and_offset() {
         for rate in [128.0, 360.0, 500.0, 1000.0, 2048.0, 5000.0, 25_000.0] {
             let wave = |t: f64| 1000.0 * (std::f64::consts::TAU * 10.0 * t).sin();
-            let counts: Vec<i32> = (0..3 * rate as usize).map(|n| 30_000_000 + (100.0 * wave(n as f64 / rate)).round() as i32).collect();
+            let counts: Vec<i32> = (0..3 * rate as usize)
+                .map(|n| 30_000_000 + (100.0 * wave(n as f64 / rate)).round() as i32)
+                .collect();
             let (mut out, mut halved) = (vec![0.0; 600], Vec::new());
             Resampler::new(rate, 500.0, 170.0).run(&counts, 30_000_000, 0.01, rate, &mut out);
             halve(&out, &mut halved);

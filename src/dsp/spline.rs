@@ -46,7 +46,12 @@ impl Spline {
         values[..bounds[0]].iter_mut().for_each(|value| *value -= self.cubics[0][0] as f32);
         for (piece, bounds) in bounds.windows(2).enumerate() {
             let start = first + bounds[0] as f64 * step - self.knots[piece];
-            subtract_cubic(&mut values[bounds[0]..bounds[1]], self.cubics[piece].map(|c| c as f32), start as f32, step as f32);
+            subtract_cubic(
+                &mut values[bounds[0]..bounds[1]],
+                self.cubics[piece].map(|c| c as f32),
+                start as f32,
+                step as f32,
+            );
         }
     }
 }
@@ -65,7 +70,8 @@ mod tests {
 
     #[test]
     fn it_follows_a_smooth_curve_between_uneven_knots() {
-        let points: Vec<(f64, f64)> = (0..40).map(|n| n as f64 * 0.4 + 0.1 * (n % 3) as f64).map(|x| (x, x.sin())).collect();
+        let points: Vec<(f64, f64)> =
+            (0..40).map(|n| n as f64 * 0.4 + 0.1 * (n % 3) as f64).map(|x| (x, x.sin())).collect();
         let spline = Spline::through(&points);
         let mut values: Vec<f32> = (0..100).map(|n| (3.0 + n as f32 * 0.1).sin()).collect();
         spline.subtract_from(&mut values, 3.0, 0.1);

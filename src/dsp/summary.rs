@@ -4,7 +4,9 @@
 pub fn quantile(values: &mut [f32], fraction: f32) -> f32 {
     match values.len() {
         0 => f32::NAN,
-        count => *values.select_nth_unstable_by(((count - 1) as f32 * fraction).round() as usize, f32::total_cmp).1,
+        count => {
+            *values.select_nth_unstable_by(((count - 1) as f32 * fraction).round() as usize, f32::total_cmp).1
+        }
     }
 }
 

@@ -14,7 +14,11 @@ pub struct Welch {
 impl Welch {
     pub fn new(length: usize, rate_hz: f64) -> Self {
         let hann = |n: usize| 0.5 - 0.5 * (std::f64::consts::TAU * n as f64 / length as f64).cos();
-        Self { fft: FftPlanner::new().plan_fft_forward(length), window: (0..length).map(hann).collect(), rate_hz }
+        Self {
+            fft: FftPlanner::new().plan_fft_forward(length),
+            window: (0..length).map(hann).collect(),
+            rate_hz,
+        }
     }
 
     pub fn bins(&self) -> usize {
@@ -29,7 +33,8 @@ impl Welch {
     /// one-sided power density.
     pub fn transform(&self, segment: &[f64]) -> Vec<Complex64> {
         let mean = super::summary::mean(segment.iter().copied());
-        let mut bins: Vec<Complex64> = segment.iter().zip(&self.window).map(|(x, w)| ((x - mean) * w).into()).collect();
+        let mut bins: Vec<Complex64> =
+            segment.iter().zip(&self.window).map(|(x, w)| ((x - mean) * w).into()).collect();
         self.fft.process(&mut bins);
         bins.truncate(self.bins());
         let density = 1.0 / (self.rate_hz * self.window.iter().map(|w| w * w).sum::<f64>());

@@ -20,7 +20,12 @@ pub struct LeadAverage {
 
 impl LeadAverage {
     pub fn new(plan: &BandPlan) -> Self {
-        Self { beats: 0, weight: 0.0, spectrum: vec![Complex64::ZERO; plan.bins], envelopes: vec![0.0; plan.points] }
+        Self {
+            beats: 0,
+            weight: 0.0,
+            spectrum: vec![Complex64::ZERO; plan.bins],
+            envelopes: vec![0.0; plan.points],
+        }
     }
 
     /// Adds a block's sums to `kept` times the present ones.
@@ -30,7 +35,10 @@ impl LeadAverage {
         for (total, bin) in self.spectrum.iter_mut().zip(&sums.spectrum) {
             *total = *total * kept + Complex64::new(bin.re.into(), bin.im.into());
         }
-        self.envelopes.iter_mut().zip(&sums.envelopes).for_each(|(total, &value)| *total = *total * kept + f64::from(value));
+        self.envelopes
+            .iter_mut()
+            .zip(&sums.envelopes)
+            .for_each(|(total, &value)| *total = *total * kept + f64::from(value));
     }
 
     /// Turns the sums into means of weight one.
@@ -54,11 +62,19 @@ pub struct CurveMaker<'a> {
 impl<'a> CurveMaker<'a> {
     pub fn new(plan: &'a BandPlan) -> Self {
         let samplers = |band: &PlannedBand| {
-            let point = |sample: usize| (plan.origin - plan.before + sample) as f64 * band.length as f64 / plan.length as f64;
-            let within = |point: f64| (point - band.kept.start as f64).clamp(REACH as f64, (band.kept.len() - REACH - 1) as f64);
+            let point = |sample: usize| {
+                (plan.origin - plan.before + sample) as f64 * band.length as f64 / plan.length as f64
+            };
+            let within = |point: f64| {
+                (point - band.kept.start as f64).clamp(REACH as f64, (band.kept.len() - REACH - 1) as f64)
+            };
             (0..plan.curve_samples()).map(|sample| Sampler::at(within(point(sample)))).collect()
         };
-        Self { plan, inverse: FftPlanner::new().plan_fft_inverse(plan.length), samplers: plan.bands.iter().map(samplers).collect() }
+        Self {
+            plan,
+            inverse: FftPlanner::new().plan_fft_inverse(plan.length),
+            samplers: plan.bands.iter().map(samplers).collect(),
+        }
     }
 
     fn analytic(&self, average: &LeadAverage, gains: impl Iterator<Item = (usize, f32)>) -> Vec<Complex32> {
@@ -88,7 +104,10 @@ impl<'a> CurveMaker<'a> {
     /// The mean beat itself, up to the highest frequency that is kept, on an arbitrary level.
     pub fn broadband(&self, average: &LeadAverage) -> Vec<f32> {
         let gain = 2.0 / self.plan.length as f32;
-        self.analytic(average, (1..self.plan.bins).map(|bin| (bin, gain))).iter().map(|value| value.re).collect()
+        self.analytic(average, (1..self.plan.bins).map(|bin| (bin, gain)))
+            .iter()
+            .map(|value| value.re)
+            .collect()
     }
 
     /// The samples of a curve between two times from R, both included.

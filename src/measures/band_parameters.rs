@@ -23,7 +23,16 @@ pub struct Parameters {
 
 impl Parameters {
     pub fn to_array(self) -> [f64; 8] {
-        [self.amax_uv, self.rms80_uv, self.rms10pct_uv, self.kurtosis, self.raz, self.raz_depth, self.rms_qrs_uv, self.noise_uv]
+        [
+            self.amax_uv,
+            self.rms80_uv,
+            self.rms10pct_uv,
+            self.kurtosis,
+            self.raz,
+            self.raz_depth,
+            self.rms_qrs_uv,
+            self.noise_uv,
+        ]
     }
 }
 
@@ -36,17 +45,31 @@ pub fn measure(
     settings: &Settings,
 ) -> [(Vec<f32>, Parameters); 2] {
     let analytic = maker.coherent(average, band);
-    let mut coherent = of_curve(maker, analytic.iter().map(|z| z.norm_sqr().sqrt()).collect(), false, settings);
+    let mut coherent =
+        of_curve(maker, analytic.iter().map(|z| z.norm_sqr().sqrt()).collect(), false, settings);
     coherent.1.rms_qrs_uv = filtered_rms(maker, &analytic, qrs_ms);
     [coherent, of_curve(maker, maker.envelope(average, band), true, settings)]
 }
 
 /// The RMS of the filtered average itself between two times; NaN if they are unknown.
-pub fn filtered_rms(maker: &CurveMaker, analytic: &[num_complex::Complex32], (from_ms, to_ms): (f64, f64)) -> f64 {
-    if from_ms < to_ms { rms(analytic[maker.between(from_ms, to_ms)].iter().map(|z| z.re.into())) } else { f64::NAN }
+pub fn filtered_rms(
+    maker: &CurveMaker,
+    analytic: &[num_complex::Complex32],
+    (from_ms, to_ms): (f64, f64),
+) -> f64 {
+    if from_ms < to_ms {
+        rms(analytic[maker.between(from_ms, to_ms)].iter().map(|z| z.re.into()))
+    } else {
+        f64::NAN
+    }
 }
 
-fn of_curve(maker: &CurveMaker, mut curve: Vec<f32>, subtract_floor: bool, settings: &Settings) -> (Vec<f32>, Parameters) {
+fn of_curve(
+    maker: &CurveMaker,
+    mut curve: Vec<f32>,
+    subtract_floor: bool,
+    settings: &Settings,
+) -> (Vec<f32>, Parameters) {
     let rate_hz = maker.plan.rate_hz;
     if settings.smooth_hz > 0.0 && settings.smooth_hz < rate_hz / 2.0 {
         let mut smooth: Vec<f64> = curve.iter().map(|&value| value.into()).collect();
@@ -100,7 +123,10 @@ pub fn raz(curve: &[f32], sample_ms: f64, settings: &Settings) -> Option<Zone> {
         let valley = peak.min(top) + arg_extreme(&curve[peak.min(top)..=peak.max(top)], -1.0);
         Zone { depth: (curve[peak] - curve[valley]) / curve[peak], valley }
     };
-    (1..curve.len().saturating_sub(1)).filter(|&at| is_peak(at)).map(zone).max_by(|a, b| a.depth.total_cmp(&b.depth))
+    (1..curve.len().saturating_sub(1))
+        .filter(|&at| is_peak(at))
+        .map(zone)
+        .max_by(|a, b| a.depth.total_cmp(&b.depth))
 }
 
 #[cfg(test)]

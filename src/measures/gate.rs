@@ -24,11 +24,18 @@ impl Gate {
         }
         let bands = levels.len() / sound.len();
         let usual = |band: usize| {
-            let of_band = || levels.chunks(bands).zip(sound).filter(|(_, sound)| **sound).map(|(levels, _)| levels[band]);
-            let limit = self.usual.get(band).map_or([f32::MAX; 2], |last| [last.noise, last.whole].map(|l| l * FASTEST_RISE));
+            let of_band = || {
+                levels.chunks(bands).zip(sound).filter(|(_, sound)| **sound).map(|(levels, _)| levels[band])
+            };
+            let limit = self
+                .usual
+                .get(band)
+                .map_or([f32::MAX; 2], |last| [last.noise, last.whole].map(|l| l * FASTEST_RISE));
             let whole = quantile_of(of_band().map(|level| level.whole), USUAL_QUANTILE).min(limit[1]);
             // In a noiseless signal, the tail of the QRS would otherwise pass for an outlier.
-            let noise = quantile_of(of_band().map(|level| level.noise), USUAL_QUANTILE).min(limit[0]).max(0.05 * whole);
+            let noise = quantile_of(of_band().map(|level| level.noise), USUAL_QUANTILE)
+                .min(limit[0])
+                .max(0.05 * whole);
             Level { noise, whole }
         };
         Self { usual: (0..bands).map(usual).collect() }
@@ -37,8 +44,12 @@ impl Gate {
     /// 1 for each window that may be averaged, else 0.
     pub fn plain_weights(&self, levels: &[Level], sound: &[bool], settings: &Settings) -> Vec<f32> {
         let ratio = settings.noise_outlier_ratio as f32;
-        let is_usual = |(level, usual): (&Level, &Level)| level.noise <= ratio * usual.noise && level.whole <= ratio * usual.whole;
-        let weight = |(levels, &sound): (&[Level], &bool)| f32::from(sound && levels.iter().zip(&self.usual).all(is_usual));
+        let is_usual = |(level, usual): (&Level, &Level)| {
+            level.noise <= ratio * usual.noise && level.whole <= ratio * usual.whole
+        };
+        let weight = |(levels, &sound): (&[Level], &bool)| {
+            f32::from(sound && levels.iter().zip(&self.usual).all(is_usual))
+        };
         levels.chunks(levels.len() / sound.len()).zip(sound).map(weight).collect()
     }
 
@@ -48,7 +59,9 @@ impl Gate {
         let noise = |levels: &[Level]| levels.iter().map(|level| level.noise).sum::<f32>();
         let (mut weights, mut kept) = (self.plain_weights(levels, sound, settings), 1.0);
         for (weight, levels) in weights.iter_mut().zip(levels.chunks(levels.len() / sound.len())).rev() {
-            let own = *weight * (settings.typical_weight as f32 * noise(&self.usual) / noise(levels)).min(settings.max_weight as f32);
+            let own = *weight
+                * (settings.typical_weight as f32 * noise(&self.usual) / noise(levels))
+                    .min(settings.max_weight as f32);
             *weight = own * kept;
             kept *= 1.0 - own;
         }

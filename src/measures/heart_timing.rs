@@ -50,7 +50,8 @@ fn run(beats: &[(f64, bool)]) -> Option<Run> {
     let intervals: Vec<f64> = beats.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
     let is_direct = |index: &usize| beats[index + 1].1;
     let is_one_cycle = |index: &usize| {
-        let near = (index.saturating_sub(CONTEXT)..intervals.len().min(index + CONTEXT + 1)).filter(is_direct);
+        let near =
+            (index.saturating_sub(CONTEXT)..intervals.len().min(index + CONTEXT + 1)).filter(is_direct);
         let ratio = intervals[*index] / f64::from(median(near.map(|other| intervals[other] as f32)));
         is_direct(index) && (1.0 / IMPLAUSIBLE..IMPLAUSIBLE).contains(&ratio)
     };
@@ -63,12 +64,23 @@ fn run(beats: &[(f64, bool)]) -> Option<Run> {
     // allows for an ectopic beat that has reset the node.
     let advance = |index: usize| match cycles.binary_search(&index) {
         Ok(_) => 1.0,
-        Err(next) => intervals[index] * mean(cycles[next.saturating_sub(1)..cycles.len().min(next + 1)].iter().map(|&c| 1.0 / intervals[c])),
+        Err(next) => {
+            intervals[index]
+                * mean(
+                    cycles[next.saturating_sub(1)..cycles.len().min(next + 1)]
+                        .iter()
+                        .map(|&c| 1.0 / intervals[c]),
+                )
+        }
     };
     let mut points = vec![(beats[0].0, 0.0)];
     for index in 0..intervals.len() {
         points.push((beats[index + 1].0, points[index].1 + advance(index)));
     }
     let (end_s, total) = points[intervals.len()];
-    Some(Run { span_s: (beats[0].0, end_s), phase: Spline::through(&points), mean_rr_s: (end_s - beats[0].0) / total })
+    Some(Run {
+        span_s: (beats[0].0, end_s),
+        phase: Spline::through(&points),
+        mean_rr_s: (end_s - beats[0].0) / total,
+    })
 }

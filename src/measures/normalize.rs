@@ -38,7 +38,8 @@ impl Normalizer {
                     first += 1;
                 }
                 let measure = &mut beat.leads[lead];
-                measure.normalizer = if measure.r_uv > 0.0 { window.median() / measure.r_uv } else { f32::NAN };
+                measure.normalizer =
+                    if measure.r_uv > 0.0 { window.median() / measure.r_uv } else { f32::NAN };
             }
         }
         let needed_s = beats.get(end).map_or(known_s - EDGE_S, |next| next.time_s) - self.half_s;

@@ -46,15 +46,27 @@ pub struct Measure {
 impl Measure {
     fn none(status: &'static str) -> Self {
         let [slope_terminal, r_uv, s_uv, t_uv, st_j_uv, st60_uv, qrs_ms, normalizer] = [f32::NAN; 8];
-        Self { up: NO_STROKE, down: NO_STROKE, slope_terminal, r_uv, s_uv, t_uv, st_j_uv, st60_uv, qrs_ms, normalizer, status }
+        Self {
+            up: NO_STROKE,
+            down: NO_STROKE,
+            slope_terminal,
+            r_uv,
+            s_uv,
+            t_uv,
+            st_j_uv,
+            st60_uv,
+            qrs_ms,
+            normalizer,
+            status,
+        }
     }
+}
 
-    /// The R, U and D angles in degrees, with slopes multiplied by `scale`.
-    pub fn angles_deg(&self, scale: f32) -> [f32; 3] {
-        let chord = (self.down.uv - self.up.uv) / (self.down.ms - self.up.ms);
-        let [up, chord, down] = [self.up.slope, chord, self.down.slope].map(|slope| (scale * slope).atan().to_degrees());
-        [180.0 - (up - down), up - chord, chord - down]
-    }
+/// The R, U and D angles in degrees, with slopes multiplied by `scale`.
+pub fn triangle_deg(up: Steepest, down: Steepest, scale: f32) -> [f32; 3] {
+    let chord = (down.uv - up.uv) / (down.ms - up.ms);
+    let [up, chord, down] = [up.slope, chord, down.slope].map(|slope| (scale * slope).atan().to_degrees());
+    [180.0 - (up - down), up - chord, chord - down]
 }
 
 /// A normal beat's measures in every measured view.
@@ -80,7 +92,9 @@ impl SlopeMeter {
         // The end samples get the weight that gives the fit the smoothing of a continuous window
         // of the stated length. Whole samples would make 8 ms at 1 kHz act as 9.
         let half = settings.slope_window_ms / 2.0 / sample_ms;
-        let moments = |last: i32| (1..=last).map(f64::from).fold((0.0, 0.0), |(m2, m4), k| (m2 + k * k, m4 + k.powi(4)));
+        let moments = |last: i32| {
+            (1..=last).map(f64::from).fold((0.0, 0.0), |(m2, m4), k| (m2 + k * k, m4 + k.powi(4)))
+        };
         let wanted = 0.6 * half * half;
         let last = (1..).find(|&last| moments(last).1 >= wanted * moments(last).0).unwrap_or(1);
         let ((m2, m4), end2) = (moments(last - 1), f64::from(last).powi(2));
@@ -100,33 +114,62 @@ impl SlopeMeter {
     }
 
     /// Measures the block's own normal beats in some views. `first_number` is that of its first beat.
-    pub fn measure_block(&self, block: &Block, beats: &BlockBeats, waves: &BlockWaves, views: &[usize], first_number: usize) -> Vec<MeasuredBeat> {
-        let normal = beats.own().par_iter().enumerate().with_min_len(4).filter(|(_, beat)| beat.class == Class::Normal);
+    pub fn measure_block(
+        &self,
+        block: &Block,
+        beats: &BlockBeats,
+        waves: &BlockWaves,
+        views: &[usize],
+        first_number: usize,
+    ) -> Vec<MeasuredBeat> {
+        let normal = beats
+            .own()
+            .par_iter()
+            .enumerate()
+            .with_min_len(4)
+            .filter(|(_, beat)| beat.class == Class::Normal);
         let measure = |scratch: &mut [Vec<f32>; 2], (own, beat): (usize, &crate::beats::Beat)| {
-            let lead = |&view: &usize| self.measure(block, waves, (view, own, beats.own.start + own), beat.time_s, scratch);
-            MeasuredBeat { number: first_number + own, time_s: beat.time_s, leads: views.iter().map(lead).collect() }
+            let lead = |&view: &usize| {
+                self.measure(block, waves, (view, own, beats.own.start + own), beat.time_s, scratch)
+            };
+            MeasuredBeat {
+                number: first_number + own,
+                time_s: beat.time_s,
+                leads: views.iter().map(lead).collect(),
+            }
         };
         normal.map_init(Default::default, measure).collect()
     }
 
-    fn measure(&self, block: &Block, waves: &BlockWaves, (view, own, beat): (usize, usize, usize), time_s: f64, [signal, slopes]: &mut [Vec<f32>; 2]) -> Measure {
+    fn measure(
+        &self,
+        block: &Block,
+        waves: &BlockWaves,
+        (view, own, beat): (usize, usize, usize),
+        time_s: f64,
+        [signal, slopes]: &mut [Vec<f32>; 2],
+    ) -> Measure {
         let (marks, damage) = (&waves.beats[view][own].marks, &waves.views[view].damage);
         let after = |ms: f32| time_s + f64::from(ms) / 1e3;
         // The PR segment is the reference for every level, so it must be sound too.
-        if let Some(problem) = waves.beats[view][own].problem.or_else(|| damage.within(after(marks.qrs_on - 30.0), time_s)) {
+        if let Some(problem) =
+            waves.beats[view][own].problem.or_else(|| damage.within(after(marks.qrs_on - 30.0), time_s))
+        {
             return Measure::none(problem.name());
         }
         let pad = self.taps.len() / 2 + self.top_taps[0].len() + 2;
         let first = block.position(after(marks.qrs_on)) as usize - pad;
         signal.resize(block.position(after(marks.qrs_off)) as usize + 2 + pad - first, 0.0);
         waves.read_uv(block, view, beat, first, signal);
-        let mut measure = self.measure_qrs(signal, (block.time_of(first as f64) - time_s) as f32 * 1e3, marks, slopes);
+        let mut measure =
+            self.measure_qrs(signal, (block.time_of(first as f64) - time_s) as f32 * 1e3, marks, slopes);
 
         let level = |ms: f32| match ms.is_nan() || damage.within(after(ms - 4.0), after(ms + 4.0)).is_some() {
             true => f32::NAN,
             false => linear(&waves.views[view].fine, ((after(ms) - block.origin_s) * FINE_HZ) as f32),
         };
-        [measure.st_j_uv, measure.st60_uv, measure.t_uv] = [marks.qrs_off, marks.qrs_off + self.st_offset_ms, marks.t_peak].map(level);
+        [measure.st_j_uv, measure.st60_uv, measure.t_uv] =
+            [marks.qrs_off, marks.qrs_off + self.st_offset_ms, marks.t_peak].map(level);
         if measure.status == OK && (measure.t_uv.is_nan() || measure.st60_uv.is_nan()) {
             measure.status = if measure.st60_uv.is_nan() { "ST damaged" } else { "no T wave" };
         }
@@ -142,7 +185,8 @@ impl SlopeMeter {
         let half = self.taps.len() / 2;
         slopes.resize(signal.len(), 0.0);
         correlate(signal, &self.taps, 1, &mut slopes[half..signal.len() - half]);
-        let sample = |ms: f32| ((ms.clamp(marks.qrs_on, marks.qrs_off) - start_ms) / self.sample_ms).round() as usize;
+        let sample =
+            |ms: f32| ((ms.clamp(marks.qrs_on, marks.qrs_off) - start_ms) / self.sample_ms).round() as usize;
         let extreme = |from_ms: f32, to_ms: f32, sign: f32| {
             let from = sample(from_ms);
             from + arg_extreme(&signal[from..=sample(to_ms).max(from)], sign)
@@ -152,9 +196,15 @@ impl SlopeMeter {
             true => extreme(from_ms + CLEARANCE_MS, to_ms - CLEARANCE_MS, -1.0),
             false => near(mark, -1.0),
         };
-        let (q, r, s) = (trough(marks.q, marks.qrs_on, marks.r), near(marks.r, 1.0), trough(marks.s, marks.r, marks.qrs_off));
+        let (q, r, s) = (
+            trough(marks.q, marks.qrs_on, marks.r),
+            near(marks.r, 1.0),
+            trough(marks.s, marks.r, marks.qrs_off),
+        );
         let stroke = |from: usize, to: usize, sign: f32| match from < to {
-            true => self.steepest(signal, slopes, from + arg_extreme(&slopes[from..=to], sign), sign, start_ms),
+            true => {
+                self.steepest(signal, slopes, from + arg_extreme(&slopes[from..=to], sign), sign, start_ms)
+            }
             false => NO_STROKE,
         };
         (measure.up, measure.down) = (stroke(q, r, 1.0), stroke(r, s, -1.0));
@@ -182,6 +232,10 @@ impl SlopeMeter {
         let slope = refined_peak(slopes, at).1;
         // The level is that of the fitted line, which is less noisy than a sample.
         let level = sum(&signal[at - self.taps.len() / 2..][..self.taps.len()]) / self.taps.len() as f32;
-        Steepest { slope, ms: start_ms + (at as f32 + offset) * self.sample_ms, uv: level + slope * offset * self.sample_ms }
+        Steepest {
+            slope,
+            ms: start_ms + (at as f32 + offset) * self.sample_ms,
+            uv: level + slope * offset * self.sample_ms,
+        }
     }
 }

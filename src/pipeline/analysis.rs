@@ -31,7 +31,12 @@ pub struct Outcome {
     pub warnings: Vec<String>,
 }
 
-pub fn analyze(recording: &Recording, span_s: Range<f64>, context: Context, sink: &mut dyn Sink) -> Result<Outcome> {
+pub fn analyze(
+    recording: &Recording,
+    span_s: Range<f64>,
+    context: Context,
+    sink: &mut dyn Sink,
+) -> Result<Outcome> {
     let pipeline = Pipeline::new(recording, context)?;
     let (epoch_s, duration_s) = (context.settings.epoch_s, span_s.end - span_s.start);
     // A sliver at the end joins the epoch before it.
@@ -102,7 +107,9 @@ impl Collector<'_> {
             self.add_measures(&ready)?;
         }
 
-        let Some(epoch_s) = self.epochs.pop_front_if(|epoch| epoch.end == step.own_s.end) else { return Ok(()) };
+        let Some(epoch_s) = self.epochs.pop_front_if(|epoch| epoch.end == step.own_s.end) else {
+            return Ok(());
+        };
         let mut trend = TREND.table_for(&pipeline.leads.names);
         let results = BandResults::of(std::mem::take(&mut self.epoch).largest(), pipeline, &self.maker);
         results.push_rows(&mut trend, &[epoch_s.start, epoch_s.end], &self.quality.take_epoch_problems());
@@ -116,11 +123,20 @@ impl Collector<'_> {
     }
 
     fn add_measures(&mut self, beats: &[MeasuredBeat]) -> Result<()> {
-        self.slope_lead = self.slope_lead.or_else(|| recording_tables::modulation_lead(&self.measured_names(), beats));
+        self.slope_lead =
+            self.slope_lead.or_else(|| recording_tables::modulation_lead(&self.measured_names(), beats));
         if let Some(lead) = self.slope_lead {
-            self.slopes.extend(beats.iter().map(|beat| (beat.time_s, [beat.leads[lead].up.slope, beat.leads[lead].down.slope])));
+            self.slopes.extend(
+                beats
+                    .iter()
+                    .map(|beat| (beat.time_s, [beat.leads[lead].up.slope, beat.leads[lead].down.slope])),
+            );
         }
-        self.sink.append(&beat_tables::measures(beats, &self.pipeline.delineator.views, self.pipeline.context.settings.angle_scale))
+        self.sink.append(&beat_tables::measures(
+            beats,
+            &self.pipeline.delineator.views,
+            self.pipeline.context.settings.angle_scale,
+        ))
     }
 
     /// Takes the beats of some families out of the recording's average.
@@ -132,7 +148,8 @@ impl Collector<'_> {
     }
 
     fn finish(mut self, span_s: Range<f64>) -> Result<Outcome> {
-        let (pipeline, recording, settings) = (self.pipeline, self.pipeline.recording, self.pipeline.context.settings);
+        let (pipeline, recording, settings) =
+            (self.pipeline, self.pipeline.recording, self.pipeline.context.settings);
         let (names, views) = (&pipeline.leads.names, &pipeline.delineator.views);
         let last = self.normalizer.advance(Vec::new(), f64::INFINITY);
         self.add_measures(&last)?;
@@ -142,12 +159,18 @@ impl Collector<'_> {
         let average = whole.largest();
         self.unflag(|family| average.is_none_or(|average| average.family != family));
         for first in (0..self.beats.len().max(1)).step_by(BEAT_ROWS) {
-            self.sink.append(&beat_tables::beats(&self.beats[first..self.beats.len().min(first + BEAT_ROWS)], first))?;
+            self.sink.append(&beat_tables::beats(
+                &self.beats[first..self.beats.len().min(first + BEAT_ROWS)],
+                first,
+            ))?;
         }
         let (results, mut hfqrs) = (BandResults::of(average, pipeline, &self.maker), HFQRS.table_for(names));
         results.push_rows(&mut hfqrs, &[], &self.quality.problems());
         self.sink.put(&hfqrs)?;
-        average.iter().flat_map(|average| results.curves(average)).try_for_each(|curves| self.sink.put_curves(&curves))?;
+        average
+            .iter()
+            .flat_map(|average| results.curves(average))
+            .try_for_each(|curves| self.sink.put_curves(&curves))?;
 
         let (example, example_curves) = beat_tables::example(self.example.as_ref(), views, recording.rate_hz);
         self.sink.put(&example)?;
@@ -156,15 +179,28 @@ impl Collector<'_> {
         recording_tables::family_templates(&self.families, names, self.sink)?;
         recording_tables::late_potentials(average, pipeline, &self.maker, self.sink)?;
         let slope_lead = self.slope_lead.map_or(String::new(), |lead| self.measured_names()[lead].to_owned());
-        recording_tables::modulation(&self.beats, &self.quality.gaps_s, &slope_lead, &self.slopes, settings, self.sink)?;
+        recording_tables::modulation(
+            &self.beats,
+            &self.quality.gaps_s,
+            &slope_lead,
+            &self.slopes,
+            settings,
+            self.sink,
+        )?;
 
         let duration_s = span_s.end - span_s.start;
-        let (leads, quality) = (names[..pipeline.leads.recorded].to_vec(), (self.quality.sound_share(duration_s) * 1e4).round() / 1e4);
-        let mut summary = Summary { duration_s, rate_hz: recording.rate_hz, leads, quality, ..Summary::default() };
+        let (leads, quality) = (
+            names[..pipeline.leads.recorded].to_vec(),
+            (self.quality.sound_share(duration_s) * 1e4).round() / 1e4,
+        );
+        let mut summary =
+            Summary { duration_s, rate_hz: recording.rate_hz, leads, quality, ..Summary::default() };
         summary.count_beats(&self.beats);
         summary.take_headlines(&hfqrs);
         let mut warnings = self.warnings(&summary, &hfqrs, &slope_lead);
-        if let Some((lead, why)) = average.and_then(|average| recording_tables::suspected_reversal(average, pipeline)) {
+        if let Some((lead, why)) =
+            average.and_then(|average| recording_tables::suspected_reversal(average, pipeline))
+        {
             warnings.push(format!("suspected limb-lead reversal, not corrected: lead {} {why}", names[lead]));
             self.quality.flag(lead, "lead_reversal", span_s);
         }
@@ -177,24 +213,42 @@ impl Collector<'_> {
         let mut warnings = recording.warnings.clone();
         let mut warn_if = |condition: bool, warning: String| warnings.extend(condition.then_some(warning));
         let (swing_uv, averaged) = (median(self.swings_uv.iter().copied()), summary.averaged_beats);
-        warn_if(summary.beats == 0, "no beats were found; check that this is an ECG, and its rate and unit".into());
+        warn_if(
+            summary.beats == 0,
+            "no beats were found; check that this is an ECG, and its rate and unit".into(),
+        );
         warn_if(
             summary.beats > 0 && (averaged as f64) < settings.min_beats,
             format!("only {averaged} beats were averaged; the method asks for {}", settings.min_beats),
         );
         warn_if(
             10 * self.other_families_averaged > averaged,
-            format!("the beats change shape: hfqrs is of the commonest family, and {} beats of others are in trend only", self.other_families_averaged),
+            format!(
+                "the beats change shape: hfqrs is of the commonest family, and {} beats of others are in trend only",
+                self.other_families_averaged
+            ),
         );
-        let mut unusable: Vec<&str> = hfqrs.rows().filter(|row| row.text("status").starts_with("no beats")).map(|row| row.text("lead")).collect();
+        let mut unusable: Vec<&str> = hfqrs
+            .rows()
+            .filter(|row| row.text("status").starts_with("no beats"))
+            .map(|row| row.text("lead"))
+            .collect();
         unusable.dedup();
-        warn_if(averaged > 0 && !unusable.is_empty(), format!("no usable beats in {}; see the quality table", list(&unusable)));
+        warn_if(
+            averaged > 0 && !unusable.is_empty(),
+            format!("no usable beats in {}; see the quality table", list(&unusable)),
+        );
         if let Some(hz) = self.quality.hum_hz {
-            warn_if(settings.mains_hz != hz, format!("harmonics of {hz} Hz mains lift the noise floor; subtract them with --mains {hz}"));
+            warn_if(
+                settings.mains_hz != hz,
+                format!("harmonics of {hz} Hz mains lift the noise floor; subtract them with --mains {hz}"),
+            );
         }
         warn_if(
             summary.duration_s > settings.segment_s && !["", VCG].contains(&slope_lead),
-            format!("there is no VCG lead, so the modulation of the slopes is that of {slope_lead}, the lead with the tallest R"),
+            format!(
+                "there is no VCG lead, so the modulation of the slopes is that of {slope_lead}, the lead with the tallest R"
+            ),
         );
         warnings.extend(crate::recording::units::implausibility(swing_uv.into()));
         warnings.extend(self.pipeline.context.engine.warning());

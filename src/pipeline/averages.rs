@@ -27,7 +27,9 @@ impl ViewAverage {
 
     /// A wave that most of the beats lack is absent.
     pub fn marks(&self) -> Marks {
-        let mean = |(sum, beats): (f64, f32)| if 2.0 * beats > self.beats { (sum / f64::from(beats)) as f32 } else { f32::NAN };
+        let mean = |(sum, beats): (f64, f32)| {
+            if 2.0 * beats > self.beats { (sum / f64::from(beats)) as f32 } else { f32::NAN }
+        };
         Marks::from_array(self.marks.map(mean))
     }
 
@@ -52,7 +54,12 @@ impl Averages {
     pub fn add(&mut self, step: &Step, plan: &BandPlan) -> Option<u32> {
         let bands = step.bands.as_ref()?;
         let is_full = self.0.len() >= MOST_FAMILIES && !self.0.contains_key(&bands.family);
-        let dropped = self.0.values().filter(|_| is_full).min_by_key(|average| average.beats).map(|average| average.family);
+        let dropped = self
+            .0
+            .values()
+            .filter(|_| is_full)
+            .min_by_key(|average| average.beats)
+            .map(|average| average.family);
         dropped.and_then(|family| self.0.remove(&family));
         let average = self.0.entry(bands.family).or_insert_with(|| FamilyAverage {
             family: bands.family,
@@ -67,7 +74,9 @@ impl Averages {
             view.beats += beats;
             view.sum_uv.resize(template.fine.len(), 0.0);
             add_scaled(&mut view.sum_uv, &template.fine, beats);
-            for (sum, ms) in view.marks.iter_mut().zip(template.marks.to_array()).filter(|(_, ms)| !ms.is_nan()) {
+            for (sum, ms) in
+                view.marks.iter_mut().zip(template.marks.to_array()).filter(|(_, ms)| !ms.is_nan())
+            {
                 *sum = (sum.0 + f64::from(ms * beats), sum.1 + beats);
             }
         }

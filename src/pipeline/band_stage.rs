@@ -42,14 +42,23 @@ pub struct BandStage<'a> {
 impl<'a> BandStage<'a> {
     pub fn new(pipeline: &'a Pipeline, running_from_s: f64) -> Self {
         let gates = vec![Gate::default(); pipeline.leads.names.len()];
-        Self { pipeline, running_from_s, gates, locks: BTreeMap::new(), last_family: None, hum: (f64::MIN, Vec::new()) }
+        Self {
+            pipeline,
+            running_from_s,
+            gates,
+            locks: BTreeMap::new(),
+            last_family: None,
+            hum: (f64::MIN, Vec::new()),
+        }
     }
 
     /// Averages the block's commonest regular family, and flags the beats that entered.
     pub fn average(&mut self, block: &Block, beats: &mut BlockBeats) -> Result<Option<BlockBands>> {
         let (plan, settings) = (&self.pipeline.plan, self.pipeline.context.settings);
         let (before_s, after_s) = plan.reach_s();
-        let is_sound = |trace: &Trace, beat: &Beat| trace.damage.within(beat.time_s - before_s, beat.time_s + after_s).is_none();
+        let is_sound = |trace: &Trace, beat: &Beat| {
+            trace.damage.within(beat.time_s - before_s, beat.time_s + after_s).is_none()
+        };
         let paced = beats.own().iter().filter(|beat| beat.class == Class::Paced).count();
         let class = if 2 * paced > beats.own.len() { Class::Paced } else { Class::Normal };
         let qualifies = |&index: &usize| {
@@ -59,25 +68,36 @@ impl<'a> BandStage<'a> {
                 && block.traces.iter().any(|trace| is_sound(trace, beat))
         };
         let mut chosen: Vec<usize> = beats.own.clone().filter(qualifies).collect();
-        let Some(family) = self.choose_family(chosen.iter().map(|&index| beats.all[index].family)) else { return Ok(None) };
+        let Some(family) = self.choose_family(chosen.iter().map(|&index| beats.all[index].family)) else {
+            return Ok(None);
+        };
         chosen.retain(|&index| beats.all[index].family == family);
-        let mut bands = BlockBands { family, sums: Vec::new(), shift_s: 0.0, outliers: Vec::new(), hum: Vec::new() };
+        let mut bands =
+            BlockBands { family, sums: Vec::new(), shift_s: 0.0, outliers: Vec::new(), hum: Vec::new() };
         if plan.bands.is_empty() {
             chosen.iter().for_each(|&index| beats.all[index].averaged = true);
             return Ok(Some(bands));
         }
 
-        let sound_in = |trace: &Trace| chosen.iter().map(|&index| is_sound(trace, &beats.all[index])).collect();
+        let sound_in =
+            |trace: &Trace| chosen.iter().map(|&index| is_sound(trace, &beats.all[index])).collect();
         let sound: Vec<Vec<bool>> = block.traces.iter().map(sound_in).collect();
         let weigh = |lead: usize, levels: &[Level]| {
             let gate = self.gates[lead].updated(levels, &sound[lead]);
-            let weights = if block.own_s.start >= self.running_from_s { Gate::running_weights } else { Gate::plain_weights };
+            let weights = if block.own_s.start >= self.running_from_s {
+                Gate::running_weights
+            } else {
+                Gate::plain_weights
+            };
             weights(&gate, levels, &sound[lead], settings)
         };
         let job = BandJob {
             plan,
             leads: block.traces.iter().map(|trace| (&trace.counts[..], trace.uv_per_count)).collect(),
-            windows: chosen.iter().map(|&index| plan.window(block.position(beats.all[index].time_s))).collect(),
+            windows: chosen
+                .iter()
+                .map(|&index| plan.window(block.position(beats.all[index].time_s)))
+                .collect(),
         };
         bands.sums = self.pipeline.context.engine.average_bands(&job, &weigh)?;
 
@@ -86,7 +106,8 @@ impl<'a> BandStage<'a> {
             for ((&index, &weight), &sound) in chosen.iter().zip(&sums.weights).zip(&sound[lead]) {
                 let time_s = beats.all[index].time_s;
                 // A beat whose window holds the next QRS is an outlier without being noisy.
-                let is_alone = beats.all.get(index + 1).is_none_or(|next| next.time_s > time_s + after_s + 0.08);
+                let is_alone =
+                    beats.all.get(index + 1).is_none_or(|next| next.time_s > time_s + after_s + 0.08);
                 beats.all[index].averaged |= weight > 0.0;
                 if sound && weight == 0.0 && is_alone {
                     bands.outliers.push((lead, time_s));
@@ -107,7 +128,9 @@ impl<'a> BandStage<'a> {
     /// The family with the most beats; the one averaged before stays unless it is far outnumbered.
     fn choose_family(&mut self, families: impl Iterator<Item = u32>) -> Option<u32> {
         let mut votes = BTreeMap::new();
-        families.for_each(|family| *votes.entry(family).or_insert(0) += if Some(family) == self.last_family { 3 } else { 1 });
+        families.for_each(|family| {
+            *votes.entry(family).or_insert(0) += if Some(family) == self.last_family { 3 } else { 1 }
+        });
         let family = votes.into_iter().rev().max_by_key(|vote| vote.1)?.0;
         self.last_family = Some(family);
         Some(family)
@@ -117,8 +140,11 @@ impl<'a> BandStage<'a> {
         let meter = HumMeter::new(block.rate_hz);
         let length_s = meter.samples() as f64 / block.rate_hz;
         let in_lead = |lead: usize| {
-            let starts = (0..).map(|n| block.own_s.start + f64::from(n)).take_while(|start_s| start_s + length_s < block.own_s.end);
-            let start_s = { starts }.find(|&start_s| block.traces[lead].damage.within(start_s, start_s + length_s).is_none())?;
+            let starts = (0..)
+                .map(|n| block.own_s.start + f64::from(n))
+                .take_while(|start_s| start_s + length_s < block.own_s.end);
+            let start_s = { starts }
+                .find(|&start_s| block.traces[lead].damage.within(start_s, start_s + length_s).is_none())?;
             let mut uv = vec![0.0; meter.samples()];
             block.read_uv(lead, block.position(start_s) as usize, &mut uv);
             let spectrum = meter.spectrum(&uv);
@@ -127,9 +153,13 @@ impl<'a> BandStage<'a> {
                     let hum_uv = spectrum.hum_uv(mains_hz, planned.band.low_hz..=planned.band.high_hz);
                     Some(hum_uv / self.gates[lead].usual_noise_uv(index)?)
                 };
-                (self.pipeline.plan.bands.iter().enumerate().filter_map(of_band).fold(0.0, f32::max), mains_hz)
+                (
+                    self.pipeline.plan.bands.iter().enumerate().filter_map(of_band).fold(0.0, f32::max),
+                    mains_hz,
+                )
             };
-            let (share, mains_hz) = [50.0, 60.0].map(share_of_floor).into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
+            let (share, mains_hz) =
+                [50.0, 60.0].map(share_of_floor).into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
             (share > 0.6).then_some((lead, mains_hz))
         };
         (0..block.recorded).into_par_iter().filter_map(in_lead).collect()

@@ -3,7 +3,7 @@
 use super::Step;
 use super::step::Example;
 use crate::beats::Beat;
-use crate::measures::slopes::MeasuredBeat;
+use crate::measures::slopes::{MeasuredBeat, triangle_deg};
 use crate::results::Table;
 use crate::results::file::Curves;
 use crate::results::tables::{OK, analysis};
@@ -58,8 +58,14 @@ pub fn measures(beats: &[MeasuredBeat], views: &ViewSet, angle_scale: f64) -> Ta
         for (&view, m) in shown.iter().zip(&beat.leads) {
             let mut row = table.push();
             row.count(beat.number).number(time_s).text(&views.names[view]);
-            row.numbers([m.up.slope, m.down.slope, m.slope_terminal, m.up.slope * m.normalizer, m.down.slope * m.normalizer]);
-            row.numbers(m.angles_deg(angle_scale as f32));
+            row.numbers([
+                m.up.slope,
+                m.down.slope,
+                m.slope_terminal,
+                m.up.slope * m.normalizer,
+                m.down.slope * m.normalizer,
+            ]);
+            row.numbers(triangle_deg(m.up, m.down, angle_scale as f32));
             row.numbers([m.r_uv, m.s_uv, m.t_uv, m.st_j_uv, m.st60_uv, m.qrs_ms]).text(m.status);
         }
     }
@@ -76,5 +82,13 @@ pub fn example(example: Option<&Example>, views: &ViewSet, rate_hz: f64) -> (Tab
         row.numbers([m.up.ms, m.up.uv, m.up.slope, m.down.ms, m.down.uv, m.down.slope]);
     }
     let sound = names().zip(signals_uv.iter().cloned()).zip(&beat.leads).filter(|(_, m)| !m.qrs_ms.is_nan());
-    (table, Some(Curves::new("example_beat".into(), "uV", ("time_ms", *start_ms, 1e3 / rate_hz), sound.map(|(row, _)| row))))
+    (
+        table,
+        Some(Curves::new(
+            "example_beat".into(),
+            "uV",
+            ("time_ms", *start_ms, 1e3 / rate_hz),
+            sound.map(|(row, _)| row),
+        )),
+    )
 }

@@ -21,7 +21,12 @@ pub struct Envelopes<'a> {
 impl<'a> Envelopes<'a> {
     /// The output's rate is the recording's over a power of two, and at least `least_rate_hz`, which
     /// defaults to twice the widest band.
-    pub fn new(recording: &'a Recording, span_s: Range<f64>, least_rate_hz: Option<f64>, context: Context<'a>) -> Result<Self> {
+    pub fn new(
+        recording: &'a Recording,
+        span_s: Range<f64>,
+        least_rate_hz: Option<f64>,
+        context: Context<'a>,
+    ) -> Result<Self> {
         const SLOWEST_HZ: f64 = 100.0;
         let (mut pipeline, rate_hz) = (Pipeline::new(recording, context)?, recording.rate_hz);
         let widths_hz = pipeline.plan.bands.iter().map(|planned| planned.band.high_hz - planned.band.low_hz);
@@ -29,10 +34,17 @@ impl<'a> Envelopes<'a> {
             let problem = format_args!("its rate of {rate_hz} Hz is too low for every band");
             Error::file(&recording.path, problem, "choose a lower band with --band")
         })?;
-        let decimation = 1 << (rate_hz / least_rate_hz.unwrap_or(2.0 * widest_hz).max(SLOWEST_HZ)).log2().max(0.0) as u32;
+        let decimation =
+            1 << (rate_hz / least_rate_hz.unwrap_or(2.0 * widest_hz).max(SLOWEST_HZ)).log2().max(0.0) as u32;
         pipeline.plan = BandPlan::for_tiles(context.settings, rate_hz, decimation);
         let [first_sample, end] = [span_s.start, span_s.end].map(|time_s| (time_s * rate_hz).round() as u64);
-        Ok(Self { pipeline, span_s, first_sample, decimation, samples: ((end - first_sample) as usize).div_ceil(decimation) })
+        Ok(Self {
+            pipeline,
+            span_s,
+            first_sample,
+            decimation,
+            samples: ((end - first_sample) as usize).div_ceil(decimation),
+        })
     }
 
     pub fn rate_hz(&self) -> f64 {
@@ -67,7 +79,9 @@ impl<'a> Envelopes<'a> {
                 (context.progress)(1.0 / pieces as f64);
                 Ok(Some((samples.start, self.of_block(&block, samples.clone())?)))
             };
-            let (computed, stored) = rayon::join(compute, || finished.take().map_or(Ok(()), |(first, values)| store(first, values)));
+            let (computed, stored) = rayon::join(compute, || {
+                finished.take().map_or(Ok(()), |(first, values)| store(first, values))
+            });
             stored?;
             finished = computed?;
         }
@@ -80,22 +94,36 @@ impl<'a> Envelopes<'a> {
 
     fn of_block(&self, block: &Block, samples: Range<usize>) -> Result<Vec<Vec<Vec<f32>>>> {
         let (plan, traces) = (&self.pipeline.plan, block.recorded_traces());
-        let position = |sample: usize| (self.first_sample as i64 + (sample * self.decimation) as i64 - block.first_sample) as f64;
+        let position = |sample: usize| {
+            (self.first_sample as i64 + (sample * self.decimation) as i64 - block.first_sample) as f64
+        };
         let job = BandJob {
             plan,
             leads: traces.iter().map(|trace| (&trace.counts[..], trace.uv_per_count)).collect(),
-            windows: samples.clone().step_by(plan.bands[0].kept.len()).map(|sample| plan.window(position(sample))).collect(),
+            windows: samples
+                .clone()
+                .step_by(plan.bands[0].kept.len())
+                .map(|sample| plan.window(position(sample)))
+                .collect(),
         };
         let tiles = self.pipeline.context.engine.envelopes(&job)?;
         let joined = |band: Range<usize>, lead: usize| {
-            let mut values = tiles[lead].chunks(plan.points).map(|tile| &tile[band.clone()]).collect::<Vec<_>>().concat();
+            let mut values =
+                tiles[lead].chunks(plan.points).map(|tile| &tile[band.clone()]).collect::<Vec<_>>().concat();
             values.truncate(samples.len());
-            let index = |time_s: f64| ((time_s - block.own_s.start) * self.rate_hz() - 1e-6).ceil().clamp(0.0, samples.len() as f64) as usize;
+            let index = |time_s: f64| {
+                ((time_s - block.own_s.start) * self.rate_hz() - 1e-6).ceil().clamp(0.0, samples.len() as f64)
+                    as usize
+            };
             for span in traces[lead].damage.spans.iter().filter(|span| span.problem == Problem::Missing) {
                 values[index(span.start_s)..index(span.end_s)].fill(f32::NAN);
             }
             values
         };
-        Ok(plan.bands.iter().map(|band| (0..traces.len()).map(|lead| joined(band.points(), lead)).collect()).collect())
+        Ok(plan
+            .bands
+            .iter()
+            .map(|band| (0..traces.len()).map(|lead| joined(band.points(), lead)).collect())
+            .collect())
     }
 }

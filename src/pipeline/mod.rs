@@ -8,9 +8,9 @@ pub mod analysis;
 mod averages;
 mod band_stage;
 mod band_tables;
-mod beat_tables;
+pub mod beat_tables;
 pub mod envelopes;
-mod quality;
+pub mod quality;
 mod recording_tables;
 mod step;
 pub mod summary;
@@ -79,11 +79,13 @@ impl<'a> Pipeline<'a> {
             return Err(Error::file(path, problem, "check --fs, or resample it"));
         }
         if recording.leads.len() > limits::LEADS {
-            let problem = format_args!("it has {} leads, over the limit of {}", recording.leads.len(), limits::LEADS);
+            let problem =
+                format_args!("it has {} leads, over the limit of {}", recording.leads.len(), limits::LEADS);
             return Err(Error::file(path, problem, "choose some with --leads"));
         }
         let leads = LeadSet::of(recording);
-        let (plan, delineator) = (BandPlan::for_beats(context.settings, rate_hz), Delineator::new(&leads, context.settings));
+        let (plan, delineator) =
+            (BandPlan::for_beats(context.settings, rate_hz), Delineator::new(&leads, context.settings));
         Ok(Self { recording, context, leads, plan, delineator })
     }
 
@@ -92,7 +94,13 @@ impl<'a> Pipeline<'a> {
         let bytes_per_s = 4.0 * self.recording.rate_hz * self.leads.names.len() as f64;
         let longest_s = (BLOCK_BYTES / bytes_per_s - 2.0 * MARGIN_S).clamp(SHORTEST_BLOCK_S, BLOCK_S);
         let count = ((span_s.end - span_s.start) / longest_s - 1e-9).ceil().max(1.0) as usize;
-        let edge = move |n: usize| if n == count { span_s.end } else { span_s.start + (span_s.end - span_s.start) * n as f64 / count as f64 };
+        let edge = move |n: usize| {
+            if n == count {
+                span_s.end
+            } else {
+                span_s.start + (span_s.end - span_s.start) * n as f64 / count as f64
+            }
+        };
         (0..count).map(move |n| edge(n)..edge(n + 1))
     }
 
@@ -105,7 +113,8 @@ impl<'a> Pipeline<'a> {
         running_from_s: f64,
         mut store: impl FnMut(Step) -> Result<()> + Send,
     ) -> Result<()> {
-        let reader = BlockReader::new(self.recording, &self.leads, readable_s, self.context.settings.mains_hz);
+        let reader =
+            BlockReader::new(self.recording, &self.leads, readable_s, self.context.settings.mains_hz);
         let mut stepper = Stepper::new(self, running_from_s);
         let (mut current, mut next) = (Block::default(), Block::default());
         let (mut marks_s, mut finished) = (None::<Vec<f64>>, None);

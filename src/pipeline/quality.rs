@@ -30,15 +30,29 @@ pub struct QualityLog<'a> {
 impl<'a> QualityLog<'a> {
     pub fn new(leads: &'a LeadSet) -> Self {
         let (seconds, closed) = (vec![BTreeMap::new(); leads.names.len()], QUALITY.table_for(&leads.names));
-        Self { leads, open: BTreeMap::new(), closed, seconds, damaged_lead_s: 0.0, gaps_s: Vec::new(), hum_hz: None }
+        Self {
+            leads,
+            open: BTreeMap::new(),
+            closed,
+            seconds,
+            damaged_lead_s: 0.0,
+            gaps_s: Vec::new(),
+            hum_hz: None,
+        }
     }
 
     pub fn add(&mut self, step: &Step) {
         let own = |start_s: f64, end_s: f64| start_s.max(step.own_s.start)..end_s.min(step.own_s.end);
         for (lead, spans) in step.damage.iter().enumerate() {
-            let outliers = step.bands.iter().flat_map(|bands| &bands.outliers).filter(|outlier| outlier.0 == lead);
-            let outliers = outliers.map(|(_, time_s)| (own(time_s + OUTLIER_S.start, time_s + OUTLIER_S.end), Problem::Noise));
-            let mut spans: Vec<_> = spans.iter().map(|span| (own(span.start_s, span.end_s), span.problem)).chain(outliers).collect();
+            let outliers =
+                step.bands.iter().flat_map(|bands| &bands.outliers).filter(|outlier| outlier.0 == lead);
+            let outliers = outliers
+                .map(|(_, time_s)| (own(time_s + OUTLIER_S.start, time_s + OUTLIER_S.end), Problem::Noise));
+            let mut spans: Vec<_> = spans
+                .iter()
+                .map(|span| (own(span.start_s, span.end_s), span.problem))
+                .chain(outliers)
+                .collect();
             spans.retain(|(span, problem)| !span.is_empty() && *problem != Problem::Outside);
             spans.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
             let mut covered_s = step.own_s.start;
@@ -57,8 +71,15 @@ impl<'a> QualityLog<'a> {
             self.flag(lead, "mains", step.own_s.clone());
         }
         let blank = |lead: usize| step.damage[lead].iter().filter(|span| span.problem.is_blank());
-        let is_gap = |time_s: &f64| (0..self.leads.recorded).all(|lead| blank(lead).any(|span| (span.start_s..span.end_s).contains(time_s)));
-        let mut gaps_s: Vec<f64> = (0..self.leads.recorded).flat_map(blank).map(|span| span.start_s).filter(|t| step.own_s.contains(t)).collect();
+        let is_gap = |time_s: &f64| {
+            (0..self.leads.recorded)
+                .all(|lead| blank(lead).any(|span| (span.start_s..span.end_s).contains(time_s)))
+        };
+        let mut gaps_s: Vec<f64> = (0..self.leads.recorded)
+            .flat_map(blank)
+            .map(|span| span.start_s)
+            .filter(|t| step.own_s.contains(t))
+            .collect();
         gaps_s.sort_by(f64::total_cmp);
         gaps_s.dedup();
         self.gaps_s.extend(gaps_s.into_iter().filter(is_gap));
@@ -76,13 +97,19 @@ impl<'a> QualityLog<'a> {
     }
 
     fn close(&mut self, lead: usize, problem: &str, span: Range<f64>) {
-        self.closed.push().text(&self.leads.names[lead]).numbers([span.start, span.end].map(|s| (s * 1e6).round() / 1e6)).text(problem);
+        self.closed
+            .push()
+            .text(&self.leads.names[lead])
+            .numbers([span.start, span.end].map(|s| (s * 1e6).round() / 1e6))
+            .text(problem);
     }
 
     /// The rows that are complete; with `all`, those of the open spans too.
     pub fn take_rows(&mut self, all: bool) -> Table {
         if all {
-            std::mem::take(&mut self.open).into_iter().for_each(|((lead, problem), span)| self.close(lead, problem, span));
+            std::mem::take(&mut self.open)
+                .into_iter()
+                .for_each(|((lead, problem), span)| self.close(lead, problem, span));
         }
         let bytes = std::mem::take(&mut self.closed.bytes);
         self.closed.with_bytes(bytes)

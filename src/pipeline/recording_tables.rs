@@ -32,14 +32,22 @@ pub fn average_beat(average: Option<&FamilyAverage>, pipeline: &Pipeline, sink: 
         }
     }
     if !rows.is_empty() {
-        sink.put_curves(&Curves::new("average_beat".into(), "uV", ("time_ms", -f64::from(BEFORE_MS), FINE_MS), rows))?;
+        sink.put_curves(&Curves::new(
+            "average_beat".into(),
+            "uV",
+            ("time_ms", -f64::from(BEFORE_MS), FINE_MS),
+            rows,
+        ))?;
     }
     sink.put(&table)
 }
 
 pub fn family_templates(families: &[FamilyTemplate], leads: &[String], sink: &mut dyn Sink) -> Result<()> {
     families.iter().filter(|family| family.beats > 0).take(STORED_FAMILIES).try_for_each(|family| {
-        let (axis, rows) = (("time_ms", family.start_ms, 1e3 / family.rate_hz), leads.iter().cloned().zip(family.leads_uv.clone()));
+        let (axis, rows) = (
+            ("time_ms", family.start_ms, 1e3 / family.rate_hz),
+            leads.iter().cloned().zip(family.leads_uv.clone()),
+        );
         sink.put_curves(&Curves::new(format!("families/{}", family.id), "uV", axis, rows))
     })
 }
@@ -57,19 +65,35 @@ pub fn suspected_reversal(average: &FamilyAverage, pipeline: &Pipeline) -> Optio
     reversal::suspect(beat).and_then(|(lead, why)| Some((pipeline.leads.index(lead)?, why)))
 }
 
-pub fn late_potentials(average: Option<&FamilyAverage>, pipeline: &Pipeline, maker: &CurveMaker, sink: &mut dyn Sink) -> Result<()> {
+pub fn late_potentials(
+    average: Option<&FamilyAverage>,
+    pipeline: &Pipeline,
+    maker: &CurveMaker,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     let (settings, leads) = (pipeline.context.settings, &pipeline.leads);
     let recorded: Option<Vec<usize>> = ["X", "Y", "Z"].iter().map(|name| leads.index(name)).collect();
-    let is_averaged = |leads: &Vec<usize>| average.is_some_and(|a| leads.iter().all(|&l| a.leads.get(l).is_some_and(|sums| sums.beats > 0)));
-    let options = [recorded.map(|leads| ("recorded", leads)), vcg::sources(leads).map(|leads| ("derived", leads.to_vec()))];
-    let source = options.iter().flatten().find(|option| is_averaged(&option.1)).or(options.iter().flatten().next());
+    let is_averaged = |leads: &Vec<usize>| {
+        average.is_some_and(|a| leads.iter().all(|&l| a.leads.get(l).is_some_and(|sums| sums.beats > 0)))
+    };
+    let options = [
+        recorded.map(|leads| ("recorded", leads)),
+        vcg::sources(leads).map(|leads| ("derived", leads.to_vec())),
+    ];
+    let source =
+        options.iter().flatten().find(|option| is_averaged(&option.1)).or(options.iter().flatten().next());
     let needed_hz = (settings.late_high_hz / settings.max_band_fraction).ceil();
     let found = match (source, average) {
         (None, _) => Err("needs X, Y and Z, or V1 to V6 and two limb leads".to_owned()),
-        _ if pipeline.plan.rate_hz < needed_hz => Err(format!("skipped: needs a sampling rate of at least {needed_hz} Hz")),
-        _ if pipeline.plan.bands.is_empty() => Err("skipped: needs a band that the sampling rate allows".to_owned()),
+        _ if pipeline.plan.rate_hz < needed_hz => {
+            Err(format!("skipped: needs a sampling rate of at least {needed_hz} Hz"))
+        }
+        _ if pipeline.plan.bands.is_empty() => {
+            Err("skipped: needs a band that the sampling rate allows".to_owned())
+        }
         (Some((_, leads)), Some(average)) if is_averaged(leads) => {
-            let mut axes: Vec<Vec<f32>> = leads.iter().map(|&lead| maker.broadband(&average.leads[lead])).collect();
+            let mut axes: Vec<Vec<f32>> =
+                leads.iter().map(|&lead| maker.broadband(&average.leads[lead])).collect();
             if axes.len() > 3 {
                 let mix = |row: &[f32; 8]| {
                     let mut axis = vec![0.0; axes[0].len()];
@@ -89,15 +113,28 @@ pub fn late_potentials(average: Option<&FamilyAverage>, pipeline: &Pipeline, mak
         Err(reason) => reason,
         Ok(found) => {
             let (start_ms, step_ms) = maker.axis_ms();
-            let row = ("magnitude".to_owned(), found.magnitude_uv.iter().map(|&value| value as f32).collect());
-            sink.put_curves(&Curves::new("late_potentials".into(), "uV", ("time_ms", start_ms, step_ms), [row]))?;
+            let row =
+                ("magnitude".to_owned(), found.magnitude_uv.iter().map(|&value| value as f32).collect());
+            sink.put_curves(&Curves::new(
+                "late_potentials".into(),
+                "uV",
+                ("time_ms", start_ms, step_ms),
+                [row],
+            ))?;
             values[3] = found.noise_uv;
             if found.noise_uv > settings.late_max_noise_uv {
                 format!("noise above {} µV: average more beats", settings.late_max_noise_uv)
             } else if found.fqrs_ms.is_nan() {
                 "the filtered QRS does not rise above the noise".to_owned()
             } else {
-                values = [found.fqrs_ms, found.rms40_uv, found.las40_ms, found.noise_uv, found.is_positive(settings).into(), found.onset_ms];
+                values = [
+                    found.fqrs_ms,
+                    found.rms40_uv,
+                    found.las40_ms,
+                    found.noise_uv,
+                    found.is_positive(settings).into(),
+                    found.onset_ms,
+                ];
                 OK.to_owned()
             }
         }
@@ -108,16 +145,26 @@ pub fn late_potentials(average: Option<&FamilyAverage>, pipeline: &Pipeline, mak
 }
 
 /// `slopes` are those of `lead`; `gaps_s` are the times at which the data break off.
-pub fn modulation(beats: &[Beat], gaps_s: &[f64], lead: &str, slopes: &[(f64, [f32; 2])], settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
+pub fn modulation(
+    beats: &[Beat],
+    gaps_s: &[f64],
+    lead: &str,
+    slopes: &[(f64, [f32; 2])],
+    settings: &Settings,
+    sink: &mut dyn Sink,
+) -> Result<()> {
     let gaps_before = |beat: &Beat| gaps_s.partition_point(|&gap_s| gap_s < beat.time_s);
     let pulse = |(index, beat): (usize, &Beat)| Pulse {
         time_s: beat.time_s,
         is_normal: beat.class == Class::Normal,
         after_gap: gaps_before(beat) != gaps_before(&beats[index.saturating_sub(1)]),
     };
-    let spectra = modulation::spectra(&beats.iter().enumerate().map(pulse).collect::<Vec<_>>(), slopes, settings);
+    let spectra =
+        modulation::spectra(&beats.iter().enumerate().map(pulse).collect::<Vec<_>>(), slopes, settings);
     let (mb_low, mb_high) = (settings.mb_low_hz, settings.mb_high_hz);
-    let powers = spectra.each_ref().map(|s| [s.band_power(mb_low, mb_high), s.band_power(settings.breathing_low_hz, settings.breathing_high_hz)]);
+    let powers = spectra.each_ref().map(|s| {
+        [s.band_power(mb_low, mb_high), s.band_power(settings.breathing_low_hz, settings.breathing_high_hz)]
+    });
     let ratios = powers.map(|[p_mb, p_hf]| p_hf / p_mb);
     let mut table = analysis::MODULATION.table();
     let (mut densities, mut coherences) = (Vec::new(), Vec::new());
@@ -134,10 +181,19 @@ pub fn modulation(beats: &[Beat], gaps_s: &[f64], lead: &str, slopes: &[(f64, [f
         let alpha = if is_slope { ratios[index] / ratios[0] } else { f64::NAN };
         let coherence = if has_coherence { spectrum.peak_coherence(mb_low, mb_high) } else { f64::NAN };
         let mut row = table.push();
-        row.texts([series, if is_slope { lead } else { "" }]).numbers(powers[index]).numbers([ratios[index], alpha, coherence]);
+        row.texts([series, if is_slope { lead } else { "" }]).numbers(powers[index]).numbers([
+            ratios[index],
+            alpha,
+            coherence,
+        ]);
         row.count(spectrum.segments).text(&status);
-        densities.extend((spectrum.segments > 0).then(|| (series.to_owned(), spectrum.density().map(|v| v as f32).collect())));
-        coherences.extend(has_coherence.then(|| (series.to_owned(), spectrum.coherence().map(|v| v as f32).collect())));
+        densities.extend(
+            (spectrum.segments > 0)
+                .then(|| (series.to_owned(), spectrum.density().map(|v| v as f32).collect())),
+        );
+        coherences.extend(
+            has_coherence.then(|| (series.to_owned(), spectrum.coherence().map(|v| v as f32).collect())),
+        );
     }
     for (name, unit, rows) in [("spectra", "power/Hz", densities), ("coherence", "", coherences)] {
         if !rows.is_empty() {
@@ -149,7 +205,10 @@ pub fn modulation(beats: &[Beat], gaps_s: &[f64], lead: &str, slopes: &[(f64, [f
 
 /// Which of the measured leads gives the modulation's slopes: the VCG, or else the one with the tallest R.
 pub fn modulation_lead(names: &[&str], beats: &[crate::measures::slopes::MeasuredBeat]) -> Option<usize> {
-    let height = |lead: usize| crate::dsp::summary::median(beats.iter().map(|beat| beat.leads[lead].r_uv.max(0.0)));
+    let height =
+        |lead: usize| crate::dsp::summary::median(beats.iter().map(|beat| beat.leads[lead].r_uv.max(0.0)));
     let present = || (0..names.len()).filter(|&lead| height(lead) > 0.0);
-    present().find(|&lead| names[lead] == VCG).or_else(|| present().max_by(|&a, &b| height(a).total_cmp(&height(b))))
+    present()
+        .find(|&lead| names[lead] == VCG)
+        .or_else(|| present().max_by(|&a, &b| height(a).total_cmp(&height(b))))
 }

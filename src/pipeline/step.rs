@@ -69,19 +69,24 @@ impl<'a> Stepper<'a> {
 
     pub fn step(&mut self, block: &Block, marks_s: &[f64]) -> Result<Step> {
         let (pipeline, first_beat) = (self.pipeline, self.beats_so_far);
-        let mut beats = pipeline.timed(Stage::Families, || self.tracker.track(block, marks_s, pipeline.context.engine))?;
+        let mut beats = pipeline
+            .timed(Stage::Families, || self.tracker.track(block, marks_s, pipeline.context.engine))?;
         let bands = pipeline.timed(Stage::Bands, || self.bands.average(block, &mut beats))?;
         if let Some(bands) = &bands {
             self.tracker.shift_family(bands.family, bands.shift_s, &mut beats);
         }
         let families = self.tracker.templates();
         let waves = pipeline.timed(Stage::Waves, || pipeline.delineator.delineate(block, &beats, &families));
-        let measures = pipeline.timed(Stage::Slopes, || self.slopes.measure_block(block, &beats, &waves, &self.measured_views, first_beat));
+        let measures = pipeline.timed(Stage::Slopes, || {
+            self.slopes.measure_block(block, &beats, &waves, &self.measured_views, first_beat)
+        });
         let example = if self.has_example { None } else { self.example(block, &beats, &waves, &measures) };
         self.has_example |= example.is_some();
         self.beats_so_far += beats.own.len();
 
-        let group = bands.as_ref().and_then(|bands| waves.groups.iter().position(|group| group.family == bands.family));
+        let group = bands
+            .as_ref()
+            .and_then(|bands| waves.groups.iter().position(|group| group.family == bands.family));
         Ok(Step {
             own_s: block.own_s.clone(),
             first_beat,
@@ -89,7 +94,11 @@ impl<'a> Stepper<'a> {
             waves: waves.beats,
             measures,
             bands,
-            templates: waves.templates.into_iter().filter_map(|mut templates| Some(templates.swap_remove(group?))).collect(),
+            templates: waves
+                .templates
+                .into_iter()
+                .filter_map(|mut templates| Some(templates.swap_remove(group?)))
+                .collect(),
             families,
             damage: block.traces.iter().map(|trace| trace.damage.spans.clone()).collect(),
             swings_uv: block.recorded_traces().iter().map(|trace| trace.swing_uv).collect(),
@@ -98,20 +107,32 @@ impl<'a> Stepper<'a> {
     }
 
     /// The averaged beat that is measured in the most leads, and of those the most typical.
-    fn example(&self, block: &Block, beats: &BlockBeats, waves: &BlockWaves, measures: &[MeasuredBeat]) -> Option<Example> {
+    fn example(
+        &self,
+        block: &Block,
+        beats: &BlockBeats,
+        waves: &BlockWaves,
+        measures: &[MeasuredBeat],
+    ) -> Option<Example> {
         let index = |measured: &MeasuredBeat| beats.own.start + measured.number - self.beats_so_far;
         let merit = |measured: &MeasuredBeat| {
-            let (beat, leads) = (&beats.all[index(measured)], measured.leads.iter().filter(|lead| !lead.qrs_ms.is_nan()));
+            let (beat, leads) =
+                (&beats.all[index(measured)], measured.leads.iter().filter(|lead| !lead.qrs_ms.is_nan()));
             f32::from(beat.averaged) * 100.0 + leads.count() as f32 + beat.correlation
         };
         let beat = measures.iter().max_by(|a, b| merit(a).total_cmp(&merit(b)))?;
-        let [first, end] = [EXAMPLE_MS.start, EXAMPLE_MS.end].map(|ms| block.position(beat.time_s + ms / 1e3) as usize);
+        let [first, end] =
+            [EXAMPLE_MS.start, EXAMPLE_MS.end].map(|ms| block.position(beat.time_s + ms / 1e3) as usize);
         let signal = |&view: &usize| {
             let mut signal = vec![0.0; end - first];
             waves.read_uv(block, view, index(beat), first, &mut signal);
             signal
         };
         let start_ms = (block.time_of(first as f64) - beat.time_s) * 1e3;
-        Some(Example { beat: beat.clone(), start_ms, signals_uv: self.measured_views.iter().map(signal).collect() })
+        Some(Example {
+            beat: beat.clone(),
+            start_ms,
+            signals_uv: self.measured_views.iter().map(signal).collect(),
+        })
     }
 }

@@ -44,13 +44,21 @@ impl Summary {
     }
 
     pub fn describe_recording(&self, about: &Provenance) -> String {
-        let leads = if self.leads.len() == 1 { "1 lead".to_owned() } else { format!("{} leads", self.leads.len()) };
+        let leads =
+            if self.leads.len() == 1 { "1 lead".to_owned() } else { format!("{} leads", self.leads.len()) };
         let format = about.input["format"].as_str().unwrap_or_default();
-        format!("{} of {leads} at {} Hz ({format}), analysed on {}", duration(self.duration_s), self.rate_hz, about.device)
+        format!(
+            "{} of {leads} at {} Hz ({format}), analysed on {}",
+            duration(self.duration_s),
+            self.rate_hz,
+            about.device
+        )
     }
 
     pub fn describe_beats(&self) -> String {
-        let counts = Class::ALL.iter().filter_map(|class| Some((self.classes.get(class.name()).filter(|&&count| count > 0)?, class.name())));
+        let counts = Class::ALL.iter().filter_map(|class| {
+            Some((self.classes.get(class.name()).filter(|&&count| count > 0)?, class.name()))
+        });
         let counts: Vec<String> = counts.map(|(count, class)| format!("{count} {class}")).collect();
         let rate = self.heart_rate_bpm.map_or(String::new(), |bpm| format!(" at {bpm:.0} a minute"));
         match self.beats {
@@ -60,21 +68,25 @@ impl Summary {
     }
 
     pub fn count_beats(&mut self, beats: &[Beat]) {
-        let of_class = |class: Class| (class.name().to_owned(), beats.iter().filter(|beat| beat.class == class).count());
+        let of_class =
+            |class: Class| (class.name().to_owned(), beats.iter().filter(|beat| beat.class == class).count());
         (self.beats, self.classes) = (beats.len(), Class::ALL.map(of_class).into());
         self.averaged_beats = beats.iter().filter(|beat| beat.averaged).count();
         self.families = beats.iter().map(|beat| beat.family).collect::<std::collections::BTreeSet<_>>().len();
         // Over two intervals, so that bigeminy gives the mean rate.
         let step = beats.len().clamp(2, 3) - 1;
-        let rr_s = median(beats.windows(step + 1).map(|w| (w[step].time_s - w[0].time_s) as f32 / step as f32));
+        let rr_s =
+            median(beats.windows(step + 1).map(|w| (w[step].time_s - w[0].time_s) as f32 / step as f32));
         self.heart_rate_bpm = (rr_s > 0.0).then(|| (600.0 / f64::from(rr_s)).round() / 10.0);
     }
 
     pub fn take_headlines(&mut self, hfqrs: &Table) {
-        let rows = hfqrs.rows().filter(|row| row.text("lead") == "mean" && row.text("averaging") == "coherent");
+        let rows =
+            hfqrs.rows().filter(|row| row.text("lead") == "mean" && row.text("averaging") == "coherent");
         let headline = |row: crate::results::Record| {
             let columns = HEADLINE_PARAMETERS.into_iter().chain(["noise_uv"]);
-            let values = columns.filter_map(|column| Some((column.to_owned(), row.number(column)? as f32))).collect();
+            let values =
+                columns.filter_map(|column| Some((column.to_owned(), row.number(column)? as f32))).collect();
             BandHeadline { band: row.text("band").to_owned(), values, status: row.text("status").to_owned() }
         };
         self.bands = rows.map(headline).collect();

@@ -28,6 +28,9 @@ impl Timers {
     }
 
     pub fn seconds(&self) -> Vec<(&'static str, f64)> {
-        NAMES.into_iter().zip(self.0.iter().map(|nanoseconds| nanoseconds.load(Ordering::Relaxed) as f64 * 1e-9)).collect()
+        NAMES
+            .into_iter()
+            .zip(self.0.iter().map(|nanoseconds| nanoseconds.load(Ordering::Relaxed) as f64 * 1e-9))
+            .collect()
     }
 }

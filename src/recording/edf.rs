@@ -40,7 +40,8 @@ pub fn open(path: &Path) -> Result<Source> {
     let mut fields = vec![0; count * FIXED_BYTES];
     file.read_into(FIXED_BYTES as u64, &mut fields)?;
     let cell = |index: usize, signal: usize| {
-        &fields[FIELD_BYTES[..index].iter().sum::<usize>() * count + signal * FIELD_BYTES[index]..][..FIELD_BYTES[index]]
+        &fields[FIELD_BYTES[..index].iter().sum::<usize>() * count + signal * FIELD_BYTES[index]..]
+            [..FIELD_BYTES[index]]
     };
 
     let sample_bytes = if fixed[0] == 0xff { 3 } else { 2 };
@@ -56,9 +57,11 @@ pub fn open(path: &Path) -> Result<Source> {
             note_slots.push(slot);
         } else if !slot.is_empty() {
             // A range that cannot be read leaves a gain of NaN, which matters only if the lead is used.
-            let [low, high, low_count, high_count] = [3, 4, 5, 6].map(|i| number(cell(i, signal)).unwrap_or(f64::NAN));
+            let [low, high, low_count, high_count] =
+                [3, 4, 5, 6].map(|i| number(cell(i, signal)).unwrap_or(f64::NAN));
             let gain = (high - low) / (high_count - low_count);
-            let (unit, zero, rate_hz) = (field(cell(2, signal)), low_count - low / gain, Some(samples / record_s));
+            let (unit, zero, rate_hz) =
+                (field(cell(2, signal)), low_count - low / gain, Some(samples / record_s));
             channels.push(Channel { name, unit, gain, zero, rate_hz, samples: 0, integer: true });
             slots.push(slot);
         }
@@ -71,12 +74,23 @@ pub fn open(path: &Path) -> Result<Source> {
     let records = declared.map_or(stored, |declared| declared.min(stored));
     let mut warnings = Vec::new();
     if let Some(declared) = declared.filter(|&declared| declared != stored) {
-        warnings.push(format!("the header declares {declared} data records but the file holds {stored}; {records} are read"));
+        warnings.push(format!(
+            "the header declares {declared} data records but the file holds {stored}; {records} are read"
+        ));
     } else if (file.bytes - header_bytes) % record_bytes != 0 {
         warnings.push("the last data record is incomplete and is left out".into());
     }
 
-    let mut reader = EdfReader { file, header_bytes, sample_bytes, record_bytes, record_s, records, slots, runs: vec![(0, 0.0)] };
+    let mut reader = EdfReader {
+        file,
+        header_bytes,
+        sample_bytes,
+        record_bytes,
+        record_s,
+        records,
+        slots,
+        runs: vec![(0, 0.0)],
+    };
     let events = reader.read_annotations(&note_slots, fixed[195..197] == *b"+D")?;
     for (index, channel) in channels.iter_mut().enumerate() {
         channel.samples = reader.run_samples(reader.runs.len() - 1, index).end;
@@ -127,7 +141,10 @@ impl EdfReader {
         let (first, run_s) = self.runs[self.runs.len() - 1];
         let gap_s = start_s - (run_s + (record - first) as f64 * self.record_s);
         if gap_s < -tolerance_s || start_s > limits::DURATION_S {
-            return Err(Error::damaged(&self.file.path, format_args!("data record {record} starts at {start_s} s")));
+            return Err(Error::damaged(
+                &self.file.path,
+                format_args!("data record {record} starts at {start_s} s"),
+            ));
         }
         if gap_s > tolerance_s {
             self.runs.push((record, start_s));
@@ -172,7 +189,10 @@ impl EdfReader {
                 for (row, &channel) in rows.iter_mut().zip(channels) {
                     let bytes = &bytes[self.slots[channel].clone()][skipped * self.sample_bytes..];
                     if self.sample_bytes == 2 {
-                        row.put_integers(at, bytes.as_chunks().0.iter().map(|b| i16::from_le_bytes(*b).into()));
+                        row.put_integers(
+                            at,
+                            bytes.as_chunks().0.iter().map(|b| i16::from_le_bytes(*b).into()),
+                        );
                     } else {
                         let sample = |&[a, b, c]: &[u8; 3]| i32::from_le_bytes([0, a, b, c]) >> 8;
                         row.put_integers(at, bytes.as_chunks().0.iter().map(sample));

@@ -11,7 +11,8 @@ const OTHER_KNOWN: [&str; 7] = [INVERTED_AVR, "V7", "V8", "V9", "X", "Y", "Z"];
 
 /// The name that results use for a channel.
 pub fn spelling(name: &str) -> String {
-    known(name).map_or_else(|| truncated(printable(name).trim(), limits::NAME_BYTES).to_owned(), str::to_owned)
+    known(name)
+        .map_or_else(|| truncated(printable(name).trim(), limits::NAME_BYTES).to_owned(), str::to_owned)
 }
 
 /// The standard spelling, where the name is that of a known lead.

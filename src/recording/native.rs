@@ -34,7 +34,9 @@ pub fn create_signal<T: H5Type>(file: &File, about: &Description) -> hdf5::Resul
 
 pub fn write_rows<T: H5Type>(dataset: &Dataset, start: u64, rows: &[Vec<T>]) -> hdf5::Result<()> {
     let start = start as usize;
-    let write = |(lead, row): (usize, &Vec<T>)| dataset.write_slice(ArrayView1::from(row), (lead, start..start + row.len()));
+    let write = |(lead, row): (usize, &Vec<T>)| {
+        dataset.write_slice(ArrayView1::from(row), (lead, start..start + row.len()))
+    };
     rows.iter().enumerate().try_for_each(write)
 }
 
@@ -55,7 +57,10 @@ pub(super) fn read_events(file: &File) -> Vec<Event> {
         let times = access::dataset_numbers(&file.dataset("events/time_s").ok()?)?;
         let texts = file.dataset("events/text").ok().filter(|texts| texts.shape() == [times.len()])?;
         let texts = texts.read_raw::<VarLenUnicode>().ok()?;
-        let event = |(time_s, text): (f64, &VarLenUnicode)| Event { time_s, text: crate::text::field(text.as_bytes()) };
+        let event = |(time_s, text): (f64, &VarLenUnicode)| Event {
+            time_s,
+            text: crate::text::field(text.as_bytes()),
+        };
         Some(times.into_iter().zip(&texts).map(event).collect())
     };
     read().unwrap_or_default()

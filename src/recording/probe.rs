@@ -36,12 +36,18 @@ pub fn probe(path: &Path) -> Result<Format> {
             return Ok(Format::Hdf5);
         }
     }
-    if start.starts_with(b"0       ") && !start.iter().take(256).any(|&b| b == b'\n') || start.starts_with(b"\xffBIOSEMI") {
+    if start.starts_with(b"0       ") && !start.iter().take(256).any(|&b| b == b'\n')
+        || start.starts_with(b"\xffBIOSEMI")
+    {
         return Ok(Format::Edf);
     }
     let named_as_header = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("hea"));
     if sheet::is_text(&start) {
-        return Ok(if named_as_header || wfdb::looks_like_header(&start) { Format::Wfdb } else { Format::Text });
+        return Ok(if named_as_header || wfdb::looks_like_header(&start) {
+            Format::Wfdb
+        } else {
+            Format::Text
+        });
     }
     let header = path.with_extension("hea");
     let cure = if !named_as_header && header.is_file() {

@@ -23,7 +23,8 @@ pub fn leads(path: PathBuf, source: Source, options: &ReadOptions) -> Result<Rec
     let slower: Vec<usize> = chosen.extract_if(.., |index| rate(index) < highest_hz).collect();
     if !slower.is_empty() {
         let slower = list(slower.iter().map(|index| format!("{} ({} Hz)", names[*index], rate(index))));
-        warnings.push(format!("left out, being slower than {highest_hz} Hz: {slower}; take them with --leads"));
+        warnings
+            .push(format!("left out, being slower than {highest_hz} Hz: {slower}; take them with --leads"));
     }
     let rate_hz = settle_rate(&path, channels[chosen[0]].rate_hz, options.rate_hz, &mut warnings)?;
 
@@ -56,7 +57,8 @@ pub fn leads(path: PathBuf, source: Source, options: &ReadOptions) -> Result<Rec
 
 fn rename(path: &Path, channels: &mut [Channel], names: &[String]) -> Result<()> {
     if !names.is_empty() && names.len() != channels.len() {
-        let problem = format_args!("it has {} channels, but --lead-names gives {}", channels.len(), names.len());
+        let problem =
+            format_args!("it has {} channels, but --lead-names gives {}", channels.len(), names.len());
         return Err(Error::file(path, problem, "give one name for each channel, in the file's order"));
     }
     channels.iter_mut().zip(names).for_each(|(channel, name)| channel.name = name.clone());
@@ -138,7 +140,9 @@ fn settle_rate(path: &Path, file: Option<f64>, user: Option<f64>, warnings: &mut
     }
     match user.or(file) {
         Some(rate_hz) if rate_hz.is_normal() && rate_hz > 0.0 => Ok(rate_hz),
-        Some(rate_hz) => Err(Error::file(path, format_args!("its rate is {rate_hz} Hz"), "give it with --fs HZ")),
+        Some(rate_hz) => {
+            Err(Error::file(path, format_args!("its rate is {rate_hz} Hz"), "give it with --fs HZ"))
+        }
         None => Err(Error::file(path, "it does not state its sampling rate", "give it with --fs HZ")),
     }
 }
@@ -152,7 +156,8 @@ fn settle_unit(
     warnings: &mut Vec<String>,
 ) -> Result<f64> {
     let stated = units::microvolts(unit);
-    let Some((name, given)) = options.unit.as_ref().and_then(|name| Some((name, units::microvolts(name)?))) else {
+    let Some((name, given)) = options.unit.as_ref().and_then(|name| Some((name, units::microvolts(name)?)))
+    else {
         let problem = match unit {
             "" => format!("it does not state the unit of lead {lead}"),
             unit => format!("lead {lead} is in {unit}, which is not a unit of voltage"),

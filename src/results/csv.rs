@@ -12,7 +12,7 @@ pub struct CsvWriter<W: Write> {
 }
 
 /// Keeps the kind of an I/O error, by which a closed pipe is recognised.
-pub fn io_error(error: csv::Error) -> io::Error {
+fn io_error(error: csv::Error) -> io::Error {
     match error.into_kind() {
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
@@ -51,10 +51,4 @@ fn write_cell(out: &mut String, field: &Field, row: Record) -> std::fmt::Result 
         _ if value != 0.0 && value.abs() < 1e-6 => write!(out, "{value:e}"),
         _ => write!(out, "{value}"),
     }
-}
-
-pub fn write_table(out: impl Write, table: &Table) -> io::Result<()> {
-    let mut writer = CsvWriter::new(out, table)?;
-    table.rows().try_for_each(|row| writer.write_row(&table.fields, row))?;
-    writer.finish()
 }

@@ -39,14 +39,31 @@ pub struct Provenance {
 }
 
 impl Provenance {
+    pub fn is_synthetic(&self) -> bool {
+        self.input["format"]
+            .as_str()
+            .is_some_and(|format| format.starts_with(crate::recording::native::SYNTHETIC_MARK))
+    }
+
     /// Marks a file as a result, and flushes it.
     pub fn write(&self, file: &File) -> hdf5::Result<()> {
-            file.new_attr::<u32>().create(RESULT_MARK)?.write_scalar(&FORMAT_VERSION)?;
-            let texts = [("kind", &self.kind), ("name", &self.name), ("program_version", &self.program_version), ("backend", &self.backend), ("device", &self.device)];
-            texts.iter().try_for_each(|(name, text)| access::write_string(file, name, text))?;
-            let json = [("settings", &self.settings), ("input", &self.input), ("summary", &self.summary), ("warnings", &self.warnings.clone().into())];
-            json.iter().try_for_each(|(name, value)| access::write_string(file, name, &value.to_string()))?;
-            file.flush()
+        file.new_attr::<u32>().create(RESULT_MARK)?.write_scalar(&FORMAT_VERSION)?;
+        let texts = [
+            ("kind", &self.kind),
+            ("name", &self.name),
+            ("program_version", &self.program_version),
+            ("backend", &self.backend),
+            ("device", &self.device),
+        ];
+        texts.iter().try_for_each(|(name, text)| access::write_string(file, name, text))?;
+        let json = [
+            ("settings", &self.settings),
+            ("input", &self.input),
+            ("summary", &self.summary),
+            ("warnings", &self.warnings.clone().into()),
+        ];
+        json.iter().try_for_each(|(name, value)| access::write_string(file, name, &value.to_string()))?;
+        file.flush()
     }
 }
 
@@ -63,7 +80,12 @@ pub struct Curves {
 }
 
 impl Curves {
-    pub fn new(name: String, unit: &str, axis: (&str, f64, f64), rows: impl IntoIterator<Item = (String, Vec<f32>)>) -> Self {
+    pub fn new(
+        name: String,
+        unit: &str,
+        axis: (&str, f64, f64),
+        rows: impl IntoIterator<Item = (String, Vec<f32>)>,
+    ) -> Self {
         let (labels, rows) = rows.into_iter().unzip();
         Self { name, unit: unit.to_owned(), axis: (axis.0.to_owned(), axis.1, axis.2), labels, rows }
     }
@@ -71,7 +93,12 @@ impl Curves {
     /// The points of a row.
     pub fn points(&self, label: &str) -> Option<Vec<(f64, f64)>> {
         let row = &self.rows[self.labels.iter().position(|known| known == label)?];
-        Some(row.iter().enumerate().map(|(n, &value)| (self.axis.1 + n as f64 * self.axis.2, value.into())).collect())
+        Some(
+            row.iter()
+                .enumerate()
+                .map(|(n, &value)| (self.axis.1 + n as f64 * self.axis.2, value.into()))
+                .collect(),
+        )
     }
 }
 
@@ -103,7 +130,10 @@ fn descriptor(table: &Table) -> TypeDescriptor {
         };
         CompoundField { name: field.name.clone(), ty, offset: field.offset, index }
     };
-    TypeDescriptor::Compound(CompoundType { fields: table.fields.iter().enumerate().map(field).collect(), size: table.row_bytes })
+    TypeDescriptor::Compound(CompoundType {
+        fields: table.fields.iter().enumerate().map(field).collect(),
+        size: table.row_bytes,
+    })
 }
 
 impl ResultWriter {
@@ -117,7 +147,13 @@ impl ResultWriter {
         if !self.growing.contains_key(&rows.name) {
             // A short recording's table is one small chunk. With no cache, rows go straight to the file.
             let chunk = rows.len().clamp(16, CHUNK_BYTES / rows.row_bytes);
-            let builder = self.file.new_dataset_builder().packed(true).empty_as(&descriptor(rows)).chunk(chunk).chunk_cache(1, 0, 1.0);
+            let builder = self
+                .file
+                .new_dataset_builder()
+                .packed(true)
+                .empty_as(&descriptor(rows))
+                .chunk(chunk)
+                .chunk_cache(1, 0, 1.0);
             self.growing.insert(rows.name.clone(), builder.shape(0..).create(rows.name.as_str())?);
         }
         let dataset = &self.growing[&rows.name];
@@ -128,7 +164,8 @@ impl ResultWriter {
 
     fn try_put_curves(&self, curves: &Curves) -> hdf5::Result<()> {
         let shape = [curves.rows.len(), curves.rows.first().map_or(0, Vec::len)];
-        let dataset = self.file.new_dataset::<f32>().shape(shape).create(format!("curves/{}", curves.name).as_str())?;
+        let dataset =
+            self.file.new_dataset::<f32>().shape(shape).create(format!("curves/{}", curves.name).as_str())?;
         dataset.write_raw(&curves.rows.concat())?;
         access::write_strings(&dataset, "rows", &curves.labels)?;
         access::write_string(&dataset, "unit", &curves.unit)?;
@@ -151,7 +188,13 @@ impl Sink for ResultWriter {
     }
 
     fn put(&mut self, table: &Table) -> Result<()> {
-        let dataset = self.file.new_dataset_builder().packed(true).empty_as(&descriptor(table)).shape([table.len()]).create(table.name.as_str());
+        let dataset = self
+            .file
+            .new_dataset_builder()
+            .packed(true)
+            .empty_as(&descriptor(table))
+            .shape([table.len()])
+            .create(table.name.as_str());
         let written = dataset.and_then(|dataset| access::write_rows(&dataset, 0..table.len(), &table.bytes));
         written.map_err(|error| self.staged.error(error))
     }
@@ -169,7 +212,9 @@ pub struct ResultReader {
 
 impl ResultReader {
     pub fn open(path: &Path) -> Result<Self> {
-        let not_a_result = || Error::file(path, "not an hfecg result", "give a NAME.hfecg.h5 file, as `hfecg analyze` writes");
+        let not_a_result = || {
+            Error::file(path, "not an hfecg result", "give a NAME.hfecg.h5 file, as `hfecg analyze` writes")
+        };
         path.metadata().map_err(|error| Error::reading(path, &error))?;
         if !matches!(crate::recording::probe(path), Ok(crate::recording::Format::Hdf5)) {
             return Err(not_a_result());
@@ -177,7 +222,11 @@ impl ResultReader {
         let file = access::open(path)?;
         let version = access::number(&file, RESULT_MARK).ok_or_else(not_a_result)?;
         if version > f64::from(FORMAT_VERSION) {
-            return Err(Error::file(path, format_args!("it has format version {version}"), "read it with a newer hfecg"));
+            return Err(Error::file(
+                path,
+                format_args!("it has format version {version}"),
+                "read it with a newer hfecg",
+            ));
         }
         let text = |name: &str| access::string(&file, name).unwrap_or_default();
         let json = |name: &str| serde_json::from_str::<Value>(&text(name)).unwrap_or_default();
@@ -207,7 +256,8 @@ impl ResultReader {
             let cure = format_args!("choose from {}", self.table_names().join(", "));
             Error::file(&self.path, format_args!("it has no table {name}"), cure)
         })?;
-        let columns = columns_of(name, &dataset).ok_or_else(|| Error::damaged(&self.path, format_args!("{name} is no table")))?;
+        let columns = columns_of(name, &dataset)
+            .ok_or_else(|| Error::damaged(&self.path, format_args!("{name} is no table")))?;
         let (rows, step, like) = (dataset.size(), READ_BYTES / columns.row_bytes, columns.clone());
         let piece = move |start: usize| {
             let bytes = access::read_rows(&dataset, start..rows.min(start + step));
@@ -224,16 +274,17 @@ impl ResultReader {
         Ok(table)
     }
 
-    /// The names under a group of `/curves`.
-    pub fn curve_names(&self, group: &str) -> Vec<String> {
-        self.file.group(&format!("curves/{group}")).and_then(|group| group.member_names()).unwrap_or_default()
-    }
-
     pub fn curves(&self, name: &str) -> Option<Curves> {
         let dataset = self.file.dataset(&format!("curves/{name}")).ok()?;
-        let values: Vec<f32> = access::dataset_numbers(&dataset)?.into_iter().map(|value| value as f32).collect();
-        let rows = values.chunks(dataset.shape().last().copied().filter(|&length| length > 0)?).map(<[f32]>::to_vec);
-        let (axis, start, step) = (access::string(&dataset, "axis")?, access::number(&dataset, "start")?, access::number(&dataset, "step")?);
+        let values: Vec<f32> =
+            access::dataset_numbers(&dataset)?.into_iter().map(|value| value as f32).collect();
+        let rows =
+            values.chunks(dataset.shape().last().copied().filter(|&length| length > 0)?).map(<[f32]>::to_vec);
+        let (axis, start, step) = (
+            access::string(&dataset, "axis")?,
+            access::number(&dataset, "start")?,
+            access::number(&dataset, "step")?,
+        );
         let labelled = access::strings(&dataset, "rows")?.into_iter().zip(rows);
         Some(Curves::new(name.to_owned(), &access::string(&dataset, "unit")?, (&axis, start, step), labelled))
     }
@@ -250,5 +301,6 @@ fn columns_of(name: &str, dataset: &Dataset) -> Option<Table> {
         _ => None,
     };
     let table = Table::new(name, compound.fields.iter().map(column).collect::<Option<Vec<_>>>()?.into_iter());
-    (descriptor(&table) == stored && dataset.ndim() == 1 && (1..=CHUNK_BYTES).contains(&table.row_bytes)).then_some(table)
+    (descriptor(&table) == stored && dataset.ndim() == 1 && (1..=CHUNK_BYTES).contains(&table.row_bytes))
+        .then_some(table)
 }

@@ -27,7 +27,9 @@ fn folder_of(path: &Path) -> &Path {
 
 /// Creates a folder for output, and checks that files can be made in it.
 pub fn prepare_folder(folder: &Path) -> Result<()> {
-    fs::create_dir_all(folder).and_then(|()| hidden_file(folder)).map_err(|error| Error::writing(folder, error.kind()))?;
+    fs::create_dir_all(folder)
+        .and_then(|()| hidden_file(folder))
+        .map_err(|error| Error::writing(folder, error.kind()))?;
     clear_leftovers(folder);
     Ok(())
 }
@@ -50,11 +52,16 @@ fn hidden_file(folder: &Path) -> std::io::Result<NamedTempFile> {
 /// Removes what interrupted runs left in a folder.
 pub fn clear_leftovers(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if !entry.file_name().to_str().is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX)) {
+        if !entry.file_name().to_str().is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX))
+        {
             continue;
         }
         let Ok(file) = File::options().write(true).open(entry.path()) else { continue };
-        let is_old = || file.metadata().and_then(|m| m.modified()).is_ok_and(|at| at.elapsed().is_ok_and(|age| age > ABANDONED));
+        let is_old = || {
+            file.metadata()
+                .and_then(|m| m.modified())
+                .is_ok_and(|at| at.elapsed().is_ok_and(|age| age > ABANDONED))
+        };
         let is_leftover = match file.try_lock() {
             Ok(()) if !cfg!(windows) => true,
             Err(fs::TryLockError::WouldBlock) => false,
@@ -71,7 +78,11 @@ pub fn clear_leftovers(folder: &Path) {
 pub fn refuse_to_overwrite(destination: &Path, inputs: &[PathBuf]) -> Result<()> {
     let Ok(real) = destination.canonicalize() else { return Ok(()) };
     if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        return Err(Error::file(destination, "it is an input, and would be overwritten", "choose another output"));
+        return Err(Error::file(
+            destination,
+            "it is an input, and would be overwritten",
+            "choose another output",
+        ));
     }
     Ok(())
 }
@@ -80,10 +91,17 @@ impl Staged {
     pub fn new(destination: &Path) -> Result<Self> {
         let folder = folder_of(destination);
         if destination.exists() && !destination.is_file() {
-            return Err(Error::file(destination, "it exists and is not an ordinary file", "choose another output"));
+            return Err(Error::file(
+                destination,
+                "it exists and is not an ordinary file",
+                "choose another output",
+            ));
         }
         let file = fs::create_dir_all(folder).and_then(|()| hidden_file(folder));
-        Ok(Self { file: file.map_err(|error| Error::writing(destination, error.kind()))?, destination: destination.to_owned() })
+        Ok(Self {
+            file: file.map_err(|error| Error::writing(destination, error.kind()))?,
+            destination: destination.to_owned(),
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -100,7 +118,10 @@ impl Staged {
     /// Puts the file in place. It is on disk first, so that a power cut cannot leave an empty one.
     pub fn commit(self) -> Result<()> {
         self.file.as_file().sync_data().map_err(|error| self.error(error))?;
-        self.file.persist(&self.destination).map(drop).map_err(|error| Error::writing(&self.destination, error.error))
+        self.file
+            .persist(&self.destination)
+            .map(drop)
+            .map_err(|error| Error::writing(&self.destination, error.error))
     }
 }
 

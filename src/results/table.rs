@@ -55,7 +55,8 @@ impl Schema {
     /// there are millions of rows.
     pub fn table_for<T: AsRef<str>>(&self, leads: &[T]) -> Table {
         let longest = leads.iter().map(|lead| lead.as_ref().len().max(8)).max();
-        let kind = |column: &Column| longest.filter(|_| column.name == "lead").map_or(column.kind, Kind::Text);
+        let kind =
+            |column: &Column| longest.filter(|_| column.name == "lead").map_or(column.kind, Kind::Text);
         Table::new(self.name, self.columns().map(|column| (column.name.to_owned(), kind(column))))
     }
 }
@@ -97,6 +98,18 @@ impl Table {
         let start = self.bytes.len();
         self.bytes.resize(start + self.row_bytes, 0);
         Cells { fields: self.fields.iter(), row: &mut self.bytes[start..] }
+    }
+
+    /// Replaces the cells of a column of doubles.
+    pub(crate) fn fill_column(&mut self, column: &str, values: &[f64]) {
+        let field = self
+            .fields
+            .iter()
+            .find(|field| field.name == column && field.kind == Kind::Double)
+            .expect("a column of doubles");
+        for (row, value) in self.bytes.chunks_exact_mut(self.row_bytes).zip(values) {
+            row[field.offset..][..8].copy_from_slice(&value.to_ne_bytes());
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -183,10 +196,6 @@ impl<'a> Record<'a> {
     /// The number in a column, or NaN.
     pub(crate) fn value(&self, column: &str) -> f64 {
         self.field(column).map_or(f64::NAN, |field| self.value_at(field))
-    }
-
-    pub(crate) fn bytes(&self) -> &'a [u8] {
-        self.bytes
     }
 
     fn field(&self, column: &str) -> Option<&'a Field> {

@@ -22,7 +22,8 @@ const NOISE_CELLS: usize = 5;
 pub fn bridge_missing(counts: &mut [i32]) -> Vec<Range<usize>> {
     let (mut runs, mut done) = (Vec::new(), 0);
     while let Some(start) = counts[done..].iter().position(|&count| count == MISSING).map(|at| done + at) {
-        done = counts[start..].iter().position(|&count| count != MISSING).map_or(counts.len(), |at| start + at);
+        done =
+            counts[start..].iter().position(|&count| count != MISSING).map_or(counts.len(), |at| start + at);
         bridge(counts, start..done);
         runs.push(start..done);
     }
@@ -34,7 +35,10 @@ pub fn bridge(counts: &mut [i32], run: Range<usize>) {
     let (before, after) = (run.start.checked_sub(1).map(|at| counts[at]), counts.get(run.end).copied());
     let (from, to) = (f64::from(before.or(after).unwrap_or(0)), f64::from(after.or(before).unwrap_or(0)));
     let step = (to - from) / (run.len() + 1) as f64;
-    counts[run].iter_mut().zip(1..).for_each(|(count, n)| *count = (from + step * f64::from(n)).round() as i32);
+    counts[run]
+        .iter_mut()
+        .zip(1..)
+        .for_each(|(count, n)| *count = (from + step * f64::from(n)).round() as i32);
 }
 
 /// The run of equal samples around `at`.
@@ -70,7 +74,9 @@ pub fn clipped_runs(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<us
     let bottom = cells.cells.iter().map(|cell| cell.low).min().unwrap_or(0);
     let corner = (top.abs_diff(bottom) / 200).max(12);
     let (mut runs, mut at) = (Vec::new(), 0);
-    for (index, _) in cells.cells.iter().enumerate().filter(|(_, cell)| cell.high == top || cell.low == bottom) {
+    for (index, _) in
+        cells.cells.iter().enumerate().filter(|(_, cell)| cell.high == top || cell.low == bottom)
+    {
         let range = cells.range(index, counts.len());
         at = at.max(range.start);
         while at < range.end {
@@ -79,7 +85,8 @@ pub fn clipped_runs(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<us
                 continue;
             }
             let run = equal_run(counts, at);
-            let falls_away = |outside: Option<&i32>| outside.is_some_and(|count| count.abs_diff(counts[at]) >= corner);
+            let falls_away =
+                |outside: Option<&i32>| outside.is_some_and(|count| count.abs_diff(counts[at]) >= corner);
             let before = run.start.checked_sub(shortest - 1).map(|at| &counts[at]);
             if run.len() >= shortest && falls_away(before) && falls_away(counts.get(run.end + shortest - 2)) {
                 runs.push(run.clone());
@@ -101,10 +108,14 @@ pub fn pops(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<usize> {
     };
     let in_cell = |index: usize| {
         let mut samples = cells.range(index, counts.len() - 1);
-        let at = samples.find(|&at| counts[at + 1].wrapping_sub(counts[at]).unsigned_abs() == cells.cells[index].jump)?;
+        let at = samples
+            .find(|&at| counts[at + 1].wrapping_sub(counts[at]).unsigned_abs() == cells.cells[index].jump)?;
         (swing(at, near) > large.max(0.7 * swing(at, 6 * near))).then_some(at)
     };
-    (0..cells.cells.len()).filter(|&index| cells.cells[index].jump as f32 > steep).filter_map(in_cell).collect()
+    (0..cells.cells.len())
+        .filter(|&index| cells.cells[index].jump as f32 > steep)
+        .filter_map(in_cell)
+        .collect()
 }
 
 /// How rough a lead is between its waves, from its fourth difference.

@@ -118,7 +118,8 @@ impl Clock {
 
 impl<'a> BlockReader<'a> {
     pub fn new(recording: &'a Recording, leads: &'a LeadSet, span_s: &Range<f64>, mains_hz: f64) -> Self {
-        let sample = |time_s: f64| ((time_s * recording.rate_hz).round() as i64).min(recording.samples as i64);
+        let sample =
+            |time_s: f64| ((time_s * recording.rate_hz).round() as i64).min(recording.samples as i64);
         let resampler = Resampler::new(recording.rate_hz, FINE_HZ, FINE_CUTOFF_HZ);
         Self { recording, leads, samples: sample(span_s.start)..sample(span_s.end), mains_hz, resampler }
     }
@@ -193,7 +194,11 @@ impl<'a> BlockReader<'a> {
         clock.mark(damage, flat, Problem::Flat);
         clock.mark(damage, artefacts::clipped_runs(counts, &cells, clock.rate_hz), Problem::Clipped);
         let lone_spikes = spikes.iter().filter(|_| pacing.is_empty()).map(|spike| spike.start);
-        for time_s in artefacts::pops(counts, &cells, clock.rate_hz).into_iter().chain(lone_spikes).map(|at| clock.time_s(at)) {
+        for time_s in artefacts::pops(counts, &cells, clock.rate_hz)
+            .into_iter()
+            .chain(lone_spikes)
+            .map(|at| clock.time_s(at))
+        {
             damage.add(time_s - 0.01, time_s + POP_TAIL_S, Problem::Pop);
         }
         trace.offset = median(cells.cells.iter().map(|cell| cell.low as f32)) as i32;
@@ -237,7 +242,8 @@ fn derive(trace: &mut Trace, [(a, a_factor), (b, b_factor)]: [(&Trace, f64); 2])
     let scale = |source: &Trace, factor: f64| factor * f64::from(source.uv_per_count) / f64::from(step);
     let (a_scale, b_scale) = (scale(a, a_factor), scale(b, b_factor));
     let mix = |(&x, &y): (&i32, &i32)| {
-        let sum = f64::from(x.wrapping_sub(a.offset)) * a_scale + f64::from(y.wrapping_sub(b.offset)) * b_scale;
+        let sum =
+            f64::from(x.wrapping_sub(a.offset)) * a_scale + f64::from(y.wrapping_sub(b.offset)) * b_scale;
         ((sum + 0.5f64.copysign(sum)) as i32).max(MISSING + 1)
     };
     trace.counts.clear();

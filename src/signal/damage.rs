@@ -50,7 +50,10 @@ impl Damage {
     pub fn add(&mut self, start_s: f64, end_s: f64, problem: Problem) {
         const JOINED_GAP_S: f64 = 0.1;
         match self.spans.last_mut() {
-            Some(last) if last.problem == problem && (last.start_s..=last.end_s + JOINED_GAP_S).contains(&start_s) => {
+            Some(last)
+                if last.problem == problem
+                    && (last.start_s..=last.end_s + JOINED_GAP_S).contains(&start_s) =>
+            {
                 last.end_s = last.end_s.max(end_s);
             }
             _ => self.spans.push(Span { start_s, end_s, problem }),
@@ -59,7 +62,11 @@ impl Damage {
 
     /// The gravest problem between two times.
     pub fn within(&self, start_s: f64, end_s: f64) -> Option<Problem> {
-        self.spans.iter().filter(|span| span.start_s < end_s && span.end_s > start_s).map(|span| span.problem).min()
+        self.spans
+            .iter()
+            .filter(|span| span.start_s < end_s && span.end_s > start_s)
+            .map(|span| span.problem)
+            .min()
     }
 
     pub fn is_blank(&self, start_s: f64, end_s: f64) -> bool {

@@ -35,8 +35,12 @@ impl HumMeter {
     pub fn spectrum(&self, uv: &[f32]) -> Spectrum {
         let mut density = vec![0.0; self.welch.bins()];
         for segment in uv.windows(self.length).step_by(self.length / 2) {
-            let spectrum = self.welch.transform(&segment.iter().map(|&value| value.into()).collect::<Vec<f64>>());
-            density.iter_mut().zip(spectrum).for_each(|(sum, bin)| *sum += bin.norm_sqr() as f32 / SEGMENTS as f32);
+            let spectrum =
+                self.welch.transform(&segment.iter().map(|&value| value.into()).collect::<Vec<f64>>());
+            density
+                .iter_mut()
+                .zip(spectrum)
+                .for_each(|(sum, bin)| *sum += bin.norm_sqr() as f32 / SEGMENTS as f32);
         }
         Spectrum { density, bin_hz: self.welch.bin_hz() }
     }
@@ -52,6 +56,7 @@ impl Spectrum {
             line.iter().filter(|&&power| power > PROMINENCE * floor).map(|power| power - floor).sum::<f32>()
         };
         let harmonics = (1..).map(|h| f64::from(h) * mains_hz).take_while(|hz| hz <= band_hz.end());
-        (2.0 * harmonics.filter(|hz| band_hz.contains(hz)).map(excess).sum::<f32>() * self.bin_hz as f32).sqrt()
+        (2.0 * harmonics.filter(|hz| band_hz.contains(hz)).map(excess).sum::<f32>() * self.bin_hz as f32)
+            .sqrt()
     }
 }

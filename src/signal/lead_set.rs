@@ -24,7 +24,8 @@ impl LeadSet {
     pub fn of(recording: &Recording) -> Self {
         let names: Vec<String> = recording.leads.iter().map(|lead| lead.name.clone()).collect();
         let mut set = Self { recorded: names.len(), names, derived: Vec::new() };
-        let bipolar: Vec<_> = LIMB_LEADS[..3].iter().filter_map(|(name, mix)| Some((set.index(name)?, mix))).collect();
+        let bipolar: Vec<_> =
+            LIMB_LEADS[..3].iter().filter_map(|(name, mix)| Some((set.index(name)?, mix))).collect();
         let [(first, a), (second, b), ..] = bipolar[..] else { return set };
         let determinant = a[0] * b[1] - a[1] * b[0];
         for (name, mix) in LIMB_LEADS {

@@ -61,11 +61,14 @@ impl Cells {
         let hann = |n: usize| (0.5 - 0.5 * (TAU * n as f64 / (2 * hop) as f64).cos()) as f32;
         // The change over one mains cycle is blind to the mains, and large in a QRS.
         let cycle = hop / CELL_CYCLES as usize;
-        let activity = |cell: &[f32]| cell.iter().zip(&cell[cycle..]).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+        let activity =
+            |cell: &[f32]| cell.iter().zip(&cell[cycle..]).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
         let activities: Vec<f32> = signal.windows(2 * hop).step_by(hop).map(activity).collect();
         let limit = 1.5 * median(activities.iter().copied());
         let time_s = |cell: usize| start_s + (cell * hop) as f64 / rate_hz;
-        let is_quiet = |(cell, &activity): (usize, &f32)| activity <= limit && damage.within(time_s(cell), time_s(cell + 2)).is_none();
+        let is_quiet = |(cell, &activity): (usize, &f32)| {
+            activity <= limit && damage.within(time_s(cell), time_s(cell + 2)).is_none()
+        };
         let quiet = activities.iter().enumerate().map(is_quiet).collect();
         Self { hop, rate_hz, window: (0..2 * hop).map(hann).collect(), quiet }
     }
@@ -96,7 +99,13 @@ impl Cells {
             true => Complex32::new(dot(values, &cos), -dot(values, &sin)) * self.phase_at(cell, hz).conj(),
             false => Complex32::ZERO,
         };
-        signal.windows(2 * self.hop).step_by(self.hop).enumerate().map(amplitude).map(|a| a * 2.0 / self.hop as f32).collect()
+        signal
+            .windows(2 * self.hop)
+            .step_by(self.hop)
+            .enumerate()
+            .map(amplitude)
+            .map(|a| a * 2.0 / self.hop as f32)
+            .collect()
     }
 
     /// The mains frequency at which the harmonics add up best over stretches as long as the fit.
@@ -107,13 +116,16 @@ impl Cells {
         let power = |error_hz: f64| -> f32 {
             let of_harmonic = |(index, series): (usize, &Vec<Complex32>)| {
                 let turn = self.phase_at(1, (index + 1) as f64 * error_hz);
-                let stretch = |cells: &[Complex32]| cells.iter().fold(Complex32::ZERO, |sum, a| sum * turn + a).norm_sqr();
+                let stretch = |cells: &[Complex32]| {
+                    cells.iter().fold(Complex32::ZERO, |sum, a| sum * turn + a).norm_sqr()
+                };
                 series.chunks(2 * self.fit_half()).map(stretch).sum::<f32>() / noise[index]
             };
             series.iter().enumerate().map(of_harmonic).sum()
         };
         let best_near = |centre: f64, step: f64, steps: i32| {
-            let tried = (-steps..=steps).map(|k| centre + f64::from(k) * step).map(|error| (power(error), error));
+            let tried =
+                (-steps..=steps).map(|k| centre + f64::from(k) * step).map(|error| (power(error), error));
             tried.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centre, |best| best.1)
         };
         nominal_hz + best_near(best_near(0.0, 0.01, (WANDER * nominal_hz / 0.01) as i32), 0.0005, 20)
@@ -125,7 +137,8 @@ impl Cells {
 
     /// The power of the noise in one cell's amplitude, from the differences between neighbours.
     fn noise_power(&self, amplitudes: &[Complex32]) -> f32 {
-        let pairs = amplitudes.windows(2).zip(self.quiet.windows(2)).filter(|(_, quiet)| quiet[0] && quiet[1]);
+        let pairs =
+            amplitudes.windows(2).zip(self.quiet.windows(2)).filter(|(_, quiet)| quiet[0] && quiet[1]);
         median(pairs.map(|(pair, _)| (pair[1] - pair[0]).norm_sqr())).max(1e-12)
     }
 
@@ -133,7 +146,8 @@ impl Cells {
         let (amplitudes, half) = (self.amplitudes(signal, hz), self.fit_half());
         let fit = |cell: usize| {
             let near = cell.saturating_sub(half)..amplitudes.len().min(cell + half + 1);
-            let weight = |other: usize| (half + 1 - other.abs_diff(cell)) as f32 * f32::from(self.quiet[other]);
+            let weight =
+                |other: usize| (half + 1 - other.abs_diff(cell)) as f32 * f32::from(self.quiet[other]);
             let total: f32 = near.clone().map(weight).sum();
             near.map(|other| amplitudes[other] * weight(other)).sum::<Complex32>() / total.max(1.0)
         };
@@ -147,7 +161,8 @@ impl Cells {
         for cell in 0..=hum.len() / self.hop + 1 {
             let amplitude = fitted[cell.saturating_sub(1).min(fitted.len() - 1)];
             let local = amplitude * self.phase_at(cell, hz) * self.phase_at(1, hz).conj();
-            let (out, skipped) = if cell == 0 { (&mut *hum, self.hop) } else { (&mut hum[(cell - 1) * self.hop..], 0) };
+            let (out, skipped) =
+                if cell == 0 { (&mut *hum, self.hop) } else { (&mut hum[(cell - 1) * self.hop..], 0) };
             add_scaled(out, &cos[skipped..], local.re);
             add_scaled(out, &sin[skipped..], -local.im);
         }

@@ -5,8 +5,8 @@ mod artefacts;
 mod block;
 mod cells;
 pub mod damage;
-mod lead_set;
 pub mod hum;
+mod lead_set;
 mod mains;
 mod spikes;
 

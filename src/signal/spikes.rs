@@ -18,7 +18,8 @@ pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<usize>> {
     let least_jump = (5.0 * quiet_jump).max(0.04 * swing).max(8.0) as u32;
     let mut spikes: Vec<Range<usize>> = Vec::new();
     for index in (0..cells.cells.len()).filter(|&index| cells.cells[index].jump >= least_jump) {
-        let (samples, jump) = (cells.range(index, counts.len().saturating_sub(4 * width)), cells.cells[index].jump);
+        let (samples, jump) =
+            (cells.range(index, counts.len().saturating_sub(4 * width)), cells.cells[index].jump);
         let mut at = samples.start.max(4 * width).max(spikes.last().map_or(0, |last| last.end));
         while at < samples.end {
             let step = counts[at + 1].abs_diff(counts[at]);
@@ -39,9 +40,11 @@ fn spike_at(counts: &[i32], at: usize, width: usize) -> Option<Range<usize>> {
     let (before, after) = (at - width / 2, at + 1 + width);
     let value = |index: usize| f64::from(counts[index]);
     let slope = (value(after) - value(before)) / (after - before) as f64;
-    let departure = |index: usize| (value(index) - value(before) - slope * (index as f64 - before as f64)).abs();
+    let departure =
+        |index: usize| (value(index) - value(before) - slope * (index as f64 - before as f64)).abs();
     let height = (before..after).map(departure).fold(0.0, f64::max);
-    let movement = (value(before) - value(before - width)).abs().max((value(after + width) - value(after)).abs());
+    let movement =
+        (value(before) - value(before - width)).abs().max((value(after + width) - value(after)).abs());
     let step = (value(after) - value(before)).abs();
     if height <= PROMINENCE * movement || height <= 2.0 * step {
         return None;

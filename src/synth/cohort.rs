@@ -32,16 +32,24 @@ pub fn resting(base: &Model, subjects: usize, folder: &Path, extension: &str) ->
 /// `groups.csv` whose `extent` and `severity` follow the size of each occlusion's effect.
 pub fn occluded(base: &Model, subjects: usize, folder: &Path, extension: &str) -> Result<()> {
     let mut random = rand_pcg::Pcg64::seed_from_u64(base.seed);
-    let (mut groups, mut manifest) = ("recording,subject,group,extent,severity\n".to_owned(), "recording,control\n".to_owned());
+    let (mut groups, mut manifest) =
+        ("recording,subject,group,extent,severity\n".to_owned(), "recording,control\n".to_owned());
     for (artery, group) in [(Artery::Lad, "LAD"), (Artery::Rca, "RCA"), (Artery::Lcx, "LCX")] {
         for subject in 1..=subjects {
             let name = format!("synthetic_{group}_{subject:02}");
-            let (control, severity) = (individual(base, &mut random), base.severity * random.random_range(0.3..1.0));
-            let occluded = Model { occlusion: Some(artery), severity, seed: control.seed.wrapping_add(1), ..control.clone() };
+            let (control, severity) =
+                (individual(base, &mut random), base.severity * random.random_range(0.3..1.0));
+            let occluded = Model {
+                occlusion: Some(artery),
+                severity,
+                seed: control.seed.wrapping_add(1),
+                ..control.clone()
+            };
             occluded.validate()?;
             super::write(&control, &folder.join(format!("{name}a.{extension}")))?;
             super::write(&occluded, &folder.join(format!("{name}c.{extension}")))?;
-            let [extent, severity] = [40.0, 60.0].map(|scale| scale * severity * random.random_range(0.9..1.1));
+            let [extent, severity] =
+                [40.0, 60.0].map(|scale| scale * severity * random.random_range(0.9..1.1));
             let _ = writeln!(groups, "{name}c,{name},{group},{extent:.1},{severity:.1}");
             let _ = writeln!(manifest, "{name}c.{extension},{name}a.{extension}");
         }

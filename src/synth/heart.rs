@@ -61,7 +61,9 @@ pub fn beats(model: &Model) -> Vec<TrueBeat> {
     let cycle_s = 60.0 / model.heart_rate_bpm;
     // The IPFM model: a beat each time the integral of 1 + m(t) has grown by a cycle.
     let terms = [(0.04, SLOW_HZ), (0.02, BREATHING_HZ)];
-    let integral = |t: f64| t + terms.iter().map(|(depth, hz)| depth * (1.0 - (TAU * hz * t).cos()) / (TAU * hz)).sum::<f64>();
+    let integral = |t: f64| {
+        t + terms.iter().map(|(depth, hz)| depth * (1.0 - (TAU * hz * t).cos()) / (TAU * hz)).sum::<f64>()
+    };
     let start_s = 0.5 + 0.1 * random.random::<f64>();
     let sinus_s = |k: f64| (0..12).fold(k * cycle_s, |t, _| t + start_s + k * cycle_s - integral(t));
     let mut beats: Vec<TrueBeat> = Vec::new();
@@ -96,23 +98,37 @@ fn pattern(artery: Option<Artery>) -> [f64; 12] {
 
 pub fn waves(model: &Model, beat: &TrueBeat) -> Vec<Wave> {
     let pattern = pattern(model.occlusion);
-    let dipole = |at_ms: f64, width_ms: f64, vector: [f64; 3]| {
-        Wave { at_ms, width_ms, hz: 0.0, uv: LEAD_VECTORS.map(|lead| (0..3).map(|axis| lead[axis] * vector[axis]).sum()) }
+    let dipole = |at_ms: f64, width_ms: f64, vector: [f64; 3]| Wave {
+        at_ms,
+        width_ms,
+        hz: 0.0,
+        uv: LEAD_VECTORS.map(|lead| (0..3).map(|axis| lead[axis] * vector[axis]).sum()),
     };
     // Repolarisation follows the rate, and the PR interval less so.
     let pace = (60.0 / model.heart_rate_bpm).sqrt().min(1.2);
     let t_ms = (300.0 * pace - 25.0).min(0.48 * 6e4 / model.heart_rate_bpm);
     if beat.ectopic {
         let t_wave = dipole(t_ms + 20.0, 50.0 * pace, [150.0, -450.0, -300.0]);
-        return vec![dipole(0.0, 22.0, [-500.0, 1100.0, 900.0]), dipole(45.0, 20.0, [400.0, 300.0, -200.0]), t_wave];
+        return vec![
+            dipole(0.0, 22.0, [-500.0, 1100.0, 900.0]),
+            dipole(45.0, 20.0, [400.0, 300.0, -200.0]),
+            t_wave,
+        ];
     }
     let suffering = |lead: usize| beat.ischemia * pattern[lead].abs();
     let scaled = |mut wave: Wave, loss: f64| {
         wave.uv = std::array::from_fn(|lead| wave.uv[lead] * beat.gain * (1.0 - loss * suffering(lead)));
         wave
     };
-    let qrs = [(-21.0, 6.0, [-110.0, -50.0, -190.0]), (0.0, 8.5, [1250.0, 750.0, 250.0]), (19.0, 8.0, [-230.0, -120.0, 620.0])];
-    let mut waves: Vec<Wave> = qrs.into_iter().map(|(at, width, v)| scaled(dipole(at * beat.width, width * beat.width, v), 0.15)).collect();
+    let qrs = [
+        (-21.0, 6.0, [-110.0, -50.0, -190.0]),
+        (0.0, 8.5, [1250.0, 750.0, 250.0]),
+        (19.0, 8.0, [-230.0, -120.0, 620.0]),
+    ];
+    let mut waves: Vec<Wave> = qrs
+        .into_iter()
+        .map(|(at, width, v)| scaled(dipole(at * beat.width, width * beat.width, v), 0.15))
+        .collect();
     waves.push(dipole(-70.0 - 85.0 * pace, 20.0 * pace, [90.0, 100.0, -20.0]));
     waves.push(dipole(t_ms, 40.0 * pace, [260.0, 190.0, -170.0]));
     if beat.ischemia > 0.0 {
@@ -124,7 +140,9 @@ pub fn waves(model: &Model, beat: &TrueBeat) -> Vec<Wave> {
     }
     for (hz, uv, width_ms) in BURSTS.into_iter().filter(|burst| burst.0 < 0.45 * model.rate_hz) {
         for (at_ms, height, notched) in [(0.0, 1.0, false), (-NOTCH.0, 1.0, true), (NOTCH.0, NOTCH.1, true)] {
-            let uv = std::array::from_fn(|lead| if (lead + model.notched_leads >= 12) == notched { uv * height * model.bursts } else { 0.0 });
+            let uv = std::array::from_fn(|lead| {
+                if (lead + model.notched_leads >= 12) == notched { uv * height * model.bursts } else { 0.0 }
+            });
             waves.push(scaled(Wave { at_ms, width_ms, hz, uv }, 0.7));
         }
     }

@@ -106,16 +106,22 @@ impl Model {
             ("--bursts", self.bursts, 0.0..=100.0),
             ("--drift", self.drift, 0.0..=0.5),
             ("--severity", self.severity, 0.0..=1.4),
-            ("--onset", self.onset_s, 0.0..=if self.occlusion.is_some() { self.duration_s } else { f64::MAX }),
+            (
+                "--onset",
+                self.onset_s,
+                0.0..=if self.occlusion.is_some() { self.duration_s } else { f64::MAX },
+            ),
             ("--end", self.end_s, self.onset_s + 1.0..=f64::MAX),
         ];
         match ranges.into_iter().find(|(_, value, range)| !range.contains(value)) {
             Some((flag, value, range)) if *range.end() == f64::MAX => {
                 Err(crate::Error::usage(format_args!("{flag} is {value}; give at least {}", range.start())))
             }
-            Some((flag, value, range)) => {
-                Err(crate::Error::usage(format_args!("{flag} is {value}; give {} to {}", range.start(), range.end())))
-            }
+            Some((flag, value, range)) => Err(crate::Error::usage(format_args!(
+                "{flag} is {value}; give {} to {}",
+                range.start(),
+                range.end()
+            ))),
             None => Ok(()),
         }
     }

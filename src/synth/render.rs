@@ -19,7 +19,8 @@ const BEAT_REACH_S: f64 = 1.0;
 /// The 12 leads in µV, for the piece that starts at `first`, a multiple of [`PIECE_SAMPLES`].
 pub fn piece(model: &Model, beats: &[TrueBeat], first: u64, samples: usize) -> Vec<Vec<f64>> {
     let time_s = |n: usize| (first + n as u64) as f64 / model.rate_hz;
-    let index = |at_s: f64| ((at_s * model.rate_hz).ceil() - first as f64).clamp(0.0, samples as f64) as usize;
+    let index =
+        |at_s: f64| ((at_s * model.rate_hz).ceil() - first as f64).clamp(0.0, samples as f64) as usize;
     let near = &beats[beats.partition_point(|beat| beat.time_s < time_s(0) - BEAT_REACH_S)..];
     let near = &near[..near.partition_point(|beat| beat.time_s < time_s(samples) + BEAT_REACH_S)];
     let sampled = |beat: &TrueBeat, wave: heart::Wave| {
@@ -28,9 +29,13 @@ pub fn piece(model: &Model, beats: &[TrueBeat], first: u64, samples: usize) -> V
         let shape = |t: f64| (-0.5 * (t / width_s).powi(2)).exp() * (TAU * wave.hz * t).cos();
         (range.start, range.map(|n| shape(time_s(n) - at_s)).collect::<Vec<f64>>(), wave.uv)
     };
-    let mut shapes: Vec<_> = near.par_iter().flat_map_iter(|beat| heart::waves(model, beat).into_iter().map(|wave| sampled(beat, wave))).collect();
+    let mut shapes: Vec<_> = near
+        .par_iter()
+        .flat_map_iter(|beat| heart::waves(model, beat).into_iter().map(|wave| sampled(beat, wave)))
+        .collect();
 
-    let disturbances = [(50.0, model.hum_uv), (BREATHING_HZ, 0.4 * model.wander_uv), (0.07, 0.6 * model.wander_uv)];
+    let disturbances =
+        [(50.0, model.hum_uv), (BREATHING_HZ, 0.4 * model.wander_uv), (0.07, 0.6 * model.wander_uv)];
     shapes.par_extend(disturbances.par_iter().map(|&(hz, uv)| {
         let shape = (0..samples).map(|n| (TAU * (hz * time_s(n)).fract()).sin()).collect();
         (0, shape, per_lead(uv, hz))
@@ -38,8 +43,12 @@ pub fn piece(model: &Model, beats: &[TrueBeat], first: u64, samples: usize) -> V
     let offsets_uv = per_lead(1e3 * model.offset_mv, 1.0);
 
     let lead = |lead: usize| {
-        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(model.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ (first + lead as u64));
-        let mut uv: Vec<f64> = (0..samples).map(|_| offsets_uv[lead] + model.noise_uv * random.sample::<f64, _>(StandardNormal)).collect();
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(
+            model.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ (first + lead as u64),
+        );
+        let mut uv: Vec<f64> = (0..samples)
+            .map(|_| offsets_uv[lead] + model.noise_uv * random.sample::<f64, _>(StandardNormal))
+            .collect();
         for (start, shape, heights) in shapes.iter().filter(|shape| shape.2[lead] != 0.0) {
             uv[*start..].iter_mut().zip(shape).for_each(|(uv, shape)| *uv += heights[lead] * shape);
         }

@@ -7,6 +7,7 @@ use super::heart::{self, TrueBeat};
 use super::{Model, render};
 use crate::error::Result;
 use crate::recording::leads::STANDARD;
+use crate::recording::wfdb::SYNTHETIC_COMMENT;
 use crate::recording::{Event, hdf5_access, native};
 use crate::results::staging::{Staged, write_whole};
 
@@ -27,7 +28,12 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
     } else {
         write_native(model, &beats, path)?;
     }
-    let waves = |ischemia: f64| heart::waves(model, &TrueBeat { time_s: 0.0, ectopic: false, gain: 1.0, width: 1.0 + 0.3 * ischemia, ischemia });
+    let waves = |ischemia: f64| {
+        heart::waves(
+            model,
+            &TrueBeat { time_s: 0.0, ectopic: false, gain: 1.0, width: 1.0 + 0.3 * ischemia, ischemia },
+        )
+    };
     let column = |value: fn(&TrueBeat) -> f64| beats.iter().map(value).collect::<Vec<f64>>();
     let truth = serde_json::json!({
         "synthetic": true,
@@ -52,12 +58,22 @@ fn samples(model: &Model) -> u64 {
 
 fn pieces(model: &Model, beats: &[TrueBeat]) -> impl Iterator<Item = (u64, Vec<Vec<f64>>)> {
     let starts = (0..samples(model)).step_by(render::PIECE_SAMPLES as usize);
-    starts.map(|first| (first, render::piece(model, beats, first, render::PIECE_SAMPLES.min(samples(model) - first) as usize)))
+    starts.map(|first| {
+        (
+            first,
+            render::piece(model, beats, first, render::PIECE_SAMPLES.min(samples(model) - first) as usize),
+        )
+    })
 }
 
 fn events(model: &Model) -> Vec<Event> {
-    let notes = [(model.onset_s, "balloon inflation"), (model.end_s.min(model.duration_s), "balloon deflation")];
-    notes.into_iter().filter(|_| model.occlusion.is_some()).map(|(time_s, text)| Event { time_s, text: text.into() }).collect()
+    let notes =
+        [(model.onset_s, "balloon inflation"), (model.end_s.min(model.duration_s), "balloon deflation")];
+    notes
+        .into_iter()
+        .filter(|_| model.occlusion.is_some())
+        .map(|(time_s, text)| Event { time_s, text: text.into() })
+        .collect()
 }
 
 fn write_native(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
@@ -76,7 +92,11 @@ fn write_native(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
         let dataset = native::create_signal::<i32>(&file, &about)?;
         for (first, leads) in pieces(model, beats) {
             let count = |uv: &f64| (uv / UV_PER_COUNT + 0.5f64.copysign(*uv)) as i32;
-            native::write_rows(&dataset, first, &leads.iter().map(|lead| lead.iter().map(count).collect()).collect::<Vec<Vec<i32>>>())?;
+            native::write_rows(
+                &dataset,
+                first,
+                &leads.iter().map(|lead| lead.iter().map(count).collect()).collect::<Vec<Vec<i32>>>(),
+            )?;
         }
         native::write_events(&file, &events(model))?;
         file.flush()
@@ -96,16 +116,23 @@ fn write_wfdb(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
         out.write_all(&[0; STAFF_OFFSET])?;
         for (_, leads) in pieces(model, beats) {
             let frames = (0..leads[0].len()).flat_map(|n| STAFF_LEADS.map(|lead| leads[lead][n]));
-            frames.map(|uv| (uv * STAFF_GAIN / 1e3).round() as i16).try_for_each(|count| out.write_all(&count.to_le_bytes()))?;
+            frames
+                .map(|uv| (uv * STAFF_GAIN / 1e3).round() as i16)
+                .try_for_each(|count| out.write_all(&count.to_le_bytes()))?;
         }
         out.flush()
     };
     write().map_err(|error| staged.error(error))?;
     staged.commit()?;
     if model.occlusion.is_some() {
-        write_whole(&path.with_extension("event"), &crate::recording::wfdb::annotations::encode_notes(&events(model), model.rate_hz))?;
+        write_whole(
+            &path.with_extension("event"),
+            &crate::recording::wfdb::annotations::encode_notes(&events(model), model.rate_hz),
+        )?;
     }
-    let signals = STAFF_LEADS.map(|lead| format!("{name}.dat 16+{STAFF_OFFSET} {STAFF_GAIN} 16 0 0 0 0 {}\n", STANDARD[lead]));
-    let header = format!("{name} 9 {} {}\n{}# synthetic, made by hfecg synth\n", model.rate_hz, samples(model), signals.concat());
+    let signals = STAFF_LEADS
+        .map(|lead| format!("{name}.dat 16+{STAFF_OFFSET} {STAFF_GAIN} 16 0 0 0 0 {}\n", STANDARD[lead]));
+    let header =
+        format!("{name} 9 {} {}\n{}{SYNTHETIC_COMMENT}\n", model.rate_hz, samples(model), signals.concat());
     write_whole(path, header.as_bytes())
 }

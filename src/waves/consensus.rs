@@ -3,8 +3,23 @@
 
 use super::template::Template;
 use super::{Group, Marks, qrs, slow_waves};
-use crate::dsp::summary::median;
-use crate::t;
+
+/// Cardiologists mark the QRS a little before the leads measurably move,
+const ONSET_SLACK_MS: f32 = -6.0;
+/// a little after they stop,
+const END_SLACK_MS: f32 = 3.0;
+/// and the T end likewise. All three are calibrated on LUDB and the QT database.
+const T_END_SLACK_MS: f32 = 4.0;
+/// The say that a lead has in its own QRS limits,
+const OWN_QRS_SHARE: f32 = 0.35;
+/// within this of the shared ones.
+const OWN_QRS_REACH_MS: f32 = 25.0;
+/// The same for the end of the largest T wave,
+const OWN_T_SHARE: f32 = 0.7;
+/// within this.
+const OWN_T_REACH_MS: f32 = 65.0;
+/// A T end further from the shared one belongs to some other wave.
+const T_AGREEMENT_MS: f32 = 80.0;
 
 /// The value with half of the weight on each side.
 fn weighted_median(votes: impl Iterator<Item = (f32, f32)>) -> f32 {
@@ -25,15 +40,15 @@ fn drawn(own: f32, shared: f32, share: f32, reach_ms: f32) -> f32 {
 
 /// Only the first `voters` leads have a say.
 pub fn reconcile(leads: &mut [&mut Template], voters: usize, group: &Group) {
-    let shared = |mark: fn(&Marks) -> f32, over_leads: f32, share: f32| {
-        let of_leads = median(leads[..voters].iter().map(|lead| mark(&lead.marks)).filter(|ms| !ms.is_nan()));
-        drawn(of_leads, over_leads, share, f32::MAX)
-    };
-    let onset = shared(|marks| marks.qrs_on, group.qrs_ms.0, t!(M0, 0.5)) + t!(B0, 0.0);
-    let end = shared(|marks| marks.qrs_off, group.qrs_ms.1, t!(M1, 0.5)) + t!(B1, 0.0);
+    let (onset, end) = (group.qrs_ms.0 + ONSET_SLACK_MS, group.qrs_ms.1 + END_SLACK_MS);
     for lead in leads.iter_mut().filter(|lead| lead.beats > 0) {
-        lead.marks.qrs_on = drawn(lead.marks.qrs_on, onset, t!(K0, 0.5), t!(KR, 20.0));
-        lead.marks.qrs_off = drawn(lead.marks.qrs_off, end, t!(K1, 0.5), t!(KR, 20.0)).max(lead.marks.qrs_on + 16.0);
+        lead.marks.qrs_on = if group.is_paced {
+            group.qrs_ms.0
+        } else {
+            drawn(lead.marks.qrs_on, onset, OWN_QRS_SHARE, OWN_QRS_REACH_MS)
+        };
+        lead.marks.qrs_off =
+            drawn(lead.marks.qrs_off, end, OWN_QRS_SHARE, OWN_QRS_REACH_MS).max(lead.marks.qrs_on + 16.0);
         qrs::name_peaks(lead);
     }
     reconcile_t(leads, voters, group);
@@ -41,19 +56,20 @@ pub fn reconcile(leads: &mut [&mut Template], voters: usize, group: &Group) {
 }
 
 fn reconcile_t(leads: &mut [&mut Template], voters: usize, group: &Group) {
-    let shared = weighted_median(leads[..voters].iter().map(|lead| (lead.marks.t_off, lead.t_uv.powf(t!(TP, 1.0)))));
+    let shared = weighted_median(leads[..voters].iter().map(|lead| (lead.marks.t_off, lead.t_uv.powf(0.7))));
     if shared.is_nan() {
         return;
     }
     let largest = leads[..voters].iter().map(|lead| lead.t_uv).fold(0.0, f32::max);
     for lead in leads.iter_mut().filter(|lead| lead.beats > 0) {
-        let agrees = (lead.marks.t_off - shared).abs() < t!(TD, 50.0);
+        let agrees = (lead.marks.t_off - shared).abs() < T_AGREEMENT_MS;
         if !agrees {
             slow_waves::find_t(lead, group, Some(shared));
         }
         if !lead.marks.t_off.is_nan() {
-            let share = t!(K2, 0.7) * (lead.t_uv / largest).min(1.0).powf(t!(K3, 0.3));
-            lead.marks.t_off = (drawn(lead.marks.t_off, shared, share, t!(KT, 50.0)) + t!(B2, 0.0)).max(lead.marks.t_peak + 10.0);
+            let share = OWN_T_SHARE * (lead.t_uv / largest).min(1.0).powf(0.12);
+            lead.marks.t_off = (drawn(lead.marks.t_off, shared, share, OWN_T_REACH_MS) + T_END_SLACK_MS)
+                .max(lead.marks.t_peak + 10.0);
         }
     }
 }
@@ -61,8 +77,11 @@ fn reconcile_t(leads: &mut [&mut Template], voters: usize, group: &Group) {
 fn reconcile_p(leads: &mut [&mut Template], voters: usize) {
     /// Ripples in a few leads, at unrelated times, are no P wave.
     const AGREEMENT_MS: f32 = 50.0;
-    let shared = |mark: fn(&Marks) -> f32| weighted_median(leads[..voters].iter().map(|lead| (mark(&lead.marks), lead.p_uv)));
-    let (on, peak, off) = (shared(|marks| marks.p_on), shared(|marks| marks.p_peak), shared(|marks| marks.p_off));
+    let shared = |mark: fn(&Marks) -> f32| {
+        weighted_median(leads[..voters].iter().map(|lead| (mark(&lead.marks), lead.p_uv)))
+    };
+    let (on, peak, off) =
+        (shared(|marks| marks.p_on), shared(|marks| marks.p_peak), shared(|marks| marks.p_off));
     let agrees = |lead: &Template| (lead.marks.p_peak - peak).abs() < AGREEMENT_MS;
     let sound = leads[..voters].iter().filter(|lead| lead.beats > 0).count();
     let is_wave = 5 * leads[..voters].iter().filter(|lead| agrees(lead)).count() >= 2 * sound;

@@ -8,9 +8,15 @@ use crate::beats::Beat;
 use crate::dsp::interpolate::refined_peak;
 use crate::dsp::resample::halve;
 use crate::dsp::vector::arg_extreme;
-use crate::signal::damage::Problem;
 use crate::signal::Block;
-use crate::t;
+use crate::signal::damage::Problem;
+
+/// A QRS limit moves only where its piece correlates better than this with the template's,
+const TRUSTED_QRS: f32 = 0.8;
+/// and a T wave likewise.
+const TRUSTED_T: f32 = 0.6;
+/// How far into the QRS the piece at a limit reaches.
+const LIMIT_PIECE_MS: f32 = 30.0;
 
 /// A beat's peak lies this near to the template's.
 const PEAK_REACH_MS: f32 = 8.0;
@@ -41,7 +47,8 @@ impl<'a> Follower<'a> {
     pub fn new(view: &'a View, block: &Block, wavelets: &Wavelets) -> Self {
         let mut coarse = Vec::new();
         halve(&view.fine, &mut coarse);
-        let [qrs_slopes, slow_slopes] = [Scale::Qrs, Scale::Slow].map(|scale| wavelets.transform(&coarse, scale));
+        let [qrs_slopes, slow_slopes] =
+            [Scale::Qrs, Scale::Slow].map(|scale| wavelets.transform(&coarse, scale));
         Self { view, origin_s: block.origin_s, qrs_slopes, slow_slopes }
     }
 
@@ -50,44 +57,58 @@ impl<'a> Follower<'a> {
         let within = |from_ms: f32, to_ms: f32| {
             self.view.damage.within(time_s + f64::from(from_ms) / 1e3, time_s + f64::from(to_ms) / 1e3)
         };
-        let problem = if template.beats == 0 { within(-40.0, 40.0).or(Some(Problem::Missing)) } else { within(known.qrs_on, known.qrs_off) };
+        let problem = if template.beats == 0 {
+            within(-40.0, 40.0).or(Some(Problem::Missing))
+        } else {
+            within(known.qrs_on, known.qrs_off)
+        };
         let mut marks = Marks::NONE;
         if problem.is_some_and(Problem::is_blank) {
             return Delineated { marks, problem };
         }
         let at_ms = (time_s - self.origin_s) * 1e3;
         let qrs_move = |from_ms: f32, to_ms: f32| {
-            best_move::<8>(&self.qrs_slopes, &template.qrs_slopes, at_ms, from_ms, to_ms).trusted_ms(t!(F0, 0.8))
+            best_move::<8>(&self.qrs_slopes, &template.qrs_slopes, at_ms, from_ms, to_ms)
+                .trusted_ms(TRUSTED_QRS)
         };
-        marks.qrs_on = known.qrs_on + qrs_move(known.qrs_on - 12.0, known.qrs_on + t!(F1, 24.0));
-        marks.qrs_off = (known.qrs_off + qrs_move(known.qrs_off - t!(F2, 24.0), known.qrs_off + 12.0)).max(marks.qrs_on + 16.0);
+        marks.qrs_on = known.qrs_on + qrs_move(known.qrs_on - 12.0, known.qrs_on + LIMIT_PIECE_MS);
+        marks.qrs_off = (known.qrs_off + qrs_move(known.qrs_off - LIMIT_PIECE_MS, known.qrs_off + 12.0))
+            .max(marks.qrs_on + 16.0);
         // The peaks stay in order, and inside the limits.
         let mut earliest = marks.qrs_on;
-        [marks.q, marks.r, marks.s] = [(known.q, -1.0), (known.r, 1.0), (known.s, -1.0)].map(|(known, sign)| {
-            if known.is_nan() {
-                return known;
-            }
-            earliest = self.peak(at_ms, known, sign).max(earliest + 0.5).min(marks.qrs_off - 0.5);
-            earliest
-        });
+        [marks.q, marks.r, marks.s] =
+            [(known.q, -1.0), (known.r, 1.0), (known.s, -1.0)].map(|(known, sign)| {
+                if known.is_nan() {
+                    return known;
+                }
+                earliest = self.peak(at_ms, known, sign).max(earliest + 0.5).min(marks.qrs_off - 0.5);
+                earliest
+            });
 
-        let rr_ms = |other: Option<&Beat>| other.map_or(f32::MAX, |other| (other.time_s - time_s).abs() as f32 * 1e3);
+        let rr_ms =
+            |other: Option<&Beat>| other.map_or(f32::MAX, |other| (other.time_s - time_s).abs() as f32 * 1e3);
         let is_blank = |from_ms: f32, to_ms: f32| within(from_ms, to_ms).is_some_and(Problem::is_blank);
-        let slow_move = |from_ms: f32, to_ms: f32| best_move::<24>(&self.slow_slopes, &template.slow_slopes, at_ms, from_ms, to_ms);
+        let slow_move = |from_ms: f32, to_ms: f32| {
+            best_move::<24>(&self.slow_slopes, &template.slow_slopes, at_ms, from_ms, to_ms)
+        };
         if !known.t_off.is_nan() && !is_blank(known.t_peak, known.t_off) {
-            let from_ms = (known.t_peak - t!(F3, 40.0)).max(known.qrs_off + 40.0).min(known.t_off - 30.0);
-            let moved = slow_move(from_ms, known.t_off + t!(F4, 10.0)).trusted_ms(t!(F5, 0.6));
+            let from_ms = (known.t_peak - 40.0).max(known.qrs_off + 40.0).min(known.t_off - 30.0);
+            let moved = slow_move(from_ms, known.t_off + 10.0).trusted_ms(TRUSTED_T);
             // A T wave that the next beat cuts short has no end to see.
             let hidden = known.t_off + moved > rr_ms(beats.get(index + 1));
             if !hidden && known.t_peak + moved > marks.qrs_off {
                 (marks.t_peak, marks.t_off) = (known.t_peak + moved, known.t_off + moved);
             }
         }
-        if !known.p_peak.is_nan() && !is_blank(known.p_on, known.p_off) && rr_ms(index.checked_sub(1).map(|i| &beats[i])) > 200.0 - known.p_on {
+        if !known.p_peak.is_nan()
+            && !is_blank(known.p_on, known.p_off)
+            && rr_ms(index.checked_sub(1).map(|i| &beats[i])) > 200.0 - known.p_on
+        {
             let found = slow_move(known.p_on - 10.0, known.p_off.min(known.qrs_on - 45.0).max(known.p_peak));
             let moved = found.trusted_ms(0.8).min(marks.qrs_on - known.p_off);
             if found.correlation >= LEAST_P_CORRELATION {
-                [marks.p_on, marks.p_peak, marks.p_off] = [known.p_on, known.p_peak, known.p_off].map(|ms| ms + moved);
+                [marks.p_on, marks.p_peak, marks.p_off] =
+                    [known.p_on, known.p_peak, known.p_off].map(|ms| ms + moved);
             }
         }
         Delineated { marks, problem }
@@ -96,7 +117,8 @@ impl<'a> Follower<'a> {
     fn peak(&self, at_ms: f64, near_ms: f32, sign: f32) -> f32 {
         let first = ((at_ms + f64::from(near_ms - PEAK_REACH_MS)) / f64::from(FINE_MS)).round() as usize;
         let near = &self.view.fine[first..=first + (2.0 * PEAK_REACH_MS / FINE_MS) as usize];
-        let top = (0..near.len()).fold(0, |top, at| if sign * near[at] > sign * near[top] { at } else { top });
+        let top =
+            (0..near.len()).fold(0, |top, at| if sign * near[at] > sign * near[top] { at } else { top });
         // An extreme at the window's edge is the flank of some other wave.
         if top == 0 || top + 1 == near.len() {
             return near_ms;
@@ -107,7 +129,13 @@ impl<'a> Follower<'a> {
 
 /// Finds the template's slopes between two times in a signal whose beat lies at `at_ms`, among
 /// `SHIFTS` whole-sample shifts and between them.
-fn best_move<const SHIFTS: usize>(signal: &[f32], template: &[f32], at_ms: f64, from_ms: f32, to_ms: f32) -> Move {
+fn best_move<const SHIFTS: usize>(
+    signal: &[f32],
+    template: &[f32],
+    at_ms: f64,
+    from_ms: f32,
+    to_ms: f32,
+) -> Move {
     let first = wavelet_index(from_ms);
     let piece = &template[first..=wavelet_index(to_ms).max(first + 3).min(template.len() - 1)];
     let unmoved = (at_ms + f64::from(wavelet_ms(first as f32))) / f64::from(SAMPLE_MS) - 0.5;
@@ -117,7 +145,10 @@ fn best_move<const SHIFTS: usize>(signal: &[f32], template: &[f32], at_ms: f64, 
     let best = arg_extreme(&correlations, 1.0);
     let (shift, correlation) = refined_peak(&correlations, best);
     let is_inside = best > 0 && best + 1 < SHIFTS;
-    Move { ms: ((start as f64 - unmoved) as f32 + shift) * SAMPLE_MS, correlation: if is_inside { correlation } else { 0.0 } }
+    Move {
+        ms: ((start as f64 - unmoved) as f32 + shift) * SAMPLE_MS,
+        correlation: if is_inside { correlation } else { 0.0 },
+    }
 }
 
 #[multiversion::multiversion(targets = "simd")]
@@ -130,5 +161,7 @@ fn correlate_normalised<const SHIFTS: usize>(signal: &[f32], piece: &[f32], out:
         }
         piece_energy += tap * tap;
     }
-    *out = std::array::from_fn(|shift| products[shift] / (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt());
+    *out = std::array::from_fn(|shift| {
+        products[shift] / (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt()
+    });
 }

@@ -40,12 +40,25 @@ pub struct Marks {
 impl Marks {
     pub const NONE: Self = Self::from_array([f32::NAN; 10]);
 
-    pub const fn from_array([p_on, p_peak, p_off, qrs_on, q, r, s, qrs_off, t_peak, t_off]: [f32; 10]) -> Self {
+    pub const fn from_array(
+        [p_on, p_peak, p_off, qrs_on, q, r, s, qrs_off, t_peak, t_off]: [f32; 10],
+    ) -> Self {
         Self { p_on, p_peak, p_off, qrs_on, q, r, s, qrs_off, t_peak, t_off }
     }
 
     pub fn to_array(self) -> [f32; 10] {
-        [self.p_on, self.p_peak, self.p_off, self.qrs_on, self.q, self.r, self.s, self.qrs_off, self.t_peak, self.t_off]
+        [
+            self.p_on,
+            self.p_peak,
+            self.p_off,
+            self.qrs_on,
+            self.q,
+            self.r,
+            self.s,
+            self.qrs_off,
+            self.t_peak,
+            self.t_off,
+        ]
     }
 }
 
@@ -63,6 +76,8 @@ pub struct Group {
     pub members: Vec<usize>,
     /// The QRS limits over all leads, in ms from R.
     pub qrs_ms: (f32, f32),
+    /// The QRS begins at a pacing spike, in every lead.
+    pub is_paced: bool,
     /// The usual intervals before and after these beats, in ms.
     pub rr_ms: (f32, f32),
 }
@@ -90,7 +105,7 @@ impl Delineator {
     }
 
     pub fn delineate(&self, block: &Block, beats: &BlockBeats, families: &[FamilyTemplate]) -> BlockWaves {
-        let groups = template::groups(beats, families);
+        let groups = template::groups(beats, families, &block.spikes_s);
         let mut group_of = vec![0; beats.all.len()];
         for (index, group) in groups.iter().enumerate() {
             group.members.iter().for_each(|&member| group_of[member] = index);
@@ -100,7 +115,9 @@ impl Delineator {
         let baselines: Vec<_> = block.traces.par_iter().map(fit).collect();
         let views = self.views.build(block, &baselines, &beats.all, &onsets_ms, self.loop_ms);
 
-        let of_view = |view: &View| groups.iter().map(|group| Template::new(view, block, beats, group, &self.wavelets)).collect();
+        let of_view = |view: &View| {
+            groups.iter().map(|group| Template::new(view, block, beats, group, &self.wavelets)).collect()
+        };
         let mut templates: Vec<Vec<Template>> = views.par_iter().map(of_view).collect();
         for (index, group) in groups.iter().enumerate() {
             let mut leads: Vec<&mut Template> = templates.iter_mut().map(|lead| &mut lead[index]).collect();
@@ -108,7 +125,11 @@ impl Delineator {
         }
         let follow = |(view, templates): (&View, &Vec<Template>)| {
             let follower = follow::Follower::new(view, block, &self.wavelets);
-            beats.own.clone().map(|beat| follower.follow(&beats.all, beat, &templates[group_of[beat]])).collect()
+            beats
+                .own
+                .clone()
+                .map(|beat| follower.follow(&beats.all, beat, &templates[group_of[beat]]))
+                .collect()
         };
         let followed = views.par_iter().zip(&templates).map(follow).collect();
         BlockWaves { views, groups, templates, beats: followed, baselines }

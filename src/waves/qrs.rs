@@ -6,7 +6,23 @@ use crate::beats::FamilyTemplate;
 use crate::dsp::interpolate::refined_peak;
 use crate::dsp::summary::quantile_of;
 use crate::dsp::vector::{arg_extreme, largest_magnitude};
-use crate::t;
+
+/// The heart vector is far out above this share of its greatest length.
+const PLATEAU: f32 = 0.78;
+/// The share of its top speed under which it has not yet set out,
+const ONSET_SPEED: f32 = 0.04;
+/// and under which it has settled,
+const END_SPEED: f32 = 0.08;
+/// for this many samples before,
+const ONSET_CALM: usize = 3;
+/// and after.
+const END_CALM: usize = 7;
+/// The first slope of a QRS is over this share of its steepest,
+const OPENING_SLOPE: f32 = 0.09;
+/// and the last over this.
+const CLOSING_SLOPE: f32 = 0.12;
+/// A limit is where that slope has fallen to this share.
+const LIMIT_SHARE: f32 = 0.08;
 
 /// A deflection smaller than this share of the complex is no wave.
 const LEAST_WAVE: f32 = 0.02;
@@ -14,29 +30,38 @@ const LEAST_WAVE: f32 = 0.02;
 /// The QRS limits in ms from R, where the speed of the heart vector settles for good.
 pub fn limits_over_leads(family: &FamilyTemplate) -> (f32, f32) {
     let length = family.leads_uv[0].len();
-    let mut speed = vec![0.0; length];
+    let (mut speed, mut distance) = (vec![0.0; length], vec![0.0; length]);
     for lead in family.leads_uv.iter().filter(|lead| !lead[0].is_nan()) {
         // Over 20 ms the outer pairs of this difference cancel most of the mains.
         let slopes: Vec<f32> = lead.windows(7).map(|w| (w[6] + w[5] + w[4]) - (w[2] + w[1] + w[0])).collect();
         // Small leads get more say than their size gives them, but less than large ones.
-        let weight = largest_magnitude(&slopes).max(f32::MIN_POSITIVE).powf(-t!(GP, 0.5));
+        let weight = largest_magnitude(&slopes).max(f32::MIN_POSITIVE).sqrt().recip();
         speed[3..].iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += (weight * slope).powi(2));
+        let rest = quantile_of(lead[..length / 4].iter().copied(), 0.5);
+        distance.iter_mut().zip(lead).for_each(|(sum, value)| *sum += (weight * (value - rest)).powi(2));
     }
     speed.iter_mut().for_each(|value| *value = value.sqrt());
     let (middle, near) = (length / 2, 30);
     let top = middle - near + arg_extreme(&speed[middle - near..middle + near], 1.0);
+    // On the plateau of a bundle-branch block the vector is slow but far out, and has not settled.
+    let far = PLATEAU.powi(2) * largest_magnitude(&distance[middle - near..middle + near]);
+    let is_far = |at: &usize| distance[*at] > far;
+    let first = (top - 45..top).find(is_far).unwrap_or(top);
+    let last =
+        (top..top + 45).take_while(|at| is_far(at) || *at < top + 25).filter(is_far).last().unwrap_or(top);
     let settle = |side: &[f32], share: f32, calm: usize| {
-        let floor = quantile_of(side.iter().copied(), t!(GQ, 0.15));
+        let floor = quantile_of(side.iter().copied(), 0.15);
         let level = floor + share * (speed[top] - floor);
         let settled = side.windows(calm).position(|run| run.iter().all(|&value| value <= level));
-        let at = settled.unwrap_or_else(|| arg_extreme(&side[side.len() / 4..], -1.0) + side.len() / 4).max(1);
+        let at =
+            settled.unwrap_or_else(|| arg_extreme(&side[side.len() / 4..], -1.0) + side.len() / 4).max(1);
         at as f32 - ((level - side[at]) / (side[at - 1] - side[at]).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0)
     };
-    let before: Vec<f32> = speed[3..=top].iter().rev().take(80).copied().collect();
-    let after = &speed[top..(top + 90).min(length - 3)];
+    let before: Vec<f32> = speed[3..=first].iter().rev().take(80).copied().collect();
+    let after = &speed[last..(last + 90).min(length - 3)];
     let ms = |position: f32| family.start_ms as f32 + position * FINE_MS;
-    let onset = ms(top as f32 - settle(&before, t!(G0, 0.06), t!(GC0, 5.0) as usize));
-    let end = ms(top as f32 + settle(after, t!(G1, 0.08), t!(GC1, 7.0) as usize));
+    let onset = ms(first as f32 - settle(&before, ONSET_SPEED, ONSET_CALM));
+    let end = ms(last as f32 + settle(after, END_SPEED, END_CALM));
     (onset.clamp(-200.0, -8.0), end.clamp(8.0, 240.0))
 }
 
@@ -44,16 +69,19 @@ pub fn limits_over_leads(family: &FamilyTemplate) -> (f32, f32) {
 pub fn limits_in_lead(slopes: &[f32], over_leads_ms: (f32, f32)) -> (f32, f32) {
     let (first, last) = (wavelet_index(over_leads_ms.0), wavelet_index(over_leads_ms.1));
     let largest = largest_magnitude(&slopes[first..=last]);
-    let counts = |share: f32| move |&at: &usize| is_modulus_peak(slopes, at) && slopes[at].abs() > share * largest;
-    let (Some(opening), Some(closing)) = ((first..=last).find(counts(t!(Q0, 0.06))), (first..=last).rfind(counts(t!(Q1, 0.09)))) else {
+    let counts =
+        |share: f32| move |&at: &usize| is_modulus_peak(slopes, at) && slopes[at].abs() > share * largest;
+    let (Some(opening), Some(closing)) =
+        ((first..=last).find(counts(OPENING_SLOPE)), (first..=last).rfind(counts(CLOSING_SLOPE)))
+    else {
         return (f32::NAN, f32::NAN);
     };
     // Martínez et al. have thresholds for each polarity. One for both gives a lead and its inverse the same limits.
     let edge = |peak: usize, direction: isize, share: f32, limit: usize| {
         let height = slopes[peak].abs();
-        wavelet_ms(fade(slopes, peak, direction, share * height, t!(QV, 0.5) * height, limit))
+        wavelet_ms(fade(slopes, peak, direction, share * height, 0.5 * height, limit))
     };
-    (edge(opening, -1, t!(Q2, 0.2), first - 5), edge(closing, 1, t!(Q3, 0.3), last + 5))
+    (edge(opening, -1, LIMIT_SHARE, first - 5), edge(closing, 1, LIMIT_SHARE, last + 5))
 }
 
 /// Names the peaks between the template's QRS limits. R is the tallest positive peak; without one,
@@ -66,7 +94,11 @@ pub fn name_peaks(template: &mut Template) {
     let least = LEAST_WAVE * (qrs[arg_extreme(qrs, 1.0)] - lowest(qrs));
     let is_r = |&at: &usize| {
         let stands = |side: &[f32], by: f32| qrs[at] - lowest(side) > by;
-        qrs[at] > least && qrs[at] >= qrs[at - 1] && qrs[at] > qrs[at + 1] && stands(&qrs[..at], least / 2.0) && stands(&qrs[at..], least)
+        qrs[at] > least
+            && qrs[at] >= qrs[at - 1]
+            && qrs[at] > qrs[at + 1]
+            && stands(&qrs[..at], least / 2.0)
+            && stands(&qrs[at..], least)
     };
     let r = (1..qrs.len() - 1).filter(is_r).max_by(|&a, &b| qrs[a].total_cmp(&qrs[b]));
     let ms = |at: usize| (first as f32 + refined_peak(qrs, at).0) * FINE_MS - BEFORE_MS;

@@ -20,12 +20,16 @@ pub fn sources(leads: &LeadSet) -> Option<[usize; 8]> {
 pub fn main_direction(sources: [&[f32]; 8]) -> [f32; 8] {
     let axes = INVERSE_DOWER.map(|row| {
         let mut axis = vec![0.0; sources[0].len()];
-        row.iter().zip(sources).for_each(|(&factor, source)| crate::dsp::vector::add_scaled(&mut axis, source, factor));
+        row.iter()
+            .zip(sources)
+            .for_each(|(&factor, source)| crate::dsp::vector::add_scaled(&mut axis, source, factor));
         axis
     });
-    let lengths: Vec<f32> = (0..axes[0].len()).map(|n| axes.iter().map(|axis| axis[n] * axis[n]).sum()).collect();
+    let lengths: Vec<f32> =
+        (0..axes[0].len()).map(|n| axes.iter().map(|axis| axis[n] * axis[n]).sum()).collect();
     // The loop turns by degrees from one sample to the next, so the vector is taken between them.
-    let (peak, _) = crate::dsp::interpolate::refined_peak(&lengths, crate::dsp::vector::arg_extreme(&lengths, 1.0));
+    let (peak, _) =
+        crate::dsp::interpolate::refined_peak(&lengths, crate::dsp::vector::arg_extreme(&lengths, 1.0));
     let vector = axes.map(|axis| crate::dsp::interpolate::linear(&axis, peak));
     let length = vector.iter().map(|part| part * part).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
     std::array::from_fn(|source| (0..3).map(|axis| vector[axis] / length * INVERSE_DOWER[axis][source]).sum())

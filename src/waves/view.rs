@@ -39,7 +39,8 @@ impl ViewSet {
     pub fn new(leads: &LeadSet) -> Self {
         let avr = leads.index("aVR").filter(|_| leads.index(INVERTED_AVR).is_none());
         let vcg_sources = vcg::sources(leads);
-        let added = [avr.map(|_| INVERTED_AVR), vcg_sources.map(|_| VCG)].into_iter().flatten().map(String::from);
+        let added =
+            [avr.map(|_| INVERTED_AVR), vcg_sources.map(|_| VCG)].into_iter().flatten().map(String::from);
         let names = leads.names.iter().cloned().chain(added).collect();
         Self { names, independent: leads.recorded, leads: leads.names.len(), avr, vcg_sources }
     }
@@ -51,11 +52,19 @@ impl ViewSet {
 
     /// The views in `measures`: the inverted aVR takes the place of aVR.
     pub fn measured(&self) -> Vec<usize> {
-        let views = self.delineated().into_iter().map(|view| if Some(view) == self.avr { self.leads } else { view });
+        let views =
+            self.delineated().into_iter().map(|view| if Some(view) == self.avr { self.leads } else { view });
         views.filter(|&view| self.names[view] != "aVR").collect()
     }
 
-    pub(super) fn build(&self, block: &Block, baselines: &[Baseline], beats: &[Beat], onsets_ms: &[f32], loop_ms: (f32, f32)) -> Vec<View> {
+    pub(super) fn build(
+        &self,
+        block: &Block,
+        baselines: &[Baseline],
+        beats: &[Beat],
+        onsets_ms: &[f32],
+        loop_ms: (f32, f32),
+    ) -> Vec<View> {
         let of_lead = |lead: usize| View {
             fine: baselines[lead].removed_from(block, &block.traces[lead]),
             damage: block.traces[lead].damage.clone(),
@@ -73,13 +82,21 @@ impl ViewSet {
     }
 }
 
-fn projected(views: &[View], sources: [usize; 8], block: &Block, beats: &[Beat], onsets_ms: &[f32], loop_ms: (f32, f32)) -> View {
+fn projected(
+    views: &[View],
+    sources: [usize; 8],
+    block: &Block,
+    beats: &[Beat],
+    onsets_ms: &[f32],
+    loop_ms: (f32, f32),
+) -> View {
     let mut fine = vec![0.0; views[0].fine.len()];
     let sample = |time_s: f64| ((time_s - block.origin_s) * FINE_HZ) as usize;
     let (mut mixes, mut done) = (Vec::new(), 0);
     for (index, beat) in beats.iter().enumerate() {
         let onset_s = beat.time_s + f64::from(onsets_ms[index]) / 1e3;
-        let qrs_loop = sample(onset_s - f64::from(loop_ms.0) / 1e3)..sample(onset_s + f64::from(loop_ms.1) / 1e3);
+        let qrs_loop =
+            sample(onset_s - f64::from(loop_ms.0) / 1e3)..sample(onset_s + f64::from(loop_ms.1) / 1e3);
         let factors = vcg::main_direction(sources.map(|lead| &views[lead].fine[qrs_loop.clone()]));
         // A beat's direction holds from before its P wave to before the next one.
         let hand_over = |next: &Beat| sample(next.time_s - (0.35 * (next.time_s - beat.time_s)).min(0.35));

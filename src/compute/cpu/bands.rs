@@ -71,7 +71,8 @@ impl<'a> Transforms<'a> {
         let inverses = plan.bands.iter().map(|band| planner.plan_fft_inverse(band.length)).collect();
         drop(planner);
         let turn = TAU / plan.length as f64;
-        let ramps = job.windows.iter().map(|w| Factors::powers(turn * f64::from(w.fraction), plan.bins)).collect();
+        let ramps =
+            job.windows.iter().map(|w| Factors::powers(turn * f64::from(w.fraction), plan.bins)).collect();
         Self { job, forward, inverses, twiddles: Factors::powers(-turn, plan.bins), ramps }
     }
 
@@ -82,7 +83,11 @@ impl<'a> Transforms<'a> {
             let weights = weigh(&levels);
             let (mut spectrum, mut envelopes) = (vec![Complex32::ZERO; plan.bins], vec![0.0; plan.points]);
             for (window, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                add_scaled(bytemuck::cast_slice_mut(&mut spectrum), &scratch.spectra[window * 2 * plan.bins..], weight);
+                add_scaled(
+                    bytemuck::cast_slice_mut(&mut spectrum),
+                    &scratch.spectra[window * 2 * plan.bins..],
+                    weight,
+                );
                 add_scaled(&mut envelopes, &scratch.envelopes[window * plan.points..], weight);
             }
             BandSums { levels, weights, spectrum, envelopes }
@@ -113,7 +118,11 @@ impl<'a> Transforms<'a> {
         for (index, &Window { start, .. }) in windows.iter().enumerate() {
             let (n, counts) = (plan.length, &counts[start as usize..][..plan.taper.len()]);
             taper(counts, &plan.taper, uv_per_count, &mut input[..n]);
-            self.forward.process_outofplace_with_scratch(complex(&mut input[..n]), complex(&mut output[..n]), complex(fft));
+            self.forward.process_outofplace_with_scratch(
+                complex(&mut input[..n]),
+                complex(&mut output[..n]),
+                complex(fft),
+            );
             // The spectrum is periodic: bin 0 stands again after the last.
             output.copy_within(..2, n);
             let spectrum = &mut spectra[index * 2 * plan.bins..][..2 * plan.bins];
@@ -125,7 +134,8 @@ impl<'a> Transforms<'a> {
                 fold(spectrum, band, input);
                 inverse.process_outofplace_with_scratch(complex(input), complex(output), complex(fft));
                 magnitudes(&output[2 * band.kept.start..], &mut envelopes[band.points()]);
-                let mean = |points: std::ops::Range<usize>| sum(&envelopes[points.clone()]) / points.len() as f32;
+                let mean =
+                    |points: std::ops::Range<usize>| sum(&envelopes[points.clone()]) / points.len() as f32;
                 levels.push(Level { noise: mean(band.noise.clone()), whole: mean(band.points()) });
             }
         }
@@ -149,7 +159,8 @@ fn untangle(packed: &[f32], twiddles: &Factors, ramp: &Factors, out: &mut [f32])
     let (packed, out) = (packed.as_chunks::<2>().0, out.as_chunks_mut::<2>().0);
     let bins = out.len();
     let (rising, falling) = (&packed[..bins], &packed[packed.len() - bins..]);
-    let [twiddle_re, twiddle_im, ramp_re, ramp_im] = [&twiddles.re, &twiddles.im, &ramp.re, &ramp.im].map(|f| &f[..bins]);
+    let [twiddle_re, twiddle_im, ramp_re, ramp_im] =
+        [&twiddles.re, &twiddles.im, &ramp.re, &ramp.im].map(|f| &f[..bins]);
     for bin in 0..bins {
         let (z, mirror) = (rising[bin], falling[bins - 1 - bin]);
         let even = Complex32::new(z[0] + mirror[0], z[1] - mirror[1]);
@@ -175,5 +186,7 @@ fn fold(spectrum: &[f32], band: &PlannedBand, out: &mut [f32]) {
 
 #[multiversion(targets = "simd")]
 fn magnitudes(values: &[f32], out: &mut [f32]) {
-    out.iter_mut().zip(values.as_chunks::<2>().0).for_each(|(out, [re, im])| *out = (re * re + im * im).sqrt());
+    out.iter_mut()
+        .zip(values.as_chunks::<2>().0)
+        .for_each(|(out, [re, im])| *out = (re * re + im * im).sqrt());
 }

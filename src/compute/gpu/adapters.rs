@@ -27,7 +27,8 @@ pub fn all() -> Vec<Adapter> {
 pub fn is_software(adapter: &Adapter) -> bool {
     let info = adapter.get_info();
     let name = info.name.to_lowercase();
-    info.device_type == DeviceType::Cpu || ["llvmpipe", "swiftshader", "basic render"].iter().any(|n| name.contains(n))
+    info.device_type == DeviceType::Cpu
+        || ["llvmpipe", "swiftshader", "basic render"].iter().any(|n| name.contains(n))
 }
 
 pub fn describe(adapter: &Adapter) -> String {
@@ -44,10 +45,17 @@ pub fn describe(adapter: &Adapter) -> String {
 /// The adapter with this number, or with this in its name. Two identical cards differ only by number.
 pub fn find(adapters: Vec<Adapter>, wanted: &str) -> Result<Adapter> {
     let named = |adapter: &Adapter| adapter.get_info().name.to_lowercase().contains(&wanted.to_lowercase());
-    let index = wanted.parse::<usize>().ok().filter(|&number| number < 100).or_else(|| adapters.iter().position(named));
+    let index = wanted
+        .parse::<usize>()
+        .ok()
+        .filter(|&number| number < 100)
+        .or_else(|| adapters.iter().position(named));
     index.and_then(|index| adapters.get(index).cloned()).ok_or_else(|| {
-        let known = list(adapters.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter))));
-        let cure = if adapters.is_empty() { NO_ADAPTER_CURE.to_owned() } else { format!("choose from {known}") };
+        let known = list(
+            adapters.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter))),
+        );
+        let cure =
+            if adapters.is_empty() { NO_ADAPTER_CURE.to_owned() } else { format!("choose from {known}") };
         Error::device(format_args!("there is no device {wanted}; {cure}"))
     })
 }

@@ -70,7 +70,13 @@ impl Kernels {
         Self { forward, envelope, level, average }
     }
 
-    pub fn average(&self, session: &mut Session, job: &BandJob, weigh: &Weigh, piece_bytes: usize) -> Result<Vec<BandSums>> {
+    pub fn average(
+        &self,
+        session: &mut Session,
+        job: &BandJob,
+        weigh: &Weigh,
+        piece_bytes: usize,
+    ) -> Result<Vec<BandSums>> {
         let (plan, windows, phases) = (job.plan, job.windows.len(), upload_plan(session, job));
         let (lead_levels, lead_sums) = (windows * plan.bands.len(), 2 * plan.bins + plan.points);
         let mut all = Vec::new();
@@ -78,26 +84,43 @@ impl Kernels {
             let [forward, envelope] = self.transform(session, job, leads, phases);
             session.reserve(LEVELS, leads.len() * lead_levels * size_of::<Level>());
             let workgroups = [windows, leads.len(), plan.bands.len()];
-            let level = Dispatch { pipeline: &self.level, slots: &[SHAPE, PHASES, ENVELOPES, LEVELS], workgroups };
-            let levels: Vec<Level> = session.run(&[forward, envelope, level], LEVELS, leads.len() * lead_levels)?;
+            let level =
+                Dispatch { pipeline: &self.level, slots: &[SHAPE, PHASES, ENVELOPES, LEVELS], workgroups };
+            let levels: Vec<Level> =
+                session.run(&[forward, envelope, level], LEVELS, leads.len() * lead_levels)?;
             let levels_of = |lead: usize| &levels[lead * lead_levels..][..lead_levels];
-            let weights: Vec<Vec<f32>> = (0..leads.len()).map(|lead| weigh(all.len() + lead, levels_of(lead))).collect();
+            let weights: Vec<Vec<f32>> =
+                (0..leads.len()).map(|lead| weigh(all.len() + lead, levels_of(lead))).collect();
 
             session.upload(WEIGHTS, &[&weights.concat()]);
             session.reserve(SUMS, leads.len() * lead_sums * 4);
             let workgroups = [(plan.bins + plan.points).div_ceil(64), leads.len(), 1];
-            let average = Dispatch { pipeline: &self.average, slots: &[SHAPE, SPECTRA, ENVELOPES, WEIGHTS, SUMS], workgroups };
+            let average = Dispatch {
+                pipeline: &self.average,
+                slots: &[SHAPE, SPECTRA, ENVELOPES, WEIGHTS, SUMS],
+                workgroups,
+            };
             let sums: Vec<f32> = session.run(&[average], SUMS, leads.len() * lead_sums)?;
             for (lead, (weights, sums)) in weights.into_iter().zip(sums.chunks(lead_sums)).enumerate() {
                 let (spectrum, envelopes) = sums.split_at(2 * plan.bins);
                 let spectrum = bytemuck::cast_slice(spectrum).to_vec();
-                all.push(BandSums { levels: levels_of(lead).to_vec(), weights, spectrum, envelopes: envelopes.to_vec() });
+                all.push(BandSums {
+                    levels: levels_of(lead).to_vec(),
+                    weights,
+                    spectrum,
+                    envelopes: envelopes.to_vec(),
+                });
             }
         }
         Ok(all)
     }
 
-    pub fn envelopes(&self, session: &mut Session, job: &BandJob, piece_bytes: usize) -> Result<Vec<Vec<f32>>> {
+    pub fn envelopes(
+        &self,
+        session: &mut Session,
+        job: &BandJob,
+        piece_bytes: usize,
+    ) -> Result<Vec<Vec<f32>>> {
         let (phases, lead_points) = (upload_plan(session, job), job.windows.len() * job.plan.points);
         let mut all = Vec::new();
         for leads in job.leads.chunks(leads_in_piece(job, piece_bytes)) {
@@ -109,7 +132,13 @@ impl Kernels {
     }
 
     /// Uploads some leads, and gives the dispatches that leave their spectra and envelopes on the device.
-    fn transform(&self, session: &mut Session, job: &BandJob, leads: &[(&[i32], f32)], phases: usize) -> [Dispatch<'_>; 2] {
+    fn transform(
+        &self,
+        session: &mut Session,
+        job: &BandJob,
+        leads: &[(&[i32], f32)],
+        phases: usize,
+    ) -> [Dispatch<'_>; 2] {
         let (counts, scales): (Vec<&[i32]>, Vec<f32>) = leads.iter().copied().unzip();
         let windows = job.windows.len();
         session.upload(COUNTS, &counts);
@@ -169,7 +198,9 @@ fn upload_plan(session: &mut Session, job: &BandJob) -> usize {
                 noise_points: band.noise.len() as u32,
             });
             let twiddles = turns(index as f64 / band.length as f64);
-            table.extend(band.gains.iter().zip(twiddles).map(|(&gain, twiddle)| pair(twiddle * f64::from(gain))));
+            table.extend(
+                band.gains.iter().zip(twiddles).map(|(&gain, twiddle)| pair(twiddle * f64::from(gain))),
+            );
         }
     }
     phases.sort_by_key(|phase| phase.index);

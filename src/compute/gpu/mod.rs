@@ -31,7 +31,12 @@ impl Gpu {
         let mut session = Session::open(adapter, timed)?;
         let (correlate, bands) = (correlate::Kernel::new(&session), bands::Kernels::new(&session));
         session.check()?;
-        Ok(Self { session: Mutex::new(session), correlate, bands, piece_bytes: AtomicUsize::new(PIECE_BYTES) })
+        Ok(Self {
+            session: Mutex::new(session),
+            correlate,
+            bands,
+            piece_bytes: AtomicUsize::new(PIECE_BYTES),
+        })
     }
 
     /// Makes later jobs go in pieces of one lead, which ask less of the device's memory and watchdog.
@@ -72,7 +77,10 @@ impl Compute for Gpu {
 }
 
 fn shader(session: &Session, source: &'static str) -> wgpu::ShaderModule {
-    session.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) })
+    session.device.create_shader_module(wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(source.into()),
+    })
 }
 
 #[cfg(test)]

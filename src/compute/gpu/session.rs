@@ -53,18 +53,25 @@ impl Session {
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(|error| {
-            Error::device(format_args!("cannot open the GPU ({error}); update its driver, or use --backend cpu"))
+            Error::device(format_args!(
+                "cannot open the GPU ({error}); update its driver, or use --backend cpu"
+            ))
         })?;
         // By default wgpu panics on an error. Here the first is kept, and reported by `check`.
         let failure = Arc::new(Mutex::new(None));
         let (on_error, on_loss) = (Arc::clone(&failure), Arc::clone(&failure));
-        let keep = |failure: &Mutex<Option<String>>, what| drop(failure.lock().map(|mut f| f.get_or_insert(what).len()));
+        let keep = |failure: &Mutex<Option<String>>, what| {
+            drop(failure.lock().map(|mut f| f.get_or_insert(what).len()))
+        };
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| keep(&on_error, error.to_string())));
         device.set_device_lost_callback(move |reason, _| keep(&on_loss, format!("device lost: {reason:?}")));
         let timestamps = device.features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| {
             let ty = wgpu::QueryType::Timestamp;
             let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
-            (device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 2 }), buffer(&device, "times", 16, usage))
+            (
+                device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 2 }),
+                buffer(&device, "times", 16, usage),
+            )
         });
         Ok(Self { device, queue, buffers: HashMap::new(), traffic: Traffic::default(), timestamps, failure })
     }
@@ -76,7 +83,10 @@ impl Session {
             module,
             entry_point: Some(entry_point),
             // Every shader writes its workgroup memory before it reads it.
-            compilation_options: wgpu::PipelineCompilationOptions { zero_initialize_workgroup_memory: false, ..Default::default() },
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
             cache: None,
         })
     }
@@ -145,7 +155,8 @@ impl Session {
             return Err(self.failed("it returned no result"));
         }
         if self.timestamps.is_some() {
-            let seconds = ended.saturating_sub(began) as f64 * f64::from(self.queue.get_timestamp_period()) * 1e-9;
+            let seconds =
+                ended.saturating_sub(began) as f64 * f64::from(self.queue.get_timestamp_period()) * 1e-9;
             *self.traffic.kernel_s.get_or_insert(0.0) += seconds;
         }
         self.traffic.dispatches += dispatches.len() as u64;
@@ -155,17 +166,26 @@ impl Session {
 
     fn encode(&self, dispatches: &[Dispatch]) -> wgpu::CommandEncoder {
         let mut encoder = self.device.create_command_encoder(&Default::default());
-        let timestamp_writes = self.timestamps.as_ref().map(|(query_set, _)| wgpu::ComputePassTimestampWrites {
-            query_set,
-            beginning_of_pass_write_index: Some(0),
-            end_of_pass_write_index: Some(1),
-        });
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+        let timestamp_writes =
+            self.timestamps.as_ref().map(|(query_set, _)| wgpu::ComputePassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: Some(0),
+                end_of_pass_write_index: Some(1),
+            });
+        let mut pass =
+            encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
         for Dispatch { pipeline, slots, workgroups } in dispatches {
-            let entry = |slot: &Slot| wgpu::BindGroupEntry { binding: slot.1, resource: self.buffers[slot].as_entire_binding() };
+            let entry = |slot: &Slot| wgpu::BindGroupEntry {
+                binding: slot.1,
+                resource: self.buffers[slot].as_entire_binding(),
+            };
             let entries: Vec<_> = slots.iter().map(entry).collect();
             let layout = pipeline.get_bind_group_layout(0);
-            let group = self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
+            let group = self.device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &layout,
+                entries: &entries,
+            });
             let [x, y, z] = workgroups.map(|count| count as u32);
             pass.set_pipeline(pipeline);
             pass.set_bind_group(0, &group, &[]);
@@ -179,7 +199,8 @@ impl Session {
         const PATIENCE: std::time::Duration = std::time::Duration::from_secs(120);
         let (sender, receiver) = mpsc::channel();
         buffer.map_async(wgpu::MapMode::Read, ..bytes, move |mapped| drop(sender.send(mapped)));
-        let waited = self.device.poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) });
+        let waited =
+            self.device.poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) });
         self.check()?;
         waited.map_err(|error| self.failed(error))?;
         receiver.try_recv().map_err(|error| self.failed(error))?.map_err(|error| self.failed(error))?;
@@ -190,5 +211,10 @@ impl Session {
 }
 
 fn buffer(device: &wgpu::Device, label: &str, size: u64, usage: BufferUsages) -> Buffer {
-    device.create_buffer(&wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false })
+    device.create_buffer(&wgpu::BufferDescriptor {
+        label: Some(label),
+        size,
+        usage,
+        mapped_at_creation: false,
+    })
 }

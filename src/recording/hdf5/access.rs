@@ -63,16 +63,17 @@ pub fn strings(location: &Location, name: &str) -> Option<Vec<String>> {
     let attribute = location.attr(name).ok().filter(|attribute| is_small(attribute))?;
     let dtype = attribute.dtype().ok()?;
     match dtype.to_descriptor().ok()? {
-        TypeDescriptor::VarLenUnicode => {
-            Some(attribute.read_raw::<VarLenUnicode>().ok()?.iter().map(|s| text::field(s.as_bytes())).collect())
-        }
-        TypeDescriptor::VarLenAscii => {
-            Some(attribute.read_raw::<VarLenAscii>().ok()?.iter().map(|s| text::field(s.as_bytes())).collect())
-        }
+        TypeDescriptor::VarLenUnicode => Some(
+            attribute.read_raw::<VarLenUnicode>().ok()?.iter().map(|s| text::field(s.as_bytes())).collect(),
+        ),
+        TypeDescriptor::VarLenAscii => Some(
+            attribute.read_raw::<VarLenAscii>().ok()?.iter().map(|s| text::field(s.as_bytes())).collect(),
+        ),
         TypeDescriptor::FixedAscii(_) | TypeDescriptor::FixedUnicode(_) => {
             let mut bytes = vec![0u8; dtype.size() * attribute.size()];
             // SAFETY: the buffer holds every element of the attribute in the type that is asked for.
-            sync(|| h5check(unsafe { H5Aread(attribute.id(), dtype.id(), bytes.as_mut_ptr().cast()) })).ok()?;
+            sync(|| h5check(unsafe { H5Aread(attribute.id(), dtype.id(), bytes.as_mut_ptr().cast()) }))
+                .ok()?;
             Some(bytes.chunks(dtype.size().max(1)).map(text::field).collect())
         }
         _ => None,
@@ -104,7 +105,8 @@ pub fn unicode(text: &str) -> VarLenUnicode {
 pub fn text_columns(dataset: &Dataset, columns: &[&str]) -> Option<Vec<Vec<String>>> {
     let dtype = dataset.dtype().ok().filter(|_| is_small(dataset) && dataset.ndim() == 1)?;
     let TypeDescriptor::Compound(compound) = dtype.to_descriptor().ok()? else { return None };
-    let is_fixed_text = |ty: &_| matches!(ty, TypeDescriptor::FixedAscii(_) | TypeDescriptor::FixedUnicode(_));
+    let is_fixed_text =
+        |ty: &_| matches!(ty, TypeDescriptor::FixedAscii(_) | TypeDescriptor::FixedUnicode(_));
     let range = |name: &&str| {
         let field = compound.fields.iter().find(|field| field.name == *name && is_fixed_text(&field.ty))?;
         Some(field.offset..field.offset + field.ty.size())
@@ -119,14 +121,18 @@ pub fn text_columns(dataset: &Dataset, columns: &[&str]) -> Option<Vec<Vec<Strin
 }
 
 /// The memory and file selections of some rows of a one-dimensional dataset, and their size.
-fn row_spaces(dataset: &Dataset, rows: Range<usize>) -> hdf5::Result<(Datatype, Dataspace, Dataspace, usize)> {
+fn row_spaces(
+    dataset: &Dataset,
+    rows: Range<usize>,
+) -> hdf5::Result<(Datatype, Dataspace, Dataspace, usize)> {
     let dtype = dataset.dtype()?;
     let is_plain = |ty: &TypeDescriptor| {
         use TypeDescriptor::{FixedAscii, FixedUnicode, Float, Integer, Unsigned};
         matches!(ty, FixedAscii(_) | FixedUnicode(_) | Float(_) | Integer(_) | Unsigned(_))
     };
     // Any other field would put pointers in the buffer.
-    if !matches!(dtype.to_descriptor()?, TypeDescriptor::Compound(c) if c.fields.iter().all(|f| is_plain(&f.ty))) {
+    if !matches!(dtype.to_descriptor()?, TypeDescriptor::Compound(c) if c.fields.iter().all(|f| is_plain(&f.ty)))
+    {
         return Err("not a table of numbers and fixed-length text".into());
     }
     let bytes = rows.len() * dtype.size();
@@ -155,7 +161,9 @@ pub fn write_rows(dataset: &Dataset, rows: Range<usize>, bytes: &[u8]) -> hdf5::
     assert_eq!(bytes.len(), size);
     let from = bytes.as_ptr().cast();
     // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
-    sync(|| h5check(unsafe { H5Dwrite(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, from) }))?;
+    sync(|| {
+        h5check(unsafe { H5Dwrite(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, from) })
+    })?;
     Ok(())
 }
 

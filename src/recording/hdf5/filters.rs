@@ -19,7 +19,8 @@ pub fn is_ours(filter: &Filter) -> bool {
 pub fn check_available(path: &Path, filters: &[Filter]) -> Result<()> {
     // SAFETY: the call takes a plain number.
     let is_available = |id| sync(|| unsafe { hdf5_sys::h5z::H5Zfilter_avail(id) }) > 0;
-    let Some(id) = filters.iter().filter(|f| !is_ours(f)).map(Filter::id).find(|&id| !is_available(id)) else {
+    let Some(id) = filters.iter().filter(|f| !is_ours(f)).map(Filter::id).find(|&id| !is_available(id))
+    else {
         return Ok(());
     };
     let name = match id {
@@ -55,7 +56,8 @@ pub fn undo(
         match filter {
             Filter::Deflate(_) => {
                 let mut out = vec![0; most_bytes];
-                let size = libdeflater::Decompressor::new().zlib_decompress(&bytes, &mut out).or(Err(CORRUPT))?;
+                let size =
+                    libdeflater::Decompressor::new().zlib_decompress(&bytes, &mut out).or(Err(CORRUPT))?;
                 out.truncate(size);
                 bytes = out;
             }

@@ -54,7 +54,9 @@ pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> R
         return signalplant(bytes, file, data);
     }
     let devices = file.groups().unwrap_or_default();
-    if let Some(device) = devices.iter().find(|group| number(group, "sampling rate").is_some() && group.link_exists("raw")) {
+    if let Some(device) =
+        devices.iter().find(|group| number(group, "sampling rate").is_some() && group.link_exists("raw"))
+    {
         return opensignals(bytes, device, devices.len());
     }
     let candidates = candidates(file);
@@ -66,7 +68,8 @@ pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> R
         return nwb(bytes, only);
     }
     if candidates.iter().any(|dataset| leads::known(&base_name(dataset)).is_some()) {
-        let per_lead: Vec<Dataset> = candidates.iter().filter(|d| leads::is_ecg(&base_name(d))).cloned().collect();
+        let per_lead: Vec<Dataset> =
+            candidates.iter().filter(|d| leads::is_ecg(&base_name(d))).cloned().collect();
         if per_lead.iter().all(|dataset| parent_name(dataset) == parent_name(&per_lead[0])) {
             return described_by_attributes(bytes, per_lead, options);
         }
@@ -80,7 +83,8 @@ fn no_such_dataset(bytes: &ByteFile, file: &File, problem: &str) -> Error {
         return Error::file(&bytes.path, "it holds no dataset of samples", "give an ECG recording");
     }
     let found = list(found.iter().map(|dataset| format!("{} {:?}", dataset.name(), dataset.shape())));
-    let cure = format_args!("add --dataset PATH, --fs HZ, --unit uV|mV|V and --lead-names A,B; candidates: {found}");
+    let cure =
+        format_args!("add --dataset PATH, --fs HZ, --unit uV|mV|V and --lead-names A,B; candidates: {found}");
     Error::file(&bytes.path, problem, cure)
 }
 
@@ -104,7 +108,9 @@ fn candidates(file: &File) -> Vec<Dataset> {
     let mut found = Vec::new();
     let mut groups: std::collections::VecDeque<(Group, usize)> = [((**file).clone(), 0)].into();
     for _ in 0..1000 {
-        let Some((group, depth)) = groups.pop_front().filter(|_| found.len() < limits::CHANNELS) else { break };
+        let Some((group, depth)) = groups.pop_front().filter(|_| found.len() < limits::CHANNELS) else {
+            break;
+        };
         found.extend(group.datasets().unwrap_or_default().into_iter().filter(holds_samples));
         if depth < 6 {
             groups.extend(group.groups().unwrap_or_default().into_iter().map(|inner| (inner, depth + 1)));
@@ -121,26 +127,40 @@ fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) 
             Ok(data) if nwb_series(file, &data).is_some() => vec![data],
             _ => group.datasets().unwrap_or_default().into_iter().filter(holds_samples).collect(),
         },
-        _ => name.split(',').map(|part| file.dataset(part.trim())).collect::<hdf5::Result<_>>().unwrap_or_default(),
+        _ => name
+            .split(',')
+            .map(|part| file.dataset(part.trim()))
+            .collect::<hdf5::Result<_>>()
+            .unwrap_or_default(),
     };
     match &datasets[..] {
         [] => Err(no_such_dataset(bytes, file, &format!("it has no dataset {name}"))),
-        [data] if data.name() == "/Data" && file.link_exists("Info") => signalplant(bytes, file, data.clone()),
+        [data] if data.name() == "/Data" && file.link_exists("Info") => {
+            signalplant(bytes, file, data.clone())
+        }
         [data] if let Some(series) = nwb_series(file, data) => nwb(bytes, &series),
         _ => described_by_attributes(bytes, datasets, options),
     }
 }
 
 /// The native layout, and any dataset that carries some of its attributes.
-fn described_by_attributes(bytes: &Arc<ByteFile>, datasets: Vec<Dataset>, options: &ReadOptions) -> Result<Found> {
+fn described_by_attributes(
+    bytes: &Arc<ByteFile>,
+    datasets: Vec<Dataset>,
+    options: &ReadOptions,
+) -> Result<Found> {
     let mut found = Found::new("HDF5");
     let one_per_lead = datasets.len() > 1;
     for dataset in datasets {
-        if one_per_lead && ["t", "time", "times", "timestamps"].contains(&base_name(&dataset).to_lowercase().as_str()) {
+        if one_per_lead
+            && ["t", "time", "times", "timestamps"].contains(&base_name(&dataset).to_lowercase().as_str())
+        {
             continue;
         }
-        let around = dataset.file().and_then(|file| Ok([file.group(&parent_name(&dataset))?, file.group("/")?]));
-        let places: Vec<&Location> = std::iter::once(&**dataset).chain(around.iter().flatten().map(|g| &**g)).collect();
+        let around =
+            dataset.file().and_then(|file| Ok([file.group(&parent_name(&dataset))?, file.group("/")?]));
+        let places: Vec<&Location> =
+            std::iter::once(&**dataset).chain(around.iter().flatten().map(|g| &**g)).collect();
         let rate_names = ["sampling_rate", "fs", "Fs", "sample_rate"];
         let rate_hz = places.iter().find_map(|place| rate_names.iter().find_map(|name| number(place, name)));
         let unit = places.iter().find_map(|place| string(place, "unit").or_else(|| string(place, "units")));
@@ -153,7 +173,8 @@ fn described_by_attributes(bytes: &Arc<ByteFile>, datasets: Vec<Dataset>, option
         let matrix = Matrix::open(bytes, dataset.clone(), samples_first)?;
         let count = matrix.channels;
         let wrong_count = |attribute: &str| {
-            let problem = format_args!("attribute {attribute} of {} does not fit its {count} leads", dataset.name());
+            let problem =
+                format_args!("attribute {attribute} of {} does not fit its {count} leads", dataset.name());
             Error::file(&bytes.path, problem, "store one value for each lead")
         };
         let per_lead = |attribute: &str| match numbers(&dataset, attribute) {
@@ -211,11 +232,15 @@ fn opensignals(bytes: &Arc<ByteFile>, device: &Group, devices: usize) -> Result<
     const BIOSIGNALSPLUX_ECG_SPAN_UV: f64 = 3.0e6 / 1019.0;
     let mut found = Found::new("OpenSignals HDF5");
     if devices > 1 {
-        found.warnings.push(format!("only device {} is read; name another's channels with --dataset", device.name()));
+        found
+            .warnings
+            .push(format!("only device {} is read; name another's channels with --dataset", device.name()));
     }
     let bits = numbers(device, "resolution").unwrap_or_default();
     let is_biosignalsplux = string(device, "device").is_some_and(|name| name == "biosignalsplux");
-    for (position, port) in numbers(device, "channels").unwrap_or_default().iter().take(limits::CHANNELS).enumerate() {
+    for (position, port) in
+        numbers(device, "channels").unwrap_or_default().iter().take(limits::CHANNELS).enumerate()
+    {
         let Ok(dataset) = device.dataset(&format!("raw/channel_{port}")) else { continue };
         let sensor = string(&dataset, "sensor").unwrap_or_else(|| base_name(&dataset));
         // The list may begin with the resolutions of the sequence number and the digital ports.

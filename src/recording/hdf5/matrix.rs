@@ -57,13 +57,19 @@ impl Matrix {
             [channels, samples] => Some((channels as u64, samples as u64)),
             _ => None,
         };
-        let (channels, samples) = axes(&dataset.shape()).ok_or_else(|| refuse("is not a vector or a matrix"))?;
+        let (channels, samples) =
+            axes(&dataset.shape()).ok_or_else(|| refuse("is not a vector or a matrix"))?;
         if channels > limits::CHANNELS as u64 {
             return Err(refuse(&format!("has {channels} channels, over the limit of {}", limits::CHANNELS)));
         }
-        let bytes = |channels: u64, samples: u64| channels.saturating_mul(samples).saturating_mul(element.bytes as u64);
+        let bytes = |channels: u64, samples: u64| {
+            channels.saturating_mul(samples).saturating_mul(element.bytes as u64)
+        };
         if dataset.storage_size() == 0 && dataset.layout() != hdf5::dataset::Layout::Virtual {
-            return Err(Error::damaged(&file.path, format_args!("nothing was written to {}", dataset.name())));
+            return Err(Error::damaged(
+                &file.path,
+                format_args!("nothing was written to {}", dataset.name()),
+            ));
         }
         let pipeline = dataset.filters();
         filters::check_available(&file.path, &pipeline)?;
@@ -72,7 +78,9 @@ impl Matrix {
                 return Err(Error::damaged(&file.path, "it ends before its samples do"));
             }
             (Some(offset), _) => Storage::Contiguous { offset },
-            (_, Some((channels, samples))) if !(1..=limits::CHUNK_BYTES as u64).contains(&bytes(channels, samples)) => {
+            (_, Some((channels, samples)))
+                if !(1..=limits::CHUNK_BYTES as u64).contains(&bytes(channels, samples)) =>
+            {
                 let cure = "repack it in smaller chunks with `h5repack -l CHUNK=…`";
                 return Err(Error::file(&file.path, "its chunks are over 1 GiB", cure));
             }
@@ -97,9 +105,10 @@ impl Matrix {
                 })
             }
             Storage::Chunked { .. } => self.read_chunks(channels, start, rows),
-            Storage::Other => {
-                rows.iter_mut().zip(channels).try_for_each(|(row, &c)| self.read_through_library(c, start, row))
-            }
+            Storage::Other => rows
+                .iter_mut()
+                .zip(channels)
+                .try_for_each(|(row, &c)| self.read_through_library(c, start, row)),
         }
     }
 
@@ -149,24 +158,39 @@ impl Matrix {
             let chunks: Vec<Option<Chunk>> = bands.par_iter().map(load).collect::<Result<_>>()?;
             for (row, &channel) in rows.iter_mut().zip(channels) {
                 let (lane, sample) = (channel as u64 % height, first % width);
-                let (index, stride) =
-                    if self.samples_first { (sample * height + lane, height) } else { (lane * width + sample, 1) };
+                let (index, stride) = if self.samples_first {
+                    (sample * height + lane, height)
+                } else {
+                    (lane * width + sample, 1)
+                };
                 match &chunks[bands.partition_point(|&band| band < channel as u64 / height)] {
                     Some(chunk) => {
-                        decode(self.element, &chunk[index as usize * self.element.bytes..], stride as usize, row, 0);
+                        decode(
+                            self.element,
+                            &chunk[index as usize * self.element.bytes..],
+                            stride as usize,
+                            row,
+                            0,
+                        );
                     }
                     None => self.read_through_library(channel, first, row)?,
                 }
             }
             if (column + 1) * width > keep_from {
-                let loaded = bands.iter().zip(chunks).filter_map(|(&band, chunk)| Some(((band, column), chunk?)));
+                let loaded =
+                    bands.iter().zip(chunks).filter_map(|(&band, chunk)| Some(((band, column), chunk?)));
                 recent.lock().expect("never poisoned").extend(loaded);
             }
             Ok(())
         })
     }
 
-    fn load_chunk(&self, (channel, sample): (u64, u64), elements: usize, filters: &[Filter]) -> Result<Option<Chunk>> {
+    fn load_chunk(
+        &self,
+        (channel, sample): (u64, u64),
+        elements: usize,
+        filters: &[Filter],
+    ) -> Result<Option<Chunk>> {
         let origin = match self.dataset.ndim() {
             1 => vec![sample],
             _ if self.samples_first => vec![sample, channel],
@@ -177,7 +201,9 @@ impl Matrix {
         };
         match filters::undo(stored, filters, skipped, self.element.bytes, elements * self.element.bytes) {
             Ok(chunk) => Ok(Some(Arc::new(chunk))),
-            Err(problem) => Err(Error::damaged(&self.file.path, format_args!("{problem} at sample {sample}"))),
+            Err(problem) => {
+                Err(Error::damaged(&self.file.path, format_args!("{problem} at sample {sample}")))
+            }
         }
     }
 
@@ -188,7 +214,8 @@ impl Matrix {
             _ if self.samples_first => self.dataset.read_slice_1d((samples, channel)),
             _ => self.dataset.read_slice_1d((channel, samples)),
         };
-        let unreadable = |error| Error::damaged(&self.file.path, format_args!("cannot read samples ({error})"));
+        let unreadable =
+            |error| Error::damaged(&self.file.path, format_args!("cannot read samples ({error})"));
         self.element.put_converted(row, values.map_err(unreadable)?.into_iter());
         Ok(())
     }

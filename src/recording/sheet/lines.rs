@@ -50,7 +50,11 @@ impl TextFile {
 
     /// Calls `visit` with the position and the text of each line from `position` on, until it
     /// returns false. A line ends at LF, CR or CRLF.
-    pub fn for_each_line(&self, position: u64, mut visit: impl FnMut(u64, &str) -> Result<bool>) -> Result<()> {
+    pub fn for_each_line(
+        &self,
+        position: u64,
+        mut visit: impl FnMut(u64, &str) -> Result<bool>,
+    ) -> Result<()> {
         let mut position = position.max(self.first_byte);
         let unit = if self.wide.is_some() { 2 } else { 1 };
         let character = |bytes: &[u8]| match bytes {

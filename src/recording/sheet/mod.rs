@@ -47,7 +47,11 @@ impl Sheet {
             return Err(Error::file(path, "a quotation mark is never closed", "close or remove it"));
         }
         if separator.is_none() {
-            return Err(Error::file(path, format_args!("it has no column `{key}`"), "add a heading row that names it"));
+            return Err(Error::file(
+                path,
+                format_args!("it has no column `{key}`"),
+                "add a heading row that names it",
+            ));
         }
         let mut named = sheet.columns.iter().enumerate().filter(|(_, column)| !column.0.is_empty());
         if let Some((_, twice)) = named.find(|(index, column)| sheet.column(&column.0) != Some(*index)) {
@@ -57,7 +61,8 @@ impl Sheet {
     }
 
     fn take_headings(&mut self, line: &str, key: &str) -> Option<char> {
-        let plain = |cell: &str| cells::heading_and_unit(cell).0.trim_start_matches(['#', ' ']).to_lowercase();
+        let plain =
+            |cell: &str| cells::heading_and_unit(cell).0.trim_start_matches(['#', ' ']).to_lowercase();
         let separators = cells::SEPARATORS.into_iter().filter(|&separator| separator != cells::SPACES);
         let splits = separators.map(|separator| (separator, cells::split(line, separator)));
         let with_key = splits.filter(|(_, headings)| headings.iter().any(|heading| plain(heading) == key));
@@ -74,7 +79,11 @@ impl Sheet {
         }
         if row.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
             let problem = format_args!("line {line_number} has more cells than there are headings");
-            return Err(Error::file(&self.path, problem, format_args!("put cells that hold `{separator}` in quotes")));
+            return Err(Error::file(
+                &self.path,
+                problem,
+                format_args!("put cells that hold `{separator}` in quotes"),
+            ));
         }
         row.resize(self.columns.len(), String::new());
         self.rows.push((line_number, row));

@@ -109,7 +109,8 @@ mod tests {
 
     #[test]
     fn skipped_rows_are_gaps() {
-        let found = timing((0..9000).filter(|n| *n != 50 && !(4000..4500).contains(n)).map(|n| f64::from(n) / 1e3));
+        let found =
+            timing((0..9000).filter(|n| *n != 50 && !(4000..4500).contains(n)).map(|n| f64::from(n) / 1e3));
         assert_eq!((found.rate, found.runs), (1000.0, vec![(0, 0), (50, 51), (3999, 4500)]));
     }
 }

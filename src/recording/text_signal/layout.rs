@@ -53,8 +53,10 @@ impl Layout {
             lines.push((position, line.to_owned()));
             Ok(lines.len() < SAMPLED_LINES && position < 4 * limits::LINE_BYTES as u64)
         })?;
-        let split = |separator| lines.iter().map(|(_, line)| cells::split(line, separator)).collect::<Vec<_>>();
-        let wide_rows = |&separator: &char| split(separator).iter().filter(|r| r.len() > 1 && is_data(r)).count();
+        let split =
+            |separator| lines.iter().map(|(_, line)| cells::split(line, separator)).collect::<Vec<_>>();
+        let wide_rows =
+            |&separator: &char| split(separator).iter().filter(|r| r.len() > 1 && is_data(r)).count();
         let most = cells::SEPARATORS.iter().map(wide_rows).max().unwrap_or(0);
         let single_rows = split('\t').iter().filter(|row| row.len() == 1 && is_data(row)).count();
         // The order settles ties: with semicolons between the cells, commas are decimal commas.
@@ -62,7 +64,8 @@ impl Layout {
         let mut separator = widest.filter(|_| 2 * most > single_rows).unwrap_or('\t');
         let mut rows = split(separator);
         let no_samples = || {
-            let cure = "give an HDF5, WFDB, EDF or BDF recording, or text with a column of numbers for each lead";
+            let cure =
+                "give an HDF5, WFDB, EDF or BDF recording, or text with a column of numbers for each lead";
             Error::file(path, "not a recording: it is text without columns of samples", cure)
         };
         let mut first = first_data_row(&rows).ok_or_else(no_samples)?;
@@ -91,22 +94,36 @@ impl Layout {
         if unit_row.is_some() {
             headings = above.next();
         }
-        let used = |row: &[Cow<str>]| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        let used =
+            |row: &[Cow<str>]| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let used_width = data.iter().map(|row| used(row)).max().unwrap_or(width);
         // A line with one cell above several columns is a title, and so is a comment that does not fit.
-        let headings = headings.filter(|row| used(row) == used_width || used(row) > 1 && !is_comment_or_empty(row));
-        if let Some(count) = headings.map(|row| used(row)).filter(|&count| count < used_width || count > width) {
+        let headings =
+            headings.filter(|row| used(row) == used_width || used(row) > 1 && !is_comment_or_empty(row));
+        if let Some(count) =
+            headings.map(|row| used(row)).filter(|&count| count < used_width || count > width)
+        {
             let problem = format_args!("it has {count} headings over {used_width} columns");
-            return Err(Error::file(path, problem, "give each column one heading, and with decimal commas use `;`"));
+            return Err(Error::file(
+                path,
+                problem,
+                "give each column one heading, and with decimal commas use `;`",
+            ));
         }
         let cell = |row: Option<&Vec<Cow<str>>>, index: usize| {
-            row.and_then(|row| row.get(index)).map_or(String::new(), |c| c.trim_start_matches(['#', ' ']).to_owned())
+            row.and_then(|row| row.get(index))
+                .map_or(String::new(), |c| c.trim_start_matches(['#', ' ']).to_owned())
         };
         let describe = |index: usize| {
-            let values: Vec<&str> = data.iter().filter_map(|row| row.get(index)).map(|cell| &**cell).collect();
+            let values: Vec<&str> =
+                data.iter().filter_map(|row| row.get(index)).map(|cell| &**cell).collect();
             column(&cell(headings, index), &cell(unit_row, index), &values)
         };
-        Ok(Self { separator, columns: (0..width).map(describe).collect(), first_row: (lines[first].0, first + 1) })
+        Ok(Self {
+            separator,
+            columns: (0..width).map(describe).collect(),
+            first_row: (lines[first].0, first + 1),
+        })
     }
 }
 
@@ -118,7 +135,8 @@ fn first_data_row(rows: &[Vec<Cow<str>>]) -> Option<usize> {
     let width = *widths.get(widths.len() / 2).filter(|_| widths.len() > 1)?;
     let words = |row: &[Cow<str>]| row.iter().filter(|cell| cells::clock_seconds(cell).is_none()).count();
     let usual_words = rows.iter().filter(|row| is_data(row)).map(|row| words(row)).min()?;
-    let is_sample = |row: &Vec<Cow<str>>| row.len() == width && words(row) <= usual_words && !is_comment_or_empty(row);
+    let is_sample =
+        |row: &Vec<Cow<str>>| row.len() == width && words(row) <= usual_words && !is_comment_or_empty(row);
     (0..rows.len()).find(|&index| {
         let mut following = rows[index..].iter().filter(|row| !is_comment_or_empty(row)).take(4);
         is_sample(&rows[index]) && following.all(|row| is_data(row) || words(row) == 0)

@@ -33,7 +33,8 @@ struct TextReader {
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let text = TextFile::new(ByteFile::open(path)?)?;
     let layout = Layout::detect(&text)?;
-    let signals = (0..layout.columns.len()).filter(|&index| layout.columns[index].role == Role::Signal).collect();
+    let signals =
+        (0..layout.columns.len()).filter(|&index| layout.columns[index].role == Role::Signal).collect();
     let mut reader = TextReader { text, layout, signals, index: Vec::new(), rows: 0, runs: vec![(0, 0)] };
     let mut warnings = Vec::new();
     let time = reader.layout.columns.iter().enumerate().find_map(|(index, column)| match column.role {
@@ -47,7 +48,8 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     {
         reader.runs = runs;
         // Without a unit, only seconds are believed: no other unit gives an ECG's rate from steps this small.
-        rate_hz = unit_s.map(|unit_s| rate / unit_s).or(Some(rate).filter(|rate| limits::RATE_HZ.contains(rate)));
+        rate_hz =
+            unit_s.map(|unit_s| rate / unit_s).or(Some(rate).filter(|rate| limits::RATE_HZ.contains(rate)));
         if rate_hz.is_none() && options.rate_hz.is_none() {
             let problem = format_args!("its time column has steps of {:.6} and no unit", 1.0 / rate);
             return Err(Error::file(path, problem, "head it `time (ms)` or `time (s)`, or give --fs HZ"));
@@ -55,7 +57,8 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     }
     let samples = reader.runs.last().map_or(0, |&(row, sample)| sample + reader.rows - row);
     let describe = |&index: &usize| {
-        let (name, unit) = (reader.layout.columns[index].name.clone(), reader.layout.columns[index].unit.clone());
+        let (name, unit) =
+            (reader.layout.columns[index].name.clone(), reader.layout.columns[index].unit.clone());
         Channel { name, unit, gain: 1.0, zero: 0.0, rate_hz, samples, integer: false }
     };
     let channels = reader.signals.iter().map(describe).collect();
@@ -100,7 +103,10 @@ impl TextReader {
             }
             for cell in self.signals.iter().map(|&column| &cells[column]) {
                 if cells::number(cell).is_none() {
-                    return refuse(line_number, &format!("holds \"{}\", which is not a number", truncated(cell, 40)));
+                    return refuse(
+                        line_number,
+                        &format!("holds \"{}\", which is not a number", truncated(cell, 40)),
+                    );
                 }
                 decimal_point = decimal_point.or(cell.contains('.').then_some(line_number));
                 decimal_comma = decimal_comma.or(cell.contains(',').then_some(line_number));
@@ -119,14 +125,21 @@ impl TextReader {
             Ok(true)
         })?;
         if let (Some(point), Some(comma)) = (decimal_point, decimal_comma) {
-            let problem = format_args!("its numbers have points (line {point}) as well as commas (line {comma})");
-            return Err(Error::file(path, problem, "save it with one decimal mark and no thousands separator"));
+            let problem =
+                format_args!("its numbers have points (line {point}) as well as commas (line {comma})");
+            return Err(Error::file(
+                path,
+                problem,
+                "save it with one decimal mark and no thousands separator",
+            ));
         }
         if let Some(line) = short_line {
             warnings.push(format!("the last line ({line}) is incomplete and is left out"));
         }
         if empty_rows > 0 && time_column.is_none() {
-            warnings.push(format!("{empty_rows} empty lines between samples are skipped; write NaN for a missing sample"));
+            warnings.push(format!(
+                "{empty_rows} empty lines between samples are skipped; write NaN for a missing sample"
+            ));
         }
         (self.index, self.rows) = (index, rows);
         Ok(clock)

@@ -42,7 +42,9 @@ pub fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Annotation>> 
             (AUX, length) => {
                 let note = text::field(bytes.get(..length)?);
                 bytes = bytes.get(length.next_multiple_of(2)..).unwrap_or_default();
-                if let Some(rate) = note.strip_prefix(TIME_RESOLUTION).and_then(|rate| rate.trim().parse().ok()) {
+                if let Some(rate) =
+                    note.strip_prefix(TIME_RESOLUTION).and_then(|rate| rate.trim().parse().ok())
+                {
                     ticks_per_s = rate;
                     annotations.pop();
                 } else if let Some(last) = annotations.last_mut() {
@@ -55,7 +57,11 @@ pub fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Annotation>> 
                 ticks += step as i64;
                 if code != 0 {
                     let symbol = char::from(*SYMBOLS.get(usize::from(code)).unwrap_or(&b'?'));
-                    annotations.push(Annotation { time_s: ticks as f64 / ticks_per_s, symbol, note: String::new() });
+                    annotations.push(Annotation {
+                        time_s: ticks as f64 / ticks_per_s,
+                        symbol,
+                        note: String::new(),
+                    });
                 }
             }
         }
@@ -70,7 +76,11 @@ pub fn encode_notes(notes: &[crate::recording::Event], frame_rate_hz: f64) -> Ve
     for note in notes {
         let (frame, text) = ((note.time_s * frame_rate_hz).round() as i64, text::truncated(&note.text, 255));
         let step = (frame - last_frame) as u32;
-        bytes.extend([SKIP << 10, (step >> 16) as u16, step as u16, NOTE << 10, AUX << 10 | text.len() as u16].map(u16::to_le_bytes).concat());
+        bytes.extend(
+            [SKIP << 10, (step >> 16) as u16, step as u16, NOTE << 10, AUX << 10 | text.len() as u16]
+                .map(u16::to_le_bytes)
+                .concat(),
+        );
         bytes.extend(text.bytes().chain(std::iter::repeat_n(0, text.len() % 2)));
         last_frame = frame;
     }

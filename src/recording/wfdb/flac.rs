@@ -49,11 +49,13 @@ impl FlacIndex {
     pub fn read(&self, file: &ByteFile, first: u64, count: usize) -> Result<Vec<Vec<i32>>> {
         let from = self.frames.partition_point(|frame| frame.0 <= first) - 1;
         let to = self.frames.partition_point(|frame| frame.0 < first + count as u64);
-        let bytes = file.read_up_to(self.frames[from].1, (self.frames[to].1 - self.frames[from].1) as usize)?;
+        let bytes =
+            file.read_up_to(self.frames[from].1, (self.frames[to].1 - self.frames[from].1) as usize)?;
         let (mut cursor, mut buffer) = (Cursor::new(&bytes[..]), Vec::new());
         let mut out = vec![Vec::with_capacity(count); self.channels];
         for &(start, _) in &self.frames[from..to] {
-            let block = next_block(&mut cursor, buffer).filter(|block| block.channels() as usize == self.channels);
+            let block =
+                next_block(&mut cursor, buffer).filter(|block| block.channels() as usize == self.channels);
             let block = block.ok_or_else(|| Error::damaged(&file.path, "it changed while it was read"))?;
             for (channel, out) in out.iter_mut().enumerate() {
                 let values = block.channel(channel as u32).iter().skip(first.saturating_sub(start) as usize);

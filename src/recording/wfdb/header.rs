@@ -14,6 +14,7 @@ pub struct Header {
     pub frame_rate_hz: f64,
     pub frames: Option<u64>,
     pub signals: Vec<Signal>,
+    pub is_synthetic: bool,
     /// Name and length of each segment; empty for an ordinary record.
     pub segments: Vec<(String, u64)>,
 }
@@ -49,12 +50,14 @@ pub fn parse(bytes: &[u8]) -> Parsed<Header> {
     if signals > limits::CHANNELS {
         return Err(format!("it declares {signals} signals, over the limit of {}", limits::CHANNELS));
     }
-    let rate = fields.next().map(|rate| number(rate.split(['/', '(']).next().unwrap_or(rate), "sampling rate"));
+    let rate =
+        fields.next().map(|rate| number(rate.split(['/', '(']).next().unwrap_or(rate), "sampling rate"));
     let frames = fields.next().map(|frames| number::<u64>(frames, "number of samples")).transpose()?;
     let mut header = Header {
         frame_rate_hz: rate.transpose()?.unwrap_or(DEFAULT_RATE_HZ),
         frames: frames.filter(|&frames| frames > 0),
         signals: Vec::new(),
+        is_synthetic: text.contains(super::SYNTHETIC_COMMENT),
         segments: Vec::new(),
     };
     let (declared, what) = if segments > 0 { (segments, "segments") } else { (signals, "signals") };
@@ -83,7 +86,9 @@ pub fn looks_like_header(start: &[u8]) -> bool {
 
 fn content_lines(text: &str) -> impl Iterator<Item = &str> {
     let blank = |c: char| c.is_whitespace() || c.is_control();
-    text.split(['\n', '\r']).map(move |line| line.trim_matches(blank)).filter(|l| !l.is_empty() && !l.starts_with('#'))
+    text.split(['\n', '\r'])
+        .map(move |line| line.trim_matches(blank))
+        .filter(|l| !l.is_empty() && !l.starts_with('#'))
 }
 
 fn number<T: std::str::FromStr>(field: &str, what: &str) -> Parsed<T> {
@@ -107,7 +112,9 @@ fn signal(line: &str) -> Parsed<Signal> {
     };
     let packing = match number::<u32>(&digits(format), "signal format")? {
         0 => None,
-        code => Some(Packing::from_code(code).ok_or_else(|| format!("signal format {code} is not a WFDB format"))?),
+        code => Some(
+            Packing::from_code(code).ok_or_else(|| format!("signal format {code} is not a WFDB format"))?,
+        ),
     };
     let per_frame = suffix('x', 1, "samples per frame")?.max(1);
     if per_frame > limits::FRAME_SAMPLES {

@@ -18,6 +18,7 @@ pub use header::looks_like_header;
 use header::{Header, Signal};
 use segment::{NULL_NAME, Segment, beside};
 
+pub const SYNTHETIC_COMMENT: &str = "# synthetic, made by hfecg synth";
 /// Samples, over all signals of a file, that are decoded at a time.
 const PIECE_SAMPLES: u64 = 1 << 16;
 /// Segments kept open: a record may have more than a process may have open files.
@@ -44,7 +45,9 @@ struct WfdbReader {
 
 fn read_header(path: &Path) -> Result<Header> {
     let bytes = ByteFile::open(path)?.read_whole(limits::HEADER_BYTES, "a WFDB header")?;
-    let invalid = |problem| Error::file(path, format_args!("not a valid WFDB header: {problem}"), "correct or replace it");
+    let invalid = |problem| {
+        Error::file(path, format_args!("not a valid WFDB header: {problem}"), "correct or replace it")
+    };
     header::parse(&bytes).map_err(invalid)
 }
 
@@ -57,14 +60,18 @@ pub fn segment_headers(path: &Path) -> Vec<PathBuf> {
 pub fn open(path: &Path) -> Result<Source> {
     let header = read_header(path)?;
     let (mut files, mut warnings) = (vec![path.to_owned()], Vec::new());
-    let frame_rate_hz = header.frame_rate_hz;
+    let (frame_rate_hz, format) =
+        (header.frame_rate_hz, if header.is_synthetic { "synthetic WFDB" } else { "WFDB" });
     let (reader, frames) = if header.segments.is_empty() {
         single(path, header, &mut files, &mut warnings)?
     } else {
         segmented(path, &header, &mut files, &mut warnings)?
     };
     for signal in reader.layout.iter().filter(|signal| !signal.calibrated) {
-        warnings.push(format!("{} has no gain, so its amplitudes are uncalibrated (200 counts a mV)", signal.name));
+        warnings.push(format!(
+            "{} has no gain, so its amplitudes are uncalibrated (200 counts a mV)",
+            signal.name
+        ));
     }
     let describe = |(signal, &integer): (&Signal, &bool)| Channel {
         name: signal.name.clone(),
@@ -77,10 +84,15 @@ pub fn open(path: &Path) -> Result<Source> {
     };
     let channels = reader.layout.iter().zip(&reader.integer).map(describe).collect();
     let events = read_events(path, frame_rate_hz, &mut files, &mut warnings);
-    Ok(Source { format: "WFDB", channels, reader: Box::new(reader), events, warnings, files })
+    Ok(Source { format, channels, reader: Box::new(reader), events, warnings, files })
 }
 
-fn read_events(path: &Path, frame_rate_hz: f64, files: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Vec<Event> {
+fn read_events(
+    path: &Path,
+    frame_rate_hz: f64,
+    files: &mut Vec<PathBuf>,
+    warnings: &mut Vec<String>,
+) -> Vec<Event> {
     let path = path.with_extension("event");
     if !path.is_file() {
         return Vec::new();
@@ -90,10 +102,19 @@ fn read_events(path: &Path, frame_rate_hz: f64, files: &mut Vec<PathBuf>, warnin
         Vec::new()
     });
     files.push(path);
-    notes.into_iter().filter(|a| !a.note.is_empty()).map(|a| Event { time_s: a.time_s, text: a.note }).collect()
+    notes
+        .into_iter()
+        .filter(|a| !a.note.is_empty())
+        .map(|a| Event { time_s: a.time_s, text: a.note })
+        .collect()
 }
 
-fn single(path: &Path, header: Header, files: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Result<(WfdbReader, u64)> {
+fn single(
+    path: &Path,
+    header: Header,
+    files: &mut Vec<PathBuf>,
+    warnings: &mut Vec<String>,
+) -> Result<(WfdbReader, u64)> {
     let segment = Segment::open(path, header.clone())?;
     files.extend(segment.paths.iter().cloned());
     let (shortest, longest) = segment.stored_frames();
@@ -103,7 +124,9 @@ fn single(path: &Path, header: Header, files: &mut Vec<PathBuf>, warnings: &mut 
     let slack = header.signals.iter().map(|signal| signal.skew_frames).max().unwrap_or(0) + 2;
     if shortest < declared || longest > declared.saturating_add(slack) {
         let stored = if shortest < declared { shortest } else { longest };
-        warnings.push(format!("the header declares {declared} samples but a signal file holds {stored}; {frames} are read"));
+        warnings.push(format!(
+            "the header declares {declared} samples but a signal file holds {stored}; {frames} are read"
+        ));
     }
     let layout = header.signals.clone();
     let signals = (0..layout.len()).map(Some).collect();
@@ -112,7 +135,12 @@ fn single(path: &Path, header: Header, files: &mut Vec<PathBuf>, warnings: &mut 
     Ok((WfdbReader { integer: vec![true; layout.len()], layout, parts, open }, frames))
 }
 
-fn segmented(path: &Path, header: &Header, files: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Result<(WfdbReader, u64)> {
+fn segmented(
+    path: &Path,
+    header: &Header,
+    files: &mut Vec<PathBuf>,
+    warnings: &mut Vec<String>,
+) -> Result<(WfdbReader, u64)> {
     let (mut layout, mut parts, mut total) = (Vec::<Signal>::new(), Vec::new(), 0u64);
     // A first segment without samples lists the signals, which later segments then give by name.
     let by_name = header.segments[0].1 == 0;
@@ -133,7 +161,8 @@ fn segmented(path: &Path, header: &Header, files: &mut Vec<PathBuf>, warnings: &
         }
         let segment = Segment::open(&path, header.clone())?;
         if segment.stored_frames().0 < *frames {
-            warnings.push(format!("segment {name} holds fewer than its {frames} samples; the rest are missing"));
+            warnings
+                .push(format!("segment {name} holds fewer than its {frames} samples; the rest are missing"));
         }
         files.extend(segment.paths);
         let find = |(index, wanted): (usize, &Signal)| match by_name {
@@ -141,13 +170,22 @@ fn segmented(path: &Path, header: &Header, files: &mut Vec<PathBuf>, warnings: &
             false => (index < header.signals.len()).then_some(index),
         };
         let signals: Vec<Option<usize>> = layout.iter().enumerate().map(find).collect();
-        if signals.iter().zip(&layout).any(|(s, l)| s.is_some_and(|s| header.signals[s].per_frame != l.per_frame)) {
-            return Err(Error::file(&path, "its rates differ from the record's", "analyse this segment by itself"));
+        if signals
+            .iter()
+            .zip(&layout)
+            .any(|(s, l)| s.is_some_and(|s| header.signals[s].per_frame != l.per_frame))
+        {
+            return Err(Error::file(
+                &path,
+                "its rates differ from the record's",
+                "analyse this segment by itself",
+            ));
         }
         parts.push(Part { first_frame, frames: *frames, path, header, signals });
     }
     let is_uniform = |(channel, wanted): (usize, &Signal)| {
-        let mut present = parts.iter().filter_map(|part| part.header.signals.get((*part.signals.get(channel)?)?));
+        let mut present =
+            parts.iter().filter_map(|part| part.header.signals.get((*part.signals.get(channel)?)?));
         present.all(|signal| scale_to(signal, wanted) == 1.0 && signal.baseline == wanted.baseline)
     };
     let integer = layout.iter().enumerate().map(is_uniform).collect();
@@ -176,7 +214,8 @@ impl WfdbReader {
         let per_frame = self.layout[channels[0]].per_frame;
         let end = start + rows[0].len() as u64;
         rows.iter_mut().for_each(|row| row.put_missing(0, row.len()));
-        let first_part = self.parts.partition_point(|part| part.first_frame + part.frames <= start / per_frame);
+        let first_part =
+            self.parts.partition_point(|part| part.first_frame + part.frames <= start / per_frame);
         for (index, part) in self.parts.iter().enumerate().skip(first_part) {
             let origin = part.first_frame * per_frame;
             if origin >= end {
@@ -197,7 +236,10 @@ impl WfdbReader {
                     let (signal, wanted) = (&segment.signals[signal], &self.layout[channel]);
                     let scale = scale_to(signal, wanted);
                     let value = |count: i32| (f64::from(count) - signal.baseline) * scale + wanted.baseline;
-                    row.put_floats(at, counts.map(|count| if count == MISSING { f64::NAN } else { value(count) }));
+                    row.put_floats(
+                        at,
+                        counts.map(|count| if count == MISSING { f64::NAN } else { value(count) }),
+                    );
                 }
             }
         }

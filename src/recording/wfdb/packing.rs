@@ -17,7 +17,9 @@ pub enum Packing {
     Split10,
     /// Format 311: three samples in one 32-bit word.
     Word10,
-    Flac { bits: u32 },
+    Flac {
+        bits: u32,
+    },
 }
 
 impl Packing {
@@ -63,7 +65,10 @@ impl Packing {
 
     /// Unpacks whole groups. Differences stay differences, and FLAC is not decoded here.
     pub fn unpack(self, bytes: &[u8]) -> Vec<i32> {
-        fn each<const BYTES: usize, const N: usize>(bytes: &[u8], group: impl Fn([u8; BYTES]) -> [i32; N]) -> Vec<i32> {
+        fn each<const BYTES: usize, const N: usize>(
+            bytes: &[u8],
+            group: impl Fn([u8; BYTES]) -> [i32; N],
+        ) -> Vec<i32> {
             bytes.as_chunks().0.iter().map(|bytes| group(*bytes)).collect::<Vec<_>>().into_flattened()
         }
         let word = |low: u8, high: u8| u32::from(u16::from_le_bytes([low, high]));
@@ -80,7 +85,9 @@ impl Packing {
                 let (first, second) = (word(a, b), word(c, d));
                 [first >> 1, second >> 1, first >> 11 | second >> 11 << 5].map(|bits| sample(bits, 10))
             }),
-            Self::Word10 => each(bytes, |b| [0, 10, 20].map(|shift| sample(u32::from_le_bytes(b) >> shift, 10))),
+            Self::Word10 => {
+                each(bytes, |b| [0, 10, 20].map(|shift| sample(u32::from_le_bytes(b) >> shift, 10)))
+            }
         }
     }
 }

@@ -38,10 +38,13 @@ impl Segment {
         let signals = header.signals;
         let (mut paths, mut files, mut places) = (Vec::new(), Vec::new(), vec![None; signals.len()]);
         for (index, signal) in signals.iter().enumerate() {
-            let Some(packing) = signal.packing.filter(|_| signal.file != NULL_NAME && places[index].is_none()) else {
+            let Some(packing) =
+                signal.packing.filter(|_| signal.file != NULL_NAME && places[index].is_none())
+            else {
                 continue;
             };
-            let members: Vec<usize> = (index..signals.len()).filter(|&i| signals[i].file == signal.file).collect();
+            let members: Vec<usize> =
+                (index..signals.len()).filter(|&i| signals[i].file == signal.file).collect();
             members.iter().enumerate().for_each(|(slot, &member)| places[member] = Some((files.len(), slot)));
             let members: Vec<&Signal> = members.iter().map(|&member| &signals[member]).collect();
             let file = beside(path, &signal.file)?;
@@ -65,7 +68,8 @@ impl Segment {
     pub fn read(&self, signals: &[usize], frames: Range<u64>) -> Result<Vec<Vec<i32>>> {
         let mut out = vec![Vec::new(); signals.len()];
         // Signals that share a file and a skew are decoded together.
-        let source = |signal: usize| self.places[signal].map(|(file, _)| (file, self.signals[signal].skew_frames));
+        let source =
+            |signal: usize| self.places[signal].map(|(file, _)| (file, self.signals[signal].skew_frames));
         let mut sources: Vec<(usize, u64)> = signals.iter().filter_map(|&signal| source(signal)).collect();
         sources.sort_unstable();
         sources.dedup();
@@ -77,7 +81,8 @@ impl Segment {
             }
             let decoded = file.read(stored)?;
             for (out, &signal) in out.iter_mut().zip(signals) {
-                if let Some((_, slot)) = self.places[signal].filter(|_| source(signal) == Some((index, skew))) {
+                if let Some((_, slot)) = self.places[signal].filter(|_| source(signal) == Some((index, skew)))
+                {
                     *out = decoded.signal(slot);
                 }
             }

@@ -40,7 +40,8 @@ impl SignalFile {
             frame_samples += signal.per_frame;
         }
         let is_flac = matches!(packing, Packing::Flac { .. });
-        let unlike = |s: &&Signal| s.packing != Some(packing) || is_flac && s.per_frame != signals[0].per_frame;
+        let unlike =
+            |s: &&Signal| s.packing != Some(packing) || is_flac && s.per_frame != signals[0].per_frame;
         if frame_samples > limits::FRAME_SAMPLES || signals.iter().any(unlike) {
             return Err(Error::file(path, "the header gives it an impossible frame", "correct the header"));
         }
@@ -78,8 +79,14 @@ impl SignalFile {
             }
             Access::Flac(index) => {
                 let (per_frame, count) = (self.slots[0].len(), (frames.end - frames.start) as usize);
-                let channels = index.read(&self.file, self.offset + frames.start * per_frame as u64, count * per_frame)?;
-                let frame = |n: usize| channels.iter().flat_map(move |c| c.iter().skip(n * per_frame).take(per_frame));
+                let channels = index.read(
+                    &self.file,
+                    self.offset + frames.start * per_frame as u64,
+                    count * per_frame,
+                )?;
+                let frame = |n: usize| {
+                    channels.iter().flat_map(move |c| c.iter().skip(n * per_frame).take(per_frame))
+                };
                 (0..count).flat_map(frame).copied().collect()
             }
         };

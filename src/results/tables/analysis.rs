@@ -3,7 +3,8 @@
 use super::{AVERAGING, BAND, LEAD, STATUS, count, double, single, text};
 use crate::results::table::{Column, Schema};
 
-const BEAT: &[Column] = &[count("beat", "number of the beat, from 0"), double("time_s", "s", "R, from the start of the file")];
+const BEAT: &[Column] =
+    &[count("beat", "number of the beat, from 0"), double("time_s", "s", "R, from the start of the file")];
 
 pub const BEATS: Schema = Schema {
     name: "beats",
@@ -35,12 +36,16 @@ const BAND_PARAMETERS: &[Column] = &[
     STATUS,
 ];
 
-pub const HFQRS: Schema = Schema { name: "hfqrs", row: "lead, band and averaging", parts: &[BAND_PARAMETERS] };
+pub const HFQRS: Schema =
+    Schema { name: "hfqrs", row: "lead, band and averaging", parts: &[BAND_PARAMETERS] };
 
 pub const TREND: Schema = Schema {
     name: "trend",
     row: "epoch, lead, band and averaging",
-    parts: &[&[double("start_s", "s", "start of the epoch"), double("end_s", "s", "end of the epoch")], BAND_PARAMETERS],
+    parts: &[
+        &[double("start_s", "s", "start of the epoch"), double("end_s", "s", "end of the epoch")],
+        BAND_PARAMETERS,
+    ],
 };
 
 const MARKS: &[Column] = &[
@@ -58,8 +63,11 @@ const MARKS: &[Column] = &[
 
 const SHORT_STATUS: Column = text("status", 16, "`ok`, or why cells are empty");
 
-pub const WAVES: Schema =
-    Schema { name: "waves", row: "beat of any class and lead", parts: &[BEAT, &[LEAD], MARKS, &[SHORT_STATUS]] };
+pub const WAVES: Schema = Schema {
+    name: "waves",
+    row: "beat of any class and lead",
+    parts: &[BEAT, &[LEAD], MARKS, &[SHORT_STATUS]],
+};
 
 pub const AVERAGE_WAVES: Schema =
     Schema { name: "average_waves", row: "lead of the averaged beat", parts: &[&[LEAD], MARKS] };
@@ -74,7 +82,11 @@ pub const MEASURES: Schema = Schema {
             single("slope_up", "µV/ms", "steepest fitted line between Q and R"),
             single("slope_down", "µV/ms", "steepest fitted line between R and S"),
             single("slope_terminal", "µV/ms", "steepest fitted line between S and the QRS end"),
-            single("slope_up_norm", "µV/ms", "`slope_up` times the median R within ±7.5 s over the beat's own"),
+            single(
+                "slope_up_norm",
+                "µV/ms",
+                "`slope_up` times the median R within ±7.5 s over the beat's own",
+            ),
             single("slope_down_norm", "µV/ms", "`slope_down`, scaled alike"),
             single("angle_r_deg", "°", "angle between the up and down lines"),
             single("angle_u_deg", "°", "angle between the up line and the line from U to D"),
@@ -145,9 +157,23 @@ pub const QUALITY: Schema = Schema {
         LEAD,
         double("start_s", "s", "start of the span"),
         double("end_s", "s", "end of the span"),
-        text("problem", 16, "`missing`, `flat`, `no_signal`, `clipped`, `pop`, `noise`, `mains` or `lead_reversal`"),
+        text(
+            "problem",
+            16,
+            "`missing`, `flat`, `no_signal`, `clipped`, `pop`, `noise`, `mains` or `lead_reversal`",
+        ),
     ]],
 };
 
-pub const ALL: [&Schema; 10] =
-    [&BEATS, &HFQRS, &TREND, &WAVES, &MEASURES, &LATE_POTENTIALS, &MODULATION, &QUALITY, &AVERAGE_WAVES, &EXAMPLE_BEAT];
+pub const ALL: [&Schema; 10] = [
+    &BEATS,
+    &HFQRS,
+    &TREND,
+    &WAVES,
+    &MEASURES,
+    &LATE_POTENTIALS,
+    &MODULATION,
+    &QUALITY,
+    &AVERAGE_WAVES,
+    &EXAMPLE_BEAT,
+];

@@ -27,5 +27,6 @@ const fn text(name: &'static str, bytes: usize, about: &'static str) -> Column {
 const LEAD: Column = text("lead", 72, "lead");
 const BAND: Column = text("band", 16, "band");
 const AVERAGING: Column = text("averaging", 8, "`coherent` or `envelope`");
-const INDEX: Column = text("index", 24, "a column of `measures`, or a band's `rms_qrs_uv` as `hf_rms_uv` and so on");
+const INDEX: Column =
+    text("index", 24, "a column of `measures`, or a band's `rms_qrs_uv` as `hf_rms_uv` and so on");
 const STATUS: Column = text("status", 96, "`ok`, or why cells are empty");

@@ -1,0 +1,75 @@
+//! Correlation, regression and covariance ellipses.
+
+use nalgebra::{DMatrix, DVector};
+use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
+
+use super::{NO_VARIATION, Supported, ranks, two_sided_t, varies};
+use crate::dsp::summary::{mean, sd};
+
+/// Values less their mean, over their SD.
+pub(super) fn standardised(values: &[f64]) -> Supported<Vec<f64>> {
+    let (centre, spread) = (mean(values.iter().copied()), sd(values));
+    if varies(values) {
+        Ok(values.iter().map(|value| (value - centre) / spread).collect())
+    } else {
+        Err(NO_VARIATION)
+    }
+}
+
+/// The correlation and its p-value.
+pub fn pearson(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
+    if x.len() < 3 {
+        return Err("a correlation needs 3 subjects");
+    }
+    let products = standardised(x)?.into_iter().zip(standardised(y)?).map(|(x, y)| x * y);
+    let (r, freedom) =
+        ((products.sum::<f64>() / (x.len() - 1) as f64).clamp(-1.0, 1.0), (x.len() - 2) as f64);
+    Ok([r, two_sided_t(r * (freedom / (1.0 - r * r)).sqrt(), freedom)?])
+}
+
+pub fn spearman(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
+    pearson(&ranks(x).0, &ranks(y).0)
+}
+
+/// The R² of the least-squares fit of `y` by a constant and the predictors.
+pub fn r_squared(predictors: &[&[f64]], y: &[f64]) -> Supported<f64> {
+    if y.len() < predictors.len() + 2 {
+        return Err("too few subjects for this regression");
+    }
+    let columns = predictors
+        .iter()
+        .map(|values| standardised(values).map(DVector::from_vec))
+        .collect::<Supported<Vec<_>>>()?;
+    let (x, y) = (DMatrix::from_columns(&columns), DVector::from_vec(standardised(y)?));
+    let svd = x.clone().svd(true, true);
+    if svd.rank(1e-8) < predictors.len() {
+        return Err("the predictors are collinear");
+    }
+    let fitted = x * svd.solve(&y, 0.0)?;
+    Ok((fitted.norm_squared() / y.norm_squared()).min(1.0))
+}
+
+/// The F-test that `added` of a model's `terms` raise its R² by `gain`, to `r_squared`, by chance.
+pub fn f_test(gain: f64, r_squared: f64, added: usize, terms: usize, subjects: usize) -> f64 {
+    let freedom = (subjects - terms - 1) as f64;
+    let f = gain.max(0.0) / added as f64 / ((1.0 - r_squared) / freedom);
+    FisherSnedecor::new(added as f64, freedom)
+        .ok()
+        .filter(|_| !f.is_nan())
+        .map_or(f64::NAN, |distribution| distribution.sf(f))
+}
+
+/// The semi-major axis, the semi-minor axis and the angle in degrees of the 95 % ellipse.
+pub fn ellipse(x: &[f64], y: &[f64]) -> Supported<[f64; 3]> {
+    let covariance = pearson(x, y)?[0] * sd(x) * sd(y);
+    let eigen =
+        nalgebra::Matrix2::new(sd(x).powi(2), covariance, covariance, sd(y).powi(2)).symmetric_eigen();
+    let scale = ChiSquared::new(2.0).map_or(f64::NAN, |distribution| distribution.inverse_cdf(0.95));
+    let major = eigen.eigenvalues.imax();
+    let semi_axis = |axis: usize| (scale * eigen.eigenvalues[axis].max(0.0)).sqrt();
+    Ok([
+        semi_axis(major),
+        semi_axis(1 - major),
+        (eigen.eigenvectors[(1, major)] / eigen.eigenvectors[(0, major)]).atan().to_degrees(),
+    ])
+}

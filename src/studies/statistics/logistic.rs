@@ -1,0 +1,80 @@
+//! The ROC area of several parameters together, by unpenalised logistic regression.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Supported;
+use super::association::standardised;
+use super::location::auc;
+
+const SEPARATED: &str =
+    "the groups separate completely, so the model has no best fit; it needs more subjects";
+
+pub struct Areas {
+    pub in_sample: Supported<f64>,
+    pub leave_one_out: Supported<f64>,
+}
+
+/// Each of `parameters` holds the values of group a, which has `in_a` subjects, and then those of group b.
+pub fn areas(parameters: &[Vec<f64>], in_a: usize) -> Areas {
+    // A parameter that does not vary adds nothing to the constant.
+    let subjects = parameters[0].len();
+    let varying = parameters.iter().filter_map(|values| standardised(values).ok());
+    let columns: Vec<DVector<f64>> =
+        std::iter::once(vec![1.0; subjects]).chain(varying).map(DVector::from_vec).collect();
+    if subjects <= columns.len() + 1 || in_a < 2 || subjects - in_a < 2 {
+        let too_few = Err("too few subjects for a model of five parameters");
+        return Areas { in_sample: too_few, leave_one_out: too_few };
+    }
+    let (x, y) =
+        (DMatrix::from_columns(&columns), DVector::from_fn(subjects, |row, _| f64::from(row < in_a)));
+    let area = |scores: &[f64]| auc(&scores[..in_a], &scores[in_a..]);
+    let in_sample = match fit(&x, &y) {
+        Ok(coefficients) => area((&x * coefficients).as_slice()),
+        // However its coefficients grow, such a model ranks every subject rightly.
+        Err(SEPARATED) => Ok(1.0),
+        Err(reason) => Err(reason),
+    };
+    let held_out =
+        |row: usize| Ok(x.row(row).tr_dot(&fit(&x.clone().remove_row(row), &y.clone().remove_row(row))?));
+    Areas {
+        in_sample,
+        leave_one_out: (0..subjects)
+            .map(held_out)
+            .collect::<Supported<Vec<f64>>>()
+            .and_then(|scores| area(&scores)),
+    }
+}
+
+/// Newton's method, with its step halved while that does not improve the fit.
+fn fit(x: &DMatrix<f64>, y: &DVector<f64>) -> Supported<DVector<f64>> {
+    const NO_FIT: &str =
+        "the model does not converge: parameters are collinear, or the groups nearly separate";
+    let margins =
+        |coefficients: &DVector<f64>| (x * coefficients).zip_map(y, |score, y| score * (2.0 * y - 1.0));
+    let loss = |coefficients: &DVector<f64>| {
+        margins(coefficients).map(|m| (-m).max(0.0) + (-m.abs()).exp().ln_1p()).sum()
+    };
+    let mut coefficients = DVector::zeros(x.ncols());
+    for _ in 0..100 {
+        if margins(&coefficients).min() > 0.0 {
+            return Err(SEPARATED);
+        }
+        let chances = (x * &coefficients).map(|score| 1.0 / (1.0 + (-score).exp()));
+        let weighted = DMatrix::from_fn(x.nrows(), x.ncols(), |row, column| {
+            x[(row, column)] * chances[row] * (1.0 - chances[row])
+        });
+        let mut step = x.tr_mul(&weighted).cholesky().ok_or(NO_FIT)?.solve(&x.tr_mul(&(y - &chances)));
+        if step.amax() < 1e-9 * (1.0 + coefficients.amax()) {
+            return Ok(coefficients);
+        }
+        let before = loss(&coefficients);
+        for _ in 0..30 {
+            if loss(&(&coefficients + &step)) <= before + 1e-12 {
+                break;
+            }
+            step /= 2.0;
+        }
+        coefficients += step;
+    }
+    Err(NO_FIT)
+}
