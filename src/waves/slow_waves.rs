@@ -65,7 +65,7 @@ pub fn find_t(template: &mut Template, group: &Group, end_near_ms: Option<f32>) 
     // The window follows the heart rate, and stops short of the next P wave.
     let latest_ms =
         onset_ms + (LONGEST_QT_MS * (rr_ms / 1e3).sqrt()).min(rr_ms - NEXT_P_SHARE * rr_ms.min(1e3));
-    let start = wavelet_index(j_ms + 30.0.min(0.06 * rr_ms));
+    let start = wavelet_index(j_ms + (0.06 * rr_ms).min(30.0));
     let window = match end_near_ms {
         Some(end_ms) => wavelet_index(end_ms - 60.0).max(start)..wavelet_index(end_ms),
         None => start..wavelet_index(latest_ms.max(j_ms + 110.0).min(680.0)),
