@@ -63,20 +63,63 @@ fn sample_pair(first: u32, offset: i32, n: u32, taper_length: u32, taper_at: u32
     return vec2f(pair) * table[taper_at + n / 2u];
 }
 
-// The spectrum of one window of one lead, moved by the window's fraction of a sample.
+// exp(−2πi power / length)
+fn root(power: u32) -> vec2f {
+    return table[shape.twiddles_at + power % shape.length];
+}
+
+// Point t of each thread goes to −t, conjugated.
+fn mirrored(v: Eight, lane: u32) -> Eight {
+    // Each thread overwrites only the points that it has just read.
+    scatter(v, lane, THREADS);
+    workgroupBarrier();
+    let at = slot(THREADS - lane);
+    let mirror = Eight(
+        exchange[slot((POINTS - lane) % POINTS)], exchange[at + 432u], exchange[at + 360u], exchange[at + 288u],
+        exchange[at + 216u], exchange[at + 144u], exchange[at + 72u], exchange[at],
+    );
+    workgroupBarrier();
+    return conjugated(mirror);
+}
+
+fn store_bin(out: u32, bins: u32, bin: u32, value: vec2f) {
+    if bin < bins {
+        spectra[out + bin] = value;
+    }
+}
+
+fn store_bins(out: u32, first: u32, v: Eight) {
+    let bins = shape.bins;
+    store_bin(out, bins, first, v.a);
+    store_bin(out, bins, first + 64u, v.b);
+    store_bin(out, bins, first + 128u, v.c);
+    store_bin(out, bins, first + 192u, v.d);
+    store_bin(out, bins, first + 256u, v.e);
+    store_bin(out, bins, first + 320u, v.f);
+    store_bin(out, bins, first + 384u, v.g);
+    store_bin(out, bins, first + 448u, v.h);
+}
+
+// The built-in functions will do for a phase ramp: their error only scales each bin by itself.
+fn ramp(turns: f32) -> vec2f {
+    return vec2f(cos(6.2831853 * turns), sin(6.2831853 * turns));
+}
+
+// 1024 bins of the spectrum of one window of one lead, moved by the window's fraction of a sample.
 @compute @workgroup_size(64)
 fn forward(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane: u32) {
     let s = shape;
     let window = windows[id.x];
     let first = id.y * s.samples + window.start;
     let offset = counts[first];
-    let scale = 0.5 * scales[id.y];
-    let out = (id.y * s.windows + id.x) * s.bins;
     let stride = s.length / POINTS;
     let step = THREADS * stride;
     let w64 = table[8u * (lane & 7u)];
     let w512 = table[lane];
-    // Two real phases go through each complex transform.
+    let bin = id.z * 2u * POINTS + lane;
+    var low = Eight();
+    var high = Eight();
+    // Two real phases go through each complex transform, and are told apart by symmetry.
     for (var phase = 0u; phase < stride; phase += 2u) {
         let n = lane * stride + phase;
         let points = Eight(
@@ -89,26 +132,19 @@ fn forward(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) la
             sample_pair(first, offset, n + 6u * step, s.taper_length, s.taper_at),
             sample_pair(first, offset, n + 7u * step, s.taper_length, s.taper_at),
         );
-        let transformed = fft(points, lane, w64, w512);
-        // Each thread overwrites only the points that it has just read.
-        scatter(transformed, lane, THREADS);
-        workgroupBarrier();
-        for (var bin = lane; bin < s.bins; bin += THREADS) {
-            let z = exchange[slot(bin % POINTS)];
-            let mirror = conjugate(exchange[slot((POINTS - bin % POINTS) % POINTS)]);
-            var value = z + mirror + times(times_minus_i(z - mirror), table[s.twiddles_at + bin]);
-            if phase > 0u {
-                value = spectra[out + bin] + times(value, table[s.twiddles_at + bin * phase % s.length]);
-            }
-            if phase + 2u == stride {
-                // The built-in functions will do here: their error only scales each bin by itself.
-                let angle = 6.2831853 * window.fraction * f32(bin) / f32(s.length);
-                value = scale * times(value, vec2f(cos(angle), sin(angle)));
-            }
-            spectra[out + bin] = value;
-        }
-        workgroupBarrier();
+        let z = fft(points, lane, w64, w512);
+        let mirror = mirrored(z, lane);
+        let even = twiddled(plus(z, mirror, vec2f(1.0, 0.0)), root(THREADS * phase));
+        let odd = twiddled(plus(z, mirror, vec2f(-1.0, 0.0)), root(THREADS * (phase + 1u)));
+        low = plus(plus(low, even, root(bin * phase)), odd, times_minus_i(root(bin * (phase + 1u))));
+        high = plus(plus(high, even, root((bin + POINTS) * phase)), odd, times_minus_i(root((bin + POINTS) * (phase + 1u))));
     }
+    let turns = window.fraction / f32(s.length);
+    let scale = 0.5 * scales[id.y];
+    let out = (id.y * s.windows + id.x) * s.bins;
+    let across = ramp(turns * f32(THREADS));
+    store_bins(out, bin, plus(Eight(), twiddled(low, across), scale * ramp(turns * f32(bin))));
+    store_bins(out, bin + POINTS, plus(Eight(), twiddled(high, across), scale * ramp(turns * f32(bin + POINTS))));
 }
 
 // The conjugate of the band's bins that fold onto `point`: a forward transform of conjugates has

@@ -35,6 +35,21 @@ fn conjugate(x: vec2f) -> vec2f {
     return vec2f(x.x, -x.y);
 }
 
+fn conjugated(v: Eight) -> Eight {
+    return Eight(
+        conjugate(v.a), conjugate(v.b), conjugate(v.c), conjugate(v.d),
+        conjugate(v.e), conjugate(v.f), conjugate(v.g), conjugate(v.h),
+    );
+}
+
+// u + w v
+fn plus(u: Eight, v: Eight, w: vec2f) -> Eight {
+    return Eight(
+        u.a + times(v.a, w), u.b + times(v.b, w), u.c + times(v.c, w), u.d + times(v.d, w),
+        u.e + times(v.e, w), u.f + times(v.f, w), u.g + times(v.g, w), u.h + times(v.h, w),
+    );
+}
+
 fn butterfly(v: Eight) -> Eight {
     let s0 = v.a + v.e;
     let s1 = v.b + v.f;

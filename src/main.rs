@@ -1,3 +1,7 @@
+/// It keeps freed blocks for reuse, where the system's allocator would fault them in again.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     // Mesa looks for a Wayland display, and on a headless machine prints errors if this is unset.
     if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {

@@ -14,7 +14,7 @@ use crate::settings::{Band, Settings};
 /// The shaders' transform. Every other length is a multiple of it.
 pub const BASE_LENGTH: usize = 512;
 /// Envelope samples a second for each Hz of a band's width: enough to interpolate their squares.
-const OVERSAMPLING: f64 = 4.9;
+const OVERSAMPLING: f64 = 3.3;
 /// Gains below these are dropped. An ECG is far larger below a band than above it.
 const LEAST_GAIN_BELOW: f64 = 1e-7;
 const LEAST_GAIN_ABOVE: f64 = 1e-4;

@@ -42,7 +42,11 @@ impl Sampler {
     pub fn at(position: f64) -> Self {
         let phase = position.fract() * PHASES as f64;
         let (below, above, part) = (&TABLE[phase as usize], &TABLE[phase as usize + 1], phase.fract() as f32);
-        let taps = std::array::from_fn(|k| below[k] + part * (above[k] - below[k]));
+        let mut taps = [0.0; TAPS];
+        taps.iter_mut()
+            .zip(below)
+            .zip(above)
+            .for_each(|((tap, below), above)| *tap = below + part * (above - below));
         Self { first: position as usize + 1 - REACH, taps }
     }
 
@@ -52,7 +56,7 @@ impl Sampler {
 
     /// Fills `out` with the values at the position and at whole samples after it.
     pub fn fill(&self, signal: &[f32], out: &mut [f32]) {
-        vector::correlate(&signal[self.first..], &self.taps, 1, out);
+        vector::correlate(&signal[self.first..], &self.taps, out);
     }
 }
 

@@ -7,3 +7,5 @@ pub mod spline;
 pub mod summary;
 pub mod vector;
 pub mod welch;
+#[cfg(target_arch = "x86_64")]
+mod x86;

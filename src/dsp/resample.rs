@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use super::interpolate::low_pass;
-use super::vector::{self, LANES, lane_sum};
+use super::vector::{self, LANES};
 
 /// Outputs made from one conversion of the input, which stays in the first-level cache.
 const RUN: usize = 256;
@@ -39,15 +39,27 @@ impl Resampler {
     }
 
     /// Fills `out` with `(counts − offset) × scale` at `first`, a position in `counts`, and onwards.
-    pub fn run(&self, counts: &[i32], offset: i32, scale: f32, first: f64, out: &mut [f32]) {
+    /// `visit` is told, run by run, how far `counts` has been read, so that it can use them while
+    /// they are in the cache.
+    pub fn run(
+        &self,
+        counts: &[i32],
+        offset: i32,
+        scale: f32,
+        first: f64,
+        out: &mut [f32],
+        mut visit: impl FnMut(usize),
+    ) {
         let mut floats = vec![0.0; (RUN as f64 * self.step) as usize + self.width + 2];
-        let mut places = [(0, 0); RUN];
+        let (mut places, mut outputs) = ([(0, 0); RUN], [[0.0; LANES]; RUN / LANES]);
         for (run, out) in out.chunks_mut(RUN).enumerate() {
             let position = first + (run * RUN) as f64 * self.step + 0.5 / self.phases as f64;
-            let counts = &counts[position as usize + 1 - self.width / 2..];
-            vector::from_counts(counts, offset, scale, &mut floats);
+            let start = position as usize + 1 - self.width / 2;
+            vector::from_counts(&counts[start..], offset, scale, &mut floats);
+            visit(start + floats.len());
             if self.phases == 1 {
-                decimate(&floats, &self.taps, self.step as usize, out);
+                vector::decimate(&floats, self.taps.as_chunks().0, self.step as usize, &mut outputs);
+                out.copy_from_slice(&outputs.as_flattened()[..out.len()]);
                 continue;
             }
             for (index, place) in places.iter_mut().enumerate() {
@@ -64,26 +76,6 @@ fn apply_phases(input: &[f32], taps: &[f32], width: usize, places: &[(u32, u32)]
     for (out, &(sample, tap)) in out.iter_mut().zip(places) {
         *out = vector::sum_of(&input[sample as usize..], &taps[tap as usize..][..width], |a, b| a * b);
     }
-}
-
-/// The sums are kept in lanes first and reduced in a second loop, so that both loops vectorise.
-#[multiversion(targets = "simd")]
-fn decimate(input: &[f32], taps: &[f32], step: usize, out: &mut [f32]) {
-    const TOGETHER: usize = 4;
-    let mut lanes = [[0.0; LANES]; RUN];
-    let tap_runs = taps.as_chunks::<LANES>().0;
-    for (group, lanes) in lanes.as_chunks_mut::<TOGETHER>().0.iter_mut().enumerate() {
-        let inputs: [&[[f32; LANES]]; TOGETHER] =
-            std::array::from_fn(|i| &input[(group * TOGETHER + i) * step..].as_chunks().0[..tap_runs.len()]);
-        let mut sums = [[0.0; LANES]; TOGETHER];
-        for (run, taps) in tap_runs.iter().enumerate() {
-            for (sum, input) in sums.iter_mut().zip(inputs) {
-                *sum = std::array::from_fn(|i| sum[i] + taps[i] * input[run][i]);
-            }
-        }
-        *lanes = sums;
-    }
-    out.iter_mut().zip(&lanes).for_each(|(out, lanes)| *out = lane_sum(*lanes));
 }
 
 /// Halves the rate with the half-band filter (−1, 0, 9, 16, 9, 0, −1) / 32.
@@ -112,7 +104,7 @@ mod tests {
                 .map(|n| 30_000_000 + (100.0 * wave(n as f64 / rate)).round() as i32)
                 .collect();
             let (mut out, mut halved) = (vec![0.0; 600], Vec::new());
-            Resampler::new(rate, 500.0, 170.0).run(&counts, 30_000_000, 0.01, rate, &mut out);
+            Resampler::new(rate, 500.0, 170.0).run(&counts, 30_000_000, 0.01, rate, &mut out, |_| ());
             halve(&out, &mut halved);
             for (n, value) in out.iter().enumerate() {
                 assert!((f64::from(*value) - wave(n as f64 / 500.0)).abs() < 3.0, "{rate} Hz, sample {n}");

@@ -1,14 +1,21 @@
 //! Loops over `f32` slices, written so that they vectorise, with the instruction set chosen at run
-//! time. Sums run in a fixed order and nothing is fused, so every instruction set gives the same bits.
+//! time. Sums run in a fixed order, so a machine always gives the same bits.
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 pub const LANES: usize = 8;
 
 #[inline(always)]
-pub fn lane_sum(lanes: [f32; LANES]) -> f32 {
-    let halves: [f32; 4] = std::array::from_fn(|i| lanes[i] + lanes[i + 4]);
-    (halves[0] + halves[2]) + (halves[1] + halves[3])
+fn lane_sum(lanes: [f32; LANES]) -> f32 {
+    let [a, b, c, d, e, f, g, h] = lanes;
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
+/// `a × b + c`, in one instruction where the code being compiled has it.
+#[inline(always)]
+fn multiply_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
+    if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// The sum of `term` over the pairs of two slices, for use inside other vectorised functions.
@@ -18,7 +25,9 @@ pub fn sum_of(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<LANES>(), b[..length].as_chunks::<LANES>());
     let mut lanes = [0.0; LANES];
     for (a, b) in a.iter().zip(b) {
-        lanes = std::array::from_fn(|i| lanes[i] + term(a[i], b[i]));
+        for lane in 0..LANES {
+            lanes[lane] += term(a[lane], b[lane]);
+        }
     }
     a_rest.iter().zip(b_rest).fold(lane_sum(lanes), |sum, (&a, &b)| sum + term(a, b))
 }
@@ -30,7 +39,11 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
 
 #[multiversion(targets = "simd")]
 pub fn sum(values: &[f32]) -> f32 {
-    sum_of(values, values, |value, _| value)
+    // Several running sums, since each must wait for the one before.
+    let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
+    let mut sums = [0.0; 4 * LANES];
+    runs.iter().for_each(|run| sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value));
+    sum_of(&sums, &sums, |sum, _| sum) + sum_of(rest, rest, |value, _| value)
 }
 
 /// `out += scale × values`
@@ -45,27 +58,30 @@ pub fn centre(values: &mut [f32]) {
     values.iter_mut().for_each(|value| *value -= mean);
 }
 
-/// `out[n] = Σ taps[k] × input[n + k × spacing]`
+/// `out[n] = Σ taps[k] × input[n + k]`
 #[multiversion(targets = "simd")]
-pub fn correlate(input: &[f32], taps: &[f32], spacing: usize, out: &mut [f32]) {
+pub fn correlate(input: &[f32], taps: &[f32], out: &mut [f32]) {
     #[inline(always)]
-    fn run<const WIDTH: usize>(input: &[f32], taps: &[f32], spacing: usize, out: &mut [f32]) {
+    fn run<const WIDTH: usize, const FUSED: bool>(input: &[f32], taps: &[f32], out: &mut [f32]) {
         // The last run overlaps the one before, which spares a scalar remainder.
         for first in (0..out.len()).step_by(WIDTH) {
             let first = first.min(out.len() - WIDTH);
             let mut sums = [0.0; WIDTH];
-            for (index, tap) in taps.iter().enumerate() {
-                let values = &input[first + index * spacing..][..WIDTH];
-                sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += tap * value);
+            for (&tap, values) in taps.iter().zip(input[first..][..taps.len() + WIDTH - 1].windows(WIDTH)) {
+                sums.iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, &value)| *sum = multiply_add::<FUSED>(tap, value, *sum));
             }
             out[first..first + WIDTH].copy_from_slice(&sums);
         }
     }
+    const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
     match out.len() {
-        48.. => run::<48>(input, taps, spacing, out),
-        24.. => run::<24>(input, taps, spacing, out),
-        8.. => run::<8>(input, taps, spacing, out),
-        _ => run::<1>(input, taps, spacing, out),
+        64.. => run::<64, FUSED>(input, taps, out),
+        32.. => run::<32, FUSED>(input, taps, out),
+        16.. => run::<16, FUSED>(input, taps, out),
+        8.. => run::<8, FUSED>(input, taps, out),
+        _ => run::<1, FUSED>(input, taps, out),
     }
 }
 
@@ -74,7 +90,7 @@ pub fn filter(input: &[f32], taps: &[f32]) -> Vec<f32> {
     let (half, mut out) = (taps.len() / 2, vec![0.0; input.len()]);
     if input.len() >= taps.len() {
         let end = input.len() - half;
-        correlate(input, taps, 1, &mut out[half..end]);
+        correlate(input, taps, &mut out[half..end]);
         let (first, last) = (out[half], out[end - 1]);
         out[..half].fill(first);
         out[end..].fill(last);
@@ -86,6 +102,26 @@ pub fn filter(input: &[f32], taps: &[f32]) -> Vec<f32> {
 #[multiversion(targets = "simd")]
 pub fn from_counts(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
     out.iter_mut().zip(counts).for_each(|(out, count)| *out = count.wrapping_sub(offset) as f32 * scale);
+}
+
+/// `out[n] = Σ taps[k] × input[n × step + k]`, for whole runs of taps and of outputs.
+pub fn decimate(input: &[f32], taps: &[[f32; LANES]], step: usize, out: &mut [[f32; LANES]]) {
+    #[cfg(target_arch = "x86_64")]
+    if super::x86::try_decimate(input, taps, step, out) {
+        return;
+    }
+    out.as_flattened_mut()
+        .iter_mut()
+        .enumerate()
+        .for_each(|(n, out)| *out = dot(&input[n * step..], taps.as_flattened()));
+}
+
+/// Asks for values to be brought into the cache, where the processor can be asked.
+pub fn prefetch(values: &[i32]) {
+    #[cfg(target_arch = "x86_64")]
+    super::x86::prefetch(values);
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = values;
 }
 
 /// The index of the largest of `sign × values`, the first if there are several; 0 if there is none.
@@ -116,9 +152,14 @@ mod tests {
         let taps = [0.5, -1.0, 2.0];
         for length in 0..120 {
             let mut out = vec![f32::NAN; length];
-            correlate(&input, &taps, 2, &mut out);
+            correlate(&input, &taps, &mut out);
             for (n, got) in out.iter().enumerate() {
-                assert_eq!(*got, 0.5 * input[n] - input[n + 2] + 2.0 * input[n + 4]);
+                assert_eq!(*got, 0.5 * input[n] - input[n + 1] + 2.0 * input[n + 2]);
+            }
+            let (runs, mut slower) = (input[..length / 16 * LANES].as_chunks().0, [[0.0; LANES]; 2]);
+            decimate(&input, runs, 5, &mut slower);
+            for (n, got) in slower.as_flattened().iter().enumerate() {
+                assert!((got - dot(&input[5 * n..], runs.as_flattened())).abs() < 0.1);
             }
             let plain: f32 = input[..length].iter().map(|v| v * v).sum();
             assert!((dot(&input[..length], &input) - plain).abs() <= 1e-5 * plain);

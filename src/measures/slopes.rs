@@ -1,10 +1,12 @@
 //! Slopes, angles and levels of one beat in one lead.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use crate::beats::{BlockBeats, Class};
 use crate::dsp::interpolate::{linear, refined_peak};
-use crate::dsp::vector::{arg_extreme, correlate, dot, sum};
+use crate::dsp::vector::{LANES, arg_extreme, correlate, decimate, dot, sum};
 use crate::results::tables::OK;
 use crate::settings::Settings;
 use crate::signal::{Block, FINE_HZ};
@@ -80,6 +82,9 @@ pub struct MeasuredBeat {
 pub struct SlopeMeter {
     /// The least-squares slope, in µV/ms, as a filter.
     taps: Vec<f32>,
+    padded_taps: Vec<[f32; LANES]>,
+    /// Samples between first looks at a stroke.
+    stride: usize,
     /// The first- and second-order terms of a parabola fitted around a sample.
     top_taps: [Vec<f32>; 2],
     sample_ms: f32,
@@ -101,7 +106,11 @@ impl SlopeMeter {
         let end_weight = if last == 1 { 1.0 } else { (wanted * m2 - m4) / (end2 * (end2 - wanted)) };
         let weight = |k: i32| if k.abs() == last { end_weight } else { 1.0 };
         let scale = 2.0 * (m2 + end_weight * end2) * sample_ms;
-        let taps = (-last..=last).map(|k| (weight(k) * f64::from(k) / scale) as f32).collect();
+        let taps: Vec<f32> = (-last..=last).map(|k| (weight(k) * f64::from(k) / scale) as f32).collect();
+        let padded_taps = taps
+            .chunks(LANES)
+            .map(|run| std::array::from_fn(|i| run.get(i).copied().unwrap_or(0.0)))
+            .collect();
 
         let reach = ((TOP_HALF_MS / sample_ms) as i32).max(1);
         let mean_square = 2.0 * moments(reach).0 / f64::from(2 * reach + 1);
@@ -110,7 +119,15 @@ impl SlopeMeter {
             (-reach..=reach).map(|k| (shape(k.into()) / norm) as f32).collect()
         };
         let top_taps = [term(&|k| k), term(&|k| k * k - mean_square)];
-        Self { taps, top_taps, sample_ms: sample_ms as f32, st_offset_ms: settings.st_offset_ms as f32 }
+        let stride = ((settings.slope_window_ms / 8.0).min(1.0) / sample_ms) as usize;
+        Self {
+            taps,
+            padded_taps,
+            stride,
+            top_taps,
+            sample_ms: sample_ms as f32,
+            st_offset_ms: settings.st_offset_ms as f32,
+        }
     }
 
     /// Measures the block's own normal beats in some views. `first_number` is that of its first beat.
@@ -159,7 +176,10 @@ impl SlopeMeter {
         }
         let pad = self.taps.len() / 2 + self.top_taps[0].len() + 2;
         let first = block.position(after(marks.qrs_on)) as usize - pad;
-        signal.resize(block.position(after(marks.qrs_off)) as usize + 2 + pad - first, 0.0);
+        signal.resize(
+            block.position(after(marks.qrs_off)) as usize + pad + LANES * (self.stride + 2) - first,
+            0.0,
+        );
         waves.read_uv(block, view, beat, first, signal);
         let mut measure =
             self.measure_qrs(signal, (block.time_of(first as f64) - time_s) as f32 * 1e3, marks, slopes);
@@ -182,9 +202,6 @@ impl SlopeMeter {
         if marks.r.is_nan() {
             return measure;
         }
-        let half = self.taps.len() / 2;
-        slopes.resize(signal.len(), 0.0);
-        correlate(signal, &self.taps, 1, &mut slopes[half..signal.len() - half]);
         let sample =
             |ms: f32| ((ms.clamp(marks.qrs_on, marks.qrs_off) - start_ms) / self.sample_ms).round() as usize;
         let extreme = |from_ms: f32, to_ms: f32, sign: f32| {
@@ -201,12 +218,8 @@ impl SlopeMeter {
             near(marks.r, 1.0),
             trough(marks.s, marks.r, marks.qrs_off),
         );
-        let stroke = |from: usize, to: usize, sign: f32| match from < to {
-            true => {
-                self.steepest(signal, slopes, from + arg_extreme(&slopes[from..=to], sign), sign, start_ms)
-            }
-            false => NO_STROKE,
-        };
+        let mut stroke =
+            |from: usize, to: usize, sign: f32| self.steepest(signal, from..to + 1, sign, start_ms, slopes);
         (measure.up, measure.down) = (stroke(q, r, 1.0), stroke(r, s, -1.0));
         (measure.r_uv, measure.s_uv) = (refined_peak(signal, r).1, refined_peak(signal, s).1);
         if !marks.s.is_nan() {
@@ -220,16 +233,62 @@ impl SlopeMeter {
         measure
     }
 
-    fn steepest(&self, signal: &[f32], slopes: &[f32], at: usize, sign: f32, start_ms: f32) -> Steepest {
-        if sign * slopes[at] <= 0.0 {
+    /// The slopes at some samples.
+    fn fit(&self, signal: &[f32], samples: Range<usize>, slopes: &mut Vec<f32>) {
+        slopes.resize(samples.len(), 0.0);
+        correlate(&signal[samples.start - self.taps.len() / 2..], &self.taps, slopes);
+    }
+
+    /// The part of a stroke that holds its steepest sample. A fitted slope is smooth, so at a high
+    /// rate a look at every millisecond finds it.
+    fn narrowed(
+        &self,
+        signal: &[f32],
+        stroke: Range<usize>,
+        sign: f32,
+        slopes: &mut Vec<f32>,
+    ) -> Range<usize> {
+        if self.stride < 3 {
+            return stroke;
+        }
+        let looks = stroke.len().div_ceil(self.stride);
+        slopes.resize(looks.next_multiple_of(LANES), 0.0);
+        decimate(
+            &signal[stroke.start - self.taps.len() / 2..],
+            &self.padded_taps,
+            self.stride,
+            slopes.as_chunks_mut().0,
+        );
+        let best = stroke.start + self.stride * arg_extreme(&slopes[..looks], sign);
+        best.saturating_sub(self.stride).max(stroke.start)..stroke.end.min(best + self.stride + 1)
+    }
+
+    fn steepest(
+        &self,
+        signal: &[f32],
+        stroke: Range<usize>,
+        sign: f32,
+        start_ms: f32,
+        slopes: &mut Vec<f32>,
+    ) -> Steepest {
+        if stroke.len() < 2 {
             return NO_STROKE;
         }
-        let reach = self.top_taps[0].len() / 2;
-        let around = &slopes[at - reach..=at + reach];
+        let (near, reach) = (self.narrowed(signal, stroke, sign, slopes), self.top_taps[0].len() / 2);
+        self.fit(
+            signal,
+            near.start - reach..near.start - reach + (near.len() + 2 * reach).next_multiple_of(LANES),
+            slopes,
+        );
+        let top = arg_extreme(&slopes[reach..][..near.len()], sign);
+        let (at, around) = (near.start + top, &slopes[top..=top + 2 * reach]);
+        if sign * around[reach] <= 0.0 {
+            return NO_STROKE;
+        }
         let [tilt, bend] = [0, 1].map(|term| dot(around, &self.top_taps[term]));
         let vertex = -tilt / (2.0 * bend);
         let offset = if sign * bend < 0.0 && vertex.abs() <= reach as f32 { vertex } else { 0.0 };
-        let slope = refined_peak(slopes, at).1;
+        let slope = refined_peak(around, reach).1;
         // The level is that of the fitted line, which is less noisy than a sample.
         let level = sum(&signal[at - self.taps.len() / 2..][..self.taps.len()]) / self.taps.len() as f32;
         Steepest {

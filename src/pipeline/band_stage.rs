@@ -41,7 +41,8 @@ pub struct BandStage<'a> {
 
 impl<'a> BandStage<'a> {
     pub fn new(pipeline: &'a Pipeline, running_from_s: f64) -> Self {
-        let gates = vec![Gate::default(); pipeline.leads.names.len()];
+        let widths_hz = pipeline.plan.bands.iter().map(|planned| planned.band.high_hz - planned.band.low_hz);
+        let gates = vec![Gate::new(widths_hz, pipeline.context.settings); pipeline.leads.names.len()];
         Self {
             pipeline,
             running_from_s,
@@ -84,12 +85,11 @@ impl<'a> BandStage<'a> {
         let sound: Vec<Vec<bool>> = block.traces.iter().map(sound_in).collect();
         let weigh = |lead: usize, levels: &[Level]| {
             let gate = self.gates[lead].updated(levels, &sound[lead]);
-            let weights = if block.own_s.start >= self.running_from_s {
-                Gate::running_weights
+            if block.own_s.start >= self.running_from_s {
+                gate.running_weights(levels, &sound[lead], settings)
             } else {
-                Gate::plain_weights
-            };
-            weights(&gate, levels, &sound[lead], settings)
+                gate.plain_weights(levels, &sound[lead])
+            }
         };
         let job = BandJob {
             plan,

@@ -29,6 +29,11 @@ pub trait Reader: Send + Sync {
     /// Fills `rows[i]` with the samples of `channels[i]` from `start` on. The channels share a rate,
     /// the rows share a length, and the range lies inside the recording.
     fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()>;
+
+    /// Whether reading channels one at a time costs no more than reading them together.
+    fn stores_channels_apart(&self) -> bool {
+        false
+    }
 }
 
 /// One signal as its file describes it: physical value = (stored − `zero`) × `gain`, in `unit`.
@@ -132,25 +137,30 @@ impl Recording {
         ((span_s.end - span_s.start) * self.rate_hz) as u64 * self.leads.len() as u64
     }
 
-    /// Reads every lead as integers of [`Lead::uv_per_count`], with [`MISSING`] for no value.
-    pub fn read_counts(&self, start: u64, rows: Vec<&mut [i32]>) -> Result<()> {
-        let rows = rows.into_iter().zip(&self.leads);
+    pub fn stores_leads_apart(&self) -> bool {
+        self.reader.stores_channels_apart()
+    }
+
+    /// Reads the leads from `first_lead` on as integers of [`Lead::uv_per_count`], with [`MISSING`] for no value.
+    pub fn read_counts(&self, first_lead: usize, start: u64, rows: Vec<&mut [i32]>) -> Result<()> {
+        let rows = rows.into_iter().zip(&self.leads[first_lead..]);
         let counts = |(out, lead): (_, &Lead)| Row::counts(out, lead.zero, lead.uv_per_unit);
-        self.read(start, rows.map(counts).collect())
+        self.read(first_lead, start, rows.map(counts).collect())
     }
 
     /// Reads every lead exactly as it is stored, with NaN for no value.
     pub fn read_stored(&self, start: u64, samples: usize) -> Result<Vec<Vec<f64>>> {
         let mut rows = vec![vec![0.0; samples]; self.leads.len()];
-        self.read(start, rows.iter_mut().map(|row| Row::Stored(row)).collect())?;
+        self.read(0, start, rows.iter_mut().map(|row| Row::Stored(row)).collect())?;
         Ok(rows)
     }
 
-    fn read(&self, start: u64, mut rows: Vec<Row>) -> Result<()> {
+    fn read(&self, first_lead: usize, start: u64, mut rows: Vec<Row>) -> Result<()> {
         if rows[0].len() == 0 {
             return Ok(());
         }
-        let channels: Vec<usize> = self.leads.iter().map(|lead| lead.channel).collect();
+        let channels: Vec<usize> =
+            self.leads[first_lead..][..rows.len()].iter().map(|lead| lead.channel).collect();
         self.reader.read(&channels, start, &mut rows)
     }
 }

@@ -172,7 +172,7 @@ impl Panel {
                     chart.draw_series([Rectangle::new(corners, colour.mix(0.15).filled())])?;
                 }
                 Mark::Cell(from, to) => {
-                    drop(chart.draw_series([Rectangle::new([*from, *to], colour.filled())])?)
+                    chart.draw_series([Rectangle::new([*from, *to], colour.filled())])?;
                 }
             }
         }

@@ -23,9 +23,27 @@ pub struct Cells {
 }
 
 impl Cells {
+    pub fn new(rate_hz: f64) -> Self {
+        Self { samples: (CELL_S * rate_hz).round() as usize, cells: Vec::new() }
+    }
+
     pub fn scan(counts: &[i32], rate_hz: f64) -> Self {
-        let samples = (CELL_S * rate_hz).round() as usize;
-        Self { samples, cells: scan(counts, samples) }
+        let mut cells = Self::new(rate_hz);
+        cells.scan_up_to(counts, counts.len());
+        cells
+    }
+
+    /// Adds the cells that end before sample `end`, or all if that is the end of `counts`.
+    pub fn scan_up_to(&mut self, counts: &[i32], end: usize) {
+        let cells = if end >= counts.len() {
+            counts.len().div_ceil(self.samples)
+        } else {
+            end.saturating_sub(1) / self.samples
+        };
+        while self.cells.len() < cells {
+            let first = self.cells.len() * self.samples;
+            self.cells.push(scan(&counts[first..counts.len().min(first + self.samples + 1)], self.samples));
+        }
     }
 
     pub fn has_missing(&self) -> bool {
@@ -44,18 +62,15 @@ impl Cells {
     }
 }
 
+/// `counts` holds the cell's samples, and the one after them if there is one.
 #[multiversion(targets = "simd")]
-fn scan(counts: &[i32], samples: usize) -> Vec<Cell> {
-    let mut cells = Vec::with_capacity(counts.len() / samples + 1);
-    for first in (0..counts.len()).step_by(samples) {
-        let values = &counts[first..counts.len().min(first + samples)];
-        let mut cell = Cell { low: values[values.len() - 1], high: values[values.len() - 1], jump: 0 };
-        for (&value, &next) in values.iter().zip(&counts[first + 1..]) {
-            cell.low = cell.low.min(value);
-            cell.high = cell.high.max(value);
-            cell.jump = cell.jump.max(next.wrapping_sub(value).unsigned_abs());
-        }
-        cells.push(cell);
+fn scan(counts: &[i32], samples: usize) -> Cell {
+    let last = counts[samples.min(counts.len()) - 1];
+    let mut cell = Cell { low: last, high: last, jump: 0 };
+    for (&value, &next) in counts.iter().zip(&counts[1..]) {
+        cell.low = cell.low.min(value);
+        cell.high = cell.high.max(value);
+        cell.jump = cell.jump.max(next.wrapping_sub(value).unsigned_abs());
     }
-    cells
+    cell
 }

@@ -8,7 +8,9 @@ pub mod damage;
 pub mod hum;
 mod lead_set;
 mod mains;
+mod reader;
 mod spikes;
 
-pub use block::{Block, BlockReader, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
+pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
 pub use lead_set::LeadSet;
+pub use reader::BlockReader;

@@ -43,8 +43,10 @@ fn spike_at(counts: &[i32], at: usize, width: usize) -> Option<Range<usize>> {
     let departure =
         |index: usize| (value(index) - value(before) - slope * (index as f64 - before as f64)).abs();
     let height = (before..after).map(departure).fold(0.0, f64::max);
+    let swing =
+        |side: &[i32]| side.iter().max().zip(side.iter().min()).map_or(0, |(high, low)| high.abs_diff(*low));
     let movement =
-        (value(before) - value(before - width)).abs().max((value(after + width) - value(after)).abs());
+        f64::from(swing(&counts[before - width..=before]).max(swing(&counts[after..=after + width])));
     let step = (value(after) - value(before)).abs();
     if height <= PROMINENCE * movement || height <= 2.0 * step {
         return None;

@@ -161,7 +161,7 @@ fn correlate_normalised<const SHIFTS: usize>(signal: &[f32], piece: &[f32], out:
         }
         piece_energy += tap * tap;
     }
-    *out = std::array::from_fn(|shift| {
-        products[shift] / (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt()
-    });
+    for shift in 0..SHIFTS {
+        out[shift] = products[shift] / (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt();
+    }
 }

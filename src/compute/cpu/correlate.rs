@@ -17,7 +17,7 @@ pub fn beat(job: &CorrelationJob, beat: &[f32]) -> Vec<Match> {
         for ((lead, spreads), template) in leads {
             let energy = dot(template, template);
             if energy > 0.0 && spreads[shifts / 2] > 0.0 {
-                correlate(lead, template, 1, &mut product);
+                correlate(lead, template, &mut product);
                 add_scaled(&mut covariance, &product, 1.0);
                 add_scaled(&mut beat_spread, spreads, 1.0);
                 template_spread += energy;

@@ -149,7 +149,7 @@ impl Kernels {
             Dispatch {
                 pipeline: &self.forward,
                 slots: &[SHAPE, TABLE, COUNTS, SCALES, WINDOWS, SPECTRA],
-                workgroups: [windows, leads.len(), 1],
+                workgroups: [windows, leads.len(), job.plan.bins.div_ceil(2 * BASE_LENGTH)],
             },
             Dispatch {
                 pipeline: &self.envelope,

@@ -93,6 +93,10 @@ impl Matrix {
         Ok(Self { channels: channels as usize, samples, element, samples_first, dataset, storage, file })
     }
 
+    pub fn stores_channels_apart(&self) -> bool {
+        matches!(self.storage, Storage::Contiguous { .. }) && (self.channels == 1 || !self.samples_first)
+    }
+
     pub fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
         match &self.storage {
             Storage::Contiguous { offset } if self.samples_first && self.channels > 1 => {

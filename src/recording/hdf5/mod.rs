@@ -31,6 +31,10 @@ impl Reader for Hdf5Reader {
         }
         Ok(())
     }
+
+    fn stores_channels_apart(&self) -> bool {
+        self.matrices.iter().all(Matrix::stores_channels_apart)
+    }
 }
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {

@@ -1,0 +1,87 @@
+"""Running the real binary."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from signals import write_native
+from validation.runner import BINARY, ROOT, table
+
+__all__ = ["BINARY", "ROOT"]
+
+DATA = Path(os.environ.get("HFECG_DATA", "HFECG_DATA is not set"))
+public_data = pytest.mark.skipif("HFECG_DATA" not in os.environ, reason="set HFECG_DATA to the public databases")
+needs_gpu = pytest.mark.skipif("HFECG_SKIP_GPU" in os.environ, reason="HFECG_SKIP_GPU is set")
+BACKENDS = ["cpu", pytest.param("gpu", marks=needs_gpu)]
+
+
+def hfecg(*arguments, status=0, **options):
+    done = subprocess.run([BINARY, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+    assert "panicked" not in done.stderr
+    assert status is None or done.returncode == status, done.stderr
+    return done
+
+
+def refusal(*arguments, status=1):
+    """The one line of an error."""
+    (line,) = [line for line in hfecg(*arguments, status=status).stderr.splitlines() if line.startswith("error")]
+    return line
+
+
+class Result:
+    def __init__(self, path):
+        self.path = path
+
+    def __getitem__(self, name):
+        return table(self.path, name)
+
+    def attribute(self, name):
+        with h5py.File(self.path) as file:
+            return json.loads(file.attrs[name])
+
+    def warns(self, text):
+        return any(text in warning for warning in self.attribute("warnings"))
+
+    def curves(self, name):
+        with h5py.File(self.path) as file:
+            return dict(zip(file["curves"][name].attrs["rows"], file["curves"][name][:]))
+
+    def bands(self, averaging="coherent"):
+        return self["hfqrs"].query("averaging == @averaging").set_index(["lead", "band"])
+
+    def tables(self):
+        with h5py.File(self.path) as file:
+            return [name for name in file if name != "curves"]
+
+
+def analyze(path, *flags, out="out"):
+    hfecg("analyze", path, "-o", path.parent / out, "--force", *flags)
+    return Result(path.parent / out / f"{path.stem}.hfecg.h5")
+
+
+def analyze_uv(folder, uv, fs, *flags, name="x", **options):
+    return analyze(write_native(folder / f"{name}.h5", uv, fs, **options), *flags)
+
+
+def assert_same_tables(a, b):
+    assert a.tables() == b.tables()
+    for name in a.tables():
+        pd.testing.assert_frame_equal(a[name], b[name], check_exact=True, obj=name)
+
+
+def converted_uv(path, *flags, out):
+    hfecg("convert", path, out, *flags)
+    with h5py.File(out) as file:
+        ecg = file["ecg"]
+        stored = np.where(ecg[:] == ecg.attrs.get("missing", np.nan), np.nan, ecg[:])
+        return (stored - ecg.attrs["zero"][:, None]) * ecg.attrs["uv_per_unit"][:, None], dict(ecg.attrs)
+
+
+def truth_of(recording):
+    return json.loads(recording.with_suffix(".truth.json").read_text())
