@@ -31,6 +31,9 @@ pub use api::{Analysis, analyze};
 /// The `hfecg` program. It is public only so that the binary can call it.
 #[doc(hidden)]
 pub use cli::main as run_program;
+#[cfg(feature = "kernel-benches")]
+#[doc(hidden)]
+pub use compute::workbench::Workbench;
 pub use error::Error;
 pub use results::{Record, Table};
 pub use settings::Settings;

@@ -4,6 +4,8 @@ pub mod cpu;
 mod engine;
 pub mod gpu;
 mod plan;
+#[cfg(feature = "kernel-benches")]
+pub mod workbench;
 
 use num_complex::Complex32;
 

@@ -1,6 +1,8 @@
 //! Recordings: every file format behind one reader trait, and the choice of leads within a file.
 
 mod edf;
+#[cfg(any(test, fuzzing))]
+pub mod exercise;
 mod file;
 mod hdf5;
 pub mod leads;

@@ -1,0 +1,141 @@
+"""Whole processes timed in turn on synthetic recordings. Machines are noisy, so only ratios are quoted."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from validation.runner import BINARY
+
+HERE = Path(__file__).parent
+Command = Sequence[object]
+LOAD_LEAD_II = "import h5py, sys; ecg = h5py.File(sys.argv[1])['ecg']; uv = ecg[1] * ecg.attrs['uv_per_unit'][1]; "
+SLEEPECG = LOAD_LEAD_II + "import sleepecg; sleepecg.detect_heartbeats(uv, 5000)"
+NEUROKIT = (
+    LOAD_LEAD_II + "import neurokit2 as nk; clean = nk.ecg_clean(uv, 5000); "
+    "nk.ecg_delineate(clean, nk.ecg_peaks(clean, 5000)[1], 5000)"
+)
+H5PY_READ = "import h5py, sys; h5py.File(sys.argv[1])['ecg'][:]"
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_mb: float
+
+
+def run(command: Command) -> Run:
+    began = time.perf_counter()
+    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise RuntimeError(f"failed: {command}")
+    return Run(time.perf_counter() - began, usage.ru_maxrss / 1e3)
+
+
+def in_turn(rounds: int, **commands: Command) -> dict[str, Run]:
+    """Medians. In each round, a command that takes under 2 s runs five times."""
+    runs: dict[str, list[Run]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, command in commands.items():
+            first = run(command)
+            runs[name] += [first, *(run(command) for _ in range(4 if first.seconds < 2 else 0))]
+    return {name: Run(statistics.median(r.seconds for r in own), max(r.peak_mb for r in own)) for name, own in runs.items()}
+
+
+def ratio(label: str, over: Run, under: Run) -> None:
+    print(f"{label}: {over.seconds / under.seconds:.2f} ({over.seconds:.3f} s / {under.seconds:.3f} s)", flush=True)
+
+
+class Bench:
+    def __init__(self, folder: Path, rounds: int, record: Path | None) -> None:
+        self.folder, self.rounds, self.record = folder, rounds, record
+        self.workload = self.synthetic(1800)
+
+    def synthetic(self, duration_s: int) -> Path:
+        run([BINARY, "synth", path := self.folder / f"{duration_s}.h5", "--duration", duration_s])
+        return path
+
+    def hfecg(self, path: Path, *flags: object, backend: str = "cpu") -> Command:
+        return [BINARY, "analyze", path, "-o", self.folder / "out", "--force", "--backend", backend, *flags]
+
+    def baseline(self) -> None:
+        scipy = [sys.executable, HERE / "scipy_pipeline.py", self.workload]
+        runs = in_turn(self.rounds, cpu=self.hfecg(self.workload), scipy=scipy, gpu=self.hfecg(self.workload, backend="gpu"))
+        ratio("SciPy over the CPU backend", runs["scipy"], runs["cpu"])
+        ratio("SciPy over the shaders (see `hfecg devices` for the adapter)", runs["scipy"], runs["gpu"])
+        print("Peak MB: " + ", ".join(f"{name} {own.peak_mb:.0f}" for name, own in runs.items()))
+
+    def threads(self) -> None:
+        runs = in_turn(self.rounds, **{str(n): self.hfecg(self.workload, "--threads", n) for n in (1, 2)})
+        ratio("One thread over two", runs["1"], runs["2"])
+
+    def gzip(self) -> None:
+        with h5py.File(self.workload) as plain, h5py.File(path := self.folder / "gzip.h5", "w") as packed:
+            ecg = packed.create_dataset("ecg", plain["ecg"].shape, "i4", chunks=True, compression="gzip", shuffle=True)
+            # In pieces, since a child's peak memory starts at its parent's.
+            for start in range(0, ecg.shape[1], step := 4 * ecg.chunks[1]):
+                ecg[:, start : start + step] = plain["ecg"][np.s_[:, start : start + step]]
+            ecg.attrs.update(plain["ecg"].attrs)
+        runs = in_turn(self.rounds, hfecg=self.hfecg(path), h5py=[sys.executable, "-c", H5PY_READ, path])
+        ratio("h5py reading gzip chunks over hfecg analysing them", runs["h5py"], runs["hfecg"])
+
+    def duration(self) -> None:
+        runs = in_turn(self.rounds, short=self.hfecg(self.workload), long=self.hfecg(self.synthetic(18_000)))
+        ratio("Five hours over 30 minutes", runs["long"], runs["short"])
+        print(f"Peak MB: {runs['long'].peak_mb:.0f} over {runs['short'].peak_mb:.0f}")
+
+    def noise(self) -> None:
+        random, paths = np.random.default_rng(0), {"ecg": self.synthetic(3600)}
+        for name, size in (("noise", 5000), ("flat", 0)):
+            with h5py.File(paths["ecg"]) as like, h5py.File(paths.setdefault(name, self.folder / name), "w") as file:
+                ecg = file.create_dataset_like("ecg", like["ecg"])
+                ecg.attrs.update(like["ecg"].attrs)
+                for start in range(0, ecg.shape[1], 100_000):
+                    ecg[:, start : start + 100_000] = size * random.standard_normal((12, 100_000), "f4")
+        runs = in_turn(self.rounds, **{name: self.hfecg(path) for name, path in paths.items()})
+        for name in ("noise", "flat"):
+            ratio(f"An hour of {name} over an hour of ECG", runs[name], runs["ecg"])
+
+    def short(self) -> None:
+        if self.record is None:
+            print("The short record is left out: give one with --record")
+            return
+        runs = in_turn(self.rounds, hfecg=self.hfecg(self.record), scipy=[sys.executable, HERE / "scipy_pipeline.py", self.record])
+        ratio(f"SciPy over hfecg on {self.record.name}", runs["scipy"], runs["hfecg"])
+
+    def peers(self) -> None:
+        peers = {name: [sys.executable, "-c", code, self.workload] for name, code in (("sleepecg", SLEEPECG), ("neurokit", NEUROKIT))}
+        runs = in_turn(self.rounds, hfecg=self.hfecg(self.workload), **peers)
+        ratio("sleepecg detecting in one lead over hfecg's whole analysis", runs["sleepecg"], runs["hfecg"])
+        ratio("NeuroKit2 delineating one lead over hfecg's whole analysis", runs["neurokit"], runs["hfecg"])
+
+
+def main() -> None:
+    known = ["baseline", "threads", "short", "duration", "noise", "gzip", "peers"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--record", type=Path, help="the .hea file of a two-minute PTB record")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(known):
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), arguments.rounds, arguments.record)
+        for part in arguments.parts or known:
+            getattr(bench, part)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,9 @@
+//! hfecg's readers, without the rest of it.
+#![allow(dead_code, unused_imports, clippy::len_without_is_empty)]
+
+#[path = "../../src/error.rs"]
+mod error;
+#[path = "../../src/recording/mod.rs"]
+pub mod recording;
+#[path = "../../src/text.rs"]
+mod text;

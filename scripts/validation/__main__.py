@@ -1,0 +1,101 @@
+"""Prints the tables of docs/validation.md, with every miss of a target marked."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from . import ptb, scores
+from .runner import BINARY
+
+Row = list[str]
+MARK_NAMES = {"qrs_on_ms": "QRS onset", "qrs_off_ms": "QRS end", "t_off_ms": "T end"}
+
+
+def print_table(title: str, headings: Row, rows: Iterable[Row]) -> None:
+    print(f"### {title}\n")
+    for row in (headings, ["---"] * len(headings), *rows):
+        print("| " + " | ".join(row) + " |")
+    print()
+
+
+def judged(measure: str, value: float, unit: str, sign: str, target: float) -> Row:
+    holds = {"≥": value >= target, "≤": value <= target, "<": value < target, "±": abs(value) <= target}[sign]
+    return [measure, f"{value:.2f}{unit}".replace(".00", ""), f"{sign} {target:g}{unit}" + ("" if holds else " **MISS**")]
+
+
+def beat_rows(beats: pd.DataFrame, noisy: pd.DataFrame) -> Iterator[Row]:
+    found = scores.detection(beats) | scores.families(beats) | scores.classes(beats)
+    yield judged(f"MIT-BIH sensitivity ({found['beats']:.0f} beats)", found["sensitivity"], " %", "≥", 99.8)
+    yield judged("MIT-BIH positive predictivity", found["predictivity"], " %", "≥", 99.8)
+    for name, record in noisy[noisy.record.str.endswith(("e06", "e12"))].groupby("record"):
+        yield judged(f"Noise stress {name}, sensitivity", scores.detection(record)["sensitivity"], " %", "≥", 99)
+        yield judged(f"Noise stress {name}, predictivity", scores.detection(record)["predictivity"], " %", "≥", 95)
+    yield judged("Family purity, by shape", found["purity"], " %", "≥", 98.5)
+    yield ["Family purity, by every label", f"{found['purity_by_label']:.2f} %", ""]
+    yield judged("Median families a record", found["median_families"], "", "≤", 10)
+    yield judged("`normal` beats annotated ventricular", found["ventricular_in_normal"], " %", "<", 0.2)
+    yield ["`normal` beats annotated fusion", f"{found['fusion_in_normal']:.2f} %", ""]
+    yield judged("N, L and R beats classed `normal`", found["regular_kept"], " %", "≥", 93)
+
+
+def wave_rows(ludb: pd.DataFrame, qtdb: pd.DataFrame) -> Iterator[Row]:
+    for (mark, name), found, sd in zip(MARK_NAMES.items(), (99.5, 99.5, 97), (11, 12, 25)):
+        yield judged(f"LUDB {name}, found", ludb.found[mark], " %", "≥", found)
+        yield judged(f"LUDB {name}, mean error", ludb["mean"][mark], " ms", "±", 5)
+        yield judged(f"LUDB {name}, SD", ludb.sd[mark], " ms", "≤", sd)
+    for mark, name in (("p_on_ms", "P onset"), ("p_off_ms", "P end"), ("t_peak_ms", "T peak")):
+        yield [f"LUDB {name}", f"{ludb.found[mark]:.1f} % found, {ludb['mean'][mark]:.1f} ± {ludb.sd[mark]:.1f} ms", ""]
+    for (mark, name), sd in zip(MARK_NAMES.items(), (8, 10, 18)):
+        yield judged(f"QT database {name}, mean of the records' SDs", qtdb.record_sd[mark], " ms", "≤", sd)
+
+
+def print_beats_and_waves(data: Path, out: Path) -> None:
+    beats, headings = scores.all_beats(data / "mitdb", out), ["Measure", "Result", "Target"]
+    print_table("Beats", headings, beat_rows(beats, scores.all_beats(data / "nstdb", out)))
+    by_record = {str(name): scores.detection(record) for name, record in beats.groupby("record")}
+    errors = [f"{name} ({d['missed']}, {d['false']})" for name, d in by_record.items() if d["missed"] + d["false"]]
+    print(f"Missed and false beats in the {len(by_record)} MIT-BIH records: {', '.join(errors)}.\n")
+    ludb, qtdb = scores.ludb_errors(data / "ludb", out), scores.qtdb_errors(data / "qtdb", out)
+    print_table("Waves", headings, wave_rows(scores.delineation(ludb), scores.delineation(qtdb)))
+
+
+def print_ptb(folder: Path, out: Path) -> None:
+    results = ptb.analysed(folder, out)
+    ratios = 100 * (ptb.against_scipy(results) - 1)
+    rows = [
+        judged("`envelope` Amax against SciPy, largest difference", ratios.envelope.abs().max(), " %", "≤", 5),
+        ["`coherent` Amax against SciPy", f"{ratios.coherent.min():+.1f} to {ratios.coherent.max():+.1f} %", ""],
+        judged("Findings, with each record split at 55 s", len(ptb.resting_findings(folder, out / "split")), "", "≤", 0),
+    ]
+    print_table(f"{len(results)} PTB records", ["Measure", "Result", "Target"], rows)
+    if not (folder / "groups.csv").exists():
+        return
+    healthy = set(pd.read_csv(folder / "groups.csv").query("group == 'healthy'").recording)
+    angles = ptb.resting_angles([result for record, result in results if record.name in healthy])
+    rows = [
+        [str(lead), str(int(row["n", ""]))]
+        + [f"{row['mean', angle]:.1f} ± {row['sd', angle]:.1f}" for angle in ptb.ANGLES]
+        + [f"{row['beat_sd', angle]:.2f}" for angle in ptb.ANGLES[:2]]
+        for lead, row in angles.drop(["X", "Y", "Z", "VCG"], errors="ignore").iterrows()
+    ]
+    headings = ["Lead", "Subjects", "R, °", "U, °", "D, °", "Beat SD of R, °", "Beat SD of U, °"]
+    print_table("Resting angles of the healthy PTB subjects", headings, rows)
+    command = [str(BINARY), "cohort", *(str(result) for _, result in results), "-o", str(out)]
+    printed = subprocess.run([*command, "--groups", str(folder / "groups.csv")], capture_output=True, text=True, check=True)
+    print("### The PTB cohort\n\n```text\n" + printed.stdout.split("\n\n")[1] + "\n```")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        print_beats_and_waves(Path(sys.argv[1]), Path(scratch))
+        print_ptb(Path(sys.argv[1]) / "ptbdb", Path(scratch) / "ptb")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Checks on the resting records of the PTB Diagnostic ECG Database."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy_pipeline
+
+from .runner import BINARY, analyze, table
+from .scores import LUDB_LEADS, records
+
+ANGLES = ["angle_r_deg", "angle_u_deg", "angle_d_deg"]
+
+
+def analysed(folder: Path, out: Path, *flags: str) -> list[tuple[Path, Path]]:
+    found = records(folder, "hea")
+    analyze(found, out, "--force", *flags)
+    return [(record, out / f"{record.name}.hfecg.h5") for record in found]
+
+
+def against_scipy(results: list[tuple[Path, Path]]) -> pd.DataFrame:
+    """For each record and averaging, the mean HF Amax of the 12 leads over the SciPy baseline's."""
+    ratios = {}
+    for record, result in results:
+        theirs = pd.DataFrame(scipy_pipeline.analyze(scipy_pipeline.read(f"{record}.hea")))
+        theirs = theirs[theirs.lead.isin([lead.lower() for lead in LUDB_LEADS])].groupby("averaging").amax_uv.mean()
+        ours = table(result, "hfqrs").query("lead == 'mean' and band == 'HF'").set_index("averaging").amax_uv
+        ratios[record.name] = ours / theirs
+    return pd.DataFrame(ratios).T
+
+
+def resting_findings(folder: Path, out: Path) -> list[tuple[str, str]]:
+    """What `ischemia` finds with each record split at 55 s into control and "occlusion"."""
+    out.mkdir(exist_ok=True)
+    pd.DataFrame({"recording": [r.resolve() for r in records(folder, "hea")], "onset": 55}).to_csv(out / "m.csv", index=False)
+    command = [str(BINARY), "ischemia", "--manifest", str(out / "m.csv"), "-o", str(out), "--json", "--force"]
+    results = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["results"]
+    return [(result["recording"], finding) for result in results for finding in result["summary"]["findings"]]
+
+
+def resting_angles(results: list[Path]) -> pd.DataFrame:
+    """By lead: the mean and SD over subjects of each angle, and its mean beat-to-beat SD."""
+    by_lead = [table(result, "measures").groupby("lead", sort=False)[ANGLES] for result in results]
+    means, spreads = (pd.concat([getattr(leads, how)() for leads in by_lead]) for how in ("mean", "std"))
+    over_subjects = means.groupby("lead", sort=False)
+    parts = {"mean": over_subjects.mean(), "sd": over_subjects.std(), "beat_sd": spreads.groupby("lead").mean()}
+    return pd.concat(parts, axis=1).assign(n=over_subjects.count()[ANGLES[0]].astype(np.int64))

@@ -1,0 +1,63 @@
+//! Each kernel on a fixed workload, for `benches/kernels.rs`.
+
+use super::{BandJob, BandPlan, Compute, CorrelationJob, Engine};
+use crate::dsp::resample::Resampler;
+use crate::settings::Settings;
+
+const RATE_HZ: f64 = 5000.0;
+const LEADS: usize = 12;
+const BEATS: usize = 70;
+
+/// A minute of 12 leads at 5 kHz, with 70 beats.
+pub struct Workbench {
+    engine: Engine,
+    plan: BandPlan,
+    counts: Vec<i32>,
+    shapes: Vec<f32>,
+}
+
+impl Workbench {
+    /// `None` if the GPU is asked for and there is none.
+    pub fn new(on_gpu: bool) -> Option<Self> {
+        let counts: Vec<i32> = (0..62 * RATE_HZ as u32).map(|n| (n.wrapping_mul(n).wrapping_mul(2_654_435_761) >> 18) as i32).collect();
+        Some(Self {
+            engine: if on_gpu { Engine::gpu(None, false).ok()? } else { Engine::cpu() },
+            plan: BandPlan::for_beats(&Settings::default(), RATE_HZ),
+            shapes: counts.iter().map(|&count| count as f32 - 8192.0).collect(),
+            counts,
+        })
+    }
+
+    /// Where the kernels run.
+    pub fn device(&self) -> &str {
+        self.engine.device_name()
+    }
+
+    fn band_job(&self) -> BandJob<'_> {
+        let windows = (0..BEATS).map(|beat| self.plan.window(RATE_HZ * (1.0 + 0.8571 * beat as f64))).collect();
+        BandJob { plan: &self.plan, leads: vec![(&self.counts[..], 0.01); LEADS], windows }
+    }
+
+    /// Filtering, envelopes and both averages.
+    pub fn average_bands(&self) -> bool {
+        self.engine.average_bands(&self.band_job(), &|_, _| vec![1.0; BEATS]).is_ok()
+    }
+
+    /// Filtering and envelopes, all of them returned.
+    pub fn envelopes(&self) -> bool {
+        self.engine.envelopes(&self.band_job()).is_ok()
+    }
+
+    /// Every beat against four templates.
+    pub fn correlate(&self) -> bool {
+        let (beats, templates) = (&self.shapes[..BEATS * LEADS * 81], &self.shapes[..4 * LEADS * 61]);
+        self.engine.correlate(&CorrelationJob { leads: LEADS, width: 61, shifts: 21, beats, templates }).is_ok()
+    }
+
+    /// One lead from counts to the fine rate.
+    pub fn resample(&self) -> Vec<f32> {
+        let mut fine = vec![0.0; 30_000];
+        Resampler::new(RATE_HZ, 500.0, 170.0).run(&self.counts, 0, 0.01, RATE_HZ, &mut fine, |_| ());
+        fine
+    }
+}

@@ -1,0 +1,74 @@
+"""Reports, and results of the released format versions."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+
+from signals import beat_times, render, write_native
+from support import ROOT, hfecg
+
+SCRIPT = "<script>alert(1)</script>"
+FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
+CHROMIUM = shutil.which("chromium")
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reports")
+    uv = render(beat_times(60), 60, 1000)
+    write_native(folder / "<img src=x onerror=alert(1)> #1.h5", uv, 1000, [SCRIPT, "B"])
+    write_native(folder / "one lead.h5", uv[:1], 1000)
+    write_native(folder / "no beats.h5", 0 * uv, 1000)
+    hfecg("synth", folder / "demo.h5", "--duration", 110)
+    (folder / "broken.h5").touch()
+    hfecg("analyze", folder, "-o", folder / "out", "--report", "--figures", folder / "figures", status=1)
+    hfecg("report", FIXTURES, "-o", folder / "out" / "fixtures")
+    return folder
+
+
+def test_names_are_text_and_figures_are_svg(reports):
+    page = next((reports / "out").glob("<img*.html")).read_text()
+    assert "<script" not in page and "<img" not in page and "&lt;script&gt;" in page
+    figures = list((reports / "figures").glob("*.svg"))
+    assert {"demo-envelopes-UHF.svg", "demo-slopes-and-angles.svg", "demo-spectra.svg"} <= {path.name for path in figures}
+    assert all(ElementTree.parse(path).getroot().tag.endswith("svg") for path in figures)
+
+
+def test_the_index_puts_the_doubtful_first(reports):
+    page = (reports / "out" / "index.html").read_text()
+    assert page.index("broken") < page.index("no beats") < page.index("demo")
+    assert len(links := re.findall('href="([^"]+html)"', page)) == 4 and all(" " not in link for link in links)
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")
+def test_a_browser_loads_every_page_without_an_error_or_a_request(reports, tmp_path):
+    def complaints(page):
+        quiet = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+        flags = ["--headless", *quiet.split(), "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
+        flags += ["--host-resolver-rules=MAP * ~NOTFOUND", "--enable-logging=stderr", "--dump-dom"]
+        flags += ["--no-sandbox"] * (os.geteuid() == 0)
+        done = subprocess.run([CHROMIUM, *flags, page.as_uri()], capture_output=True, text=True, timeout=120)
+        assert "<h1>" in done.stdout
+        return [line for line in done.stderr.splitlines() if "CONSOLE" in line]
+
+    pages = sorted((reports / "out").rglob("*.html"))
+    assert len(pages) == 9 and [line for page in pages for line in complaints(page)] == []
+    # The pages' security policy turns any request into a console error, as this one shows.
+    (tmp_path / "asks.html").write_text(pages[0].read_text().replace("<h1>", '<img src="other.png"><h1>'))
+    assert complaints(tmp_path / "asks.html")
+
+
+def test_results_of_format_version_1_export_as_they_did():
+    import hashlib
+
+    expected = json.loads((FIXTURES / "exports.json").read_text())
+    assert len(expected) == 3
+    for name, tables in expected.items():
+        assert set(hfecg("export", FIXTURES / name).stdout.split()) >= set(tables)
+        for table, digest in tables.items():
+            assert hashlib.sha256(hfecg("export", FIXTURES / name, table).stdout.encode()).hexdigest()[:16] == digest
