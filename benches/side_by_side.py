@@ -51,7 +51,9 @@ def in_turn(rounds: int, **commands: Command) -> dict[str, Run]:
         for name, command in commands.items():
             first = run(command)
             runs[name] += [first, *(run(command) for _ in range(4 if first.seconds < 2 else 0))]
-    return {name: Run(statistics.median(r.seconds for r in own), max(r.peak_mb for r in own)) for name, own in runs.items()}
+    return {
+        name: Run(statistics.median(r.seconds for r in own), max(r.peak_mb for r in own)) for name, own in runs.items()
+    }
 
 
 def ratio(label: str, over: Run, under: Run) -> None:
@@ -72,7 +74,9 @@ class Bench:
 
     def baseline(self) -> None:
         scipy = [sys.executable, HERE / "scipy_pipeline.py", self.workload]
-        runs = in_turn(self.rounds, cpu=self.hfecg(self.workload), scipy=scipy, gpu=self.hfecg(self.workload, backend="gpu"))
+        runs = in_turn(
+            self.rounds, cpu=self.hfecg(self.workload), scipy=scipy, gpu=self.hfecg(self.workload, backend="gpu")
+        )
         ratio("SciPy over the CPU backend", runs["scipy"], runs["cpu"])
         ratio("SciPy over the shaders (see `hfecg devices` for the adapter)", runs["scipy"], runs["gpu"])
         print("Peak MB: " + ", ".join(f"{name} {own.peak_mb:.0f}" for name, own in runs.items()))
@@ -112,11 +116,16 @@ class Bench:
         if self.record is None:
             print("The short record is left out: give one with --record")
             return
-        runs = in_turn(self.rounds, hfecg=self.hfecg(self.record), scipy=[sys.executable, HERE / "scipy_pipeline.py", self.record])
+        runs = in_turn(
+            self.rounds, hfecg=self.hfecg(self.record), scipy=[sys.executable, HERE / "scipy_pipeline.py", self.record]
+        )
         ratio(f"SciPy over hfecg on {self.record.name}", runs["scipy"], runs["hfecg"])
 
     def peers(self) -> None:
-        peers = {name: [sys.executable, "-c", code, self.workload] for name, code in (("sleepecg", SLEEPECG), ("neurokit", NEUROKIT))}
+        peers = {
+            name: [sys.executable, "-c", code, self.workload]
+            for name, code in (("sleepecg", SLEEPECG), ("neurokit", NEUROKIT))
+        }
         runs = in_turn(self.rounds, hfecg=self.hfecg(self.workload), **peers)
         ratio("sleepecg detecting in one lead over hfecg's whole analysis", runs["sleepecg"], runs["hfecg"])
         ratio("NeuroKit2 delineating one lead over hfecg's whole analysis", runs["neurokit"], runs["hfecg"])

@@ -49,7 +49,9 @@ def logistic(count_a: int, count_b: int) -> Case:
     parameters = [np.r_[sample(count_a, tied, 0.8), sample(count_b, tied)] for tied in (False, False, True)]
     x, y = sm.add_constant(np.column_stack(parameters)), np.arange(count_a + count_b) < count_a
     fitted = x @ sm.Logit(y, x).fit(disp=0).params
-    held_out = np.array([x[n] @ sm.Logit(np.delete(y, n), np.delete(x, n, 0)).fit(disp=0).params for n in range(len(y))])
+    held_out = np.array(
+        [x[n] @ sm.Logit(np.delete(y, n), np.delete(x, n, 0)).fit(disp=0).params for n in range(len(y))]
+    )
     return {"parameters": parameters, "in_a": count_a, "expected": [area(s[y], s[~y]) for s in (fitted, held_out)]}
 
 

@@ -146,7 +146,9 @@ def test_limb_leads_and_the_vcg_are_derived(tmp_path):
 @pytest.mark.parametrize(("tail_uv", "noise", "positive"), [(0, 1, 0), (12, 1, 1), (12, 30, None)])
 def test_late_potentials(tmp_path, tail_uv, noise, positive):
     def beat(ms, lead, _time_s):
-        body = np.where(np.abs(ms) < 40, 150 * np.sin(2 * np.pi * 0.075 * ms + lead) * np.cos(np.pi * ms / 80) ** 0.3, 0)
+        body = np.where(
+            np.abs(ms) < 40, 150 * np.sin(2 * np.pi * 0.075 * ms + lead) * np.cos(np.pi * ms / 80) ** 0.3, 0
+        )
         tail = tail_uv * np.sin(2 * np.pi * 0.11 * ms + 2.1 * lead) * ((ms > 40) & (ms < 100))
         return qrs(ms) + slow_waves(ms) + body + tail
 

@@ -88,7 +88,9 @@ def test_a_batch_names_its_results_and_goes_on_past_bad_files(tmp_path, recordin
         assert summary.index.tolist() == ["a/rest", "b/rest", "broken", "no extension", "twin.h5", "twin.hdf5"]
         assert summary.status.tolist() == ["ok", "ok", "failed", "ok", "ok", "ok"] and "broken.h5" in done.stderr
     assert "5 skipped" in done.stdout and summary.beats["a/rest"] == len(beat_times(12))
-    assert summary.hf_amax_uv["twin.h5"] == pytest.approx(Result(out / "twin.h5.hfecg.h5").bands().amax_uv["mean", "HF"])
+    assert summary.hf_amax_uv["twin.h5"] == pytest.approx(
+        Result(out / "twin.h5.hfecg.h5").bands().amax_uv["mean", "HF"]
+    )
     hfecg("analyze", archive, "--include", "*.csv", "--fs", 1000, "-o", out, status=1)
     assert pd.read_csv(out / "summary.csv").recording.tolist().count("text") == 1
     (tmp_path / "list.txt").write_bytes('# rest\r\n"archive\\a\\rest.h5"\r\n\r\narchive/b/rest.h5\r\n'.encode("utf-16"))
@@ -144,13 +146,15 @@ def test_a_run_killed_twenty_times_ends_like_an_undisturbed_one(tmp_path, record
 def test_runs_into_one_folder_do_not_damage_each_other(tmp_path, recording):
     folder = copies(recording, 40)
     hfecg("analyze", folder, "-o", tmp_path / "alone")
-    commands = [[BINARY, "analyze", folder, "-o", tmp_path / "shared", "-q", "--part", p] for p in ("1/2", "2/2", "1/3")]
+    commands = [
+        [BINARY, "analyze", folder, "-o", tmp_path / "shared", "-q", "--part", p] for p in ("1/2", "2/2", "1/3")
+    ]
     runs = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for command in commands]
     assert [run.wait() for run in runs] == [0, 0, 0]
     assert_same_folders(tmp_path / "alone", tmp_path / "shared")
 
 
-@pytest.mark.parametrize("room_bytes", [2000, 30_000, 120_000])
+@pytest.mark.parametrize("room_bytes", [2000, 30_000, 60_000])
 def test_a_full_disk_keeps_the_earlier_result(tmp_path, recording, room_bytes):
     def limit_files():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

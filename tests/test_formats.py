@@ -46,7 +46,9 @@ STORAGE = [
 
 
 @pytest.mark.parametrize("transposed", [False, True])
-@pytest.mark.parametrize(("index", "dtype"), enumerate(["<i2", ">i2", "u2", "<i4", ">i4", "u4", "i8", "f2", ">f4", "f8"]))
+@pytest.mark.parametrize(
+    ("index", "dtype"), enumerate(["<i2", ">i2", "u2", "<i4", ">i4", "u4", "i8", "f2", ">f4", "f8"])
+)
 def test_hdf5_types_and_storage(tmp_path, check, index, dtype, transposed):
     zero = 5000 if "u" in dtype else 0
     for options in (STORAGE[0], STORAGE[1 + index % 4]):
@@ -158,7 +160,9 @@ def test_wfdb_segments_with_a_gap_and_differing_gains(tmp_path):
 @pytest.mark.parametrize(("declared", "read"), [(25_000, 20_000), (15_000, 15_000)])
 def test_a_wrong_sample_count_is_a_warning(tmp_path, declared, read):
     header = write_wfdb(tmp_path, "16")
-    text = header.read_text().replace("20000", f"{declared} 25:61:00 32/13/2000", 1) + "# Jos\xe9 Doe, born 1950-02-03\n"
+    text = (
+        header.read_text().replace("20000", f"{declared} 25:61:00 32/13/2000", 1) + "# Jos\xe9 Doe, born 1950-02-03\n"
+    )
     header.write_bytes(text.replace("\n", "\r\n").encode("latin-1"))
     result = analyze(header)
     assert result.warns(str(declared)) and result.attribute("summary")["duration_s"] == read / FS
@@ -209,10 +213,20 @@ def text_rows(separator, decimal=".", scale=1e3, time=True):
 
 TEXTS = {
     "plain": (["time,I (mV),V1 (mV),V5 (mV)", *text_rows(",")], "utf-8", "\n", []),
-    "excel": (["Study 7;;;", ";;;", " Time [s] ;i;v1;V5", "s;µV;µV;µV", *text_rows(";", ",", 1), ";;;"], "cp1252", "\r\n", []),
+    "excel": (
+        ["Study 7;;;", ";;;", " Time [s] ;i;v1;V5", "s;µV;µV;µV", *text_rows(";", ",", 1), ";;;"],
+        "cp1252",
+        "\r\n",
+        [],
+    ),
     "unicode": (["I\tV1\tV5", *text_rows("\t", time=False)], "utf-16", "\r\n", ["--fs", FS, "--unit", "mV"]),
     "marked": (["'Elapsed time','MLI','V1','V5'", "'seconds','mV','mV','mV'", *text_rows(",")], "utf-8-sig", "\r", []),
-    "bare": (["# exported", *text_rows("   ", time=False)], "ascii", "\n", ["--fs", FS, "--unit", "mV", "--lead-names", "I,V1,V5"]),
+    "bare": (
+        ["# exported", *text_rows("   ", time=False)],
+        "ascii",
+        "\n",
+        ["--fs", FS, "--unit", "mV", "--lead-names", "I,V1,V5"],
+    ),
 }
 
 
@@ -259,7 +273,9 @@ def test_small_files_cannot_ask_for_much(tmp_path):
     def limit_time():
         resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
 
-    summary = json.loads(hfecg("analyze", tmp_path, "-o", tmp_path / "out", "--json", status=1, preexec_fn=limit_time).stdout)
+    summary = json.loads(
+        hfecg("analyze", tmp_path, "-o", tmp_path / "out", "--json", status=1, preexec_fn=limit_time).stdout
+    )
     assert [row["status"] for row in summary["recordings"]] == ["failed"] * 7
 
 

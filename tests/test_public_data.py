@@ -16,7 +16,7 @@ UV_IN = {"V": 1e6, "mV": 1e3, "uV": 1, "nV": 1e-3}
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_ptb_agrees_with_scipy(tmp_path, backend):
     results = ptb.analysed(DATA / "ptbdb", tmp_path, "--backend", backend)
-    assert np.abs(ptb.against_scipy(results).envelope - 1).max() <= 0.05
+    assert np.abs(ptb.against_scipy(results, regular_only=True).envelope - 1).max() <= 0.05
     for _, result in results:
         status = Result(result).bands().status["mean"]
         assert status.HF == "ok" and "1112 Hz" in status.VHF and "2223 Hz" in status.UHF
@@ -49,7 +49,9 @@ def test_detection_in_noise(tmp_path):
 def test_delineation(tmp_path):
     marks = ["qrs_on_ms", "qrs_off_ms", "t_off_ms"]
     ludb = scores.delineation(scores.ludb_errors(DATA / "ludb", tmp_path)).loc[marks]
-    assert (ludb.found >= [99.5, 99.5, 97]).all() and (ludb["mean"].abs() <= 5).all() and (ludb.sd <= [11, 12, 25]).all()
+    assert (
+        (ludb.found >= [99.5, 99.5, 97]).all() and (ludb["mean"].abs() <= 5).all() and (ludb.sd <= [11, 12, 25]).all()
+    )
     assert (scores.delineation(scores.qtdb_errors(DATA / "qtdb", tmp_path)).record_sd[marks] <= [8, 10, 18]).all()
 
 
@@ -83,7 +85,8 @@ def test_edf_samples(tmp_path, path):
     with pyedflib.EdfReader(str(path)) as file:
         described = [(n, file.getSampleFrequency(n), file.getPhysicalDimension(n)) for n in range(file.signals_in_file)]
         channels = [(rate, UV_IN[unit] * file.readSignal(n) if unit in UV_IN else None) for n, rate, unit in described]
-    assert any(uv is not None for _, uv in channels)
+    if all(uv is None for _, uv in channels):
+        assert "no signal" in refusal("convert", path, tmp_path / "c.h5")
     assert_converts(path, channels, tmp_path)
 
 

@@ -35,7 +35,9 @@ def test_names_are_text_and_figures_are_svg(reports):
     page = next((reports / "out").glob("<img*.html")).read_text()
     assert "<script" not in page and "<img" not in page and "&lt;script&gt;" in page
     figures = list((reports / "figures").glob("*.svg"))
-    assert {"demo-envelopes-UHF.svg", "demo-slopes-and-angles.svg", "demo-spectra.svg"} <= {path.name for path in figures}
+    assert {"demo-envelopes-UHF.svg", "demo-slopes-and-angles.svg", "demo-spectra.svg"} <= {
+        path.name for path in figures
+    }
     assert all(ElementTree.parse(path).getroot().tag.endswith("svg") for path in figures)
 
 

@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from signals import LEADS, defined_slopes, qrs, render, slow_waves, usual_beat, ventricular, write_native
+from signals import LEADS, bell, defined_slopes, qrs, render, slow_waves, usual_beat, ventricular, write_native
 from support import Result, analyze, analyze_uv, hfecg, refusal, truth_of
 
 
 def ipfm_times(duration_s):
     def phase(t):
-        return (t + sum(m * (1 - np.cos(2 * np.pi * f * t)) / (2 * np.pi * f) for m, f in ((0.04, 0.04), (0.02, 0.25)))) / 0.8
+        return (
+            t + sum(m * (1 - np.cos(2 * np.pi * f * t)) / (2 * np.pi * f) for m, f in ((0.04, 0.04), (0.02, 0.25)))
+        ) / 0.8
 
     return np.array([optimize.brentq(lambda t, k=k: phase(t) - k, 0, 1e4) for k in range(1, int(duration_s / 0.8))])
 
@@ -41,16 +43,26 @@ def ischemia(path, *flags, name=None):
     return Result(path.parent / f"{name or path.stem}.ischemia.hfecg.h5")
 
 
-def true_slopes(recording, lead, ischemia):
-    """Between the resting and the occluded beat of the truth file, in which every wave changes linearly."""
+def true_slopes(recording, lead, from_s, to_s):
+    """The mean over the true beats of a span, each scaled to the median height around it."""
     truth = truth_of(recording)
-    waves = [
-        [(1 - ischemia) * np.array(a[key]) + ischemia * np.array(b[key]) for key in ("at_ms", "width_ms", "hz", "uv")]
-        for a, b in zip(truth["resting_waves"][:3], truth["occluded_waves"][:3])
-    ]
-    plateau = [wave for wave in truth["occluded_waves"][5:] if wave["hz"] == 0]
-    waves += [[w["at_ms"], w["width_ms"], 0, ischemia * np.array(w["uv"])] for w in plateau]
-    return defined_slopes(lambda ms: sum(uv[lead] * np.exp(-0.5 * ((ms - at) / w) ** 2) for at, w, _, uv in waves))
+    beats, occluded = pd.DataFrame(truth["beats"]), pd.DataFrame(truth["occluded_waves"])
+    # The occluded beat has a plateau besides the resting one's waves, and every wave changes linearly.
+    plateau = occluded.iloc[5:].query("hz == 0")
+    resting = pd.DataFrame(truth["resting_waves"])
+    resting = pd.concat([resting[:5], plateau.assign(uv=[[0] * 12] * len(plateau)), resting[5:]])
+    a, b = (np.c_[waves[["at_ms", "width_ms", "hz"]], [uv[lead] for uv in waves.uv]] for waves in (resting, occluded))
+
+    def of_beat(beat):
+        gain = beats.gain[(beats.time_s - beat.time_s).abs() <= 7.5].median()
+        waves = (1 - beat.ischemia) * a + beat.ischemia * b
+        return defined_slopes(
+            lambda ms: (
+                gain * sum(uv * bell(ms, at, w) * np.cos(2e-3 * np.pi * hz * (ms - at)) for at, w, hz, uv in waves)
+            )
+        )
+
+    return pd.DataFrame(map(of_beat, beats[beats.time_s.between(from_s, to_s)].itertuples())).mean()
 
 
 @pytest.mark.parametrize(("name", "flags"), [("s.h5", []), ("s.hea", ["--fs", 1000])])
@@ -64,7 +76,7 @@ def test_a_synthetic_occlusion(tmp_path, name, flags):
     last = changes.query("time_s == 240").set_index(["lead", "index"])
     assert changes.time_s.unique().tolist() == list(range(10, 241, 10))
     for lead in ("II", "V4", "V5"):
-        early, late = (true_slopes(path, LEADS.index(lead), share) for share in (2.5 / 240, 237.5 / 240))
+        early, late = (true_slopes(path, LEADS.index(lead), end_s - 5, end_s) for end_s in (65, 300))
         for index in ("slope_up", "slope_down", "angle_r_deg"):
             assert last.delta[lead, index] == pytest.approx(late[index] - early[index], rel=0.1), (lead, index)
     assert last.delta["V2", "st60_uv"] == pytest.approx(400 * 235 / 240, rel=0.05)
@@ -133,13 +145,18 @@ def test_a_resting_cohort(tmp_path):
     differences = result["differences"]
     row = differences.query("band == 'HF' and averaging == 'coherent' and parameter == 'amax_uv'").iloc[0]
     a, b = (subjects.amax_uv[subjects.group == group] for group in ("healthy", "ischemic"))
-    assert [row.n_a, row.mean_b, row.sd_a, row.p_student] == pytest.approx([5, b.mean(), a.std(), stats.ttest_ind(a, b)[1]])
+    assert [row.n_a, row.mean_b, row.sd_a, row.p_student] == pytest.approx(
+        [5, b.mean(), a.std(), stats.ttest_ind(a, b)[1]]
+    )
     assert row.mean_b / row.mean_a == pytest.approx(0.6, abs=0.12) and row.p_student <= row.p_holm < 0.05
     assert differences.query("band == 'UHF'").status.str.contains("sampling rate").all()
     left_out = result["left_out"]
     assert left_out.name.tolist() == ["synthetic_ischemic_06", "lost", "third"]
     assert result["modulation_tests"].query("group == 'all'").n.tolist() == [10] * 4
 
+    assert not result.warns("changed since")
+    (study / "synthetic_healthy_04.h5").write_text("overwritten")
+    assert cohort(out, study / "groups.csv").warns("changed since: synthetic_healthy_04")
     hfecg("analyze", study / "synthetic_healthy_03.h5", "-o", out, "--smooth", 60)
     assert "smooth_hz" in refusal("cohort", out, "--groups", study / "groups.csv", "-o", out)
 

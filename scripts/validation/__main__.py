@@ -26,7 +26,11 @@ def print_table(title: str, headings: Row, rows: Iterable[Row]) -> None:
 
 def judged(measure: str, value: float, unit: str, sign: str, target: float) -> Row:
     holds = {"≥": value >= target, "≤": value <= target, "<": value < target, "±": abs(value) <= target}[sign]
-    return [measure, f"{value:.2f}{unit}".replace(".00", ""), f"{sign} {target:g}{unit}" + ("" if holds else " **MISS**")]
+    return [
+        measure,
+        f"{value:.2f}{unit}".replace(".00", ""),
+        f"{sign} {target:g}{unit}" + ("" if holds else " **MISS**"),
+    ]
 
 
 def beat_rows(beats: pd.DataFrame, noisy: pd.DataFrame) -> Iterator[Row]:
@@ -67,11 +71,18 @@ def print_beats_and_waves(data: Path, out: Path) -> None:
 
 def print_ptb(folder: Path, out: Path) -> None:
     results = ptb.analysed(folder, out)
-    ratios = 100 * (ptb.against_scipy(results) - 1)
+    plain, ratios = (100 * (ptb.against_scipy(results, regular_only) - 1) for regular_only in (False, True))
+    apart = plain.envelope.abs().sort_values(ascending=False)
     rows = [
-        judged("`envelope` Amax against SciPy, largest difference", ratios.envelope.abs().max(), " %", "≤", 5),
-        ["`coherent` Amax against SciPy", f"{ratios.coherent.min():+.1f} to {ratios.coherent.max():+.1f} %", ""],
-        judged("Findings, with each record split at 55 s", len(ptb.resting_findings(folder, out / "split")), "", "≤", 0),
+        *(
+            judged(f"`envelope` Amax against SciPy, {rank} difference ({name})", difference, " %", "≤", 5)
+            for rank, (name, difference) in zip(("largest", "next"), apart.items())
+        ),
+        judged("The largest, with premature beats taken from SciPy", ratios.envelope.abs().max(), " %", "≤", 5),
+        ["`coherent` Amax, likewise", f"{ratios.coherent.min():+.1f} to {ratios.coherent.max():+.1f} %", ""],
+        judged(
+            "Findings, with each record split at 55 s", len(ptb.resting_findings(folder, out / "split")), "", "≤", 0
+        ),
     ]
     print_table(f"{len(results)} PTB records", ["Measure", "Result", "Target"], rows)
     if not (folder / "groups.csv").exists():
@@ -87,7 +98,9 @@ def print_ptb(folder: Path, out: Path) -> None:
     headings = ["Lead", "Subjects", "R, °", "U, °", "D, °", "Beat SD of R, °", "Beat SD of U, °"]
     print_table("Resting angles of the healthy PTB subjects", headings, rows)
     command = [str(BINARY), "cohort", *(str(result) for _, result in results), "-o", str(out)]
-    printed = subprocess.run([*command, "--groups", str(folder / "groups.csv")], capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        [*command, "--groups", str(folder / "groups.csv")], capture_output=True, text=True, check=True
+    )
     print("### The PTB cohort\n\n```text\n" + printed.stdout.split("\n\n")[1] + "\n```")
 
 

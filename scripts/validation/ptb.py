@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 import scipy_pipeline
 
 from .runner import BINARY, analyze, table
@@ -22,11 +23,19 @@ def analysed(folder: Path, out: Path, *flags: str) -> list[tuple[Path, Path]]:
     return [(record, out / f"{record.name}.hfecg.h5") for record in found]
 
 
-def against_scipy(results: list[tuple[Path, Path]]) -> pd.DataFrame:
-    """For each record and averaging, the mean HF Amax of the 12 leads over the SciPy baseline's."""
+def against_scipy(results: list[tuple[Path, Path]], regular_only: bool) -> pd.DataFrame:
+    """For each record and averaging, the mean HF Amax of the 12 leads over the SciPy baseline's.
+
+    The baseline averages premature beats too if they have the usual shape, and the method does not.
+    `regular_only` takes from it those that come over 20 % early.
+    """
     ratios = {}
     for record, result in results:
-        theirs = pd.DataFrame(scipy_pipeline.analyze(scipy_pipeline.read(f"{record}.hea")))
+        recording = scipy_pipeline.read(f"{record}.hea")
+        marks = scipy_pipeline.dominant_beats(recording)
+        if regular_only:
+            marks = marks[np.r_[True, np.diff(marks) > 0.8 * np.median(np.diff(marks))]]
+        theirs = pd.DataFrame(scipy_pipeline.analyze(recording, marks))
         theirs = theirs[theirs.lead.isin([lead.lower() for lead in LUDB_LEADS])].groupby("averaging").amax_uv.mean()
         ours = table(result, "hfqrs").query("lead == 'mean' and band == 'HF'").set_index("averaging").amax_uv
         ratios[record.name] = ours / theirs
@@ -36,7 +45,9 @@ def against_scipy(results: list[tuple[Path, Path]]) -> pd.DataFrame:
 def resting_findings(folder: Path, out: Path) -> list[tuple[str, str]]:
     """What `ischemia` finds with each record split at 55 s into control and "occlusion"."""
     out.mkdir(exist_ok=True)
-    pd.DataFrame({"recording": [r.resolve() for r in records(folder, "hea")], "onset": 55}).to_csv(out / "m.csv", index=False)
+    pd.DataFrame({"recording": [r.resolve() for r in records(folder, "hea")], "onset": 55}).to_csv(
+        out / "m.csv", index=False
+    )
     command = [str(BINARY), "ischemia", "--manifest", str(out / "m.csv"), "-o", str(out), "--json", "--force"]
     results = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["results"]
     return [(result["recording"], finding) for result in results for finding in result["summary"]["findings"]]

@@ -28,7 +28,7 @@ class Annotations:
 
 
 @cache
-def annotations(record: Path, extension: str) -> Annotations:
+def read_annotations(record: Path, extension: str) -> Annotations:
     read = wfdb.rdann(str(record), extension)
     return Annotations(read.sample / wfdb.rdheader(str(record)).fs, np.array(read.symbol))
 
@@ -53,7 +53,7 @@ def nearest(times_s: np.ndarray, to_s: np.ndarray) -> np.ndarray:
 
 def matched_beats(record: Path, result: Path) -> pd.DataFrame:
     """Annotated and detected beats, one to one; a miss lacks `family`, and a false beat `symbol`."""
-    truth, found = annotations(record, "atr"), table(result, "beats")
+    truth, found = read_annotations(record, "atr"), table(result, "beats")
     is_beat = np.isin(truth.symbols, list(BEAT_SYMBOLS))
     beats = pd.DataFrame({"true_s": truth.times_s[is_beat], "symbol": truth.symbols[is_beat]})
     ends = [*truth.times_s[truth.symbols == "]"], np.inf]
@@ -109,7 +109,7 @@ def classes(beats: pd.DataFrame) -> dict[str, float]:
 @cache
 def annotated_marks(record: Path, extension: str) -> dict[str, np.ndarray]:
     """The times of each kind of mark, from annotations such as `( N )` and `t )`."""
-    read = annotations(record, extension)
+    read = read_annotations(record, extension)
     wave = np.array([{"p": "p", "t": "t"}.get(s, "qrs" if s in BEAT_SYMBOLS else "") for s in read.symbols])
     marks = {"t_peak_ms": read.times_s[wave == "t"]}
     for name in ("p", "qrs", "t"):

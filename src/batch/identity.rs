@@ -44,6 +44,15 @@ pub fn stamps<'a>(files: impl IntoIterator<Item = &'a PathBuf>) -> Vec<Value> {
     files.into_iter().map(|file| stamp(file)).collect()
 }
 
+/// Whether a file that a result was made from is still there, but has been written to since.
+pub fn is_outdated(about: &Provenance) -> bool {
+    let differs = |file: &Value| {
+        let now = stamp(Path::new(file["path"].as_str().unwrap_or_default()));
+        !now.is_null() && (now["bytes"] != file["bytes"] || now["modified"] != file["modified"])
+    };
+    about.input["files"].as_array().is_some_and(|files| files.iter().any(differs))
+}
+
 impl Request {
     pub fn new(kind: &'static str, name: &str, reading: Value, settings: &Settings) -> Self {
         Self { kind, name: name.to_owned(), reading, settings: json!(settings) }

@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::results::file::EXTENSION;
 use crate::results::{Provenance, ResultReader, ResultWriter, staging};
 use crate::studies::cohort::{self, listings};
+use crate::text::list;
 
 /// Compute the papers' statistics over subjects, from the results of analyze and ischemia
 #[derive(clap::Args)]
@@ -36,7 +37,15 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     staging::prepare_folder(&arguments.out.output)?;
     let path = arguments.out.output.join(format!("cohort{EXTENSION}"));
     let mut writer = ResultWriter::create(&path)?;
-    let (about, mut used) = cohort::study(&results, &arguments.groups, &mut writer)?;
+    let (mut about, mut used) = cohort::study(&results, &arguments.groups, &mut writer)?;
+    let described = used.iter().filter_map(|path| Some(ResultReader::open(path).ok()?.about));
+    let outdated: Vec<String> = described.filter(identity::is_outdated).map(|about| about.name).collect();
+    if !outdated.is_empty() {
+        about.warnings.push(format!(
+            "counted, but their recordings have changed since: {}; analyse them again",
+            list(outdated)
+        ));
+    }
     used.push(arguments.groups.clone());
     staging::refuse_to_overwrite(&path, &used)?;
     let (kind, program_version) = ("cohort".to_owned(), identity::PROGRAM_VERSION.to_owned());

@@ -19,7 +19,9 @@ pub struct Workbench {
 impl Workbench {
     /// `None` if the GPU is asked for and there is none.
     pub fn new(on_gpu: bool) -> Option<Self> {
-        let counts: Vec<i32> = (0..62 * RATE_HZ as u32).map(|n| (n.wrapping_mul(n).wrapping_mul(2_654_435_761) >> 18) as i32).collect();
+        let counts: Vec<i32> = (0..62 * RATE_HZ as u32)
+            .map(|n| (n.wrapping_mul(n).wrapping_mul(2_654_435_761) >> 18) as i32)
+            .collect();
         Some(Self {
             engine: if on_gpu { Engine::gpu(None, false).ok()? } else { Engine::cpu() },
             plan: BandPlan::for_beats(&Settings::default(), RATE_HZ),
@@ -34,7 +36,8 @@ impl Workbench {
     }
 
     fn band_job(&self) -> BandJob<'_> {
-        let windows = (0..BEATS).map(|beat| self.plan.window(RATE_HZ * (1.0 + 0.8571 * beat as f64))).collect();
+        let windows =
+            (0..BEATS).map(|beat| self.plan.window(RATE_HZ * (1.0 + 0.8571 * beat as f64))).collect();
         BandJob { plan: &self.plan, leads: vec![(&self.counts[..], 0.01); LEADS], windows }
     }
 
@@ -51,7 +54,9 @@ impl Workbench {
     /// Every beat against four templates.
     pub fn correlate(&self) -> bool {
         let (beats, templates) = (&self.shapes[..BEATS * LEADS * 81], &self.shapes[..4 * LEADS * 61]);
-        self.engine.correlate(&CorrelationJob { leads: LEADS, width: 61, shifts: 21, beats, templates }).is_ok()
+        self.engine
+            .correlate(&CorrelationJob { leads: LEADS, width: 61, shifts: 21, beats, templates })
+            .is_ok()
     }
 
     /// One lead from counts to the fine rate.

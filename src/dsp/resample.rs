@@ -21,14 +21,16 @@ pub struct Resampler {
 
 impl Resampler {
     pub fn new(from_hz: f64, to_hz: f64, cutoff_hz: f64) -> Self {
-        let half_width = (0.8 * from_hz / cutoff_hz).max(6.0);
+        // Where the input has nothing to remove, the filter only interpolates, and must be flat.
+        let (least_half_width, beta) = if from_hz < 2.0 * cutoff_hz { (8.0, 8.0) } else { (6.0, 5.0) };
+        let half_width = (0.8 * from_hz / cutoff_hz).max(least_half_width);
         let width = ((2.0 * half_width).ceil() as usize).next_multiple_of(LANES);
         let step = from_hz / to_hz;
         let phases = if step.fract() == 0.0 { 1 } else { (1.0 / (from_hz * PHASE_STEP_S)).ceil() as usize };
         let cutoff = (cutoff_hz / from_hz).min(0.45);
         let phase_taps = |phase: usize| {
             let centre = (width / 2 - 1) as f64 + phase as f64 / phases as f64;
-            low_pass((0..width).map(|k| k as f64 - centre), cutoff, half_width - 1e-6, 5.0)
+            low_pass((0..width).map(|k| k as f64 - centre), cutoff, half_width - 1e-6, beta)
         };
         Self { step, phases, taps: (0..phases).flat_map(phase_taps).collect(), width }
     }

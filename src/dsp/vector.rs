@@ -39,6 +39,9 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
 
 #[multiversion(targets = "simd")]
 pub fn sum(values: &[f32]) -> f32 {
+    if values.len() < 16 * LANES {
+        return sum_of(values, values, |value, _| value);
+    }
     // Several running sums, since each must wait for the one before.
     let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
     let mut sums = [0.0; 4 * LANES];

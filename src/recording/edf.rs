@@ -36,6 +36,13 @@ pub fn open(path: &Path) -> Result<Source> {
     file.read_into(0, &mut fixed)?;
     let count = number(&fixed[252..256]).filter(|n| (1.0..=limits::CHANNELS as f64).contains(n));
     let count = count.ok_or_else(|| invalid("number of signals"))? as usize;
+    if number(&fixed[244..252]) == Some(0.0) {
+        return Err(Error::file(
+            path,
+            "it holds annotations and no signal",
+            "give the recording that they belong to",
+        ));
+    }
     let record_s = number(&fixed[244..252]).filter(|&s| s > 0.0).ok_or_else(|| invalid("record duration"))?;
     let mut fields = vec![0; count * FIXED_BYTES];
     file.read_into(FIXED_BYTES as u64, &mut fields)?;
@@ -77,7 +84,7 @@ pub fn open(path: &Path) -> Result<Source> {
         warnings.push(format!(
             "the header declares {declared} data records but the file holds {stored}; {records} are read"
         ));
-    } else if (file.bytes - header_bytes) % record_bytes != 0 {
+    } else if !(file.bytes - header_bytes).is_multiple_of(record_bytes) {
         warnings.push("the last data record is incomplete and is left out".into());
     }
 

@@ -11,17 +11,26 @@ pub const FILE_BREAK: u8 = 0x1c;
 
 fn in_folder(files: &[(&str, &[u8])], read: impl FnOnce(&Path)) {
     let folder = tempfile::tempdir().expect("a temporary folder");
-    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).expect("room for a small file"));
+    files.iter().for_each(|(name, bytes)| {
+        std::fs::write(folder.path().join(name), bytes).expect("room for a small file")
+    });
     read(&folder.path().join(files[0].0));
 }
 
 fn read_recording(path: &Path) {
-    let options = ReadOptions { leads: vec!["all".into()], unit: Some("uV".into()), rate_hz: Some(1e9), ..ReadOptions::default() };
+    let options = ReadOptions {
+        leads: vec!["all".into()],
+        unit: Some("uV".into()),
+        rate_hz: Some(1e9),
+        ..ReadOptions::default()
+    };
     let Ok(recording) = Recording::open(path, &options) else { return };
     let count = recording.samples.min(3000) as usize;
     for start in [0, recording.samples - count as u64] {
         let cut = count / 3;
-        if let (Ok(whole), Ok(rest)) = (recording.read_stored(start, count), recording.read_stored(start + cut as u64, count - cut)) {
+        if let (Ok(whole), Ok(rest)) =
+            (recording.read_stored(start, count), recording.read_stored(start + cut as u64, count - cut))
+        {
             let same = |(a, b): (&f64, &f64)| a == b || a.is_nan() && b.is_nan();
             assert!(whole.iter().zip(&rest).all(|(whole, rest)| whole[cut..].iter().zip(rest).all(same)));
         }
@@ -30,7 +39,10 @@ fn read_recording(path: &Path) {
 
 pub fn wfdb(bytes: &[u8]) {
     let parts = bytes.splitn(4, |&byte| byte == FILE_BREAK);
-    in_folder(&["r.hea", "s.hea", "r.event", "r.dat"].into_iter().zip(parts).collect::<Vec<_>>(), read_recording);
+    in_folder(
+        &["r.hea", "s.hea", "r.event", "r.dat"].into_iter().zip(parts).collect::<Vec<_>>(),
+        read_recording,
+    );
 }
 
 pub fn edf(bytes: &[u8]) {
@@ -61,7 +73,12 @@ mod tests {
         for seed in seeds.map(|entry| std::fs::read(entry.unwrap().path()).unwrap()) {
             let byte = prop_oneof![any::<u8>(), proptest::sample::select(&b"0199 -.,;:+x/\"\n"[..])];
             let edits = proptest::collection::vec((0..seed.len(), byte, 0..12usize), 0..5);
-            let config = Config { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
+            let config = Config {
+                cases: 300,
+                rng_seed: RngSeed::Fixed(1),
+                failure_persistence: None,
+                ..Config::default()
+            };
             let outcome = TestRunner::new(config).run(&(edits, 0..4 * seed.len()), |(edits, length)| {
                 let mut bytes = seed.clone();
                 for (at, byte, repeats) in edits {

@@ -151,7 +151,7 @@ impl ResultWriter {
                 .file
                 .new_dataset_builder()
                 .packed(true)
-                .empty_as(&descriptor(rows))
+                .empty_as(descriptor(rows))
                 .chunk(chunk)
                 .chunk_cache(1, 0, 1.0);
             self.growing.insert(rows.name.clone(), builder.shape(0..).create(rows.name.as_str())?);
@@ -192,7 +192,7 @@ impl Sink for ResultWriter {
             .file
             .new_dataset_builder()
             .packed(true)
-            .empty_as(&descriptor(table))
+            .empty_as(descriptor(table))
             .shape([table.len()])
             .create(table.name.as_str());
         let written = dataset.and_then(|dataset| access::write_rows(&dataset, 0..table.len(), &table.bytes));

@@ -15,11 +15,14 @@ fn validated(source: &str) -> (naga::Module, ModuleInfo) {
 fn the_shaders_translate_to_metal_and_hlsl() {
     for source in [correlate::SOURCE, bands::SOURCE] {
         let (module, info) = validated(source);
-        let (metal, translated) = naga::back::msl::write_string(&module, &info, &Default::default(), &Default::default()).unwrap();
+        let (metal, translated) =
+            naga::back::msl::write_string(&module, &info, &Default::default(), &Default::default()).unwrap();
         assert!(translated.entry_point_names.iter().all(Result::is_ok));
         assert_eq!(metal.matches("kernel void").count(), module.entry_points.len());
         let mut hlsl = String::new();
-        let translated = naga::back::hlsl::Writer::new(&mut hlsl, &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
+        let translated = naga::back::hlsl::Writer::new(&mut hlsl, &Default::default(), &Default::default())
+            .write(&module, &info, None)
+            .unwrap();
         assert!(translated.entry_point_names.iter().all(Result::is_ok));
         assert_eq!(hlsl.matches("[numthreads").count(), module.entry_points.len());
     }
@@ -30,7 +33,10 @@ fn layout(source: &str, name: &str) -> (usize, Vec<(String, usize)>) {
     let (module, _) = validated(source);
     let (_, found) = module.types.iter().find(|(_, ty)| ty.name.as_deref() == Some(name)).unwrap();
     let naga::TypeInner::Struct { members, span } = &found.inner else { panic!("{name} is no struct") };
-    (*span as usize, members.iter().map(|member| (member.name.clone().unwrap(), member.offset as usize)).collect())
+    (
+        *span as usize,
+        members.iter().map(|member| (member.name.clone().unwrap(), member.offset as usize)).collect(),
+    )
 }
 
 #[test]

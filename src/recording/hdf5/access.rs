@@ -160,8 +160,8 @@ pub fn write_rows(dataset: &Dataset, rows: Range<usize>, bytes: &[u8]) -> hdf5::
     let (dtype, memory, file, size) = row_spaces(dataset, rows)?;
     assert_eq!(bytes.len(), size);
     let from = bytes.as_ptr().cast();
-    // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
     sync(|| {
+        // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
         h5check(unsafe { H5Dwrite(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, from) })
     })?;
     Ok(())

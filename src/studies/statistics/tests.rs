@@ -22,7 +22,12 @@ fn check(kind: &str, compute: impl Fn(&Value) -> Supported<Vec<f64>>) {
 
 #[test]
 fn two_groups() {
-    check("two_groups", |case| [student, welch, mann_whitney, auc].iter().map(|test| test(&numbers(&case["a"]), &numbers(&case["b"]))).collect());
+    check("two_groups", |case| {
+        [student, welch, mann_whitney, auc]
+            .iter()
+            .map(|test| test(&numbers(&case["a"]), &numbers(&case["b"])))
+            .collect()
+    });
 }
 
 #[test]
@@ -35,7 +40,8 @@ fn correlations_ellipses_and_regressions() {
     check("related", |case| {
         let [x, y, z] = ["x", "y", "z"].map(|name| numbers(&case[name]));
         let (alone, both) = (r_squared(&[&x], &y)?, r_squared(&[&x, &z], &y)?);
-        let regression = [alone, both, f_test(both, both, 2, 2, y.len()), f_test(both - alone, both, 1, 2, y.len())];
+        let regression =
+            [alone, both, f_test(both, both, 2, 2, y.len()), f_test(both - alone, both, 1, 2, y.len())];
         Ok([&pearson(&x, &y)?[..], &spearman(&x, &y)?, &ellipse(&x, &y)?, &regression].concat())
     });
 }

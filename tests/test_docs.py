@@ -1,0 +1,76 @@
+"""The docs' commands run, and their generated parts are current."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from support import BINARY, DATA, ROOT, hfecg
+
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run_commands(page, folder):
+    commands = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("hfecg ")]
+    assert commands
+    path = f"{BINARY.parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["sh", "-ec", "\n".join(commands)], cwd=folder, env=os.environ | {"PATH": path}, check=True)
+
+
+def test_getting_started(tmp_path):
+    """On the PTB record where it is at hand, and else on a synthetic one of its name."""
+    for path in (DATA / "ptbdb" / "patient104").glob("s0306lre.*"):
+        (tmp_path / path.name).symlink_to(path)
+    if not (tmp_path / "s0306lre.hea").exists():
+        hfecg("synth", tmp_path / "s0306lre.hea", "--fs", 1000, "--duration", 60)
+    run_commands("docs/getting-started.md", tmp_path)
+    (snippet,) = blocks("docs/getting-started.md", "python")
+    assert "aVR_neg" in subprocess.check_output([sys.executable, "-c", snippet], cwd=tmp_path, text=True)
+    assert (tmp_path / "results" / "s0306lre.html").exists() and "amax_uv" in (tmp_path / "hfqrs.csv").read_text()
+
+
+def test_the_way_through_staff_iii(tmp_path):
+    run_commands("docs/staff-iii.md", tmp_path)
+    assert "Spearman" in (tmp_path / "study" / "cohort.html").read_text()
+
+
+def test_the_readme(tmp_path):
+    printed = subprocess.check_output([ROOT / "scripts" / "demo"], cwd=tmp_path, text=True)
+    assert blocks("README.md", "text")[0] in printed
+    hfecg("synth", tmp_path / "archive", "--cohort", "resting", "--subjects", 2, "--duration", 10)
+    run_commands("README.md", tmp_path)
+
+
+def test_generated_pages_are_current():
+    assert hfecg("columns").stdout.strip() in (ROOT / "docs" / "results.md").read_text()
+    assert hfecg("settings").stdout in (ROOT / "docs" / "settings.md").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()))
+
+
+def test_every_command_has_an_example_a_manual_page_and_a_line_in_the_docs(tmp_path):
+    commands = set(re.findall(r"^  ([a-z]+)  ", hfecg("--help").stdout, re.MULTILINE)) - {"help"}
+    hfecg("man", tmp_path)
+    assert len(commands) > 10 and "analyze" in hfecg("completions", "bash").stdout
+    for command in commands:
+        assert f"  hfecg {command}" in hfecg(command, "--help").stdout.split("Example")[1]
+        assert (tmp_path / f"hfecg-{command}.1").exists() and f"`{command}" in (
+            ROOT / "docs" / "commands.md"
+        ).read_text()
+
+
+def test_the_architecture_page_names_every_folder_in_the_order_of_its_imports():
+    folders = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+    assert sorted(folders) == sorted(path.name for path in (ROOT / "src").iterdir() if path.is_dir())
+    for index, folder in enumerate(folders):
+        sources = [path.read_text() for path in (ROOT / "src" / folder).rglob("*.rs") if path.name != "tests.rs"]
+        assert set(re.findall(r"crate::(\w+)", "".join(sources))).isdisjoint(folders[index + 1 :]), folder
