@@ -221,6 +221,7 @@ TEXTS = {
     ),
     "unicode": (["I\tV1\tV5", *text_rows("\t", time=False)], "utf-16", "\r\n", ["--fs", FS, "--unit", "mV"]),
     "marked": (["'Elapsed time','MLI','V1','V5'", "'seconds','mV','mV','mV'", *text_rows(",")], "utf-8-sig", "\r", []),
+    "quoted": (['"I (mV)","V1 (mV)","V5 (mV)"', '"-","-","-"', *(f'"{row}"' for row in text_rows('","', time=False))], "utf-8", "\n", ["--fs", FS]),
     "bare": (
         ["# exported", *text_rows("   ", time=False)],
         "ascii",
@@ -247,6 +248,7 @@ def test_text_signals(tmp_path, check, kind):
         ("I,II\n" + "1,2\n" * 9 + "1,x\n1,2\n", "line 11"),
         ("I;II\n" + "1,5;2.5\n" * 9, "points"),
         ("t,V1 (uV)\n0,1\n0.002,1\n0.001,1\n", "back in time"),
+        ("I,II\n#DIV/0!,2\n" + "1,2\n" * 9, "line 2"),
         ("Dear reader,\nthis is a letter.\n", "not a recording"),
     ],
 )

@@ -22,6 +22,12 @@ def test_ptb_agrees_with_scipy(tmp_path, backend):
         assert status.HF == "ok" and "1112 Hz" in status.VHF and "2223 Hz" in status.UHF
 
 
+def test_qrs_duration_does_not_jump_between_blocks(tmp_path):
+    for _, result in ptb.analysed(DATA / "ptbdb", tmp_path, "--epoch", "20"):
+        measures = Result(result)["measures"]
+        assert np.ptp(measures.groupby(measures.time_s // 20).qrs_ms.median()) < 12, result
+
+
 def test_resting_records_raise_no_finding(tmp_path):
     assert ptb.resting_findings(DATA / "ptbdb", tmp_path) == []
 

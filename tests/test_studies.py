@@ -135,6 +135,7 @@ def test_a_resting_cohort(tmp_path):
     hfecg("analyze", study, "-o", out)
     groups = pd.read_csv(study / "groups.csv")
     groups.loc[1, "subject"] = groups.subject[0]
+    groups.loc[2, "group"] = "Ｈealthy."
     groups.loc[11] = ["lost", "lost", "third"]
     groups.rename(columns=str.upper).to_csv(study / "groups.csv", sep=";", index=False, encoding="utf-16")
     result = cohort(out, study / "groups.csv")

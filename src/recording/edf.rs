@@ -43,7 +43,9 @@ pub fn open(path: &Path) -> Result<Source> {
             "give the recording that they belong to",
         ));
     }
-    let record_s = number(&fixed[244..252]).filter(|&s| s > 0.0).ok_or_else(|| invalid("record duration"))?;
+    let record_s = number(&fixed[244..252])
+        .filter(|s| (1e-9..1e9).contains(s))
+        .ok_or_else(|| invalid("record duration"))?;
     let mut fields = vec![0; count * FIXED_BYTES];
     file.read_into(FIXED_BYTES as u64, &mut fields)?;
     let cell = |index: usize, signal: usize| {

@@ -45,7 +45,7 @@ pub fn families(result: &ResultReader) -> Result<Option<Figure>> {
         Panel::new(title, "Time from R, ms", "µV").with_all(lines)
     });
     let caption = format!(
-        "The latest template of the largest families, with their commonest class. There are {} in all.",
+        "The latest template of the largest families, with their commonest class. Families in all: {}.",
         classes.len()
     );
     Ok(Figure::new(

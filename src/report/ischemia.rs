@@ -25,7 +25,7 @@ const CLASSES: [(f64, RGBColor); 5] = [
 pub fn unit_of(index: &str) -> &'static str {
     match index.rsplit('_').next() {
         Some("uv") => "µV",
-        Some("deg") => "°",
+        Some("deg") => "degrees",
         Some("ms") => "ms",
         _ => "µV/ms",
     }

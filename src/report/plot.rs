@@ -108,9 +108,9 @@ impl Panel {
             self.x_range.clone().unwrap_or_else(|| extent(self.points().map(|point| point.0), 0.03));
         let y_range =
             self.y_range.clone().unwrap_or_else(|| extent(self.points().map(|point| point.1), 0.07));
-        area.draw_text(&label(&self.title), &font(15).color(&INK), (px(60), px(4)))?;
+        area.draw_text(&label(&self.title), &font(15).color(&INK), (px(60), px(13)))?;
         let mut chart = ChartBuilder::on(area)
-            .margin_top(px(22))
+            .margin_top(px(30))
             .margin_right(px(12))
             .x_label_area_size(px(38))
             .y_label_area_size(px(60))
@@ -250,7 +250,7 @@ pub struct Grid {
 
 impl Grid {
     /// For a panel of each lead.
-    pub const LEADS: Self = Self { columns: 4, row_px: 170 };
+    pub const LEADS: Self = Self { columns: 4, row_px: 185 };
     pub const THIRDS: Self = Self { columns: 3, row_px: 220 };
     pub const HALVES: Self = Self { columns: 2, row_px: 260 };
     pub const WIDE: Self = Self { columns: 1, row_px: 240 };

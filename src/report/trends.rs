@@ -10,7 +10,7 @@ use crate::studies::distinct;
 const INDICES: [(&str, &str, &str); 6] = [
     ("slope_up", "Up slope", "µV/ms"),
     ("slope_down", "Down slope", "µV/ms"),
-    ("angle_r_deg", "R angle", "°"),
+    ("angle_r_deg", "R angle", "degrees"),
     ("r_uv", "R amplitude", "µV"),
     ("st_j_uv", "ST level at J", "µV"),
     ("qrs_ms", "QRS duration", "ms"),

@@ -82,6 +82,9 @@ pub struct Group {
     pub rr_ms: (f32, f32),
 }
 
+/// Each family's latest QRS limits over all leads, which one block hands to the next.
+pub type QrsLimits = std::collections::BTreeMap<u32, (f32, f32)>;
+
 pub struct BlockWaves {
     pub views: Vec<View>,
     pub groups: Vec<Group>,
@@ -104,8 +107,14 @@ impl Delineator {
         Self { views: ViewSet::new(leads), wavelets: wavelet::Wavelets::new(), loop_ms }
     }
 
-    pub fn delineate(&self, block: &Block, beats: &BlockBeats, families: &[FamilyTemplate]) -> BlockWaves {
-        let groups = template::groups(beats, families, &block.spikes_s);
+    pub fn delineate(
+        &self,
+        block: &Block,
+        beats: &BlockBeats,
+        families: &[FamilyTemplate],
+        limits: &mut QrsLimits,
+    ) -> BlockWaves {
+        let groups = template::groups(beats, families, &block.spikes_s, limits);
         let mut group_of = vec![0; beats.all.len()];
         for (index, group) in groups.iter().enumerate() {
             group.members.iter().for_each(|&member| group_of[member] = index);

@@ -28,7 +28,8 @@ const LIMIT_SHARE: f32 = 0.08;
 const LEAST_WAVE: f32 = 0.02;
 
 /// The QRS limits in ms from R, where the speed of the heart vector settles for good.
-pub fn limits_over_leads(family: &FamilyTemplate) -> (f32, f32) {
+/// `earlier_ms` are the family's limits in the block before.
+pub fn limits_over_leads(family: &FamilyTemplate, earlier_ms: Option<(f32, f32)>) -> (f32, f32) {
     let length = family.leads_uv[0].len();
     let (mut speed, mut distance) = (vec![0.0; length], vec![0.0; length]);
     for lead in family.leads_uv.iter().filter(|lead| !lead[0].is_nan()) {
@@ -60,9 +61,27 @@ pub fn limits_over_leads(family: &FamilyTemplate) -> (f32, f32) {
     let before: Vec<f32> = speed[3..=first].iter().rev().take(80).copied().collect();
     let after = &speed[last..(last + 90).min(length - 3)];
     let ms = |position: f32| family.start_ms as f32 + position * FINE_MS;
-    let onset = ms(first as f32 - settle(&before, ONSET_SPEED, ONSET_CALM));
-    let end = ms(last as f32 + settle(after, END_SPEED, END_CALM));
+    let onset = steady(earlier_ms.map(|limits| limits.0), |factor| {
+        ms(first as f32 - settle(&before, factor * ONSET_SPEED, ONSET_CALM))
+    });
+    let end = steady(earlier_ms.map(|limits| limits.1), |factor| {
+        ms(last as f32 + settle(after, factor * END_SPEED, END_CALM))
+    });
     (onset.clamp(-200.0, -8.0), end.clamp(8.0, 240.0))
+}
+
+/// A limit at the usual threshold, unless it has jumped from where it was and a threshold nearby
+/// keeps it closer: a wave that hovers at the threshold must not look like a change of the QRS.
+fn steady(earlier_ms: Option<f32>, limit_at: impl Fn(f32) -> f32) -> f32 {
+    const JUMP_MS: f32 = 5.0;
+    let usual = limit_at(1.0);
+    let Some(earlier_ms) = earlier_ms.filter(|earlier_ms| (usual - earlier_ms).abs() > JUMP_MS) else {
+        return usual;
+    };
+    let nearer = |best: f32, other: f32| {
+        if (other - earlier_ms).abs() < (best - earlier_ms).abs() - 1.0 { other } else { best }
+    };
+    [0.85, 1.2, 0.7, 1.45, 0.55, 1.8].map(limit_at).into_iter().fold(usual, nearer)
 }
 
 /// A lead's own QRS limits in ms from R, from its slopes at scale 2^2 within the limits over all leads.

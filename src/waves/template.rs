@@ -2,7 +2,7 @@
 
 use super::view::View;
 use super::wavelet::{SAMPLE_MS, Scale, Wavelets};
-use super::{Group, Marks, qrs, slow_waves};
+use super::{Group, Marks, QrsLimits, qrs, slow_waves};
 use crate::beats::{BlockBeats, FamilyTemplate};
 use crate::dsp::resample::halve;
 use crate::dsp::summary::{median, quantile_of};
@@ -104,8 +104,14 @@ impl Template {
 }
 
 /// The block's beats by family, with what all leads share.
-pub fn groups(beats: &BlockBeats, families: &[FamilyTemplate], spikes_s: &[f64]) -> Vec<Group> {
+pub fn groups(
+    beats: &BlockBeats,
+    families: &[FamilyTemplate],
+    spikes_s: &[f64],
+    limits: &mut QrsLimits,
+) -> Vec<Group> {
     const UNKNOWN_RR_MS: f32 = 1000.0;
+    limits.retain(|id, _| families.iter().any(|family| family.id == *id));
     let group = |family: &FamilyTemplate| {
         let members: Vec<usize> =
             (0..beats.all.len()).filter(|&beat| beats.all[beat].family == family.id).collect();
@@ -120,7 +126,8 @@ pub fn groups(beats: &BlockBeats, families: &[FamilyTemplate], spikes_s: &[f64])
         if members.is_empty() {
             return None;
         }
-        let qrs_ms = qrs::limits_over_leads(family);
+        let qrs_ms = qrs::limits_over_leads(family, limits.get(&family.id).copied());
+        limits.insert(family.id, qrs_ms);
         let spike_ms = |&beat: &usize| {
             let spikes_ms = spikes_s.iter().map(|spike_s| (spike_s - beats.all[beat].time_s) as f32 * 1e3);
             spikes_ms.rev().find(|ms| (qrs_ms.0 - 70.0..qrs_ms.0 + 10.0).contains(ms))

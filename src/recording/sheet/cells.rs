@@ -9,10 +9,14 @@ pub const SEPARATORS: [char; 5] = ['\t', ';', ',', '|', SPACES];
 /// The trimmed, unquoted cells of a line.
 pub fn split(line: &str, separator: char) -> Vec<Cow<'_, str>> {
     let is_padding = |c: char| c != separator && is_blank(c) || separator == SPACES && is_blank(c);
+    let ends_cell = |after: &str| {
+        after.starts_with(separator)
+            || after.trim_start_matches(is_padding).chars().next().is_none_or(|c| c == separator)
+    };
     let mut cells = Vec::new();
     let mut rest = line.trim_matches(is_padding);
     loop {
-        let (cell, after) = match quoted(rest) {
+        let (cell, after) = match quoted(rest).filter(|(_, after)| ends_cell(after)) {
             Some((cell, after)) => (Some(cell), after),
             None => (None, rest),
         };
@@ -56,6 +60,12 @@ pub fn number(cell: &str) -> Option<f64> {
         return Some(f64::NAN);
     }
     cell.replace(',', ".").replace('−', "-").parse().ok()
+}
+
+/// Whether a line that starts with this cell is a comment. A spreadsheet's `#N/A` or `#DIV/0!` is none.
+pub fn opens_comment(cell: &str) -> bool {
+    let is_error = cell == "#N/A" || cell.ends_with(['!', '?']) && !cell.contains(' ');
+    cell.starts_with('#') && !is_error
 }
 
 /// Seconds from `SS.sss`, `MM:SS.sss` or `HH:MM:SS.sss`, which may follow a date.

@@ -74,7 +74,7 @@ impl Sheet {
     fn take_row(&mut self, line: &str, separator: char, line_number: usize) -> Result<()> {
         let mut row: Vec<String> = cells::split(line, separator).into_iter().map(String::from).collect();
         let repeats_headings = row.iter().eq(self.columns.iter().map(|column| &column.1));
-        if row.iter().all(String::is_empty) || row[0].starts_with('#') || repeats_headings {
+        if row.iter().all(String::is_empty) || cells::opens_comment(&row[0]) || repeats_headings {
             return Ok(());
         }
         if row.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {

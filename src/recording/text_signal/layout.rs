@@ -31,7 +31,7 @@ pub struct Layout {
 }
 
 pub fn is_comment_or_empty(cells: &[Cow<str>]) -> bool {
-    cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') && cells[0] != "#N/A"
+    cells.iter().all(|cell| cell.is_empty()) || cells::opens_comment(&cells[0])
 }
 
 fn is_value(cell: &str) -> bool {
@@ -83,7 +83,7 @@ impl Layout {
         }
 
         let data: Vec<&Vec<Cow<str>>> = rows[first..].iter().filter(|row| is_data(row)).collect();
-        let width = data[0].len();
+        let width = data.first().ok_or_else(no_samples)?.len();
         if width > limits::CHANNELS {
             let cure = "write one sample on each line, with a column for each lead";
             return Err(Error::file(path, format_args!("it has {width} columns"), cure));
@@ -137,10 +137,16 @@ fn first_data_row(rows: &[Vec<Cow<str>>]) -> Option<usize> {
     let usual_words = rows.iter().filter(|row| is_data(row)).map(|row| words(row)).min()?;
     let is_sample =
         |row: &Vec<Cow<str>>| row.len() == width && words(row) <= usual_words && !is_comment_or_empty(row);
-    (0..rows.len()).find(|&index| {
+    let first = (0..rows.len()).find(|&index| {
         let mut following = rows[index..].iter().filter(|row| !is_comment_or_empty(row)).take(4);
         is_sample(&rows[index]) && following.all(|row| is_data(row) || words(row) == 0)
-    })
+    })?;
+    // A spoilt row just under the headings is a row of samples too, and is refused as one.
+    let spoilt = rows[..first].iter().rev().take_while(|row| row.len() == width && is_data(row)).count();
+    let has_headings = (first - spoilt)
+        .checked_sub(1)
+        .is_some_and(|above| rows[above].len() == width && words(&rows[above]) > 0);
+    Some(if has_headings && width > 1 { first - spoilt } else { first })
 }
 
 fn seconds_in(unit: &str) -> Option<f64> {
@@ -157,7 +163,11 @@ fn is_unit_row(row: &[Cow<str>]) -> bool {
     // A lone "V" is as likely the name of a lead.
     let voltages = || row.iter().filter(|cell| units::microvolts(cell).is_some());
     let has_lead_names = row.iter().any(|cell| crate::recording::leads::known(cell).is_some());
+    let is_placeholder = |cell: &Cow<str>| {
+        cell.trim_matches(['[', ']', '(', ')', '-']).is_empty() || seconds_in(cell).is_some()
+    };
     voltages().count() > 0 && !has_lead_names && (row.len() > 1 || row[0] != "V")
+        || row.iter().all(is_placeholder)
 }
 
 fn column(heading: &str, unit: &str, values: &[&str]) -> Column {

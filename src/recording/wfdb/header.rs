@@ -53,8 +53,13 @@ pub fn parse(bytes: &[u8]) -> Parsed<Header> {
     let rate =
         fields.next().map(|rate| number(rate.split(['/', '(']).next().unwrap_or(rate), "sampling rate"));
     let frames = fields.next().map(|frames| number::<u64>(frames, "number of samples")).transpose()?;
+    let frame_rate_hz = rate.transpose()?.unwrap_or(DEFAULT_RATE_HZ);
+    // Signals are grouped by their rates, which must therefore differ where their frames do.
+    if !(1e-9..1e12).contains(&frame_rate_hz) {
+        return Err(format!("its sampling rate is {frame_rate_hz}"));
+    }
     let mut header = Header {
-        frame_rate_hz: rate.transpose()?.unwrap_or(DEFAULT_RATE_HZ),
+        frame_rate_hz,
         frames: frames.filter(|&frames| frames > 0),
         signals: Vec::new(),
         is_synthetic: text.contains(super::SYNTHETIC_COMMENT),
@@ -154,6 +159,13 @@ mod tests {
         assert_eq!((first.counts_per_unit, first.baseline), (1500.0, -2147483647.0));
         assert_eq!((first.unit.as_str(), first.name.as_str()), ("mV/s", "ECG lead II"));
         assert_eq!((second.counts_per_unit, second.calibrated, second.unit.as_str()), (200.0, false, "mV"));
+    }
+
+    #[test]
+    fn an_impossible_rate_is_refused() {
+        for rate in ["0", "-1", "nan", "inf"] {
+            assert!(parse(format!("r 1 {rate}\nr.dat 16x2\n").as_bytes()).is_err());
+        }
     }
 
     #[test]

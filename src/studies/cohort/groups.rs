@@ -24,6 +24,12 @@ pub struct Groups {
     pub ignored: Vec<String>,
 }
 
+/// A name without what differs only by how it was typed: case, Unicode form, spacing, a closing period.
+fn folded(name: &str) -> String {
+    let name = unicode_normalization::UnicodeNormalization::nfkc(name).collect::<String>().to_lowercase();
+    name.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 impl Groups {
     pub fn read(path: &Path) -> Result<Self> {
         let sheet = Sheet::read(path, "recording")?;
@@ -45,7 +51,7 @@ impl Groups {
                 .entries
                 .iter()
                 .map(|entry| &entry.group)
-                .find(|known| known.to_lowercase() == row[group].to_lowercase());
+                .find(|known| folded(known) == folded(&row[group]));
             let group = truncated(known.unwrap_or(&row[group]), 64).to_owned();
             let subject = subject
                 .map(|column| &row[column])

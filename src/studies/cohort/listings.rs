@@ -219,12 +219,12 @@ fn covariates(correlations: &Table) -> Listing {
 fn regressions(regressions: &Table) -> Listing {
     let cell = |row: Record| {
         row.number("r2").map_or("–".into(), |r2| {
-            format!("{r2:.3} ({}) {:+.1} %", p_value(row.value("p")), 100.0 * row.value("gain"))
+            format!("{r2:.3} ({}) {:+.1}", p_value(row.value("p")), 100.0 * row.value("gain"))
         })
     };
     let down: (&[&str], &[&str]) = (&["group", "st_total", "angle_total"], &["Group", "ST-J", "R angle"]);
     crossed(
-        "Covariates from ST-J and the R angle: R² (p) and the angle's gain",
+        "Covariates from ST-J and the R angle: R² (p) and the angle's gain in percentage points",
         &regressions.rows().collect::<Vec<_>>(),
         down,
         &["covariate", "scale"],

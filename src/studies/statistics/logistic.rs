@@ -7,7 +7,7 @@ use super::association::standardised;
 use super::location::auc;
 
 const SEPARATED: &str =
-    "the groups separate completely, so the model has no best fit; it needs more subjects";
+    "the groups separate completely once a subject is left out, so the model has no best fit";
 
 pub struct Areas {
     pub in_sample: Supported<f64>,
