@@ -41,7 +41,7 @@ struct Level {
     whole: f32,
 }
 
-@group(0) @binding(0) var<storage, read> shape: Shape;
+@group(0) @binding(0) var<uniform> shape: Shape;
 // It opens with the twiddles of the 512-point transform.
 @group(0) @binding(1) var<storage, read> table: array<vec2f>;
 @group(0) @binding(2) var<storage, read> counts: array<i32>;

@@ -1,5 +1,5 @@
 // Pearson correlation of a beat with a template over all leads, at the best shift.
-// One workgroup for each pair, one thread for each shift.
+// One workgroup for each pair, and one thread for every four shifts of every fourth lead.
 
 struct Shape {
     leads: u32,
@@ -13,47 +13,77 @@ struct Match {
     shift: f32,
 }
 
-@group(0) @binding(0) var<storage, read> shape: Shape;
+@group(0) @binding(0) var<uniform> shape: Shape;
 @group(0) @binding(1) var<storage, read> beats: array<f32>;
 @group(0) @binding(2) var<storage, read> templates: array<f32>;
 @group(0) @binding(3) var<storage, read_write> matches: array<Match>;
 
+// Sums over some leads, for four shifts.
+struct Totals {
+    covariance: vec4f,
+    beat_spread: vec4f,
+    template_spread: vec4f,
+}
+
+var<workgroup> totals: array<Totals, 64>;
 var<workgroup> scores: array<f32, 64>;
 
-fn score(beat: u32, template_index: u32, shift: u32) -> f32 {
-    let leads = shape.leads;
+fn sum_leads(beat: u32, template_index: u32, first_lead: u32, first_shift: u32) -> Totals {
     let width = shape.width;
-    let span = width + shape.shifts - 1u;
-    // Covariance, the beat's spread and the template's.
-    var totals = vec3f();
-    for (var lead = 0u; lead < leads; lead++) {
-        let beat_at = (beat * leads + lead) * span + shift;
-        let template_at = (template_index * leads + lead) * width;
-        var sums = vec4f();
+    let last = width + shape.shifts - 2u;
+    var sum = Totals();
+    for (var lead = first_lead; lead < shape.leads; lead += 4u) {
+        let beat_at = (beat * shape.leads + lead) * (last + 1u);
+        let template_at = (template_index * shape.leads + lead) * width;
+        // The samples slide through registers, so that each is loaded once for four shifts.
+        let at = beat_at + first_shift;
+        var x = vec4f(0.0, beats[at], beats[at + 1u], beats[at + 2u]);
+        var products = vec4f();
+        var squares = vec4f();
+        var values = vec4f();
+        var energy = 0.0;
         for (var i = 0u; i < width; i++) {
-            let x = beats[beat_at + i];
+            x = vec4f(x.yzw, beats[beat_at + min(first_shift + i + 3u, last)]);
             let t = templates[template_at + i];
-            sums += vec4f(x * t, x * x, t * t, x);
+            products += x * t;
+            squares += x * x;
+            values += x;
+            energy += t * t;
         }
-        let spread = sums.y - sums.w * sums.w / f32(width);
-        if sums.z > 0.0 && spread > 0.0 {
-            totals += vec3f(sums.x, spread, sums.z);
-        }
+        let spread = squares - values * values / f32(width);
+        let counts = select(vec4f(), vec4f(f32(energy > 0.0)), spread > vec4f());
+        sum.covariance += counts * products;
+        sum.beat_spread += counts * spread;
+        sum.template_spread += counts * energy;
     }
-    let scale = sqrt(totals.y) * sqrt(totals.z);
+    return sum;
+}
+
+fn score(shift: u32) -> f32 {
+    var sum = vec3f();
+    let part = shift & 3u;
+    for (var lane = shift - part; lane < shift - part + 4u; lane++) {
+        sum += vec3f(totals[lane].covariance[part], totals[lane].beat_spread[part], totals[lane].template_spread[part]);
+    }
+    let scale = sqrt(sum.y) * sqrt(sum.z);
     if scale > 0.0 {
-        return totals.x / scale;
+        return sum.x / scale;
     }
     return 0.0;
 }
 
 @compute @workgroup_size(64)
-fn correlate(@builtin(workgroup_id) pair: vec3u, @builtin(local_invocation_index) shift: u32) {
-    if shift < shape.shifts {
-        scores[shift] = score(pair.x, pair.y, shift);
+fn correlate(@builtin(workgroup_id) pair: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let first_shift = lane - (lane & 3u);
+    if first_shift < shape.shifts {
+        totals[lane] = sum_leads(pair.x, pair.y, lane & 3u, first_shift);
     }
     workgroupBarrier();
-    if shift != 0u {
+    if lane < shape.shifts {
+        scores[lane] = score(lane);
+    }
+    workgroupBarrier();
+    if lane != 0u {
         return;
     }
     var best = 0u;

@@ -17,6 +17,8 @@ pub struct Resampler {
     /// The taps of each phase in turn, `width` each.
     taps: Vec<f32>,
     width: usize,
+    /// Input samples that are averaged into one before the taps, 1 or 2.
+    pooled: usize,
 }
 
 impl Resampler {
@@ -24,20 +26,23 @@ impl Resampler {
         // Where the input has nothing to remove, the filter only interpolates, and must be flat.
         let (least_half_width, beta) = if from_hz < 2.0 * cutoff_hz { (8.0, 8.0) } else { (6.0, 5.0) };
         let half_width = (0.8 * from_hz / cutoff_hz).max(least_half_width);
-        let width = ((2.0 * half_width).ceil() as usize).next_multiple_of(LANES);
         let step = from_hz / to_hz;
+        // Far above the output's rate, halving first by a plain mean halves the work and loses nothing.
+        let pooled = if step >= 8.0 && step % 2.0 == 0.0 { 2 } else { 1 };
+        let width = ((2.0 * half_width / pooled as f64).ceil() as usize).next_multiple_of(LANES);
         let phases = if step.fract() == 0.0 { 1 } else { (1.0 / (from_hz * PHASE_STEP_S)).ceil() as usize };
         let cutoff = (cutoff_hz / from_hz).min(0.45);
         let phase_taps = |phase: usize| {
-            let centre = (width / 2 - 1) as f64 + phase as f64 / phases as f64;
-            low_pass((0..width).map(|k| k as f64 - centre), cutoff, half_width - 1e-6, beta)
+            let centre = (width * pooled / 2 - 1) as f64 + phase as f64 / phases as f64;
+            let places = (0..width).map(|k| (k * pooled) as f64 + (pooled - 1) as f64 / 2.0);
+            low_pass(places.map(|place| place - centre), cutoff, half_width - 1e-6, beta)
         };
-        Self { step, phases, taps: (0..phases).flat_map(phase_taps).collect(), width }
+        Self { step, phases, taps: (0..phases).flat_map(phase_taps).collect(), width, pooled }
     }
 
     /// Input samples needed on each side of an output.
     pub fn reach(&self) -> usize {
-        self.width / 2 + 1
+        self.width * self.pooled / 2 + 1
     }
 
     /// Fills `out` with `(counts − offset) × scale` at `first`, a position in `counts`, and onwards.
@@ -52,15 +57,21 @@ impl Resampler {
         out: &mut [f32],
         mut visit: impl FnMut(usize),
     ) {
-        let mut floats = vec![0.0; (RUN as f64 * self.step) as usize + self.width + 2];
+        let mut floats = vec![0.0; (RUN as f64 * self.step) as usize / self.pooled + self.width + 2];
         let (mut places, mut outputs) = ([(0, 0); RUN], [[0.0; LANES]; RUN / LANES]);
         for (run, out) in out.chunks_mut(RUN).enumerate() {
             let position = first + (run * RUN) as f64 * self.step + 0.5 / self.phases as f64;
-            let start = position as usize + 1 - self.width / 2;
-            vector::from_counts(&counts[start..], offset, scale, &mut floats);
-            visit(start + floats.len());
+            let start = position as usize + 2 - self.reach();
+            let convert = if self.pooled == 2 { vector::from_count_pairs } else { vector::from_counts };
+            convert(&counts[start..], offset, scale, &mut floats);
+            visit(start + floats.len() * self.pooled);
             if self.phases == 1 {
-                vector::decimate(&floats, self.taps.as_chunks().0, self.step as usize, &mut outputs);
+                vector::decimate(
+                    &floats,
+                    self.taps.as_chunks().0,
+                    self.step as usize / self.pooled,
+                    &mut outputs,
+                );
                 out.copy_from_slice(&outputs.as_flattened()[..out.len()]);
                 continue;
             }

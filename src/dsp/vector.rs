@@ -14,7 +14,7 @@ fn lane_sum(lanes: [f32; LANES]) -> f32 {
 
 /// `a × b + c`, in one instruction where the code being compiled has it.
 #[inline(always)]
-fn multiply_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
+pub fn multiply_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
     if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
@@ -105,6 +105,14 @@ pub fn filter(input: &[f32], taps: &[f32]) -> Vec<f32> {
 #[multiversion(targets = "simd")]
 pub fn from_counts(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
     out.iter_mut().zip(counts).for_each(|(out, count)| *out = count.wrapping_sub(offset) as f32 * scale);
+}
+
+/// [`from_counts`] of the mean of each pair of counts.
+#[multiversion(targets = "simd")]
+pub fn from_count_pairs(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
+    for (out, [a, b]) in out.iter_mut().zip(counts.as_chunks().0) {
+        *out = (a.wrapping_sub(offset) as f32 + b.wrapping_sub(offset) as f32) * (scale / 2.0);
+    }
 }
 
 /// `out[n] = Σ taps[k] × input[n × step + k]`, for whole runs of taps and of outputs.

@@ -15,7 +15,7 @@ pub fn try_decimate(input: &[f32], taps: &[[f32; LANES]], step: usize, out: &mut
     if is_supported {
         // SAFETY: the processor has the features that these are compiled for.
         unsafe {
-            match taps.as_array::<6>() {
+            match taps.as_array::<3>() {
                 // A known length unrolls, and keeps the taps in registers. This is that of 5 kHz.
                 Some(taps) => decimate(input, taps, step, out),
                 None => decimate(input, taps, step, out),

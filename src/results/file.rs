@@ -18,6 +18,8 @@ pub const FORMAT_VERSION: u32 = 1;
 pub const EXTENSION: &str = ".hfecg.h5";
 /// Tables are read this many bytes at a time.
 const READ_BYTES: usize = 4 << 20;
+/// Rows go to disk this many bytes at a time.
+const SYNCED_BYTES: usize = 1 << 20;
 const CHUNK_BYTES: usize = 64 << 10;
 
 /// How a result came to be.
@@ -118,6 +120,7 @@ pub struct ResultWriter {
     growing: BTreeMap<String, Dataset>,
     file: File,
     staged: Staged,
+    unsynced_bytes: usize,
 }
 
 fn descriptor(table: &Table) -> TypeDescriptor {
@@ -140,7 +143,7 @@ impl ResultWriter {
     pub fn create(destination: &Path) -> Result<Self> {
         let staged = Staged::new(destination)?;
         let file = access::create(staged.path()).map_err(|error| staged.error(error))?;
-        Ok(Self { growing: BTreeMap::new(), file, staged })
+        Ok(Self { growing: BTreeMap::new(), file, staged, unsynced_bytes: 0 })
     }
 
     fn try_append(&mut self, rows: &Table) -> hdf5::Result<()> {
@@ -175,7 +178,7 @@ impl ResultWriter {
     }
 
     pub fn finish(self, about: &Provenance) -> Result<()> {
-        let Self { growing, file, staged } = self;
+        let Self { growing, file, staged, .. } = self;
         drop(growing);
         about.write(&file).and_then(|()| file.close()).map_err(|error| staged.error(error))?;
         staged.commit()
@@ -184,7 +187,13 @@ impl ResultWriter {
 
 impl Sink for ResultWriter {
     fn append(&mut self, rows: &Table) -> Result<()> {
-        self.try_append(rows).map_err(|error| self.staged.error(error))
+        self.try_append(rows).map_err(|error| self.staged.error(error))?;
+        self.unsynced_bytes += rows.bytes.len();
+        if self.unsynced_bytes > SYNCED_BYTES {
+            self.unsynced_bytes = 0;
+            self.staged.sync_in_background()?;
+        }
+        Ok(())
     }
 
     fn put(&mut self, table: &Table) -> Result<()> {

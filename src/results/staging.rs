@@ -5,6 +5,7 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use tempfile::NamedTempFile;
@@ -18,7 +19,8 @@ const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
 pub struct Staged {
     file: NamedTempFile,
-    pub destination: PathBuf,
+    destination: PathBuf,
+    syncing: Option<JoinHandle<std::io::Result<()>>>,
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -101,6 +103,7 @@ impl Staged {
         Ok(Self {
             file: file.map_err(|error| Error::writing(destination, error.kind()))?,
             destination: destination.to_owned(),
+            syncing: None,
         })
     }
 
@@ -115,8 +118,28 @@ impl Staged {
         Error::writing(&self.destination, reason.unwrap_or(&text))
     }
 
+    /// Starts bringing what is written so far to disk, so that `commit` has little to wait for.
+    pub fn sync_in_background(&mut self) -> Result<()> {
+        if self.syncing.as_ref().is_none_or(JoinHandle::is_finished) {
+            self.await_sync()?;
+            let file = self.file.as_file().try_clone().map_err(|error| self.error(error))?;
+            self.syncing = std::thread::Builder::new().spawn(move || file.sync_data()).ok();
+        }
+        Ok(())
+    }
+
+    /// The system reports a failed write only once, so each sync's answer counts.
+    fn await_sync(&mut self) -> Result<()> {
+        self.syncing
+            .take()
+            .and_then(|sync| sync.join().ok())
+            .unwrap_or(Ok(()))
+            .map_err(|error| self.error(error))
+    }
+
     /// Puts the file in place. It is on disk first, so that a power cut cannot leave an empty one.
-    pub fn commit(self) -> Result<()> {
+    pub fn commit(mut self) -> Result<()> {
+        self.await_sync()?;
         self.file.as_file().sync_data().map_err(|error| self.error(error))?;
         self.file
             .persist(&self.destination)

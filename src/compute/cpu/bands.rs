@@ -8,12 +8,13 @@ use std::ops::Range;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 
 use crate::compute::plan::BASE_LENGTH;
 use crate::compute::{BandJob, BandSums, Level, PlannedBand};
-use crate::dsp::vector::{LANES, add_scaled, prefetch, sum};
+use crate::dsp::vector::{LANES, add_scaled, multiply_add, prefetch, sum};
 
 static PLANNER: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
 
@@ -227,7 +228,8 @@ impl<'a> Transforms<'a> {
                 .get(window)
                 .map_or(&[][..], |window| &counts[window.start as usize..][..plan.taper.len()])
         };
-        taper(samples(window), &plan.taper, uv_per_count, &mut input[..plan.length]);
+        // Untangling doubles the spectrum.
+        taper(samples(window), &plan.taper, uv_per_count / 2.0, &mut input[..plan.length]);
         run(&*self.forward, input, output);
         // The spectrum is periodic: bin 0 stands again after the last.
         output.copy_within(..2, plan.length);
@@ -263,6 +265,13 @@ impl<'a> Transforms<'a> {
     }
 }
 
+/// `a × b + c`
+#[inline(always)]
+fn times_plus<const FUSED: bool>(a: [f32; 2], b: [f32; 2], c: [f32; 2]) -> [f32; 2] {
+    let add = multiply_add::<FUSED>;
+    [add(a[0], b[0], add(-a[1], b[1], c[0])), add(a[0], b[1], add(a[1], b[0], c[1]))]
+}
+
 /// The window's first count is removed in integers, since counts may not fit an `f32`.
 #[multiversion(targets = "simd")]
 fn taper(counts: &[i32], taper: &[f32], scale: f32, out: &mut [f32]) {
@@ -272,21 +281,20 @@ fn taper(counts: &[i32], taper: &[f32], scale: f32, out: &mut [f32]) {
     out[taper.len()..].fill(0.0);
 }
 
-/// From the transform of the even samples plus i times the odd ones, to the real signal's spectrum,
+/// From the transform of the even samples plus i times the odd ones, to twice the real signal's spectrum,
 /// shifted by the ramp.
 #[multiversion(targets = "simd")]
 fn untangle(packed: &[f32], twiddles: &Split, ramp: &Split, out_re: &mut [f32], out_im: &mut [f32]) {
+    const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
     let (packed, bins) = (packed.as_chunks::<2>().0, out_re.len());
     let (rising, falling, out_im) = (&packed[..bins], &packed[packed.len() - bins..], &mut out_im[..bins]);
     let (twiddle_re, twiddle_im) = (&twiddles.re[..bins], &twiddles.im[..bins]);
     let (ramp_re, ramp_im) = (&ramp.re[..bins], &ramp.im[..bins]);
     for bin in 0..bins {
         let (z, mirror) = (rising[bin], falling[bins - 1 - bin]);
-        let even = Complex32::new(z[0] + mirror[0], z[1] - mirror[1]);
-        let odd = Complex32::new(z[1] + mirror[1], mirror[0] - z[0]);
-        let value = (even + odd * Complex32::new(twiddle_re[bin], twiddle_im[bin])) * 0.5;
-        let shifted = value * Complex32::new(ramp_re[bin], ramp_im[bin]);
-        (out_re[bin], out_im[bin]) = (shifted.re, shifted.im);
+        let (even, odd) = ([z[0] + mirror[0], z[1] - mirror[1]], [z[1] + mirror[1], mirror[0] - z[0]]);
+        let value = times_plus::<FUSED>(odd, [twiddle_re[bin], twiddle_im[bin]], even);
+        [out_re[bin], out_im[bin]] = times_plus::<FUSED>(value, [ramp_re[bin], ramp_im[bin]], [-0.0; 2]);
     }
 }
 
@@ -294,6 +302,7 @@ fn untangle(packed: &[f32], twiddles: &Split, ramp: &Split, out_re: &mut [f32], 
 /// only moves the band in frequency, which leaves its envelope as it is.
 #[multiversion(targets = "simd")]
 fn fold(spectrum: &Split, phase: &Phase, out: &mut [f32]) {
+    const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
     let (out, bins) = (out.as_chunks_mut::<2>().0, phase.gains.re.len());
     for first in (0..bins).step_by(BASE_LENGTH) {
         let count = BASE_LENGTH.min(bins - first);
@@ -304,12 +313,8 @@ fn fold(spectrum: &Split, phase: &Phase, out: &mut [f32]) {
         let (gain_re, gain_im, out) =
             (&phase.gains.re[first..][..count], &phase.gains.im[first..][..count], &mut out[..count]);
         for bin in 0..count {
-            let product = [
-                re[bin] * gain_re[bin] - im[bin] * gain_im[bin],
-                re[bin] * gain_im[bin] + im[bin] * gain_re[bin],
-            ];
-            out[bin] =
-                if first == 0 { product } else { [out[bin][0] + product[0], out[bin][1] + product[1]] };
+            let so_far = if first == 0 { [-0.0; 2] } else { out[bin] };
+            out[bin] = times_plus::<FUSED>([re[bin], im[bin]], [gain_re[bin], gain_im[bin]], so_far);
         }
     }
     out[bins.min(BASE_LENGTH)..].fill([0.0; 2]);

@@ -110,6 +110,8 @@ impl Session {
         }
         let usage = match slot {
             READBACK => BufferUsages::MAP_READ | BufferUsages::COPY_DST,
+            // Binding 0 is each shader's shape.
+            Slot(_, 0) => BufferUsages::UNIFORM | BufferUsages::COPY_DST | BufferUsages::COPY_SRC,
             _ => BufferUsages::STORAGE | BufferUsages::COPY_DST | BufferUsages::COPY_SRC,
         };
         let roomy = (bytes + bytes / 8).min(self.device.limits().max_storage_buffer_binding_size).max(bytes);
