@@ -221,7 +221,12 @@ TEXTS = {
     ),
     "unicode": (["I\tV1\tV5", *text_rows("\t", time=False)], "utf-16", "\r\n", ["--fs", FS, "--unit", "mV"]),
     "marked": (["'Elapsed time','MLI','V1','V5'", "'seconds','mV','mV','mV'", *text_rows(",")], "utf-8-sig", "\r", []),
-    "quoted": (['"I (mV)","V1 (mV)","V5 (mV)"', '"-","-","-"', *(f'"{row}"' for row in text_rows('","', time=False))], "utf-8", "\n", ["--fs", FS]),
+    "quoted": (
+        ['"I (mV)","V1 (mV)","V5 (mV)"', '"-","-","-"', *(f'"{row}"' for row in text_rows('","', time=False))],
+        "utf-8",
+        "\n",
+        ["--fs", FS],
+    ),
     "bare": (
         ["# exported", *text_rows("   ", time=False)],
         "ascii",

@@ -116,13 +116,20 @@ mod tests {
             let counts: Vec<i32> = (0..3 * rate as usize)
                 .map(|n| 30_000_000 + (100.0 * wave(n as f64 / rate)).round() as i32)
                 .collect();
-            let (mut out, mut halved) = (vec![0.0; 600], Vec::new());
+            let mut out = vec![0.0; 600];
             Resampler::new(rate, 500.0, 170.0).run(&counts, 30_000_000, 0.01, rate, &mut out, |_| ());
-            halve(&out, &mut halved);
             for (n, value) in out.iter().enumerate() {
                 assert!((f64::from(*value) - wave(n as f64 / 500.0)).abs() < 3.0, "{rate} Hz, sample {n}");
             }
-            assert!(halved.iter().zip(out.iter().step_by(2)).all(|(a, b)| (a - b).abs() < 0.1));
         }
+    }
+
+    #[test]
+    fn halving_keeps_a_slow_sine() {
+        let at = |n: i32| (1000.0 * (std::f64::consts::TAU * 10.0 * f64::from(n) / 500.0).sin()) as f32;
+        let (sine, mut halved) = ((0..600).map(at).collect::<Vec<_>>(), Vec::new());
+        halve(&sine, &mut halved);
+        assert_eq!(halved.len(), 300);
+        assert!(halved.iter().zip(sine.iter().step_by(2)).all(|(a, b)| (a - b).abs() < 0.1));
     }
 }
