@@ -47,7 +47,7 @@ STORAGE = [
 
 @pytest.mark.parametrize("transposed", [False, True])
 @pytest.mark.parametrize(
-    ("index", "dtype"), enumerate(["<i2", ">i2", "u2", "<i4", ">i4", "u4", "i8", "f2", ">f4", "f8"])
+    ("index", "dtype"), list(enumerate(["<i2", ">i2", "u2", "<i4", ">i4", "u4", "i8", "f2", ">f4", "f8"]))
 )
 def test_hdf5_types_and_storage(tmp_path, check, index, dtype, transposed):
     zero = 5000 if "u" in dtype else 0

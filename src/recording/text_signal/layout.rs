@@ -82,6 +82,14 @@ impl Layout {
             first = first_data_row(&rows).ok_or_else(no_samples)?;
         }
 
+        // A lone row of dashes under the headings stands for their units, and is no missing sample.
+        if rows[first].iter().all(|cell| cell == "-")
+            && first.checked_sub(1).is_some_and(|above| !is_unit_row(&rows[above]))
+            && rows.get(first + 1).is_some_and(|row| is_data(row))
+        {
+            first += 1;
+        }
+
         let data: Vec<&Vec<Cow<str>>> = rows[first..].iter().filter(|row| is_data(row)).collect();
         let width = data.first().ok_or_else(no_samples)?.len();
         if width > limits::CHANNELS {
