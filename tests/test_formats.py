@@ -310,3 +310,111 @@ def test_positions_past_2_to_the_32(tmp_path, reference):
         result = analyze(tmp_path / name, "--from", start / FS)
         np.testing.assert_allclose(result["beats"].time_s - start / FS, reference["beats"].time_s, atol=2e-6)
         np.testing.assert_allclose(result["hfqrs"].amax_uv, reference["hfqrs"].amax_uv, rtol=1e-3)
+
+
+def write_text(path, head, first_cells, separator=",", last_cells=None):
+    rows = [separator.join([first, *(f"{value:g}" for value in row)]) for first, row in zip(first_cells, UV.T) if first]
+    rows = [row + last for row, last in zip(rows, last_cells)] if last_cells else rows
+    path.write_text("\n".join([*head, *rows]) + "\n")
+    return path
+
+
+SECONDS = [f"{n / FS:.3f}" for n in range(UV.shape[1])]
+NUMBERS = [str(n) for n in range(UV.shape[1])]
+EXPORTS = {
+    "five digits": (["time,I,V1,V5"], [f"{95 + n / FS:.5g}" for n in range(UV.shape[1])], ",", []),
+    "ramp named x": (["x,I,V1,V5"], SECONDS, ",", []),
+    "ramp in Spanish": (["Tiempo,a,b,c"], SECONDS, ",", ["--lead-names", "I,V1,V5"]),
+    "pandas": ([",0,1,2"], NUMBERS, ",", ["--fs", FS, "--lead-names", "I,V1,V5"]),
+    "short counter": (["sample,I,V1,V5"], [str(n % 256) for n in range(UV.shape[1])], ",", ["--fs", FS]),
+    "R": (['"I" "V1" "V5"'], [f'"{n}"' for n in NUMBERS], " ", ["--fs", FS]),
+    "aligned": (["Time (s)  I (uV)  V1 (uV)  V5 (uV)"], SECONDS, "  ", []),
+    "types": (["time,I,V1,V5", "s,uV,uV,uV", "float,float,float,float"], SECONDS, ",", []),
+    "ranges": (
+        ["Interval=\t0.001 s", "ChannelTitle=\tI\tV1\tV5", "UnitName=\tuV\tuV\tuV", "Range=" + "\t10.000 V" * 3],
+        SECONDS,
+        "\t",
+        [],
+    ),
+    "midnight": (
+        ["time,I,V1,V5"],
+        [f"23:59:{55 + n / FS:06.3f}" if n < 5000 else f"00:00:{n / FS - 5:06.3f}" for n in range(UV.shape[1])],
+        ",",
+        [],
+    ),
+    "nanoseconds": (["timestamp [ns],I,V1,V5"], [f"{n}000000" for n in NUMBERS], ",", []),
+}
+
+
+@pytest.mark.parametrize("kind", EXPORTS)
+def test_other_programs_text_exports(tmp_path, check, kind):
+    head, first_cells, separator, flags = EXPORTS[kind]
+    check(write_text(tmp_path / "x.txt", head, first_cells, separator), "--unit", "uV", *flags)
+
+
+@pytest.mark.parametrize("fs", [360, 1000, 2000, 2048, 5000])
+def test_times_of_five_digits_give_the_rate_and_only_real_gaps(tmp_path, fs):
+    kept = np.r_[: 60 * fs, 61 * fs : 110 * fs]
+    (tmp_path / "x.csv").write_text("time,V1 (uV)\n" + "".join(f"{n / fs:.5g},{n % 7}\n" for n in kept))
+    uv, about = converted_uv(tmp_path / "x.csv", out=tmp_path / "c.h5")
+    assert about["sampling_rate"] == fs
+    np.testing.assert_array_equal(np.flatnonzero(~np.isnan(uv[0])), kept)
+
+
+def test_a_column_of_rare_labels_is_no_signal(tmp_path, check):
+    labels = [",start" if n == 9000 else "," for n in range(UV.shape[1])]
+    check(write_text(tmp_path / "x.csv", ["time,I (uV),V1 (uV),V5 (uV),event"], SECONDS, ",", labels))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "periods", "flags"),
+    [("time", SECONDS, [37, 53], []), ("time", SECONDS, [50], ["--fs", FS]), ("sample", NUMBERS, [50], ["--fs", FS])],
+)
+def test_dropped_rows_are_missing_samples(tmp_path, heading, cells, periods, flags):
+    dropped = np.any([np.arange(UV.shape[1]) % period == 7 for period in periods], axis=0)
+    path = write_text(tmp_path / "x.csv", [f"{heading},I,V1,V5"], np.where(dropped, "", cells))
+    uv, _ = converted_uv(path, "--unit", "uV", *flags, out=tmp_path / "c.h5")
+    np.testing.assert_array_equal(uv, np.where(dropped, np.nan, UV))
+    assert (
+        f"missing samples: {dropped.sum()}" in hfecg("convert", path, tmp_path / "c.h5", "--unit", "uV", *flags).stderr
+    )
+
+
+def test_what_is_assumed_of_a_rate_is_said(tmp_path):
+    path = write_text(tmp_path / "x.csv", ["t,I,V1,V5"], [cell * (n % 50 != 7) for n, cell in enumerate(SECONDS)])
+    said = hfecg("convert", path, tmp_path / "c.h5", "--unit", "uV").stderr
+    assert "980 Hz" in said and "1000 Hz with dropped samples" in said
+    header = write_wfdb(tmp_path, "16")
+    header.write_text(header.read_text().replace(" 1000 20000", "", 1))
+    assert "means 250 Hz" in hfecg("convert", header, tmp_path / "c.h5").stderr
+
+
+def test_nwb_timestamps_give_the_rate_and_the_gaps(tmp_path):
+    kept = np.r_[:7000, 8000:13_001, 13_004:20_000]
+    with h5py.File(tmp_path / "x.nwb", "w") as file:
+        series = file.create_group("acquisition/ECG")
+        series["data"], series["timestamps"] = UV.T[kept].astype("i2"), 12.5 + kept / FS
+        series["data"].attrs.update(conversion=1e-6, unit="volts")
+    expected = np.where(np.isin(np.arange(20_000), kept), UV, np.nan)
+    for start_s, end_s in [(0, 20), (7.5, 13.002), (7.2, 7.4)]:
+        uv, about = converted_uv(tmp_path / "x.nwb", "--from", start_s, "--to", end_s, out=tmp_path / "c.h5")
+        assert about["sampling_rate"] == FS
+        np.testing.assert_allclose(uv, expected[:, round(start_s * FS) : round(end_s * FS)], atol=1e-6)
+
+
+def test_a_groups_leads_are_in_the_order_of_their_numbers(tmp_path, check):
+    flags = ["--dataset", "g", "--fs", FS, "--unit", "uV", "--lead-names", "I,V1,V5"]
+    for name, members in [("numbered.h5", ["ch2", "ch9", "ch10"]), ("named.h5", ["left", "chest", "side"])]:
+        with h5py.File(tmp_path / name, "w") as file:
+            file.update({f"g/{member}": lead for member, lead in zip(members, UV)})
+    check(tmp_path / "numbered.h5", *flags)
+    assert "chest, left, side" in hfecg("convert", tmp_path / "named.h5", tmp_path / "c.h5", *flags).stderr
+
+
+def test_scale_attributes_are_applied_or_named(tmp_path, check):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["packed"], file["other"] = (2 * UV - 200).astype("i2"), UV
+        file["packed"].attrs.update(scale_factor=0.5, add_offset=100, units="uV", fs=FS)
+        file["other"].attrs.update(gain=2000, units="uV", fs=FS)
+    check(tmp_path / "x.h5", "--dataset", "packed", "--lead-names", "I,V1,V5")
+    assert "gain is not applied" in hfecg("convert", tmp_path / "x.h5", tmp_path / "c.h5", "--dataset", "other").stderr

@@ -21,7 +21,7 @@ pub fn known(name: &str) -> Option<&'static str> {
     let mut rest = lower.as_str();
     // Separators are trimmed only after a prefix, so that "-aVR" keeps its sign.
     let is_separator = |c| matches!(c, ' ' | '_' | ':' | '.');
-    while let Some(after) = ["ecg", "ekg", "lead"].iter().find_map(|word| rest.strip_prefix(word)) {
+    while let Some(after) = ["mdc", "ecg", "ekg", "lead"].iter().find_map(|word| rest.strip_prefix(word)) {
         rest = after.strip_prefix('-').unwrap_or(after).trim_start_matches(is_separator);
     }
     let rest = match rest {
@@ -47,7 +47,7 @@ pub fn is_ecg(name: &str) -> bool {
     known(name).is_some()
         || ["ecg", "ekg", "lead"].iter().any(|word| lower.contains(word))
         || ["v", "mv", "mcl", "ml", "cm", "cc", "cs", "d"].iter().any(numbered)
-        || bare.split_once('-').is_some_and(|(a, b)| known(a).is_some() && known(b).is_some())
+        || bare.split_once('-').is_some_and(|(a, b)| known(a).is_some() && (known(b).is_some() || b == "ref"))
 }
 
 /// A lead's place among [`STANDARD`]; the inverted aVR takes that of aVR.
@@ -73,6 +73,7 @@ mod tests {
             ("-aVR", "aVR_neg"),
             ("ECG -aVR", "aVR_neg"),
             ("vx", "X"),
+            ("MDC_ECG_LEAD_V1", "V1"),
             ("ECG 1", "ECG 1"),
         ];
         for (name, expected) in cases {
@@ -82,7 +83,9 @@ mod tests {
 
     #[test]
     fn ecg_channels_are_told_from_others() {
-        assert!(["ECG", "MCL1", "V", "CM5", "V1-V2", "mod.V1", "V4R", "D3"].into_iter().all(is_ecg));
+        assert!(
+            ["ECG", "MCL1", "V", "CM5", "V1-V2", "V1-Ref", "mod.V1", "V4R", "D3"].into_iter().all(is_ecg)
+        );
         assert!(!["PCG", "RESP", "ABP", "CVP", "Fp2-F4", "col 0"].into_iter().any(is_ecg));
     }
 }

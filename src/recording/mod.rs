@@ -1,9 +1,11 @@
 //! Recordings: every file format behind one reader trait, and the choice of leads within a file.
 
+mod clock;
 mod edf;
 #[cfg(any(test, fuzzing))]
 pub mod exercise;
 mod file;
+mod gaps;
 mod hdf5;
 pub mod leads;
 pub mod limits;

@@ -52,6 +52,8 @@ pub fn probe(path: &Path) -> Result<Format> {
     let header = path.with_extension("hea");
     let cure = if !named_as_header && header.is_file() {
         format!("name its WFDB header, {}", header.display())
+    } else if path.extension().is_some_and(|extension| extension == "dat") {
+        "if it is a WFDB signal file, name the header (.hea) that lists it".to_owned()
     } else if start.starts_with(b"MATLAB 5") {
         "save it again in MATLAB with -v7.3".to_owned()
     } else {

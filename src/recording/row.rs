@@ -74,12 +74,12 @@ impl<'a> Row<'a> {
         }
     }
 
-    fn reborrow(&mut self) -> Row<'_> {
+    pub(super) fn part(&mut self, samples: std::ops::Range<usize>) -> Row<'_> {
         match self {
             Self::Counts { out, zero, counts_per_unit } => {
-                Row::Counts { out, zero: *zero, counts_per_unit: *counts_per_unit }
+                Row::Counts { out: &mut out[samples], zero: *zero, counts_per_unit: *counts_per_unit }
             }
-            Self::Stored(out) => Row::Stored(out),
+            Self::Stored(out) => Row::Stored(&mut out[samples]),
         }
     }
 }
@@ -100,7 +100,7 @@ pub(super) fn fill_in_pieces(
     fill: impl Fn(u64, &mut [Row]) -> Result<()> + Sync,
 ) -> Result<()> {
     let end = start + rows[0].len() as u64;
-    let mut rest: Vec<Row> = rows.iter_mut().map(Row::reborrow).collect();
+    let mut rest: Vec<Row> = rows.iter_mut().map(|row| row.part(0..row.len())).collect();
     let mut pieces = Vec::new();
     let mut first = start;
     while first < end {

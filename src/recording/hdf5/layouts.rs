@@ -8,6 +8,7 @@ use super::access::{self, number, numbers, string, strings};
 use super::element::Element;
 use super::matrix::Matrix;
 use crate::error::{Error, Result};
+use crate::recording::clock::{Clock, Timing};
 use crate::recording::file::ByteFile;
 use crate::recording::{Channel, Event, ReadOptions, leads, limits};
 use crate::text::list;
@@ -20,6 +21,8 @@ pub struct Found {
     pub channels: Vec<((usize, usize), Channel)>,
     pub events: Vec<Event>,
     pub warnings: Vec<String>,
+    /// Where time stamps place the samples.
+    pub timing: Option<Timing>,
 }
 
 impl Found {
@@ -42,7 +45,10 @@ impl Found {
 pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> Result<Found> {
     let path = &bytes.path;
     if file.attr(crate::recording::native::RESULT_MARK).is_ok() && !file.link_exists("Data") {
-        return Err(Error::file(path, "this is a result, not a recording", "read it with `hfecg export`"));
+        let is_envelopes = string(file, "kind").is_some_and(|kind| kind == "envelopes");
+        let cure =
+            if is_envelopes { "read it with h5py, MATLAB or R" } else { "read it with `hfecg export`" };
+        return Err(Error::file(path, "this is a result, not a recording", cure));
     }
     if let Some(name) = &options.dataset {
         return named(bytes, file, name, options);
@@ -71,7 +77,7 @@ pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> R
         let per_lead: Vec<Dataset> =
             candidates.iter().filter(|d| leads::is_ecg(&base_name(d))).cloned().collect();
         if per_lead.iter().all(|dataset| parent_name(dataset) == parent_name(&per_lead[0])) {
-            return described_by_attributes(bytes, per_lead, options);
+            return one_for_each_lead(bytes, per_lead, options);
         }
     }
     Err(no_such_dataset(bytes, file, "its HDF5 layout is not a known one"))
@@ -125,7 +131,16 @@ fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) 
         (Ok(dataset), _) => vec![dataset],
         (_, Ok(group)) => match group.dataset("data") {
             Ok(data) if nwb_series(file, &data).is_some() => vec![data],
-            _ => group.datasets().unwrap_or_default().into_iter().filter(holds_samples).collect(),
+            _ => match group
+                .datasets()
+                .unwrap_or_default()
+                .into_iter()
+                .filter(holds_samples)
+                .collect::<Vec<_>>()
+            {
+                several if several.len() > 1 => return one_for_each_lead(bytes, several, options),
+                one_or_none => one_or_none,
+            },
         },
         _ => name
             .split(',')
@@ -141,6 +156,30 @@ fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) 
         [data] if let Some(series) = nwb_series(file, data) => nwb(bytes, &series),
         _ => described_by_attributes(bytes, datasets, options),
     }
+}
+
+/// A group has no order of its own, so `ch2` is put before `ch10`.
+fn one_for_each_lead(
+    bytes: &Arc<ByteFile>,
+    mut datasets: Vec<Dataset>,
+    options: &ReadOptions,
+) -> Result<Found> {
+    let stem_and_number = |name: &str| {
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        (stem.to_owned(), name[stem.len()..].parse::<u64>().ok())
+    };
+    datasets.sort_by_cached_key(|dataset| stem_and_number(&base_name(dataset)));
+    let mut found = described_by_attributes(bytes, datasets, options)?;
+    let names = || found.channels.iter().map(|(_, channel)| &channel.name);
+    let mut stems: Vec<String> = names().map(|name| stem_and_number(name).0).collect();
+    stems.dedup();
+    if stems.len() > 1 && !options.lead_names.is_empty() {
+        let order = list(names());
+        found
+            .warnings
+            .push(format!("--lead-names is applied in the order {order}; give another with --dataset A,B"));
+    }
+    Ok(found)
 }
 
 /// The native layout, and any dataset that carries some of its attributes.
@@ -184,6 +223,19 @@ fn described_by_attributes(
             _ => Err(wrong_count(attribute)),
         };
         let (gains, zeros) = (per_lead("uv_per_unit")?, per_lead("zero")?);
+        // The netCDF convention says how these two apply. Others could multiply or divide.
+        let (factors, offsets) = (per_lead("scale_factor")?, per_lead("add_offset")?);
+        let is_unapplied = |name: &&str| {
+            gains.is_none()
+                && numbers(&dataset, name).is_some_and(|values| values.iter().any(|&value| value != 1.0))
+        };
+        for name in
+            ["gain", "adc_gain", "scale", "scaling", "conversion", "lsb"].into_iter().filter(is_unapplied)
+        {
+            found.warnings.push(format!(
+                "attribute {name} is not applied; if it scales the samples, store the µV in a unit as uv_per_unit"
+            ));
+        }
         if names.as_ref().is_some_and(|names| names.len() != count) && options.lead_names.is_empty() {
             return Err(wrong_count("leads"));
         }
@@ -194,8 +246,9 @@ fn described_by_attributes(
                 None => String::new(),
             };
             channel.unit = if gains.is_some() { "uV".into() } else { unit.clone().unwrap_or_default() };
-            channel.gain = gains.as_ref().map_or(1.0, |gains| gains[index]);
-            channel.zero = zeros.as_ref().map_or(0.0, |zeros| zeros[index]);
+            let own = |values: &Option<Vec<f64>>| values.as_ref().map(|values| values[index]);
+            channel.gain = own(&gains).or(own(&factors)).unwrap_or(1.0);
+            channel.zero = own(&zeros).or(own(&offsets).map(|offset| -offset / channel.gain)).unwrap_or(0.0);
         }
         if let Ok(file) = dataset.file() {
             found.events = crate::recording::native::read_events(&file);
@@ -269,11 +322,14 @@ fn nwb_series(file: &File, data: &Dataset) -> Option<Group> {
 
 fn nwb(bytes: &Arc<ByteFile>, series: &Group) -> Result<Found> {
     let data = series.dataset("data").map_err(|error| Error::damaged(&bytes.path, error))?;
-    let rate_hz = series.dataset("starting_time").ok().and_then(|start| number(&start, "rate"));
+    let stated_hz = series.dataset("starting_time").ok().and_then(|start| number(&start, "rate"));
+    let stamps = series.dataset("timestamps").ok().filter(|_| stated_hz.is_none());
+    let timing = stamps.map(|stamps| timing_of(bytes, &stamps, data.shape().first().copied())).transpose()?;
+    let rate_hz = stated_hz.or(timing.as_ref().map(|timing| timing.rate));
     let scales = series.dataset("channel_conversion").ok().and_then(|d| access::dataset_numbers(&d));
     let matrix = Matrix::open(bytes, data.clone(), Some(true))?;
     let count = matrix.channels;
-    let mut found = Found::new("NWB");
+    let mut found = Found { timing, ..Found::new("NWB") };
     for (index, channel) in found.add(matrix, rate_hz) {
         let scale = scales.as_ref().and_then(|scales| scales.get(index)).unwrap_or(&1.0);
         channel.name = if count == 1 { base_name(series) } else { String::new() };
@@ -282,4 +338,24 @@ fn nwb(bytes: &Arc<ByteFile>, series: &Group) -> Result<Found> {
         channel.zero = -number(&data, "offset").unwrap_or(0.0) / channel.gain;
     }
     Ok(found)
+}
+
+/// From time stamps in seconds, of which there must be one for each sample.
+fn timing_of(bytes: &ByteFile, stamps: &Dataset, samples: Option<usize>) -> Result<Timing> {
+    const STAMPS_AT_A_TIME: usize = 1 << 16;
+    let damaged = |problem: &str| Error::damaged(&bytes.path, format_args!("its timestamps {problem}"));
+    if stamps.ndim() != 1 || Some(stamps.size()) != samples {
+        return Err(damaged("differ in number from its samples"));
+    }
+    let mut clock = Clock::new(None);
+    for first in (0..stamps.size()).step_by(STAMPS_AT_A_TIME) {
+        let piece = stamps.read_slice_1d::<f64, _>(first..stamps.size().min(first + STAMPS_AT_A_TIME));
+        let piece = piece.map_err(|_| damaged("cannot be read"))?;
+        // Unwritten stamps are all alike, and a small file could declare years of them.
+        let stands_still = piece.len() == STAMPS_AT_A_TIME && piece[0] == piece[STAMPS_AT_A_TIME - 1];
+        if stands_still || !piece.iter().all(|&stamp| stamp.is_finite() && clock.tick(stamp)) {
+            return Err(damaged("do not rise"));
+        }
+    }
+    clock.finish(1.0).ok_or_else(|| damaged("do not rise"))
 }

@@ -10,7 +10,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::file::ByteFile;
-use super::{ReadOptions, Reader, Row, Source};
+use super::gaps::WithGaps;
+use super::{Channel, ReadOptions, Reader, Row, Source};
 use crate::error::Result;
 use matrix::Matrix;
 
@@ -44,11 +45,17 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     if file.attr(super::native::SYNTHETIC_MARK).is_ok() {
         found.format = "synthetic HDF5";
     }
-    let (places, channels) = found.channels.into_iter().unzip();
+    let (places, mut channels): (_, Vec<Channel>) = found.channels.into_iter().unzip();
+    let mut reader: Box<dyn Reader> = Box::new(Hdf5Reader { matrices: found.matrices, places });
+    if let Some(timing) = found.timing {
+        channels.iter_mut().for_each(|channel| channel.samples = timing.samples());
+        found.warnings.extend(timing.gap_warning());
+        reader = Box::new(WithGaps { stored: reader, timing });
+    }
     Ok(Source {
         format: found.format,
         channels,
-        reader: Box::new(Hdf5Reader { matrices: found.matrices, places }),
+        reader,
         events: found.events,
         warnings: found.warnings,
         files: vec![path.to_owned()],

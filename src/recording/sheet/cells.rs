@@ -75,6 +75,15 @@ pub fn clock_seconds(cell: &str) -> Option<f64> {
     clock.split(':').try_fold(0.0, |total, part| Some(total * 60.0 + number(part)?))
 }
 
+/// The significant digits and the decimals with which a number is written.
+pub fn digits(cell: &str) -> (i32, i32) {
+    let (mantissa, exponent) = cell.split_once(['e', 'E']).unwrap_or((cell, "0"));
+    let count = |text: &str| text.bytes().filter(u8::is_ascii_digit).count() as i32;
+    let decimals = mantissa.split_once(['.', ',']).map_or(0, |(_, decimals)| count(decimals));
+    let significant = count(mantissa.trim_start_matches(['-', '+', '0', '.', ',']));
+    (significant, decimals - i32::from(exponent.parse::<i16>().unwrap_or(0)))
+}
+
 /// A heading and the unit in brackets after it, as in `V1 (mV)` or `time [ms]`.
 pub fn heading_and_unit(cell: &str) -> (&str, &str) {
     let bracketed = cell.strip_suffix([')', ']']).and_then(|open| open.rsplit_once(['(', '[']));
@@ -91,6 +100,7 @@ mod tests {
         assert_eq!(split("  1   2 3 ", SPACES), ["1", "2", "3"]);
         assert_eq!(split("\t2\t", '\t'), ["", "2", ""]);
         assert_eq!((number("−1,5"), number("1,234.5"), number("x")), (Some(-1.5), None, None));
+        assert_eq!(["0.0020", "10", "1,25e+03"].map(digits), [(2, 4), (2, 0), (3, -1)]);
         assert_eq!(clock_seconds("2020-01-01T01:02:03.5"), Some(3723.5));
     }
 }

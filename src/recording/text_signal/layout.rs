@@ -1,27 +1,15 @@
-//! Working out a text signal's separator, headings, units and time column from its first lines.
+//! Working out a text signal's separator, headings and units from its first lines.
 
 use std::borrow::Cow;
 
+use super::columns::{Column, counts_up, is_value, seconds_in};
 use crate::error::{Error, Result};
 use crate::recording::sheet::{TextFile, cells};
-use crate::recording::{limits, units};
+use crate::recording::{leads, limits, units};
 
 const SAMPLED_LINES: usize = 400;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Role {
-    Signal,
-    /// Time, with the seconds in its unit where the file gives one.
-    Time(Option<f64>),
-    /// A sample number, a label, or an empty column.
-    Other,
-}
-
-pub struct Column {
-    pub name: String,
-    pub unit: String,
-    pub role: Role,
-}
+type Cells<'a> = Vec<Cow<'a, str>>;
 
 pub struct Layout {
     pub separator: char,
@@ -30,12 +18,8 @@ pub struct Layout {
     pub first_row: (u64, usize),
 }
 
-pub fn is_comment_or_empty(cells: &[Cow<str>]) -> bool {
+fn is_comment_or_empty(cells: &[Cow<str>]) -> bool {
     cells.iter().all(|cell| cell.is_empty()) || cells::opens_comment(&cells[0])
-}
-
-fn is_value(cell: &str) -> bool {
-    cells::clock_seconds(cell).is_some_and(|value| !value.is_nan())
 }
 
 /// A row of samples has numbers, and more of them than words.
@@ -46,6 +30,13 @@ fn is_data(cells: &[Cow<str>]) -> bool {
 }
 
 impl Layout {
+    /// The cells of a line, unless it is no row of samples.
+    pub fn row<'a>(&self, line: &'a str) -> Option<Cells<'a>> {
+        let cells = cells::split(line, self.separator);
+        // In a single column, `""` is how a missing sample is told from an empty line.
+        (!is_comment_or_empty(&cells) || line == "\"\"").then_some(cells)
+    }
+
     pub fn detect(text: &TextFile) -> Result<Self> {
         let path = &text.file.path;
         let mut lines: Vec<(u64, String)> = Vec::new();
@@ -83,8 +74,9 @@ impl Layout {
         }
 
         // A lone row of dashes under the headings stands for their units, and is no missing sample.
-        if rows[first].iter().all(|cell| cell == "-")
-            && first.checked_sub(1).is_some_and(|above| !is_unit_row(&rows[above]))
+        let is_dashes = rows[first].iter().all(|cell| cell == "-")
+            && first.checked_sub(1).is_some_and(|above| !is_unit_row(&rows[above]));
+        if (is_dashes || first == 0 && numbers_the_columns(&rows[0]))
             && rows.get(first + 1).is_some_and(|row| is_data(row))
         {
             first += 1;
@@ -96,18 +88,27 @@ impl Layout {
             let cure = "write one sample on each line, with a column for each lead";
             return Err(Error::file(path, format_args!("it has {width} columns"), cure));
         }
-        let mut above = rows[..first].iter().rev().filter(|row| row.iter().any(|cell| !cell.is_empty()));
-        let mut headings = above.next();
-        let unit_row = headings.filter(|row| is_unit_row(row));
-        if unit_row.is_some() {
-            headings = above.next();
-        }
+        let above: Vec<_> =
+            rows[..first].iter().rev().filter(|row| row.iter().any(|cell| !cell.is_empty())).collect();
+        let [headings, unit_row] = headings_and_units(&above, width);
+        let values = |index: usize| {
+            data.iter().filter_map(|row| row.get(index)).map(|cell| &**cell).collect::<Vec<_>>()
+        };
         let used =
             |row: &[Cow<str>]| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let used_width = data.iter().map(|row| used(row)).max().unwrap_or(width);
         // A line with one cell above several columns is a title, and so is a comment that does not fit.
         let headings =
             headings.filter(|row| used(row) == used_width || used(row) > 1 && !is_comment_or_empty(row));
+        let mut headings =
+            headings.map(|row| if separator == cells::SPACES { with_units_joined(row) } else { row.clone() });
+        // R gives its column of row numbers no heading.
+        if let Some(headings) = headings.as_mut().filter(|row| row.len() + 1 == width)
+            && counts_up(&values(0).into_iter().filter_map(cells::number).collect::<Vec<_>>())
+        {
+            headings.insert(0, "index".into());
+        }
+        let headings = headings.as_ref();
         if let Some(count) =
             headings.map(|row| used(row)).filter(|&count| count < used_width || count > width)
         {
@@ -122,11 +123,8 @@ impl Layout {
             row.and_then(|row| row.get(index))
                 .map_or(String::new(), |c| c.trim_start_matches(['#', ' ']).to_owned())
         };
-        let describe = |index: usize| {
-            let values: Vec<&str> =
-                data.iter().filter_map(|row| row.get(index)).map(|cell| &**cell).collect();
-            column(&cell(headings, index), &cell(unit_row, index), &values)
-        };
+        let describe =
+            |index: usize| Column::describe(&cell(headings, index), &cell(unit_row, index), &values(index));
         Ok(Self {
             separator,
             columns: (0..width).map(describe).collect(),
@@ -157,20 +155,10 @@ fn first_data_row(rows: &[Vec<Cow<str>>]) -> Option<usize> {
     Some(if has_headings && width > 1 { first - spoilt } else { first })
 }
 
-fn seconds_in(unit: &str) -> Option<f64> {
-    match unit.trim_matches(['[', ']', '(', ')']).to_lowercase().as_str() {
-        "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
-        "ms" | "msec" | "millisecond" | "milliseconds" => Some(1e-3),
-        "us" | "µs" | "μs" | "microseconds" => Some(1e-6),
-        "min" | "minutes" => Some(60.0),
-        _ => None,
-    }
-}
-
 fn is_unit_row(row: &[Cow<str>]) -> bool {
     // A lone "V" is as likely the name of a lead.
     let voltages = || row.iter().filter(|cell| units::microvolts(cell).is_some());
-    let has_lead_names = row.iter().any(|cell| crate::recording::leads::known(cell).is_some());
+    let has_lead_names = row.iter().any(|cell| leads::known(cell).is_some());
     let is_placeholder = |cell: &Cow<str>| {
         cell.trim_matches(['[', ']', '(', ')', '-']).is_empty() || seconds_in(cell).is_some()
     };
@@ -178,31 +166,34 @@ fn is_unit_row(row: &[Cow<str>]) -> bool {
         || row.iter().all(is_placeholder)
 }
 
-fn column(heading: &str, unit: &str, values: &[&str]) -> Column {
-    let (mut name, mut own_unit) = cells::heading_and_unit(heading);
-    if let Some((before, after)) = name.rsplit_once(['_', '/', ' '])
-        && own_unit.is_empty()
-        && (after != "V" && units::microvolts(after).is_some() || seconds_in(after).is_some())
-    {
-        (name, own_unit) = (before.trim(), after);
+/// Whether a row reads 0, 1, 2, …, as pandas heads the columns of an array.
+fn numbers_the_columns(row: &[Cow<str>]) -> bool {
+    let numbers = &row[usize::from(row[0].is_empty())..];
+    row.len() > 2 && numbers.iter().enumerate().all(|(index, cell)| *cell == index.to_string())
+}
+
+/// The row of headings and the row of units, from the rows above the samples, the nearest first.
+fn headings_and_units<'a>(above: &[&'a Cells<'a>], width: usize) -> [Option<&'a Cells<'a>>; 2] {
+    // Rows of ranges or of types may lie under them.
+    let is_telling = |row: &&Cells| is_unit_row(row) || row.iter().any(|cell| leads::is_ecg(cell));
+    let skipped = above
+        .iter()
+        .copied()
+        .take_while(|row| width > 2 && row.len() == width)
+        .position(|row| is_telling(&row));
+    let mut rows = above[skipped.unwrap_or(0)..].iter().copied().peekable();
+    let units = rows.next_if(|row| is_unit_row(row));
+    [rows.next(), units]
+}
+
+/// Rejoins the headings that a split at spaces has parted from their units.
+fn with_units_joined<'a>(headings: &[Cow<'a, str>]) -> Cells<'a> {
+    let mut joined: Cells = Vec::new();
+    for cell in headings {
+        match joined.last_mut() {
+            Some(name) if cell.starts_with(['(', '[']) => name.to_mut().push_str(cell),
+            _ => joined.push(cell.clone()),
+        }
     }
-    let unit = if own_unit.is_empty() { unit.trim_matches(['[', ']', '(', ')']) } else { own_unit };
-    let lower = name.to_lowercase();
-    let is_clock = values.iter().any(|cell| cell.contains(':') && is_value(cell));
-    let time_unit = if is_clock { Some(1.0) } else { seconds_in(unit).or(seconds_in(name)) };
-    let numbers: Vec<f64> = values.iter().filter_map(|cell| cells::number(cell)).collect();
-    let counts_up = numbers.len() >= 100 && numbers.windows(2).all(|pair| pair[1] - pair[0] == 1.0);
-    let role = if time_unit.is_some() || lower == "t" || lower.contains("time") || lower == "zeit" {
-        Role::Time(time_unit)
-    } else if 2 * numbers.len() < values.len()
-        || ["sample", "samples", "sample #", "index", "n"].contains(&lower.as_str())
-        || name.is_empty() && (counts_up || values.iter().all(|cell| cell.is_empty()))
-    {
-        Role::Other
-    } else if name.is_empty() && numbers.len() >= 100 && numbers.windows(2).all(|pair| pair[1] > pair[0]) {
-        Role::Time(None)
-    } else {
-        Role::Signal
-    };
-    Column { name: name.to_owned(), unit: unit.to_owned(), role }
+    joined
 }

@@ -12,6 +12,8 @@ const DEFAULT_RATE_HZ: f64 = 250.0;
 #[derive(Debug, Clone)]
 pub struct Header {
     pub frame_rate_hz: f64,
+    /// If not, the rate is the format's default.
+    pub states_rate: bool,
     pub frames: Option<u64>,
     pub signals: Vec<Signal>,
     pub is_synthetic: bool,
@@ -53,13 +55,14 @@ pub fn parse(bytes: &[u8]) -> Parsed<Header> {
     let rate =
         fields.next().map(|rate| number(rate.split(['/', '(']).next().unwrap_or(rate), "sampling rate"));
     let frames = fields.next().map(|frames| number::<u64>(frames, "number of samples")).transpose()?;
-    let frame_rate_hz = rate.transpose()?.unwrap_or(DEFAULT_RATE_HZ);
+    let (states_rate, frame_rate_hz) = (rate.is_some(), rate.transpose()?.unwrap_or(DEFAULT_RATE_HZ));
     // Signals are grouped by their rates, which must therefore differ where their frames do.
     if !(1e-9..1e12).contains(&frame_rate_hz) {
         return Err(format!("its sampling rate is {frame_rate_hz}"));
     }
     let mut header = Header {
         frame_rate_hz,
+        states_rate,
         frames: frames.filter(|&frames| frames > 0),
         signals: Vec::new(),
         is_synthetic: text.contains(super::SYNTHETIC_COMMENT),

@@ -62,6 +62,11 @@ pub fn open(path: &Path) -> Result<Source> {
     let (mut files, mut warnings) = (vec![path.to_owned()], Vec::new());
     let (frame_rate_hz, format) =
         (header.frame_rate_hz, if header.is_synthetic { "synthetic WFDB" } else { "WFDB" });
+    if !header.states_rate {
+        warnings.push(format!(
+            "its header has no rate, which in WFDB means {frame_rate_hz} Hz; --fs gives another"
+        ));
+    }
     let (reader, frames) = if header.segments.is_empty() {
         single(path, header, &mut files, &mut warnings)?
     } else {

@@ -1,0 +1,90 @@
+//! What each column of a text signal is: a signal, the time, a sample counter, or none of them.
+
+use crate::recording::sheet::cells;
+use crate::recording::{leads, units};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Role {
+    Signal,
+    /// Time, with the seconds in its unit where the file gives one.
+    Time(Option<f64>),
+    /// The number of the sample.
+    Counter,
+    /// A label, or an empty column.
+    Other,
+}
+
+pub struct Column {
+    pub name: String,
+    pub unit: String,
+    pub role: Role,
+}
+
+pub fn seconds_in(unit: &str) -> Option<f64> {
+    match unit.trim_matches(['[', ']', '(', ')']).to_lowercase().as_str() {
+        "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
+        "ms" | "msec" | "millisecond" | "milliseconds" => Some(1e-3),
+        "us" | "µs" | "μs" | "microseconds" => Some(1e-6),
+        "ns" | "nanoseconds" => Some(1e-9),
+        "min" | "minutes" => Some(60.0),
+        _ => None,
+    }
+}
+
+pub fn is_value(cell: &str) -> bool {
+    cells::clock_seconds(cell).is_some_and(|value| !value.is_nan())
+}
+
+/// Whether nearly every number is one more than the one before.
+pub fn counts_up(numbers: &[f64]) -> bool {
+    let ones = numbers.windows(2).filter(|pair| pair[1] - pair[0] == 1.0).count();
+    10 * ones > 9 * numbers.len().saturating_sub(1)
+}
+
+/// Whether the numbers never fall and rise at one pace, as no ECG does.
+fn is_ramp(numbers: &[f64]) -> bool {
+    const STRIDES: usize = 8;
+    let stride = numbers.len() / (STRIDES + 1);
+    let mut rises: Vec<f64> = (0..STRIDES).map(|n| numbers[(n + 1) * stride] - numbers[n * stride]).collect();
+    rises.sort_by(f64::total_cmp);
+    // The two largest may hold gaps.
+    numbers.is_sorted() && rises[0] > 0.0 && rises[STRIDES - 3] < 1.3 * rises[0]
+}
+
+impl Column {
+    /// From its heading, its cell in the row of units, and its first values.
+    pub fn describe(heading: &str, unit: &str, values: &[&str]) -> Self {
+        let (mut name, mut own_unit) = cells::heading_and_unit(heading);
+        if let Some((before, after)) = name.rsplit_once(['_', '/', ' '])
+            && own_unit.is_empty()
+            && (after != "V" && units::microvolts(after).is_some() || seconds_in(after).is_some())
+        {
+            (name, own_unit) = (before.trim(), after);
+        }
+        let unit = if own_unit.is_empty() { unit.trim_matches(['[', ']', '(', ')']) } else { own_unit };
+        let lower = name.to_lowercase();
+        let is_clock = values.iter().any(|cell| cell.contains(':') && is_value(cell));
+        let time_unit = if is_clock { Some(1.0) } else { seconds_in(unit).or(seconds_in(name)) };
+        let numbers: Vec<f64> = values.iter().filter_map(|cell| cells::number(cell)).collect();
+        // Whatever its heading, a column shows what it is by its values, unless it is said to be a lead.
+        let may_be_an_axis = numbers.len() >= 100
+            && units::microvolts(unit).is_none()
+            && (lower == "x" || !leads::is_ecg(name));
+        let role = if time_unit.is_some() || lower == "t" || lower.contains("time") || lower == "zeit" {
+            Role::Time(time_unit)
+        } else if 2 * numbers.len() < values.len()
+            || name.is_empty() && values.iter().all(|cell| cell.is_empty())
+        {
+            Role::Other
+        } else if may_be_an_axis && counts_up(&numbers)
+            || ["sample", "samples", "sample #", "index", "n"].contains(&lower.as_str())
+        {
+            if counts_up(&numbers) { Role::Counter } else { Role::Other }
+        } else if may_be_an_axis && is_ramp(&numbers) {
+            Role::Time(None)
+        } else {
+            Role::Signal
+        };
+        Self { name: name.to_owned(), unit: unit.to_owned(), role }
+    }
+}
