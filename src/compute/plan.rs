@@ -5,8 +5,9 @@
 //! transform, which gives the analytic signal exactly, on a grid coarser than the recording's.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
-use super::Window;
+use super::{Window, cpu};
 use crate::dsp::butterworth::BandPass;
 use crate::dsp::interpolate::{self, kaiser};
 use crate::settings::{Band, Settings};
@@ -60,6 +61,7 @@ pub struct BandPlan {
     pub bands: Vec<PlannedBand>,
     /// The envelope points of a window, over all bands.
     pub points: usize,
+    pub(super) cpu_tables: OnceLock<cpu::Tables>,
 }
 
 impl BandPlan {
@@ -134,7 +136,18 @@ impl BandPlan {
         }
         let broadband = ((BROADBAND_HZ / bin_hz) as usize).min(length / 2);
         let bins = bands.iter().map(|band| band.first_bin + band.gains.len()).fold(broadband, usize::max);
-        Self { rate_hz, length, taper, origin, before, after, bins, bands, points }
+        Self {
+            rate_hz,
+            length,
+            taper,
+            origin,
+            before,
+            after,
+            bins,
+            bands,
+            points,
+            cpu_tables: OnceLock::new(),
+        }
     }
 
     /// The window of a beat at a position among a block's samples.

@@ -2,6 +2,7 @@
 
 pub mod butterworth;
 pub mod interpolate;
+pub mod lanes;
 pub mod resample;
 pub mod spline;
 pub mod summary;

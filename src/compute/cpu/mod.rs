@@ -2,11 +2,15 @@
 
 mod bands;
 mod correlate;
+mod fft;
+mod phase;
+mod spectrum;
 
 use rayon::prelude::*;
 
 use super::{BandJob, BandSums, Compute, CorrelationJob, Match, Weigh};
 use crate::error::Result;
+pub use bands::Tables;
 use bands::Transforms;
 
 pub struct Cpu;
@@ -18,13 +22,13 @@ impl Compute for Cpu {
     }
 
     fn average_bands(&self, job: &BandJob, weigh: &Weigh) -> Result<Vec<BandSums>> {
-        let transforms = Transforms::new(job);
+        let transforms = Transforms::new(job, fearless_simd::Level::new());
         let leads = (0..job.leads.len()).into_par_iter().with_max_len(1);
         Ok(leads.map(|lead| transforms.average(lead, |levels| weigh(lead, levels))).collect())
     }
 
     fn envelopes(&self, job: &BandJob) -> Result<Vec<Vec<f32>>> {
-        let transforms = Transforms::new(job);
+        let transforms = Transforms::new(job, fearless_simd::Level::new());
         Ok((0..job.leads.len()).into_par_iter().map(|lead| transforms.envelopes(lead)).collect())
     }
 }
