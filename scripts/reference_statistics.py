@@ -35,6 +35,17 @@ def paired(count: int, tied: bool) -> Case:
     return {"differences": differences, "expected": [stats.wilcoxon(differences).pvalue]}
 
 
+def spearman(x: np.ndarray, y: np.ndarray) -> list[float]:
+    """Exact for few subjects, as SciPy's manual advises."""
+    rho, p = stats.spearmanr(x, y)
+    if len(x) <= 9:
+        ranks = (stats.rankdata(x), stats.rankdata(y))
+        p = stats.permutation_test(
+            ranks[:1], lambda order: order @ ranks[1], permutation_type="pairings", n_resamples=np.inf
+        ).pvalue
+    return [rho, p]
+
+
 def related(count: int, tied: bool) -> Case:
     x, z = sample(count, tied), sample(count, tied)
     y = x + z + sample(count, tied)
@@ -42,7 +53,7 @@ def related(count: int, tied: bool) -> Case:
     variances, axes = np.linalg.eigh(np.cov(x, y))
     ellipse = [*np.sqrt(stats.chi2.ppf(0.95, 2) * variances[::-1]), np.degrees(np.arctan(axes[1, 1] / axes[0, 1]))]
     regression = [alone.rsquared, both.rsquared, both.f_pvalue, both.compare_f_test(alone)[1]]
-    return {"x": x, "y": y, "z": z, "expected": [*stats.pearsonr(x, y), *stats.spearmanr(x, y), *ellipse, *regression]}
+    return {"x": x, "y": y, "z": z, "expected": [*stats.pearsonr(x, y), *spearman(x, y), *ellipse, *regression]}
 
 
 def logistic(count_a: int, count_b: int) -> Case:

@@ -176,6 +176,41 @@ def test_an_input_is_never_overwritten(tmp_path, recording):
     assert recording.read_bytes() == before
 
 
+def test_a_command_replaces_only_what_it_wrote_itself(tmp_path, recording):
+    commands = [["convert", recording], ["envelopes", recording], ["synth", "--duration", 2]]
+    for number, command in enumerate(commands):
+        hfecg(*command, tmp_path / f"{number}.h5")
+        hfecg(*command, tmp_path / f"{number}.h5")
+        assert "HDF5" in refusal(*command, tmp_path / "o.csv", status=2)
+    for number, command in enumerate(commands):
+        kept = (other := tmp_path / f"{(number + 1) % 3}.h5").read_bytes()
+        assert "--force" in refusal(*command, other) and other.read_bytes() == kept
+    assert "no tables" in refusal("export", tmp_path / "1.h5")
+    hfecg(*commands[0], tmp_path / "1.h5", "--force")
+    assert hfecg("info", tmp_path / "1.h5").stdout
+    for name, output, flags in [("r.dat", "r.hea", []), ("groups.csv", ".", ["--cohort", "resting", "--subjects", 1])]:
+        (tmp_path / name).write_text("somebody's work")
+        assert name in refusal(*commands[2], tmp_path / output, *flags)
+        hfecg(*commands[2], tmp_path / output, *flags, "--force")
+        hfecg(*commands[2], tmp_path / output, *flags)
+
+
+def test_json_has_one_shape_for_both_analyses(tmp_path):
+    path = write_native(tmp_path / "x.h5", render(beat_times(50), 50, 1000), 1000)
+    for command in (["analyze"], ["ischemia", "--onset", 35, "--end", 90]):
+        (row,) = json.loads(hfecg(*command, path, "-o", tmp_path / "out", "--json").stdout)["recordings"]
+        assert (row["recording"], row["status"], row["error"]) == ("x", "ok", None)
+        assert Result(row["result"]).attribute("warnings") == row["warnings"] != []
+    assert any("ends at 50.0 s" in warning for warning in row["warnings"])
+
+
+def test_a_filter_that_cannot_apply_is_a_warning(recording):
+    result = analyze(recording).path
+    assert "--leads" in hfecg("export", result, "beats", "--leads", "V1").stderr
+    assert "--from" in hfecg("export", result, "hfqrs", "--from", 1).stderr
+    assert hfecg("export", result, "waves", "--from", 1, "--leads", "V1").stderr == ""
+
+
 def test_export(recording):
     def exported(*arguments):
         return pd.read_csv(io.StringIO(hfecg("export", result.path, *arguments).stdout))

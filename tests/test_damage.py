@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from signals import LEADS, beat_times, qrs, render, slow_waves
-from support import analyze_uv
+from support import analyze_uv, hfecg
 
 FS, DURATION_S = 5000, 100
 TIMES_S = beat_times(DURATION_S)
@@ -81,6 +81,8 @@ def test_mains_harmonics_are_reported_and_subtracted(tmp_path, clean, mains_hz):
     floors = clean[1].bands("envelope").noise_uv["mean"]
     noisy = analyze_uv(tmp_path, uv, FS)
     assert noisy.warns(f"--mains {mains_hz}") and "mains" in set(noisy["quality"].problem)
+    compared = hfecg("ischemia", tmp_path / "x.h5", "--onset", 35, "-o", tmp_path / "ischemia")
+    assert f"--mains {mains_hz}" in compared.stderr
     assert (noisy.bands("envelope").noise_uv["mean"] > 3 * floors).all()
     cured = analyze_uv(tmp_path, uv, FS, "--mains", mains_hz)
     assert not cured.warns("mains")

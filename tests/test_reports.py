@@ -47,6 +47,28 @@ def test_the_index_puts_the_doubtful_first(reports):
     assert len(links := re.findall('href="([^"]+html)"', page)) == 4 and all(" " not in link for link in links)
 
 
+def test_the_index_keeps_earlier_runs_and_a_stale_report_is_named(tmp_path):
+    a, b = (write_native(tmp_path / f"{name}.h5", render(beat_times(12), 12, 1000), 1000) for name in "ab")
+    for path in (a, b):
+        hfecg("analyze", path, "-o", tmp_path / "out", "--report", "--from", 2)
+    assert sorted(re.findall('href="([^"]+html)"', (tmp_path / "out" / "index.html").read_text())) == [
+        "a.html",
+        "b.html",
+    ]
+    assert "from 2 s" in (tmp_path / "out" / "a.html").read_text()
+    assert "a.html" not in hfecg("analyze", a, "-o", tmp_path / "out", "--from", 2).stderr
+    assert "a.html" in hfecg("analyze", a, "-o", tmp_path / "out").stderr
+
+
+def test_a_cohorts_report_is_of_the_chosen_averaging(tmp_path):
+    hfecg("synth", tmp_path, "--cohort", "resting", "--subjects", 2, "--duration", 10, "--fs", 1000)
+    hfecg("analyze", tmp_path, "-o", tmp_path / "out")
+    flags = ["--groups", tmp_path / "groups.csv", "-o", tmp_path / "study", "--averaging", "envelope", "--report"]
+    hfecg("cohort", tmp_path / "out", *flags)
+    page = (tmp_path / "study" / "cohort.html").read_text()
+    assert "envelope average" in page and "coherent average" not in page
+
+
 @pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")
 def test_a_browser_loads_every_page_without_an_error_or_a_request(reports, tmp_path):
     def complaints(page):

@@ -120,7 +120,7 @@ def test_onsets_come_from_flags_annotations_or_a_manifest(tmp_path):
         assert [summary["onset_s"], summary["end_s"], summary["control_s"]] == [*span_s, 40]
     (tmp_path / "m.csv").write_text("Study\nRecording;Control;Onset;End\n007c;;50,5;80\nabsent;;;\n007c;007c;0;\n")
     done = hfecg("ischemia", "--manifest", tmp_path / "m.csv", "-o", tmp_path / "m", "--json", status=1)
-    rows = [(r["recording"], r.get("summary", {}).get("onset_s")) for r in json.loads(done.stdout)["results"]]
+    rows = [(r["recording"], (r["summary"] or {}).get("onset_s")) for r in json.loads(done.stdout)["recordings"]]
     assert rows == [("007c", 50.5), ("absent", None), ("007c-2", 0)]
 
 

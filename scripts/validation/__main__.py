@@ -97,6 +97,11 @@ def print_ptb(folder: Path, out: Path) -> None:
     ]
     headings = ["Lead", "Subjects", "R, °", "U, °", "D, °", "Beat SD of R, °", "Beat SD of U, °"]
     print_table("Resting angles of the healthy PTB subjects", headings, rows)
+    rows = [
+        [group, *map(str, ptb.late_potential_counts([path for r, path in results if (r.name in healthy) == wanted]))]
+        for group, wanted in (("healthy", True), ("infarction", False))
+    ]
+    print_table("Late potentials of the PTB subjects", ["Group", "Positive", "Negative", "No result"], rows)
     command = [str(BINARY), "cohort", *(str(result) for _, result in results), "-o", str(out)]
     printed = subprocess.run(
         [*command, "--groups", str(folder / "groups.csv")], capture_output=True, text=True, check=True

@@ -49,7 +49,7 @@ def resting_findings(folder: Path, out: Path) -> list[tuple[str, str]]:
         out / "m.csv", index=False
     )
     command = [str(BINARY), "ischemia", "--manifest", str(out / "m.csv"), "-o", str(out), "--json", "--force"]
-    results = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["results"]
+    results = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["recordings"]
     return [(result["recording"], finding) for result in results for finding in result["summary"]["findings"]]
 
 
@@ -60,3 +60,9 @@ def resting_angles(results: list[Path]) -> pd.DataFrame:
     over_subjects = means.groupby("lead", sort=False)
     parts = {"mean": over_subjects.mean(), "sd": over_subjects.std(), "beat_sd": spreads.groupby("lead").mean()}
     return pd.concat(parts, axis=1).assign(n=over_subjects.count()[ANGLES[0]].astype(np.int64))
+
+
+def late_potential_counts(results: list[Path]) -> list[int]:
+    """How many are positive, negative and without a result."""
+    positive = pd.concat([table(result, "late_potentials") for result in results]).positive
+    return [int(chosen.sum()) for chosen in (positive == 1, positive == 0, positive.isna())]

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::Status;
 use super::flags::{BackendFlags, MethodFlags, OutputFlags, ReadFlags, SpanFlags};
-use super::output::{aligned, ignoring_closed_pipe, print_json, print_lines};
+use super::output::{aligned, batch_json, ignoring_closed_pipe, print_json, print_lines};
 use crate::batch::identity::{self, Request};
 use crate::batch::inputs::{self, Input};
 use crate::batch::progress::Progress;
@@ -105,9 +105,7 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
     summary_csv::update(folder, &rows)?;
     let reported = super::report::after_batch(&all, &arguments.out);
     let printed = match &all[..] {
-        _ if arguments.out.json => print_json(
-            &json!({ "backend": engine.backend_name(), "device": engine.device_name(), "recordings": rows }),
-        ),
+        _ if arguments.out.json => print_json(&batch_json(&all, rows, &engine)),
         [Done { outcome: Err(_), .. }] => Ok(()),
         [only] => print_lines(describe_one(only)?),
         _ => print_lines(describe_many(&all, folder)),

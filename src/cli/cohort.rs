@@ -25,7 +25,7 @@ pub struct Arguments {
     /// A table with the columns recording and group, optionally subject, and any numeric covariates
     #[arg(long, value_name = "CSV")]
     groups: PathBuf,
-    /// The averaging whose band tables are printed; both are stored
+    /// The averaging whose band tables are printed and reported; both are stored
     #[arg(long, default_value = "coherent", value_parser = ["coherent", "envelope"])]
     averaging: String,
     #[command(flatten)]
@@ -46,6 +46,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
             list(outdated)
         ));
     }
+    about.summary["averaging"] = arguments.averaging.as_str().into();
     used.push(arguments.groups.clone());
     staging::refuse_to_overwrite(&path, &used)?;
     let (kind, program_version) = ("cohort".to_owned(), identity::PROGRAM_VERSION.to_owned());
@@ -62,7 +63,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     writer.finish(&about)?;
     about.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
 
-    let status = super::report::after_run(std::slice::from_ref(&path), Vec::new(), &arguments.out);
+    let status = super::report::after_run(std::slice::from_ref(&path), &[], Vec::new(), &arguments.out);
     let result = ResultReader::open(&path)?;
     let printed = if arguments.out.json {
         print_json(

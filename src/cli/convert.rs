@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use hdf5::{File, H5Type};
 
 use super::flags::{ReadFlags, SpanFlags};
+use super::replacing::ReplaceFlag;
 use crate::batch::progress::say;
 use crate::error::Result;
 use crate::recording::{Event, MISSING, Recording, hdf5_access, native};
@@ -13,6 +14,9 @@ use crate::results::staging::{self, Staged};
 
 /// Values of all leads that are converted at a time.
 const PIECE_VALUES: usize = 4 << 20;
+
+/// The root attribute of a file that this command wrote, which holds the source's format.
+const CONVERTED_FROM: &str = "converted_from";
 
 /// Write a recording in the native HDF5 layout, exact to the count
 #[derive(clap::Args)]
@@ -23,9 +27,8 @@ pub struct Arguments {
     /// The file to write
     #[arg(value_name = "OUT.h5")]
     output: PathBuf,
-    /// Accepted for symmetry: the output is always written anew
-    #[arg(long, hide = true)]
-    force: bool,
+    #[command(flatten)]
+    replace: ReplaceFlag,
     #[command(flatten)]
     read: ReadFlags,
     #[command(flatten)]
@@ -42,6 +45,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let span_s = arguments.span.within(&recording)?;
     let [first, end] = [span_s.start, span_s.end].map(|time_s| (time_s * recording.rate_hz).round() as u64);
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
+    arguments.replace.check_hdf5(&arguments.output, |attribute| attribute(CONVERTED_FROM).is_some())?;
     let staged = Staged::new(&arguments.output)?;
     let file = hdf5_access::create(staged.path()).map_err(|error| staged.error(error))?;
     if recording.leads.iter().all(|lead| lead.integer) {
@@ -62,6 +66,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         if recording.format.starts_with(native::SYNTHETIC_MARK) {
             hdf5_access::write_string(&file, native::SYNTHETIC_MARK, "converted from a synthetic recording")?;
         }
+        hdf5_access::write_string(&file, CONVERTED_FROM, recording.format)?;
         native::write_events(&file, &events)?;
         file.flush()
     };

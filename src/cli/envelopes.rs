@@ -8,6 +8,7 @@ use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File};
 
 use super::flags::{BackendFlags, FilterFlags, ReadFlags, SpanFlags, positive};
+use super::replacing::ReplaceFlag;
 use crate::batch::identity::{self, Request};
 use crate::batch::progress::{Progress, say};
 use crate::error::Result;
@@ -15,6 +16,8 @@ use crate::pipeline::Context;
 use crate::pipeline::envelopes::Envelopes;
 use crate::recording::{Recording, hdf5_access as access, native};
 use crate::results::staging::{self, Staged};
+
+const KIND: &str = "envelopes";
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Layout {
@@ -39,9 +42,8 @@ pub struct Arguments {
     /// Lowest rate of the output in Hz; it is the recording's over a power of two [default: twice the widest band]
     #[arg(long, value_name = "HZ", value_parser = positive)]
     rate: Option<f64>,
-    /// Accepted for symmetry: the output is always written anew
-    #[arg(long, hide = true)]
-    force: bool,
+    #[command(flatten)]
+    replace: ReplaceFlag,
     #[command(flatten)]
     read: ReadFlags,
     #[command(flatten)]
@@ -75,6 +77,9 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
     let envelopes = Envelopes::new(&recording, span_s, arguments.rate, context)?;
 
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
+    arguments
+        .replace
+        .check_hdf5(&arguments.output, |attribute| attribute("kind").is_some_and(|kind| kind == KIND))?;
     let staged = Staged::new(&arguments.output)?;
     let file = access::create(staged.path()).map_err(|error| staged.error(error))?;
     let create = if arguments.layout == Layout::Native { create_native } else { create_signalplant };
@@ -101,7 +106,7 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         recording.warnings.iter().cloned().chain(refusals).chain(engine.warning()).collect();
     warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let reading = serde_json::json!({ "path": identity::real_path(&recording.path), "options": options });
-    let about = Request::new("envelopes", "", reading, &settings).provenance(
+    let about = Request::new(KIND, "", reading, &settings).provenance(
         recording.format,
         stamps,
         &engine,

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::flags::{SpanFlags, trimmed};
 use super::output::print_lines;
+use crate::batch::progress::say;
 use crate::error::{Error, Result};
 use crate::recording::leads::{INVERTED_AVR, spelling};
 use crate::results::csv::CsvWriter;
@@ -13,7 +14,7 @@ use crate::text::list;
 /// Print a table of a result as CSV
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hfecg export results/s0306lre.hfecg.h5 hfqrs\n  hfecg export results/day.hfecg.h5 measures --leads V2,V5 --from 3600 --to 7200"
+    after_help = "Examples:\n  hfecg export results/s0306lre.hfecg.h5 hfqrs\n  hfecg export results/day.hfecg.h5 measures --leads V2,V5 --from 3600 --to 7200\n\nIn `changes`, times count from the onset, and so do --from and --to."
 )]
 pub struct Arguments {
     /// A NAME.hfecg.h5 file
@@ -36,6 +37,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     arguments.span.check()?;
     let result = ResultReader::open(&arguments.result)?;
+    if result.about.kind == "envelopes" {
+        return Err(Error::file(&result.path, "it holds no tables", "read it with h5py, MATLAB or R"));
+    }
     let Some(name) = &arguments.table else { return print_lines(result.table_names()) };
     let (columns, pieces) = result.stream(name)?;
     let has = |column: &str| columns.columns().any(|known| known == column);
@@ -47,6 +51,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         time_s < from_s || time_s >= to_s || row.value("end_s") <= from_s || row.value("start_s") >= to_s
     };
     let is_timed = arguments.span.from.or(arguments.span.to).is_some();
+    for (is_given, flags, applies) in [
+        (!arguments.leads.is_empty(), "--leads", has("lead")),
+        (is_timed, "--from or --to", has("time_s") || has("start_s")),
+    ] {
+        if is_given && !applies {
+            say(&format!("warning: {name} has no column for {flags} to choose rows by"));
+        }
+    }
     let is_wanted = |row: &Record| {
         !(is_timed && is_outside(row))
             && leads.as_ref().is_none_or(|leads| leads.iter().any(|lead| lead == row.text("lead")))

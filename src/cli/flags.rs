@@ -206,3 +206,9 @@ pub struct OutputFlags {
     #[arg(long)]
     pub json: bool,
 }
+
+impl OutputFlags {
+    pub fn wants_reports(&self) -> bool {
+        self.report || self.figures.is_some()
+    }
+}

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use serde_json::json;
+use serde_json::{Map, json};
 
 use super::Status;
 use super::analyze::estimated_samples;
 use super::flags::{BackendFlags, MethodFlags, OutputFlags, ReadFlags, SpanFlags, seconds};
-use super::output::{aligned, ignoring_closed_pipe, listing_lines, print_json, print_lines};
+use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
 use crate::batch::identity::{self, Request};
 use crate::batch::manifest::{self, Case};
 use crate::batch::progress::Progress;
@@ -110,7 +110,9 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
     let reported = super::report::after_batch(&all, &arguments.out);
     let printed = match &all[..] {
         _ if arguments.out.json => {
-            print_json(&json!({ "results": all.iter().map(as_json).collect::<Vec<_>>() }))
+            let summary = |done: &Done| done.outcome.as_ref().ok().map(|about| about.summary.clone());
+            let rows = all.iter().map(|done| Map::from_iter([("summary".into(), json!(summary(done)))]));
+            print_json(&batch_json(&all, rows, &engine))
         }
         _ if arguments.manifest.is_some() => print_lines(describe_many(&all)),
         _ => all
@@ -214,19 +216,16 @@ fn compare(
     let context =
         Context { progress: &|share| progress.advance(share, samples), ..Context::new(settings, engine) };
     let comparison = Comparison { recording: &recording, occlusion_s, control, control_s, normalize };
-    let (summary, warnings) =
+    let (summary, mut warnings) =
         batch::compute(samples, || ischemia::compare(&comparison, context, &mut writer))?;
+    if let Some(end_s) = job.case.end_s.filter(|&end_s| end_s > recording.duration_s()) {
+        warnings.push(format!(
+            "the recording ends at {:.1} s, before the end at {end_s} s",
+            recording.duration_s()
+        ));
+    }
     let about = request.provenance(recording.format, stamps, engine, json!(summary), warnings);
     writer.finish(&about).map(|()| (about, false))
-}
-
-fn as_json(done: &Done) -> serde_json::Value {
-    match &done.outcome {
-        Ok(about) => {
-            json!({ "recording": done.name, "status": "ok", "result": done.result.to_string_lossy(), "summary": about.summary, "warnings": about.warnings })
-        }
-        Err(error) => json!({ "recording": done.name, "status": "failed", "error": error.to_string() }),
-    }
 }
 
 fn describe_one(path: &Path) -> Result<Vec<String>> {

@@ -13,6 +13,7 @@ mod info;
 mod ischemia;
 mod manual;
 mod output;
+mod replacing;
 mod report;
 mod synth;
 

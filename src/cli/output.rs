@@ -2,6 +2,10 @@
 
 use std::io::Write;
 
+use serde_json::{Map, Value, json};
+
+use crate::batch::Done;
+use crate::compute::Engine;
 use crate::error::{Error, Result};
 use crate::text::printable;
 
@@ -51,4 +55,28 @@ pub fn aligned<T: AsRef<str>>(headings: &[T], rows: &[Vec<String>]) -> Vec<Strin
 pub fn listing_lines(listing: &crate::studies::Listing) -> Vec<String> {
     let table = if listing.rows.is_empty() { Vec::new() } else { aligned(&listing.headings, &listing.rows) };
     [vec![String::new(), listing.title.clone()], table, listing.notes.clone()].concat()
+}
+
+/// What `--json` prints for a run over recordings. `details` has the command's own keys for each.
+pub fn batch_json(
+    all: &[Done],
+    details: impl IntoIterator<Item = Map<String, Value>>,
+    engine: &Engine,
+) -> Value {
+    let describe = |(done, details): (&Done, Map<String, Value>)| {
+        let about = done.outcome.as_ref().ok();
+        let mut entry = json!({
+            "recording": done.name,
+            "status": if about.is_some() { "ok" } else { "failed" },
+            "result": about.map(|_| done.result.to_string_lossy()),
+            "warnings": about.map_or(&[][..], |about| &about.warnings),
+            "error": done.outcome.as_ref().err().map(Error::to_string),
+        });
+        for (key, value) in details {
+            entry.as_object_mut().expect("an object").entry(key).or_insert(value);
+        }
+        entry
+    };
+    let recordings: Vec<Value> = all.iter().zip(details).map(describe).collect();
+    json!({ "backend": engine.backend_name(), "device": engine.device_name(), "recordings": recordings })
 }

@@ -1,5 +1,6 @@
 //! `hfecg report`, and `--report` on the other commands.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Status;
@@ -14,6 +15,7 @@ use crate::report::index::{self, Entry};
 use crate::results::ResultReader;
 use crate::results::file::EXTENSION;
 use crate::results::staging::write_whole;
+use crate::text::list;
 
 /// Write a self-contained HTML report of each result, and an index page if there are several
 #[derive(clap::Args)]
@@ -36,6 +38,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let (status, written) = write_all(
         &inputs::results(&arguments.results)?,
+        &[],
         Vec::new(),
         arguments.output.as_deref(),
         arguments.figures.as_deref(),
@@ -43,13 +46,38 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     ignoring_closed_pipe(print_lines(written.iter().map(|path| path.to_string_lossy()))).map(|()| status)
 }
 
-/// Reports on the results of a command, if that was asked for.
-pub fn after_run(results: &[PathBuf], failed: Vec<Entry>, flags: &OutputFlags) -> Status {
-    if !flags.report && flags.figures.is_none() {
+fn page_beside(result: &Path) -> PathBuf {
+    let text = result.to_string_lossy();
+    text.strip_suffix(EXTENSION).map_or(result.with_extension("html"), |stem| format!("{stem}.html").into())
+}
+
+/// Whether a result's report is at least as new as it; `None` if it has no report.
+fn is_reported(result: &Path) -> Option<bool> {
+    let modified = |path: &Path| path.metadata().and_then(|metadata| metadata.modified()).ok();
+    Some(modified(&page_beside(result))? >= modified(result)?)
+}
+
+/// Reports on the results of a command, if that was asked for. The index also links the `earlier` ones.
+pub fn after_run(
+    results: &[PathBuf],
+    earlier: &[PathBuf],
+    failed: Vec<Entry>,
+    flags: &OutputFlags,
+) -> Status {
+    if !flags.wants_reports() {
+        let pages = results
+            .iter()
+            .filter(|result| is_reported(result) == Some(false))
+            .map(|result| page_beside(result));
+        let pages: Vec<String> = pages.map(|page| page.display().to_string()).collect();
+        if !pages.is_empty() {
+            say(&format!("warning: out of date now: {}; --report writes reports anew", list(pages)));
+        }
         return Status::AllDone;
     }
-    let (status, written) = write_all(results, failed, None, flags.figures.as_deref());
-    written.last().inspect(|path| say(&format!("report: {}", path.display())));
+    let (status, written) = write_all(results, earlier, failed, None, flags.figures.as_deref());
+    let shown = if results.len() == 1 { written.first() } else { written.last() };
+    shown.inspect(|path| say(&format!("report: {}", path.display())));
     status
 }
 
@@ -59,7 +87,12 @@ pub fn after_batch(all: &[Done], flags: &OutputFlags) -> Status {
     };
     let results: Vec<PathBuf> =
         all.iter().filter(|done| done.outcome.is_ok()).map(|done| done.result.clone()).collect();
-    after_run(&results, all.iter().filter_map(failure).collect(), flags)
+    let (own, mut earlier) = (all.iter().map(|done| &done.result).collect::<HashSet<_>>(), Vec::new());
+    if flags.wants_reports() {
+        earlier = inputs::results(std::slice::from_ref(&flags.output)).unwrap_or_default();
+        earlier.retain(|result| !own.contains(result) && is_reported(result) == Some(true));
+    }
+    after_run(&results, &earlier, all.iter().filter_map(failure).collect(), flags)
 }
 
 /// The folder that holds all the paths.
@@ -69,28 +102,27 @@ fn common_folder(paths: &[PathBuf]) -> Option<&Path> {
     })
 }
 
-/// Returns the pages that were written, the index last.
+/// Returns the pages, the index last. Those of the `earlier` results are there already.
 fn write_all(
-    results: &[PathBuf],
+    own: &[PathBuf],
+    earlier: &[PathBuf],
     mut entries: Vec<Entry>,
     output: Option<&Path>,
     figures: Option<&Path>,
 ) -> (Status, Vec<PathBuf>) {
+    let results = &[own, earlier].concat();
     let absolute: Vec<PathBuf> =
         results.iter().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone())).collect();
     let results = if common_folder(results).is_some() { results } else { &absolute };
     let common = common_folder(results).unwrap_or(Path::new(""));
     // Reports keep the results' subfolders.
     let as_input = |path: &PathBuf| {
-        let text = path.to_string_lossy();
-        let page = text
-            .strip_suffix(EXTENSION)
-            .map_or(path.with_extension("html"), |stem| format!("{stem}.html").into());
+        let page = page_beside(path);
         Input { depth: path.components().count() - common.components().count(), path: page, problem: None }
     };
     let pages: Vec<Input> = results.iter().map(as_input).collect();
-    let jobs: Vec<_> = results.iter().zip(&pages).zip(names::unique(&pages)).collect();
-    let reported = batch::side_by_side(&jobs, |((result, beside), name)| {
+    let jobs: Vec<_> = results.iter().zip(&pages).zip(names::unique(&pages)).enumerate().collect();
+    let reported = batch::side_by_side(&jobs, |(index, ((result, beside), name))| {
         let (path, link) = match output {
             Some(folder) => (folder.join(format!("{name}.html")), format!("{name}.html")),
             None => (
@@ -98,8 +130,10 @@ fn write_all(
                 beside.path.strip_prefix(common).unwrap_or(&beside.path).to_string_lossy().replace('\\', "/"),
             ),
         };
-        let outcome =
-            batch::contained(result, || write_one(result, &path, figures.map(|folder| folder.join(name))));
+        let outcome = batch::contained(result, || match *index < own.len() {
+            true => write_one(result, &path, figures.map(|folder| folder.join(name))),
+            false => Ok(ResultReader::open(result)?.about),
+        });
         (path, Entry { name: name.clone(), outcome: outcome.map(|about| (about, link)) })
     });
     let mut errors: Vec<Error> =

@@ -1,9 +1,12 @@
 //! `hfecg synth`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use super::replacing::ReplaceFlag;
 use crate::batch::progress::say;
 use crate::error::Result;
+use crate::recording::native::SYNTHETIC_MARK;
+use crate::recording::wfdb::SYNTHETIC_COMMENT;
 use crate::synth::{self, Model, cohort};
 use crate::text::duration;
 
@@ -31,9 +34,8 @@ pub struct Arguments {
     /// Subjects in each group of the study
     #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u16).range(1..=1000))]
     subjects: u16,
-    /// Accepted for symmetry: the output is always written anew
-    #[arg(long, hide = true)]
-    force: bool,
+    #[command(flatten)]
+    replace: ReplaceFlag,
     #[command(flatten)]
     model: Model,
 }
@@ -41,6 +43,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
     let (model, output) = (&arguments.model, &arguments.output);
     model.validate()?;
+    check_output(arguments)?;
     match arguments.cohort {
         None => synth::write(model, output)?,
         Some(Study::Resting) => cohort::resting(model, arguments.subjects.into(), output, "h5")?,
@@ -55,4 +58,17 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+fn check_output(Arguments { output, cohort, replace, .. }: &Arguments) -> Result<()> {
+    let holds = |path: &Path, text: &str| std::fs::read_to_string(path).is_ok_and(|all| all.contains(text));
+    if cohort.is_some() {
+        let tables = [cohort::GROUPS, cohort::MANIFEST].map(|name| output.join(name));
+        tables.iter().try_for_each(|table| replace.check(table, || holds(table, "\nsynthetic_")))
+    } else if synth::is_wfdb(output) {
+        let files = ["hea", "dat", "event"].map(|ending| output.with_extension(ending));
+        files.iter().try_for_each(|file| replace.check(file, || holds(output, SYNTHETIC_COMMENT)))
+    } else {
+        replace.check_hdf5(output, |attribute| attribute(SYNTHETIC_MARK).is_some())
+    }
 }

@@ -238,18 +238,22 @@ impl Collector<'_> {
             averaged > 0 && !unusable.is_empty(),
             format!("no usable beats in {}; see the quality table", list(&unusable)),
         );
-        if let Some(hz) = self.quality.hum_hz {
-            warn_if(
-                settings.mains_hz != hz,
-                format!("harmonics of {hz} Hz mains lift the noise floor; subtract them with --mains {hz}"),
-            );
-        }
+        let drowned: Vec<&str> =
+            summary.bands.iter().filter(|band| band.is_only_noise()).map(|band| band.band.as_str()).collect();
+        warn_if(
+            !drowned.is_empty(),
+            format!(
+                "the QRS does not stand above the noise in {}: those parameters describe noise",
+                list(&drowned)
+            ),
+        );
         warn_if(
             summary.duration_s > settings.segment_s && !["", VCG].contains(&slope_lead),
             format!(
                 "there is no VCG lead, so the modulation of the slopes is that of {slope_lead}, the lead with the tallest R"
             ),
         );
+        warnings.extend(self.quality.mains_warning(settings.mains_hz));
         warnings.extend(crate::recording::units::implausibility(swing_uv.into()));
         warnings.extend(self.pipeline.context.engine.warning());
         warnings

@@ -24,7 +24,7 @@ pub struct QualityLog<'a> {
     damaged_lead_s: f64,
     /// The starts of the spans in which no lead has a signal.
     pub gaps_s: Vec<f64>,
-    pub hum_hz: Option<f64>,
+    hum_hz: Option<f64>,
 }
 
 impl<'a> QualityLog<'a> {
@@ -133,6 +133,11 @@ impl<'a> QualityLog<'a> {
         let problems = self.commonest(1);
         self.seconds.iter_mut().flat_map(BTreeMap::values_mut).for_each(|seconds| seconds[1] = 0.0);
         problems
+    }
+
+    pub fn mains_warning(&self, subtracted_hz: f64) -> Option<String> {
+        let hz = self.hum_hz.filter(|&hz| hz != subtracted_hz)?;
+        Some(format!("harmonics of {hz} Hz mains lift the noise floor; subtract them with --mains {hz}"))
     }
 
     /// The share of all recorded leads' time that is undamaged.

@@ -123,7 +123,10 @@ pub fn late_potentials(
             ))?;
             values[3] = found.noise_uv;
             if found.noise_uv > settings.late_max_noise_uv {
-                format!("noise above {} µV: average more beats", settings.late_max_noise_uv)
+                format!(
+                    "noise above {} µV: average more beats, or subtract hum with --mains",
+                    settings.late_max_noise_uv
+                )
             } else if found.fqrs_ms.is_nan() {
                 "the filtered QRS does not rise above the noise".to_owned()
             } else {

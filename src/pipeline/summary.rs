@@ -38,6 +38,15 @@ pub struct BandHeadline {
     pub status: String,
 }
 
+impl BandHeadline {
+    /// Whether the peak is no higher than noise alone makes it, which is about 2.5 times its mean.
+    pub fn is_only_noise(&self) -> bool {
+        const LEAST_PEAK_RATIO: f32 = 3.5;
+        let values = self.values.get("amax_uv").zip(self.values.get("noise_uv"));
+        values.is_some_and(|(&amax_uv, &noise_uv)| amax_uv < LEAST_PEAK_RATIO * noise_uv)
+    }
+}
+
 impl Summary {
     pub fn of(about: &Provenance) -> Self {
         serde_json::from_value(about.summary.clone()).unwrap_or_default()
@@ -47,8 +56,10 @@ impl Summary {
         let leads =
             if self.leads.len() == 1 { "1 lead".to_owned() } else { format!("{} leads", self.leads.len()) };
         let format = about.input["format"].as_str().unwrap_or_default();
+        let from_s = about.input["reading"]["from_s"].as_f64().filter(|&from_s| from_s > 0.0);
+        let start = from_s.map_or(String::new(), |from_s| format!(", from {from_s} s on,"));
         format!(
-            "{} of {leads} at {} Hz ({format}), analysed on {}",
+            "{}{start} of {leads} at {} Hz ({format}), analysed on {}",
             duration(self.duration_s),
             self.rate_hz,
             about.device

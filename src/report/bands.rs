@@ -75,7 +75,7 @@ pub fn envelopes(result: &ResultReader, hfqrs: &Table, settings: &Settings) -> V
         };
         let mut legend = legend([format!("{} coherent average", band.name)]);
         legend.extend(
-            [("Envelope average less its floor", colour(4)), ("That floor", GREY), ("RAZ", colour(6))]
+            [("Envelope average less its floor", colour(4)), ("Noise floor", GREY), ("RAZ", colour(6))]
                 .map(|(text, colour)| (text.to_owned(), colour)),
         );
         let caption = format!(

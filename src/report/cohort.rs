@@ -2,17 +2,17 @@
 
 use std::f64::consts::TAU;
 
-use super::ischemia::{TIME_LABEL, unit_of};
+use super::ischemia::TIME_LABEL;
 use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
 use super::{Page, Section, in_usual_order, lead_label};
 use crate::error::Result;
 use crate::pipeline::summary::HEADLINE_PARAMETERS;
 use crate::results::{Record, ResultReader, Table};
 use crate::studies::cohort::listings::{self, parameter_label};
+use crate::studies::ischemia::listing::unit_of;
 use crate::studies::{counted_leads, distinct};
 use crate::text::rounded;
 
-const AVERAGING: &str = "coherent";
 const COURSE_INDICES: [&str; 6] =
     ["hf_rms_uv", "slope_down", "angle_r_deg", "angle_u_deg", "angle_d_deg", "st_j_uv"];
 
@@ -26,9 +26,10 @@ pub fn page(result: &ResultReader) -> Result<Page> {
         .flatten()
         .map(|(group, _)| group.as_str())
         .collect();
-    let mut sections = vec![Section::new("Tables", []).with_listings(listings::listings(result, AVERAGING)?)];
+    let averaging = result.about.summary["averaging"].as_str().unwrap_or("coherent");
+    let mut sections = vec![Section::new("Tables", []).with_listings(listings::listings(result, averaging)?)];
     for band in distinct(subjects.rows(), "band") {
-        let is_here = |row: &Record| row.text("band") == band && row.text("averaging") == AVERAGING;
+        let is_here = |row: &Record| row.text("band") == band && row.text("averaging") == averaging;
         let of_group = |group: &&str| {
             subjects.rows().filter(is_here).filter(|row| row.text("group") == *group).collect()
         };
@@ -38,7 +39,10 @@ pub fn page(result: &ResultReader) -> Result<Page> {
             band.ellipses(&ellipses.rows().filter(is_here).collect::<Vec<_>>()),
             band.roc_curves(),
         ];
-        sections.push(Section::new(&format!("{} band", band.name), figures.into_iter().flatten()));
+        sections.push(Section::new(
+            &format!("{} band, {averaging} average", band.name),
+            figures.into_iter().flatten(),
+        ));
     }
     let figures = [
         time_courses(&result.table("time_courses")?, &peaks),
@@ -46,13 +50,18 @@ pub fn page(result: &ResultReader) -> Result<Page> {
     ];
     sections.push(Section::new("Occlusions", figures.into_iter().flatten()));
     let subtitle = listings::overview(result);
-    Ok(Page { findings: findings(&differences, &peaks, &subtitle), subtitle, sections, ..Page::default() })
+    Ok(Page {
+        findings: findings(&differences, averaging, &peaks, &subtitle),
+        subtitle,
+        sections,
+        ..Page::default()
+    })
 }
 
-fn findings(differences: &Table, peaks: &Table, overview: &str) -> Vec<String> {
+fn findings(differences: &Table, averaging: &str, peaks: &Table, overview: &str) -> Vec<String> {
     let tested = differences
         .rows()
-        .filter(|row| row.text("averaging") == AVERAGING && row.number("p_student").is_some());
+        .filter(|row| row.text("averaging") == averaging && row.number("p_student").is_some());
     let clearest = tested.min_by(|a, b| a.value("p_student").total_cmp(&b.value("p_student"))).map(|row| {
         let [a, b] = ["a", "b"].map(|side| {
             format!(

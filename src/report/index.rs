@@ -21,7 +21,11 @@ fn appraise(about: &Provenance) -> (f64, String) {
         "analysis" => {
             let summary = Summary::of(about);
             let amax = summary.bands.iter().filter_map(|band| {
-                Some(format!(", {} Amax {} µV", band.band, rounded((*band.values.get("amax_uv")?).into())))
+                Some(format!(
+                    ", {}\u{a0}Amax\u{a0}{}\u{a0}µV",
+                    band.band,
+                    rounded((*band.values.get("amax_uv")?).into())
+                ))
             });
             let (length, quality) = (duration(summary.duration_s), 100.0 * summary.quality);
             let headline = format!(
@@ -76,10 +80,10 @@ pub fn page(entries: &[Entry]) -> Page {
     (links, listing.rows) = rows.into_iter().map(|(_, link, cells)| (link, cells)).unzip();
     Page {
         title: "Recordings".into(),
-        findings: vec![format!(
-            "Of {} recordings, {failed} failed and {warned} have warnings.",
-            entries.len()
-        )],
+        findings: vec![match failed {
+            0 => format!("Of {} results, {warned} have warnings.", entries.len()),
+            _ => format!("Of {} recordings, {failed} failed and {warned} have warnings.", entries.len()),
+        }],
         sections: vec![Section { links, ..Section::new("Reports", []).with_listings([listing]) }],
         ..Page::default()
     }

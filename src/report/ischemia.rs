@@ -7,7 +7,7 @@ use super::{Page, Section, in_usual_order, lead_label};
 use crate::error::Result;
 use crate::results::{Record, ResultReader, Table};
 use crate::settings::Settings;
-use crate::studies::ischemia::listing;
+use crate::studies::ischemia::listing::{self, unit_of};
 use crate::studies::{counted_leads, distinct};
 
 pub const TIME_LABEL: &str = "Time from the onset, s";
@@ -21,15 +21,6 @@ const CLASSES: [(f64, RGBColor); 5] = [
     (10.0, RGBColor(33, 113, 181)),
     (30.0, RGBColor(8, 48, 107)),
 ];
-
-pub fn unit_of(index: &str) -> &'static str {
-    match index.rsplit('_').next() {
-        Some("uv") => "µV",
-        Some("deg") => "degrees",
-        Some("ms") => "ms",
-        _ => "µV/ms",
-    }
-}
 
 pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let changes = result.table("changes")?;

@@ -71,7 +71,8 @@ impl Page {
                 ));
             }
         };
-        page.title = format!("{}{}", about.name, if about.is_synthetic() { " (synthetic)" } else { "" });
+        let needs_mark = about.is_synthetic() && !about.name.contains("synthetic");
+        page.title = format!("{}{}", about.name, if needs_mark { " (synthetic)" } else { "" });
         page.warnings.clone_from(&about.warnings);
         page.sections.retain(|section| {
             !(section.text.is_empty() && section.listings.is_empty() && section.figures.is_empty())

@@ -49,16 +49,11 @@ pub fn damage(result: &ResultReader) -> Result<Listing> {
                 row.value("end_s") - row.value("start_s");
         }
     }
-    let mut listing = Listing::new("Flagged spans", ["Problem", "Spans", "Longest in a lead", "Leads"]);
+    let mut listing = Listing::new("Flagged spans", ["Problem", "Spans", "Total in the worst lead", "Leads"]);
     for (problem, (spans, leads)) in problems {
-        let (longest_s, names) =
+        let (worst_s, names) =
             (leads.values().copied().fold(0.0, f64::max), leads.keys().collect::<Vec<_>>());
-        listing.rows.push(vec![
-            problem,
-            spans.to_string(),
-            duration(longest_s),
-            list(in_usual_order(&names)),
-        ]);
+        listing.rows.push(vec![problem, spans.to_string(), duration(worst_s), list(in_usual_order(&names))]);
     }
     listing.notes.extend(listing.rows.is_empty().then(|| "None.".to_owned()));
     Ok(listing)
@@ -149,5 +144,11 @@ fn late_potentials(result: &ResultReader, settings: &Settings) -> Result<Section
         &legend,
         panel,
     );
-    Ok(Section { text: vec![text], ..Section::new("Late potentials", figure) })
+    let caution = (row.text("status") == OK).then(|| {
+        "These criteria are not validated here, and healthy subjects often meet two of them.".to_owned()
+    });
+    Ok(Section {
+        text: [text].into_iter().chain(caution).collect(),
+        ..Section::new("Late potentials", figure)
+    })
 }

@@ -10,6 +10,9 @@ use super::{Artery, Model};
 use crate::error::Result;
 use crate::results::staging::write_whole;
 
+pub const GROUPS: &str = "groups.csv";
+pub const MANIFEST: &str = "manifest.csv";
+
 /// Resting recordings: the ischemic group's bursts are 0.6 of the healthy group's, with notches in
 /// 8 leads against 2. Writes `groups.csv` too.
 pub fn resting(base: &Model, subjects: usize, folder: &Path, extension: &str) -> Result<()> {
@@ -25,7 +28,7 @@ pub fn resting(base: &Model, subjects: usize, folder: &Path, extension: &str) ->
             let _ = writeln!(groups, "{name},{name},{group}");
         }
     }
-    write_whole(&folder.join("groups.csv"), groups.as_bytes())
+    write_whole(&folder.join(GROUPS), groups.as_bytes())
 }
 
 /// A control and an occlusion recording for subjects of each artery, with `manifest.csv`, and
@@ -54,8 +57,8 @@ pub fn occluded(base: &Model, subjects: usize, folder: &Path, extension: &str) -
             let _ = writeln!(manifest, "{name}c.{extension},{name}a.{extension}");
         }
     }
-    write_whole(&folder.join("manifest.csv"), manifest.as_bytes())?;
-    write_whole(&folder.join("groups.csv"), groups.as_bytes())
+    write_whole(&folder.join(MANIFEST), manifest.as_bytes())?;
+    write_whole(&folder.join(GROUPS), groups.as_bytes())
 }
 
 fn individual(base: &Model, random: &mut rand_pcg::Pcg64) -> Model {

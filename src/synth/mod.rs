@@ -7,7 +7,7 @@ mod store;
 
 use serde::Serialize;
 
-pub use store::write;
+pub use store::{is_wfdb, write};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "UPPERCASE")]

@@ -18,11 +18,15 @@ const STAFF_LEADS: [usize; 9] = [6, 7, 8, 9, 10, 11, 0, 1, 2];
 const STAFF_GAIN: f64 = 1600.0;
 const STAFF_OFFSET: usize = 512;
 
+pub fn is_wfdb(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "hea")
+}
+
 /// Writes the native layout, or for a path ending in `.hea` a WFDB record like STAFF III's, and
 /// beside it `NAME.truth.json`.
 pub fn write(model: &Model, path: &Path) -> Result<()> {
     let beats = heart::beats(model);
-    if path.extension().is_some_and(|extension| extension == "hea") {
+    if is_wfdb(path) {
         // Sixteen bits have no room for an electrode offset.
         write_wfdb(&Model { offset_mv: 0.0, ..model.clone() }, &beats, path)?;
     } else {

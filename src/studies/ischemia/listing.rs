@@ -9,6 +9,15 @@ use crate::text::{duration, fixed, rounded};
 /// A change of this many control SDs counts as having moved.
 const MOVED_SDS: f64 = 3.0;
 
+pub fn unit_of(index: &str) -> &'static str {
+    match index.rsplit('_').next() {
+        Some("uv") => "µV",
+        Some("deg") => "degrees",
+        Some("ms") => "ms",
+        _ => "µV/ms",
+    }
+}
+
 pub fn overview(about: &Provenance) -> String {
     let summary = IschemiaSummary::of(about);
     let IschemiaSummary { onset_s, end_s, beats, normal_beats, averaged_beats, .. } = summary;
@@ -72,7 +81,7 @@ pub fn movers(changes: &Table) -> Listing {
             vec![
                 index.into(),
                 end.text("lead").into(),
-                rounded(end.value("delta")),
+                format!("{} {}", rounded(end.value("delta")), unit_of(index)),
                 fixed(last(top), 1),
                 began,
                 moved,

@@ -127,6 +127,7 @@ pub fn compare(
             (2 * normal <= all).then(|| format!("only {normal} of the {all} beats in the {part} are normal")),
         );
     }
+    warnings.extend(during.mains_warning.clone().or(before.mains_warning.clone()));
     warnings.extend(findings::blind_spot(&changes, settings));
     warnings.extend(context.engine.warning());
     let summary = IschemiaSummary {

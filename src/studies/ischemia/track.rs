@@ -55,6 +55,7 @@ pub struct Track {
     pub length_s: f64,
     pub beats: Vec<Beat>,
     pub quality: Table,
+    pub mains_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
 }
@@ -187,6 +188,7 @@ impl<'a> Tracker<'a> {
             length_s,
             beats: self.beats,
             quality: self.quality.take_rows(true),
+            mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
             last_beat: self.last_beat,
         })
     }

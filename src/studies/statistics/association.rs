@@ -27,8 +27,37 @@ pub fn pearson(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
     Ok([r, two_sided_t(r * (freedom / (1.0 - r * r)).sqrt(), freedom)?])
 }
 
+/// Up to this many subjects, the p-value counts every order of them. The t approximation is far too
+/// small there: it gives 0 for four subjects in order, as one sample in twelve is by chance.
+const MOST_PERMUTED: usize = 9;
+
 pub fn spearman(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
-    pearson(&ranks(x).0, &ranks(y).0)
+    let (x, mut y) = (ranks(x).0, ranks(y).0);
+    let [rho, approximate_p] = pearson(&x, &y)?;
+    if x.len() > MOST_PERMUTED {
+        return Ok([rho, approximate_p]);
+    }
+    // Ranks are halves at the finest, so these sums are exact.
+    let observed: f64 = x.iter().zip(&y).map(|(x, y)| x * y).sum();
+    let (mut at_most, mut at_least, mut all) = (0u32, 0u32, 0u32);
+    for_each_pairing(&x, &mut y, 0.0, &mut |sum| {
+        (at_most, at_least, all) =
+            (at_most + u32::from(sum <= observed), at_least + u32::from(sum >= observed), all + 1);
+    });
+    Ok([rho, (2.0 * f64::from(at_most.min(at_least)) / f64::from(all)).min(1.0)])
+}
+
+/// Visits `sum` plus the sum of products, for each order of `y`.
+fn for_each_pairing(x: &[f64], y: &mut [f64], sum: f64, visit: &mut impl FnMut(f64)) {
+    if let [last] = x {
+        return visit(sum + last * y[0]);
+    }
+    for chosen in 0..y.len() {
+        y.swap(0, chosen);
+        let sum = sum + x[0] * y[0];
+        for_each_pairing(&x[1..], &mut y[1..], sum, visit);
+        y.swap(0, chosen);
+    }
 }
 
 /// The R² of the least-squares fit of `y` by a constant and the predictors.

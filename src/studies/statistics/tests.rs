@@ -47,6 +47,11 @@ fn correlations_ellipses_and_regressions() {
 }
 
 #[test]
+fn four_subjects_in_order_are_one_chance_in_twelve() {
+    assert_eq!(spearman(&[1.0, 2.0, 3.0, 4.0], &[2.0, 3.0, 5.0, 9.0]).unwrap()[1], 1.0 / 12.0);
+}
+
+#[test]
 fn logistic_roc_areas() {
     check("logistic", |case| {
         let parameters: Vec<Vec<f64>> = case["parameters"].as_array().unwrap().iter().map(numbers).collect();
