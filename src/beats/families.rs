@@ -6,7 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::align::{Aligner, Nuisance};
-use super::shape::{HALF, LENGTH, Leads, Shape, push_windows, usable_leads};
+use super::shape::{HALF, LENGTH, Leads, Shape, fill_windows, usable_leads};
 use crate::compute::cpu::Cpu;
 use crate::compute::{Compute, CorrelationJob, Match};
 use crate::dsp::summary::median;
@@ -160,8 +160,9 @@ impl Families {
             return Ok(Vec::new());
         }
         let windows = |items: &[(&Leads, usize)], half: usize| {
-            let mut windows = Vec::with_capacity(items.len() * self.leads * (2 * half + 1));
-            items.iter().for_each(|(leads, middle)| push_windows(&mut windows, leads, *middle, half));
+            let mut windows = vec![0.0; items.len() * self.leads * (2 * half + 1)];
+            let each = windows.par_chunks_mut(self.leads * (2 * half + 1)).zip(items).with_min_len(16);
+            each.for_each(|(out, (leads, middle))| fill_windows(out, leads, *middle, half));
             windows
         };
         let (beats, templates) = (&windows(beats, self.half + self.reach), &windows(templates, self.half));

@@ -26,15 +26,13 @@ pub fn usable_leads(block: &Block, time_s: f64) -> (Leads<'_>, bool) {
     (leads.collect(), damaged)
 }
 
-/// Appends each lead's window around a sample, less its mean; zeros for a lead that cannot be used.
-pub fn push_windows(out: &mut Vec<f32>, leads: &Leads, middle: usize, half: usize) {
-    for lead in leads {
-        let start = out.len();
-        match lead {
-            Some(signal) => out.extend_from_slice(&signal[middle - half..=middle + half]),
-            None => out.resize(start + 2 * half + 1, 0.0),
+/// Puts each lead's window around a sample, less its mean, in `out`, and skips a lead that cannot be used.
+pub fn fill_windows(out: &mut [f32], leads: &Leads, middle: usize, half: usize) {
+    for (out, lead) in out.chunks_mut(2 * half + 1).zip(leads) {
+        if let Some(signal) = lead {
+            out.copy_from_slice(&signal[middle - half..=middle + half]);
+            centre(out);
         }
-        centre(&mut out[start..]);
     }
 }
 

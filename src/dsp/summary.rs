@@ -5,7 +5,13 @@ pub fn quantile(values: &mut [f32], fraction: f32) -> f32 {
     match values.len() {
         0 => f32::NAN,
         count => {
-            *values.select_nth_unstable_by(((count - 1) as f32 * fraction).round() as usize, f32::total_cmp).1
+            // As integers of the same order, they compare in one instruction. The mapping undoes itself.
+            let key = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
+            let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
+            keys.iter_mut().for_each(|bits| *bits = key(*bits));
+            let found = *keys.select_nth_unstable(((count - 1) as f32 * fraction).round() as usize).1;
+            keys.iter_mut().for_each(|bits| *bits = key(*bits));
+            f32::from_bits(key(found) as u32)
         }
     }
 }

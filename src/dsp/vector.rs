@@ -1,8 +1,8 @@
 //! Loops over `f32` slices, written so that they vectorise, with the instruction set chosen at run
 //! time. Sums run in a fixed order, so a machine always gives the same bits.
 
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use multiversion::multiversion;
-use multiversion::target::target_cfg_f;
 
 pub const LANES: usize = 8;
 
@@ -10,12 +10,6 @@ pub const LANES: usize = 8;
 fn lane_sum(lanes: [f32; LANES]) -> f32 {
     let [a, b, c, d, e, f, g, h] = lanes;
     ((a + e) + (c + g)) + ((b + f) + (d + h))
-}
-
-/// `a × b + c`, in one instruction where the code being compiled has it.
-#[inline(always)]
-pub fn multiply_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
-    if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// The sum of `term` over the pairs of two slices, for use inside other vectorised functions.
@@ -62,30 +56,55 @@ pub fn centre(values: &mut [f32]) {
 }
 
 /// `out[n] = Σ taps[k] × input[n + k]`
-#[multiversion(targets = "simd")]
 pub fn correlate(input: &[f32], taps: &[f32], out: &mut [f32]) {
-    #[inline(always)]
-    fn run<const WIDTH: usize, const FUSED: bool>(input: &[f32], taps: &[f32], out: &mut [f32]) {
-        // The last run overlaps the one before, which spares a scalar remainder.
-        for first in (0..out.len()).step_by(WIDTH) {
-            let first = first.min(out.len() - WIDTH);
-            let mut sums = [0.0; WIDTH];
-            for (&tap, values) in taps.iter().zip(input[first..][..taps.len() + WIDTH - 1].windows(WIDTH)) {
-                sums.iter_mut()
-                    .zip(values)
-                    .for_each(|(sum, &value)| *sum = multiply_add::<FUSED>(tap, value, *sum));
+    dispatch!(Level::new(), simd => correlate_with(simd, input, taps, out));
+}
+
+#[inline(always)]
+fn correlate_with<S: Simd>(simd: S, input: &[f32], taps: &[f32], out: &mut [f32]) {
+    let mut done = 0;
+    // Each sum must wait for its last step, so as many as fit are advanced together.
+    while done < out.len() {
+        done = match out.len() - done {
+            _ if out.len() < LANES => {
+                out[done] = taps.iter().zip(&input[done..]).map(|(tap, value)| tap * value).sum();
+                done + 1
             }
-            out[first..first + WIDTH].copy_from_slice(&sums);
+            ..=8 => correlate_run::<S, 1>(simd, input, taps, out, done),
+            9..=16 => correlate_run::<S, 2>(simd, input, taps, out, done),
+            17..=24 => correlate_run::<S, 3>(simd, input, taps, out, done),
+            25..=56 => correlate_run::<S, 4>(simd, input, taps, out, done),
+            _ => correlate_run::<S, 8>(simd, input, taps, out, done),
+        };
+    }
+}
+
+/// `EIGHTS` times eight outputs from `first` on; the last eight move back if they would overrun.
+/// Returns where they end.
+#[inline(always)]
+fn correlate_run<S: Simd, const EIGHTS: usize>(
+    simd: S,
+    input: &[f32],
+    taps: &[f32],
+    out: &mut [f32],
+    first: usize,
+) -> usize {
+    let (leading, last) = ((EIGHTS - 1) * LANES, (first + (EIGHTS - 1) * LANES).min(out.len() - LANES));
+    let windows = |from: usize, width: usize| input[from..][..taps.len() + width - 1].windows(width);
+    let mut sums = [f32x8::splat(simd, 0.0); EIGHTS];
+    for ((&tap, values), last_values) in
+        taps.iter().zip(windows(first, leading.max(1))).zip(windows(last, LANES))
+    {
+        for (sum, values) in sums.iter_mut().zip(values.as_chunks::<LANES>().0) {
+            *sum = f32x8::load_array_ref(simd, values).mul_add(tap, *sum);
         }
+        sums[EIGHTS - 1] = f32x8::from_slice(simd, last_values).mul_add(tap, sums[EIGHTS - 1]);
     }
-    const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
-    match out.len() {
-        64.. => run::<64, FUSED>(input, taps, out),
-        32.. => run::<32, FUSED>(input, taps, out),
-        16.. => run::<16, FUSED>(input, taps, out),
-        8.. => run::<8, FUSED>(input, taps, out),
-        _ => run::<1, FUSED>(input, taps, out),
+    for (sum, out) in sums.iter().zip(out[first..first + leading].as_chunks_mut().0) {
+        sum.store_array(out);
     }
+    sums[EIGHTS - 1].store_slice(&mut out[last..last + LANES]);
+    last + LANES
 }
 
 /// `correlate` centred on each sample, with an odd number of taps; the ends hold their nearest value.
@@ -118,8 +137,13 @@ pub fn from_count_pairs(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]
 /// `out[n] = Σ taps[k] × input[n × step + k]`, for whole runs of taps and of outputs.
 pub fn decimate(input: &[f32], taps: &[[f32; LANES]], step: usize, out: &mut [[f32; LANES]]) {
     #[cfg(target_arch = "x86_64")]
-    if super::x86::try_decimate(input, taps, step, out) {
-        return;
+    if let Some(avx2) = Level::new().as_avx2() {
+        // A known length unrolls, and keeps the taps in registers. These are the resampler's and the slopes' at 5 kHz.
+        return match (taps.as_array::<3>(), taps.as_array::<6>()) {
+            (Some(taps), _) => super::x86::decimate(avx2, input, taps, step, out),
+            (_, Some(taps)) => super::x86::decimate(avx2, input, taps, step, out),
+            _ => super::x86::decimate(avx2, input, taps, step, out),
+        };
     }
     out.as_flattened_mut()
         .iter_mut()

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use rayon::prelude::*;
+
 use super::slopes::MeasuredBeat;
 
 /// Holds beats back until those after them are known.
@@ -25,10 +27,9 @@ impl Normalizer {
         let beats = self.beats.make_contiguous();
         let end = beats.partition_point(|beat| beat.time_s + self.half_s + EDGE_S < known_s).max(self.done);
         let mut ready = beats[self.done..end].to_vec();
-        for lead in 0..ready.first().map_or(0, |beat| beat.leads.len()) {
-            let mut window = SortedWindow::default();
-            let (mut first, mut last) = (0, 0);
-            for beat in &mut ready {
+        let factors_of = |lead: usize| {
+            let (mut window, mut first, mut last) = (SortedWindow::default(), 0, 0);
+            let factor = |beat: &MeasuredBeat| {
                 while last < beats.len() && beats[last].time_s <= beat.time_s + self.half_s {
                     window.insert(beats[last].leads[lead].r_uv);
                     last += 1;
@@ -37,10 +38,18 @@ impl Normalizer {
                     window.remove(beats[first].leads[lead].r_uv);
                     first += 1;
                 }
-                let measure = &mut beat.leads[lead];
-                measure.normalizer =
-                    if measure.r_uv > 0.0 { window.median() / measure.r_uv } else { f32::NAN };
-            }
+                let r_uv = beat.leads[lead].r_uv;
+                if r_uv > 0.0 { window.median() / r_uv } else { f32::NAN }
+            };
+            ready.iter().map(factor).collect()
+        };
+        let leads = 0..ready.first().map_or(0, |beat| beat.leads.len());
+        let factors: Vec<Vec<f32>> = leads.into_par_iter().with_min_len(3).map(factors_of).collect();
+        for (index, beat) in ready.iter_mut().enumerate() {
+            beat.leads
+                .iter_mut()
+                .zip(&factors)
+                .for_each(|(measure, factors)| measure.normalizer = factors[index]);
         }
         let needed_s = beats.get(end).map_or(known_s - EDGE_S, |next| next.time_s) - self.half_s;
         let stale = beats[..end].partition_point(|beat| beat.time_s < needed_s);

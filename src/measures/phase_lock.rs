@@ -8,6 +8,7 @@
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
 
 use crate::compute::{BandPlan, BandSums};
 use crate::dsp::interpolate::{REACH, Sampler};
@@ -74,8 +75,10 @@ impl PhaseLock {
         let turn = TAU * plan.rate_hz / plan.length as f64;
         let turned = |shift_s: f64| cross.iter().zip(ramp(turn * shift_s)).map(|(bin, phasor)| bin * phasor);
         let fit = |shift_s: f64| turned(shift_s).map(|bin| bin.re).sum::<f64>();
-        let tried =
-            (-SEARCH_STEPS..=SEARCH_STEPS).map(|step| f64::from(step) * REACH_S / f64::from(SEARCH_STEPS));
+        let tried = (-SEARCH_STEPS..SEARCH_STEPS + 1)
+            .into_par_iter()
+            .with_min_len(8)
+            .map(|step| f64::from(step) * REACH_S / f64::from(SEARCH_STEPS));
         let (best, mut shift_s) =
             tried.map(|shift_s| (fit(shift_s), shift_s)).max_by(|a, b| a.0.total_cmp(&b.0))?;
         let chance: f64 =

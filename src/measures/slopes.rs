@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::beats::{BlockBeats, Class};
 use crate::dsp::interpolate::{linear, refined_peak};
-use crate::dsp::vector::{LANES, arg_extreme, correlate, decimate, dot, sum};
+use crate::dsp::vector::{LANES, arg_extreme, correlate, decimate, dot, prefetch, sum};
 use crate::results::tables::OK;
 use crate::settings::Settings;
 use crate::signal::{Block, FINE_HZ};
@@ -16,6 +16,8 @@ use crate::waves::{BlockWaves, Marks};
 const CLEARANCE_MS: f32 = 2.0;
 /// The steepest point is the top of a parabola fitted to the slopes this far on each side.
 const TOP_HALF_MS: f64 = 1.5;
+/// Most of a QRS lies this near to R.
+const QRS_HALF_S: f64 = 0.06;
 
 /// The steepest point of a stroke.
 #[derive(Debug, Clone, Copy)]
@@ -47,18 +49,17 @@ pub struct Measure {
 
 impl Measure {
     fn none(status: &'static str) -> Self {
-        let [slope_terminal, r_uv, s_uv, t_uv, st_j_uv, st60_uv, qrs_ms, normalizer] = [f32::NAN; 8];
         Self {
             up: NO_STROKE,
             down: NO_STROKE,
-            slope_terminal,
-            r_uv,
-            s_uv,
-            t_uv,
-            st_j_uv,
-            st60_uv,
-            qrs_ms,
-            normalizer,
+            slope_terminal: f32::NAN,
+            r_uv: f32::NAN,
+            s_uv: f32::NAN,
+            t_uv: f32::NAN,
+            st_j_uv: f32::NAN,
+            st60_uv: f32::NAN,
+            qrs_ms: f32::NAN,
+            normalizer: f32::NAN,
             status,
         }
     }
@@ -146,13 +147,19 @@ impl SlopeMeter {
             .with_min_len(4)
             .filter(|(_, beat)| beat.class == Class::Normal);
         let measure = |scratch: &mut [Vec<f32>; 2], (own, beat): (usize, &crate::beats::Beat)| {
-            let lead = |&view: &usize| {
+            let lead = |(index, &view): (usize, &usize)| {
+                // The next lead's samples come in from memory while this one is measured.
+                if let Some(trace) = views.get(index + 1).and_then(|&next| block.traces.get(next)) {
+                    let [from, to] =
+                        [-QRS_HALF_S, QRS_HALF_S].map(|offset_s| block.position(beat.time_s + offset_s));
+                    prefetch(&trace.counts[from as usize..to as usize]);
+                }
                 self.measure(block, waves, (view, own, beats.own.start + own), beat.time_s, scratch)
             };
             MeasuredBeat {
                 number: first_number + own,
                 time_s: beat.time_s,
-                leads: views.iter().map(lead).collect(),
+                leads: views.iter().enumerate().map(lead).collect(),
             }
         };
         normal.map_init(Default::default, measure).collect()

@@ -3,12 +3,14 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use rayon::join;
+
 use super::averages::Averages;
 use super::band_tables::BandResults;
 use super::quality::QualityLog;
 use super::step::Example;
 use super::summary::Summary;
-use super::timers::Stage;
+use super::timers::{Stage, TimedSink};
 use super::{Context, Pipeline, Step, beat_tables, recording_tables};
 use crate::beats::{Beat, FamilyTemplate};
 use crate::dsp::summary::median;
@@ -48,7 +50,7 @@ pub fn analyze(
     let mut collector = Collector {
         pipeline: &pipeline,
         maker: CurveMaker::new(&pipeline.plan),
-        sink,
+        sink: &mut TimedSink { sink, timers: context.timers },
         epochs,
         epoch: Averages::default(),
         whole: Averages::default(),
@@ -63,7 +65,7 @@ pub fn analyze(
         swings_uv: Vec::new(),
     };
     pipeline.run(&span_s, &blocks, f64::INFINITY, |step| collector.add(step))?;
-    pipeline.timed(Stage::Store, || collector.finish(span_s))
+    pipeline.timed(Stage::Tables, || collector.finish(span_s))
 }
 
 /// Streams the large tables, and keeps some 50 bytes a beat for the rest.
@@ -158,35 +160,35 @@ impl Collector<'_> {
         let whole = std::mem::take(&mut self.whole);
         let average = whole.largest();
         self.unflag(|family| average.is_none_or(|average| average.family != family));
-        for first in (0..self.beats.len().max(1)).step_by(BEAT_ROWS) {
-            self.sink.append(&beat_tables::beats(
-                &self.beats[first..self.beats.len().min(first + BEAT_ROWS)],
-                first,
-            ))?;
-        }
-        let (results, mut hfqrs) = (BandResults::of(average, pipeline, &self.maker), HFQRS.table_for(names));
-        results.push_rows(&mut hfqrs, &[], &self.quality.problems());
-        self.sink.put(&hfqrs)?;
-        average
-            .iter()
-            .flat_map(|average| results.curves(average))
-            .try_for_each(|curves| self.sink.put_curves(&curves))?;
-
-        let (example, example_curves) = beat_tables::example(self.example.as_ref(), views, recording.rate_hz);
-        self.sink.put(&example)?;
-        example_curves.iter().try_for_each(|curves| self.sink.put_curves(curves))?;
-        recording_tables::average_beat(average, pipeline, self.sink)?;
-        recording_tables::family_templates(&self.families, names, self.sink)?;
-        recording_tables::late_potentials(average, pipeline, &self.maker, self.sink)?;
         let slope_lead = self.slope_lead.map_or(String::new(), |lead| self.measured_names()[lead].to_owned());
-        recording_tables::modulation(
-            &self.beats,
-            &self.quality.gaps_s,
-            &slope_lead,
-            &self.slopes,
-            settings,
-            self.sink,
-        )?;
+        // Only one thread can write, so the others work out the last tables meanwhile.
+        let (sink, maker, beats) = (&mut *self.sink, &self.maker, &self.beats);
+        let write_the_rest = || -> Result<()> {
+            for first in (0..beats.len().max(1)).step_by(BEAT_ROWS) {
+                sink.append(&beat_tables::beats(&beats[first..beats.len().min(first + BEAT_ROWS)], first))?;
+            }
+            let (example, curves) = beat_tables::example(self.example.as_ref(), views, recording.rate_hz);
+            sink.put(&example)?;
+            curves.iter().try_for_each(|curves| sink.put_curves(curves))?;
+            recording_tables::average_beat(average, pipeline, sink)?;
+            recording_tables::family_templates(&self.families, names, sink)
+        };
+        let bands = || {
+            let (results, mut hfqrs) = (BandResults::of(average, pipeline, maker), HFQRS.table_for(names));
+            results.push_rows(&mut hfqrs, &[], &self.quality.problems());
+            (hfqrs, average.map(|average| results.curves(average)).unwrap_or_default())
+        };
+        let late = || recording_tables::late_potentials(average, pipeline, maker);
+        let modulation =
+            || recording_tables::modulation(beats, &self.quality.gaps_s, &slope_lead, &self.slopes, settings);
+        let ((written, late), (modulation, bands)) =
+            join(|| join(write_the_rest, late), || join(modulation, bands));
+        written?;
+        for (table, curves) in [&bands, &late, &modulation] {
+            self.sink.put(table)?;
+            curves.iter().try_for_each(|curves| self.sink.put_curves(curves))?;
+        }
+        let hfqrs = bands.0;
 
         let duration_s = span_s.end - span_s.start;
         let (leads, quality) = (

@@ -35,41 +35,25 @@ fn wave_status(Delineated { marks, problem }: &Delineated) -> &'static str {
 }
 
 pub fn waves(step: Option<&Step>, views: &ViewSet) -> Table {
-    let (mut table, shown) = (analysis::WAVES.table_for(&views.names), views.delineated());
+    let (table, shown) = (analysis::WAVES.table_for(&views.names), views.delineated());
     let Some(step) = step else { return table };
-    table.bytes.reserve(step.beats.len() * shown.len() * table.row_bytes);
-    for (index, beat) in step.beats.iter().enumerate() {
-        let time_s = to_microsecond(beat.time_s);
-        for &view in &shown {
-            let found = &step.waves[view][index];
-            let mut row = table.push();
-            row.count(step.first_beat + index).number(time_s).text(&views.names[view]);
-            row.numbers(found.marks.to_array()).text(wave_status(found));
-        }
-    }
-    table
+    table.with_rows(step.beats.len(), shown.len(), |beat, lead, row| {
+        let (time_s, found) = (step.beats[beat].time_s, &step.waves[shown[lead]][beat]);
+        row.count(step.first_beat + beat).number(to_microsecond(time_s)).text(&views.names[shown[lead]]);
+        row.numbers(found.marks.to_array()).text(wave_status(found));
+    })
 }
 
 pub fn measures(beats: &[MeasuredBeat], views: &ViewSet, angle_scale: f64) -> Table {
-    let (mut table, shown) = (analysis::MEASURES.table_for(&views.names), views.measured());
-    table.bytes.reserve(beats.len() * shown.len() * table.row_bytes);
-    for beat in beats {
-        let time_s = to_microsecond(beat.time_s);
-        for (&view, m) in shown.iter().zip(&beat.leads) {
-            let mut row = table.push();
-            row.count(beat.number).number(time_s).text(&views.names[view]);
-            row.numbers([
-                m.up.slope,
-                m.down.slope,
-                m.slope_terminal,
-                m.up.slope * m.normalizer,
-                m.down.slope * m.normalizer,
-            ]);
-            row.numbers(triangle_deg(m.up, m.down, angle_scale as f32));
-            row.numbers([m.r_uv, m.s_uv, m.t_uv, m.st_j_uv, m.st60_uv, m.qrs_ms]).text(m.status);
-        }
-    }
-    table
+    let shown = views.measured();
+    analysis::MEASURES.table_for(&views.names).with_rows(beats.len(), shown.len(), |beat, lead, row| {
+        let (beat, m) = (&beats[beat], &beats[beat].leads[lead]);
+        row.count(beat.number).number(to_microsecond(beat.time_s)).text(&views.names[shown[lead]]);
+        row.numbers([m.up.slope, m.down.slope, m.slope_terminal]);
+        row.numbers([m.up.slope * m.normalizer, m.down.slope * m.normalizer]);
+        row.numbers(triangle_deg(m.up, m.down, angle_scale as f32));
+        row.numbers([m.r_uv, m.s_uv, m.t_uv, m.st_j_uv, m.st60_uv, m.qrs_ms]).text(m.status);
+    })
 }
 
 pub fn example(example: Option<&Example>, views: &ViewSet, rate_hz: f64) -> (Table, Option<Curves>) {

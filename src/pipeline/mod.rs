@@ -131,7 +131,7 @@ impl<'a> Pipeline<'a> {
             let mut store = || {
                 finished.take().map_or(Ok(()), |step: Step| {
                     (self.context.progress)((step.own_s.end - step.own_s.start) / total_s);
-                    self.timed(Stage::Store, || store(step))
+                    self.timed(Stage::Tables, || store(step))
                 })
             };
             let (measured, (prepared, stored)) = match self.context.timers {
@@ -146,9 +146,6 @@ impl<'a> Pipeline<'a> {
     }
 
     fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
-        match self.context.timers {
-            Some(timers) => timers.time(stage, work),
-            None => work(),
-        }
+        timers::timed(self.context.timers, stage, work)
     }
 }

@@ -12,6 +12,7 @@ use crate::measures::late_potentials::LatePotentials;
 use crate::measures::modulation::{self, SERIES};
 use crate::measures::reversal;
 use crate::recording::leads::VCG;
+use crate::results::Table;
 use crate::results::file::{Curves, Sink};
 use crate::results::tables::{OK, analysis};
 use crate::settings::Settings;
@@ -69,8 +70,7 @@ pub fn late_potentials(
     average: Option<&FamilyAverage>,
     pipeline: &Pipeline,
     maker: &CurveMaker,
-    sink: &mut dyn Sink,
-) -> Result<()> {
+) -> (Table, Vec<Curves>) {
     let (settings, leads) = (pipeline.context.settings, &pipeline.leads);
     let recorded: Option<Vec<usize>> = ["X", "Y", "Z"].iter().map(|name| leads.index(name)).collect();
     let is_averaged = |leads: &Vec<usize>| {
@@ -108,19 +108,14 @@ pub fn late_potentials(
         _ => Err("no beats to average".to_owned()),
     };
 
-    let mut values = [f64::NAN; 6];
+    let (mut values, mut curves) = ([f64::NAN; 6], Vec::new());
     let status = match found {
         Err(reason) => reason,
         Ok(found) => {
             let (start_ms, step_ms) = maker.axis_ms();
             let row =
                 ("magnitude".to_owned(), found.magnitude_uv.iter().map(|&value| value as f32).collect());
-            sink.put_curves(&Curves::new(
-                "late_potentials".into(),
-                "uV",
-                ("time_ms", start_ms, step_ms),
-                [row],
-            ))?;
+            curves.push(Curves::new("late_potentials".into(), "uV", ("time_ms", start_ms, step_ms), [row]));
             values[3] = found.noise_uv;
             if found.noise_uv > settings.late_max_noise_uv {
                 format!(
@@ -144,7 +139,7 @@ pub fn late_potentials(
     };
     let mut table = analysis::LATE_POTENTIALS.table();
     table.push().text(source.map_or("", |source| source.0)).numbers(values).text(&status);
-    sink.put(&table)
+    (table, curves)
 }
 
 /// `slopes` are those of `lead`; `gaps_s` are the times at which the data break off.
@@ -154,8 +149,7 @@ pub fn modulation(
     lead: &str,
     slopes: &[(f64, [f32; 2])],
     settings: &Settings,
-    sink: &mut dyn Sink,
-) -> Result<()> {
+) -> (Table, Vec<Curves>) {
     let gaps_before = |beat: &Beat| gaps_s.partition_point(|&gap_s| gap_s < beat.time_s);
     let pulse = |(index, beat): (usize, &Beat)| Pulse {
         time_s: beat.time_s,
@@ -198,12 +192,11 @@ pub fn modulation(
             has_coherence.then(|| (series.to_owned(), spectrum.coherence().map(|v| v as f32).collect())),
         );
     }
-    for (name, unit, rows) in [("spectra", "power/Hz", densities), ("coherence", "", coherences)] {
-        if !rows.is_empty() {
-            sink.put_curves(&Curves::new(name.into(), unit, ("frequency_hz", 0.0, spectra[0].bin_hz), rows))?;
-        }
-    }
-    sink.put(&table)
+    let kinds = [("spectra", "power/Hz", densities), ("coherence", "", coherences)];
+    let curves = kinds.into_iter().filter(|kind| !kind.2.is_empty()).map(|(name, unit, rows)| {
+        Curves::new(name.into(), unit, ("frequency_hz", 0.0, spectra[0].bin_hz), rows)
+    });
+    (table, curves.collect())
 }
 
 /// Which of the measured leads gives the modulation's slopes: the VCG, or else the one with the tallest R.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::text::truncated;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -100,6 +102,24 @@ impl Table {
         Cells { fields: self.fields.iter(), row: &mut self.bytes[start..] }
     }
 
+    /// The same columns, with so many rows for each item, filled on all cores. `fill` gets the
+    /// item's index, the row's index within the item, and the row's cells.
+    pub(crate) fn with_rows(
+        &self,
+        items: usize,
+        rows_each: usize,
+        fill: impl Fn(usize, usize, &mut Cells) + Sync,
+    ) -> Self {
+        let mut bytes = vec![0; items * rows_each * self.row_bytes];
+        let each = bytes.par_chunks_mut(rows_each.max(1) * self.row_bytes).enumerate().with_min_len(16);
+        each.for_each(|(item, rows)| {
+            for (index, row) in rows.chunks_mut(self.row_bytes).enumerate() {
+                fill(item, index, &mut Cells { fields: self.fields.iter(), row });
+            }
+        });
+        self.with_bytes(bytes)
+    }
+
     /// Replaces the cells of a column of doubles.
     pub(crate) fn fill_column(&mut self, column: &str, values: &[f64]) {
         let field = self
@@ -134,7 +154,7 @@ pub struct Cells<'a> {
 }
 
 impl Cells<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, value: impl Into<f64>) -> &mut Self {
         let (field, value) = (self.fields.next().expect("a column for each cell"), value.into());
         let value = if value.is_finite() { value } else { f64::NAN };

@@ -117,8 +117,10 @@ impl<'a> Follower<'a> {
     fn peak(&self, at_ms: f64, near_ms: f32, sign: f32) -> f32 {
         let first = ((at_ms + f64::from(near_ms - PEAK_REACH_MS)) / f64::from(FINE_MS)).round() as usize;
         let near = &self.view.fine[first..=first + (2.0 * PEAK_REACH_MS / FINE_MS) as usize];
-        let top =
-            (0..near.len()).fold(0, |top, at| if sign * near[at] > sign * near[top] { at } else { top });
+        let higher = |top: (usize, f32), (at, &value): (usize, &f32)| {
+            if sign * value > top.1 { (at, sign * value) } else { top }
+        };
+        let top = near.iter().enumerate().fold((0, f32::MIN), higher).0;
         // An extreme at the window's edge is the flank of some other wave.
         if top == 0 || top + 1 == near.len() {
             return near_ms;

@@ -149,13 +149,13 @@ impl BlockWaves {
     /// A beat's signal in one view from sample `first` of the block on: at the recording's rate,
     /// unfiltered, less the baseline, which over a QRS is as good as straight.
     pub fn read_uv(&self, block: &Block, view: usize, beat: usize, first: usize, out: &mut [f32]) {
-        let times_s = [first, first + out.len()].map(|sample| block.time_of(sample as f64));
+        let (from_s, to_s) = (block.time_of(first as f64), block.time_of((first + out.len()) as f64));
         let mut ends = [0.0; 2];
         out.fill(0.0);
         for &(lead, factor) in self.views[view].mix(beat) {
-            let trace = &block.traces[lead];
+            let (trace, baseline) = (&block.traces[lead], &self.baselines[lead]);
             view::add_counts(out, &trace.counts[first..], trace.offset, factor * trace.uv_per_count);
-            ends = [0, 1].map(|end| ends[end] + factor * self.baselines[lead].at(times_s[end]));
+            ends = [ends[0] + factor * baseline.at(from_s), ends[1] + factor * baseline.at(to_s)];
         }
         view::subtract_line(out, ends);
     }

@@ -7,7 +7,10 @@ use crate::dsp::vector::{add_scaled, arg_extreme, correlate, dot};
 /// The matches of one beat with every template.
 pub fn beat(job: &CorrelationJob, beat: &[f32]) -> Vec<Match> {
     let shifts = job.shifts;
-    let spreads: Vec<f32> = beat.chunks(job.span()).flat_map(|lead| spreads(lead, job.width)).collect();
+    let mut spreads = vec![0.0; job.leads * shifts];
+    beat.chunks(job.span())
+        .zip(spreads.chunks_mut(shifts))
+        .for_each(|(lead, out)| fill_spreads(lead, job.width, out));
     let [mut covariance, mut beat_spread, mut product] = [(); 3].map(|()| vec![0.0; shifts]);
     let best_match = |template: &[f32]| {
         covariance.fill(0.0);
@@ -34,15 +37,14 @@ pub fn beat(job: &CorrelationJob, beat: &[f32]) -> Vec<Match> {
 }
 
 /// The sum of squared deviations from the mean, of the window at each shift.
-fn spreads(lead: &[f32], width: usize) -> impl Iterator<Item = f32> {
-    let first = &lead[..width];
+fn fill_spreads(lead: &[f32], width: usize, out: &mut [f32]) {
+    let (first, share) = (&lead[..width], 1.0 / width as f64);
     let (mut sum, mut squares) = (f64::from(crate::dsp::vector::sum(first)), f64::from(dot(first, first)));
-    (0..=lead.len() - width).map(move |shift| {
-        if shift > 0 {
-            let (gone, new) = (f64::from(lead[shift - 1]), f64::from(lead[shift + width - 1]));
-            sum += new - gone;
-            squares += new * new - gone * gone;
-        }
-        (squares - sum * sum / width as f64).max(0.0) as f32
-    })
+    let spread = |sum: f64, squares: f64| (squares - sum * sum * share).max(0.0) as f32;
+    out[0] = spread(sum, squares);
+    for ((out, &gone), &new) in out[1..].iter_mut().zip(lead).zip(&lead[width..]) {
+        let (gone, new) = (f64::from(gone), f64::from(new));
+        (sum, squares) = (sum + (new - gone), squares + (new * new - gone * gone));
+        *out = spread(sum, squares);
+    }
 }
