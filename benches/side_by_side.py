@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shlex
 import statistics
 import subprocess
 import sys
@@ -44,13 +45,13 @@ def run(command: Command) -> Run:
     return Run(time.perf_counter() - began, usage.ru_maxrss / 1e3)
 
 
-def in_turn(rounds: int, **commands: Command) -> dict[str, Run]:
-    """Medians. In each round, a command that takes under 2 s runs five times."""
+def in_turn(rounds: int, repeats: int = 5, **commands: Command) -> dict[str, Run]:
+    """Medians. In each round, a command that takes under 2 s runs `repeats` times."""
     runs: dict[str, list[Run]] = {name: [] for name in commands}
     for _ in range(rounds):
         for name, command in commands.items():
             first = run(command)
-            runs[name] += [first, *(run(command) for _ in range(4 if first.seconds < 2 else 0))]
+            runs[name] += [first, *(run(command) for _ in range(repeats - 1 if first.seconds < 2 else 0))]
     return {
         name: Run(statistics.median(r.seconds for r in own), max(r.peak_mb for r in own)) for name, own in runs.items()
     }
@@ -82,8 +83,13 @@ class Bench:
         print("Peak MB: " + ", ".join(f"{name} {own.peak_mb:.0f}" for name, own in runs.items()))
 
     def threads(self) -> None:
-        runs = in_turn(self.rounds, **{str(n): self.hfecg(self.workload, "--threads", n) for n in (1, 2)})
-        ratio("One thread over two", runs["1"], runs["2"])
+        one = self.hfecg(self.workload, "--threads", 1)
+        # Cores that share a cache, a memory bus or a host do not give twice the work. This shows what they give.
+        other = [self.folder / "other" if word == self.folder / "out" else word for word in one]
+        pair = ["sh", "-c", f"{shlex.join(map(str, one))} & {shlex.join(map(str, other))} && wait $!"]
+        runs = in_turn(4 * self.rounds, repeats=1, one=one, two=self.hfecg(self.workload, "--threads", 2), pair=pair)
+        ratio("One thread over two", runs["one"], runs["two"])
+        ratio("One thread over half of two such processes at once", runs["one"], Run(runs["pair"].seconds / 2, 0))
 
     def gzip(self) -> None:
         with h5py.File(self.workload) as plain, h5py.File(path := self.folder / "gzip.h5", "w") as packed:

@@ -19,10 +19,8 @@ pub struct Error {
 pub(crate) enum Cause {
     /// The command line or the settings are wrong.
     Usage,
-    /// A file could not be read or written.
-    File,
-    /// The GPU is absent or failed.
-    Device,
+    /// A file could not be read or written, or the GPU is absent or failed.
+    Failure,
     /// Whoever read standard output has gone.
     ClosedPipe,
 }
@@ -37,11 +35,11 @@ impl Error {
     }
 
     pub(crate) fn device(message: impl Display) -> Self {
-        Self::new(Cause::Device, message)
+        Self::new(Cause::Failure, message)
     }
 
     pub(crate) fn file(path: &Path, problem: impl Display, cure: impl Display) -> Self {
-        Self::new(Cause::File, format_args!("{}: {problem}; {cure}", path.display()))
+        Self::new(Cause::Failure, format_args!("{}: {problem}; {cure}", path.display()))
     }
 
     pub(crate) fn damaged(path: &Path, problem: impl Display) -> Self {

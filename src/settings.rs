@@ -30,19 +30,25 @@ impl std::str::FromStr for Band {
             })
         });
         let band = band.ok_or("write a band as NAME=LOW:HIGH in Hz, such as HF=150:250")?;
+        band.check().map(|()| band)
+    }
+}
+
+impl Band {
+    fn check(&self) -> std::result::Result<(), String> {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
-        if band.name.is_empty() || band.name.len() > 16 || !band.name.chars().all(is_plain) {
+        if self.name.is_empty() || self.name.len() > 16 || !self.name.chars().all(is_plain) {
             return Err("a band's name is 1 to 16 letters, digits or underscores".into());
         }
-        if !(band.low_hz >= NARROWEST_BAND_HZ
-            && band.high_hz - band.low_hz >= NARROWEST_BAND_HZ
-            && band.high_hz < 1e6)
+        if !(self.low_hz >= NARROWEST_BAND_HZ
+            && self.high_hz - self.low_hz >= NARROWEST_BAND_HZ
+            && self.high_hz < 1e6)
         {
             return Err(format!(
                 "LOW must be at least {NARROWEST_BAND_HZ} Hz, and HIGH at least that much above it"
             ));
         }
-        Ok(band)
+        Ok(())
     }
 }
 
@@ -75,6 +81,12 @@ macro_rules! settings {
         impl Settings {
             pub(crate) const CONSTANTS: &[Constant] =
                 &[$(Constant { name: stringify!($name), default: $default, range: $range, about: $about },)*];
+
+            fn check_ranges(&self) -> Result<()> {
+                let mut checked = Self::default();
+                $(checked.set(stringify!($name), self.$name)?;)*
+                Ok(())
+            }
 
             fn constant_mut(&mut self, name: &str) -> Option<&mut f64> {
                 match name {
@@ -150,7 +162,7 @@ settings! {
 }
 
 impl Settings {
-    /// Changes a numeric setting; `hfecg settings` lists their names, units and defaults.
+    /// Changes a numeric setting; `hfecg settings` lists their names, which end in their units, and their defaults.
     ///
     /// # Errors
     /// The name is unknown, or the value is out of its range.
@@ -169,8 +181,10 @@ impl Settings {
         Ok(())
     }
 
-    /// Checks the settings against each other.
+    /// Checks the settings against each other, and against their ranges, since they may have been deserialised.
     pub(crate) fn validate(&self) -> Result<()> {
+        self.check_ranges()?;
+        self.bands.iter().try_for_each(Band::check).map_err(Error::usage)?;
         let names_differ = |(index, band): (usize, &Band)| {
             self.bands[..index].iter().all(|earlier| !earlier.name.eq_ignore_ascii_case(&band.name))
         };
@@ -197,8 +211,25 @@ impl Settings {
 
     /// Why a band cannot be had at a sampling rate, if it cannot.
     pub(crate) fn band_refusal(&self, band: &Band, rate_hz: f64) -> Option<String> {
-        let needed_hz = (band.high_hz / self.max_band_fraction).ceil();
-        (band.high_hz > self.max_band_fraction * rate_hz)
+        self.rate_refusal(band.high_hz, rate_hz)
+    }
+
+    /// The same for any filter with this upper edge.
+    pub(crate) fn rate_refusal(&self, high_hz: f64, rate_hz: f64) -> Option<String> {
+        let needed_hz = (high_hz / self.max_band_fraction).ceil();
+        (high_hz > self.max_band_fraction * rate_hz)
             .then(|| format!("skipped: needs a sampling rate of at least {needed_hz} Hz"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn deserialised_settings_are_checked_too() {
+        let check = |json: &str| serde_json::from_str::<Settings>(json).unwrap().validate();
+        assert!(check(r#"{"epoch_s": 60}"#).is_ok() && check(r#"{"epoch_s": 0}"#).is_err());
+        assert!(check(r#"{"bands": [{"name": "B", "low_hz": 250, "high_hz": 150}]}"#).is_err());
     }
 }

@@ -195,6 +195,15 @@ def test_a_command_replaces_only_what_it_wrote_itself(tmp_path, recording):
         hfecg(*commands[2], tmp_path / output, *flags)
 
 
+def test_a_summary_is_kept_if_foreign_and_continued_after_a_spreadsheet(tmp_path, recording):
+    (summary := tmp_path / "summary.csv").write_text("patient,age\n1,50\n")
+    assert "--force" in refusal("analyze", recording, "-o", tmp_path) and "age" in summary.read_text()
+    hfecg("analyze", recording, "-o", tmp_path, "--force")
+    summary.write_text(summary.read_text(), encoding="utf-8-sig", newline="\r\n")
+    hfecg("analyze", shutil.copy(recording, tmp_path / "y.h5"), "-o", tmp_path)
+    assert pd.read_csv(summary).recording.tolist() == ["x", "y"]
+
+
 def test_json_has_one_shape_for_both_analyses(tmp_path):
     path = write_native(tmp_path / "x.h5", render(beat_times(50), 50, 1000), 1000)
     for command in (["analyze"], ["ischemia", "--onset", 35, "--end", 90]):

@@ -15,7 +15,7 @@ UV_IN = {"V": 1e6, "mV": 1e3, "uV": 1, "nV": 1e-3}
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_ptb_agrees_with_scipy(tmp_path, backend):
-    results = ptb.analysed(DATA / "ptbdb", tmp_path, "--backend", backend)
+    results = scores.analysed(DATA / "ptbdb", "hea", tmp_path, "--backend", backend)
     assert np.abs(ptb.against_scipy(results, regular_only=True).envelope - 1).max() <= 0.05
     for _, result in results:
         status = Result(result).bands().status["mean"]
@@ -23,7 +23,7 @@ def test_ptb_agrees_with_scipy(tmp_path, backend):
 
 
 def test_qrs_duration_does_not_jump_between_blocks(tmp_path):
-    for _, result in ptb.analysed(DATA / "ptbdb", tmp_path, "--epoch", "20"):
+    for _, result in scores.analysed(DATA / "ptbdb", "hea", tmp_path, "--epoch", "20"):
         measures = Result(result)["measures"]
         assert np.ptp(measures.groupby(measures.time_s // 20).qrs_ms.median()) < 12, result
 

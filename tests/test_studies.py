@@ -118,15 +118,36 @@ def test_onsets_come_from_flags_annotations_or_a_manifest(tmp_path):
     for name, span_s in (("007c", [40, 72]), ("007c-2", [100, 125])):
         summary = ischemia(tmp_path / "007c", name=name).attribute("summary")
         assert [summary["onset_s"], summary["end_s"], summary["control_s"]] == [*span_s, 40]
+    for onset_s, end_s in ((45, 72), (105, 125)):
+        summary = ischemia(tmp_path / "007c", "--onset", onset_s, name="007c").attribute("summary")
+        assert [summary["end_s"], summary["control_s"]] == [end_s, 40]
     (tmp_path / "m.csv").write_text("Study\nRecording;Control;Onset;End\n007c;;50,5;80\nabsent;;;\n007c;007c;0;\n")
     done = hfecg("ischemia", "--manifest", tmp_path / "m.csv", "-o", tmp_path / "m", "--json", status=1)
     rows = [(r["recording"], (r["summary"] or {}).get("onset_s")) for r in json.loads(done.stdout)["recordings"]]
     assert rows == [("007c", 50.5), ("absent", None), ("007c-2", 0)]
 
 
+def test_an_empty_step_has_its_own_reason(tmp_path):
+    uv = render(ipfm_times(100), 100, 1000, 3)
+    uv[1, 52_000:61_000], uv[1, 72_000:81_000] = np.nan, 0
+    changes = ischemia(write_native(tmp_path / "x.h5", uv, 1000, dtype="f4"), "--onset", 40)["changes"]
+    status = changes.query("lead == 'V2' and index == 'slope_up'").set_index("time_s").status
+    assert status[[20, 30, 40]].tolist() == ["missing", "ok", "flat"]
+
+
 def cohort(results, groups):
     hfecg("cohort", results, "--groups", groups, "-o", results)
     return Result(results / "cohort.hfecg.h5")
+
+
+def test_a_groups_row_takes_only_its_own_result(tmp_path):
+    for name in ("p1", "p2"):
+        analyze_uv(tmp_path, render(ipfm_times(12), 12, 1000), 1000, name=name)
+    (groups := tmp_path / "groups.csv").write_text("recording,group\np1.2,a\np2.H5,a\n")
+    assert sorted(cohort(tmp_path / "out", groups)["left_out"].name) == ["p1", "p1.2"]
+    for rows, cause in [("p1,a,2\np1,a,50\n", "line 2 too"), ("p1,all,2\np2,some,3\n", "rename that group")]:
+        groups.write_text("recording,group,age\n" + rows)
+        assert cause in refusal("cohort", tmp_path / "out", "--groups", groups, "-o", tmp_path / "study")
 
 
 def test_a_resting_cohort(tmp_path):

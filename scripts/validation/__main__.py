@@ -70,7 +70,7 @@ def print_beats_and_waves(data: Path, out: Path) -> None:
 
 
 def print_ptb(folder: Path, out: Path) -> None:
-    results = ptb.analysed(folder, out)
+    results = scores.analysed(folder, "hea", out)
     plain, ratios = (100 * (ptb.against_scipy(results, regular_only) - 1) for regular_only in (False, True))
     apart = plain.envelope.abs().sort_values(ascending=False)
     rows = [

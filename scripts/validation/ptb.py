@@ -11,16 +11,10 @@ import pandas as pd
 
 import scipy_pipeline
 
-from .runner import BINARY, analyze, table
+from .runner import BINARY, table
 from .scores import LUDB_LEADS, records
 
 ANGLES = ["angle_r_deg", "angle_u_deg", "angle_d_deg"]
-
-
-def analysed(folder: Path, out: Path, *flags: str) -> list[tuple[Path, Path]]:
-    found = records(folder, "hea")
-    analyze(found, out, "--force", *flags)
-    return [(record, out / f"{record.name}.hfecg.h5") for record in found]
 
 
 def against_scipy(results: list[tuple[Path, Path]], regular_only: bool) -> pd.DataFrame:

@@ -37,10 +37,10 @@ def records(folder: Path, extension: str) -> list[Path]:
     return sorted(path.with_suffix("") for path in folder.rglob(f"*.{extension}"))
 
 
-def analysed(folder: Path, extension: str, out: Path) -> list[tuple[Path, Path]]:
+def analysed(folder: Path, extension: str, out: Path, *flags: str) -> list[tuple[Path, Path]]:
     """Each annotated record of a database, with its result."""
     found = records(folder, extension)
-    analyze(found, out, "--force", "--leads", "all")
+    analyze(found, out, "--force", "--leads", "all", *flags)
     return [(record, out / f"{record.name}.hfecg.h5") for record in found]
 
 

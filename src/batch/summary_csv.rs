@@ -1,6 +1,7 @@
 //! `summary.csv`: a row for each recording of an output folder, failed ones included.
 
 use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
@@ -16,10 +17,11 @@ use crate::text::csv_safe;
 pub const NAME: &str = "summary.csv";
 const OPENING: &str = "recording,status,";
 
+/// A spreadsheet that saves it again may add a byte-order mark.
 pub fn is_ours(path: &Path) -> bool {
-    let mut opening = [0; OPENING.len()];
-    File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut opening)).is_ok()
-        && opening == OPENING.as_bytes()
+    let mut opening = Vec::new();
+    File::open(path).and_then(|file| file.take(OPENING.len() as u64 + 3).read_to_end(&mut opening)).is_ok()
+        && opening.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&opening).starts_with(OPENING.as_bytes())
 }
 
 /// A recording's cells, by column.

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::Status;
 use super::flags::{BackendFlags, MethodFlags, OutputFlags, ReadFlags, SpanFlags};
 use super::output::{aligned, batch_json, ignoring_closed_pipe, print_json, print_lines};
+use super::replacing::refuse_foreign;
 use crate::batch::identity::{self, Request};
 use crate::batch::inputs::{self, Input};
 use crate::batch::progress::Progress;
@@ -77,10 +78,9 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
     let engine = arguments.backend.engine(|| estimated_samples(to_do()))?;
     staging::prepare_folder(folder)?;
     let paths: Vec<PathBuf> = jobs.iter().map(|job| job.input.path.clone()).collect();
-    staging::refuse_to_overwrite(
-        &folder.join(summary_csv::NAME),
-        &[&paths[..], arguments.list.as_slice()].concat(),
-    )?;
+    let summary = folder.join(summary_csv::NAME);
+    staging::refuse_to_overwrite(&summary, &[&paths[..], arguments.list.as_slice()].concat())?;
+    refuse_foreign(&summary, arguments.out.force, || summary_csv::is_ours(&summary))?;
     jobs.iter()
         .filter_map(|job| job.result.parent())
         .collect::<BTreeSet<_>>()

@@ -154,7 +154,10 @@ fn find_occlusions(case: &Case, arguments: &Arguments) -> Result<Vec<(Range<f64>
     let end_s = case.end_s.map_or(span_s.end, |end_s| end_s.min(span_s.end));
     let annotated = occlusions::annotated(&recording.events, &arguments.event, span_s.end);
     let mut found: Vec<Range<f64>> = match case.onset_s {
-        Some(onset_s) => Vec::from_iter(std::iter::once(onset_s..end_s)),
+        Some(onset_s) => {
+            let deflation_s = occlusions::end_after(&recording.events, onset_s, end_s);
+            Vec::from_iter(std::iter::once(onset_s..if case.end_s.is_some() { end_s } else { deflation_s }))
+        }
         None => annotated
             .iter()
             .filter(|o| (span_s.start..end_s).contains(&o.start))
@@ -176,7 +179,10 @@ fn find_occlusions(case: &Case, arguments: &Arguments) -> Result<Vec<(Range<f64>
         );
         return Err(Error::usage(message));
     };
-    let before_s = span_s.start..first.start.clamp(span_s.start, span_s.end);
+    // An earlier occlusion is no part of the control.
+    let rest_ends_s =
+        annotated.iter().filter(|o| o.end > span_s.start).map(|o| o.start).fold(first.start, f64::min);
+    let before_s = span_s.start..rest_ends_s.clamp(span_s.start, span_s.end);
     Ok(found.iter().map(|occlusion_s| (occlusion_s.clone(), before_s.clone())).collect())
 }
 

@@ -82,11 +82,10 @@ pub fn late_potentials(
     ];
     let source =
         options.iter().flatten().find(|option| is_averaged(&option.1)).or(options.iter().flatten().next());
-    let needed_hz = (settings.late_high_hz / settings.max_band_fraction).ceil();
     let found = match (source, average) {
         (None, _) => Err("needs X, Y and Z, or V1 to V6 and two limb leads".to_owned()),
-        _ if pipeline.plan.rate_hz < needed_hz => {
-            Err(format!("skipped: needs a sampling rate of at least {needed_hz} Hz"))
+        _ if let Some(refusal) = settings.rate_refusal(settings.late_high_hz, pipeline.plan.rate_hz) => {
+            Err(refusal)
         }
         _ if pipeline.plan.bands.is_empty() => {
             Err("skipped: needs a band that the sampling rate allows".to_owned())

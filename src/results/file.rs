@@ -256,6 +256,8 @@ impl ResultReader {
     pub fn table_names(&self) -> Vec<String> {
         let mut names = self.file.member_names().unwrap_or_default();
         names.retain(|name| self.file.dataset(name).is_ok());
+        // The library's own order depends on its version.
+        names.sort();
         names
     }
 

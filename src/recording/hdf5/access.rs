@@ -10,7 +10,7 @@ use hdf5::sync::sync;
 use hdf5::types::{TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Dataset, Dataspace, Datatype, File, Location, h5check};
 use hdf5_sys::h5a::H5Aread;
-use hdf5_sys::h5d::{H5Dread, H5Dread_chunk, H5Dwrite};
+use hdf5_sys::h5d::{H5Dread, H5Dread_chunk1, H5Dwrite};
 use hdf5_sys::h5p::H5P_DEFAULT;
 
 use crate::error::{Error, Result};
@@ -181,7 +181,7 @@ pub(super) fn raw_chunk(dataset: &Dataset, origin: &[u64], most_bytes: u64) -> O
         let mut bytes = vec![0u8; size as usize];
         let out = bytes.as_mut_ptr().cast();
         // SAFETY: the buffer has the size that the library just gave, under the same lock.
-        let read = unsafe { H5Dread_chunk(dataset.id(), H5P_DEFAULT, origin.as_ptr(), &mut skipped, out) };
+        let read = unsafe { H5Dread_chunk1(dataset.id(), H5P_DEFAULT, origin.as_ptr(), &mut skipped, out) };
         (read >= 0).then_some((bytes, skipped))
     })
 }

@@ -59,7 +59,8 @@ pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> R
     if let (Ok(data), true) = (file.dataset("Data"), file.link_exists("Info")) {
         return signalplant(bytes, file, data);
     }
-    let devices = file.groups().unwrap_or_default();
+    let mut devices = file.groups().unwrap_or_default();
+    devices.sort_by_key(|group| group.name());
     if let Some(device) =
         devices.iter().find(|group| number(group, "sampling rate").is_some() && group.link_exists("raw"))
     {

@@ -4,31 +4,22 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::recording::file::ByteFile;
-use crate::recording::limits;
+use crate::recording::{Event, limits};
 use crate::text;
-
-/// The mnemonic of each annotation code; `?` also stands for the unassigned ones.
-const SYMBOLS: &[u8; 42] = b"?NLRaVFJASEj/Q~?|?sT*D\"=pB^t+u?![]en@xf()r";
 
 const SKIP: u16 = 59;
 const AUX: u16 = 63;
 const TIME_RESOLUTION: &str = "## time resolution:";
 
-#[derive(Debug, Clone, PartialEq)]
-pub struct Annotation {
-    pub time_s: f64,
-    pub symbol: char,
-    pub note: String,
-}
-
-pub fn read(path: &Path, frame_rate_hz: f64) -> Result<Vec<Annotation>> {
+/// The annotations that have a text.
+pub fn read(path: &Path, frame_rate_hz: f64) -> Result<Vec<Event>> {
     let bytes = ByteFile::open(path)?.read_whole(limits::SIDE_FILE_BYTES, "an annotation file")?;
     parse(&bytes, frame_rate_hz).ok_or_else(|| Error::damaged(path, "it ends inside an annotation"))
 }
 
 /// Each word holds a code in its top 6 bits, and in the rest a time step or a length.
-pub fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Annotation>> {
-    let (mut annotations, mut ticks) = (Vec::<Annotation>::new(), 0i64);
+fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Event>> {
+    let (mut annotations, mut ticks) = (Vec::<Event>::new(), 0i64);
     while let Some((word, rest)) = bytes.split_first_chunk() {
         bytes = rest;
         let word = u16::from_le_bytes(*word);
@@ -48,7 +39,7 @@ pub fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Annotation>> 
                     ticks_per_s = rate;
                     annotations.pop();
                 } else if let Some(last) = annotations.last_mut() {
-                    last.note = note;
+                    last.text = note;
                 }
             }
             // The number, subtype and channel of the annotation before.
@@ -56,21 +47,17 @@ pub fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Annotation>> 
             (code, step) => {
                 ticks += step as i64;
                 if code != 0 {
-                    let symbol = char::from(*SYMBOLS.get(usize::from(code)).unwrap_or(&b'?'));
-                    annotations.push(Annotation {
-                        time_s: ticks as f64 / ticks_per_s,
-                        symbol,
-                        note: String::new(),
-                    });
+                    annotations.push(Event { time_s: ticks as f64 / ticks_per_s, text: String::new() });
                 }
             }
         }
     }
+    annotations.retain(|annotation| !annotation.text.is_empty());
     Some(annotations)
 }
 
 /// An annotation file of comments.
-pub fn encode_notes(notes: &[crate::recording::Event], frame_rate_hz: f64) -> Vec<u8> {
+pub fn encode_notes(notes: &[Event], frame_rate_hz: f64) -> Vec<u8> {
     const NOTE: u16 = 22;
     let (mut bytes, mut last_frame) = (Vec::new(), 0);
     for note in notes {

@@ -1,5 +1,5 @@
-//! Parsing a WFDB header. Comments, dates and checksums are not read: none is needed for the
-//! signal, and comments hold patient details.
+//! Parsing a WFDB header. Dates and checksums are not read, since the signal needs neither. Comments
+//! hold patient details, and are only searched for the mark of a synthetic record.
 
 use super::packing::Packing;
 use crate::recording::limits;

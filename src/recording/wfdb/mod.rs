@@ -108,10 +108,6 @@ fn read_events(
     });
     files.push(path);
     notes
-        .into_iter()
-        .filter(|a| !a.note.is_empty())
-        .map(|a| Event { time_s: a.time_s, text: a.note })
-        .collect()
 }
 
 fn single(

@@ -2,9 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use super::ALL;
 use crate::error::{Error, Result};
 use crate::recording::sheet::{Sheet, cells};
 use crate::text::truncated;
+
+/// A recording may be named with its file's ending.
+const ENDINGS: [&str; 14] =
+    ["h5", "hdf5", "hdf", "nwb", "mat", "hea", "dat", "edf", "bdf", "rec", "csv", "tsv", "txt", "asc"];
 
 pub struct Entry {
     pub line: usize,
@@ -14,6 +19,14 @@ pub struct Entry {
     pub group: String,
     /// In the order of [`Groups::covariates`]; NaN where the cell is empty.
     pub covariates: Vec<f64>,
+}
+
+impl Entry {
+    fn agrees_with(&self, other: &Self) -> bool {
+        let same = |(a, b): (&f64, &f64)| a.total_cmp(b).is_eq();
+        (&self.subject, &self.group) == (&other.subject, &other.group)
+            && self.covariates.iter().zip(&other.covariates).all(same)
+    }
 }
 
 pub struct Groups {
@@ -65,6 +78,16 @@ impl Groups {
                 group,
                 covariates: Vec::new(),
             });
+        }
+        let is_all = |entry: &&Entry| entry.group == ALL;
+        if let Some(entry) = groups.entries.iter().find(is_all)
+            && groups.entries.iter().any(|entry| !is_all(&entry) && !entry.group.is_empty())
+        {
+            let problem = format_args!(
+                "line {} has the group `{ALL}`, which stands for all groups together",
+                entry.line
+            );
+            return Err(Error::file(path, problem, "rename that group"));
         }
         let others = (0..sheet.columns.len()).filter(|&c| {
             ![Some(recording), Some(group), subject].contains(&Some(c)) && !sheet.columns[c].0.is_empty()
@@ -118,8 +141,9 @@ impl Groups {
             let refuse = |problem: String, cure: &str| {
                 Err(Error::file(&self.path, format_args!("line {}: {problem}", entry.line), cure))
             };
-            let spellings =
-                [entry.recording.as_str(), entry.recording.rsplit_once('.').map_or("", |(stem, _)| stem)];
+            let split = entry.recording.rsplit_once('.');
+            let stem = split.filter(|(_, ending)| ENDINGS.contains(&ending.to_lowercase().as_str()));
+            let spellings = [entry.recording.as_str(), stem.map_or("", |(stem, _)| stem)];
             let fitting = |fits: &dyn Fn(&str) -> bool| {
                 (0..names.len()).filter(|&name| fits(names[name])).collect::<Vec<usize>>()
             };
@@ -134,7 +158,7 @@ impl Groups {
                     );
                 }
                 Some(&[name]) => match entries[name].map(|earlier| &self.entries[earlier]) {
-                    Some(earlier) if (&earlier.subject, &earlier.group) != (&entry.subject, &entry.group) => {
+                    Some(earlier) if !earlier.agrees_with(entry) => {
                         return refuse(
                             format!("{} is on line {} too", names[name], earlier.line),
                             "keep one of the two",

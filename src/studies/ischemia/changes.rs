@@ -81,10 +81,10 @@ pub fn changes(control: &Track, occlusion: &Track, settings: &Settings) -> Table
                 let rejected = between(&series.points, time_s - window_s, time_s)
                     .first()
                     .and_then(|p| rejection(p, resting, settings));
-                rejected.unwrap_or_else(|| series.lack.clone())
+                rejected.unwrap_or_else(|| series.reason(time_s - window_s, time_s).to_owned())
             } else if resting.sd.is_nan() {
                 in_control.map_or("not in the control".to_owned(), |series| {
-                    format!("in the control: {}", series.lack)
+                    format!("in the control: {}", series.reason(f64::MIN, f64::MAX))
                 })
             } else if resting.sd == 0.0 {
                 "it does not vary in the control".to_owned()

@@ -4,29 +4,34 @@ use std::ops::Range;
 
 use crate::recording::Event;
 
+fn is_deflation(event: &Event) -> bool {
+    event.text.to_lowercase().contains("deflation")
+}
+
+/// The first deflation after a time, or else `latest_s`.
+pub fn end_after(events: &[Event], onset_s: f64, latest_s: f64) -> f64 {
+    let ends = events.iter().filter(|event| is_deflation(event) && event.time_s > onset_s);
+    ends.map(|event| event.time_s).fold(latest_s, f64::min)
+}
+
 /// Each event whose text holds `onset_text` starts one. It lasts until the next deflation, or else
 /// the next start, or else the end of the recording.
 pub fn annotated(events: &[Event], onset_text: &str, duration_s: f64) -> Vec<Range<f64>> {
-    let times_of = |text: &str| {
-        let mut times_s: Vec<f64> = events
-            .iter()
-            .filter(|e| e.text.to_lowercase().contains(&text.to_lowercase()))
-            .map(|e| e.time_s)
-            .collect();
-        times_s.sort_by(f64::total_cmp);
-        times_s.dedup();
-        times_s
-    };
-    let (mut onsets, ends) = (times_of(onset_text), times_of("deflation"));
     // "balloon" matches a deflation too.
-    onsets.retain(|&onset| {
-        onset >= 0.0
-            && !events.iter().any(|e| e.time_s == onset && e.text.to_lowercase().contains("deflation"))
-    });
-    let end_after = |onset: f64| {
-        ends.iter().chain(&onsets).copied().filter(|&time_s| time_s > onset).fold(duration_s, f64::min)
+    let is_onset = |event: &&Event| {
+        event.time_s >= 0.0
+            && event.text.to_lowercase().contains(&onset_text.to_lowercase())
+            && !is_deflation(event)
     };
-    onsets.iter().map(|&onset| onset..end_after(onset)).collect()
+    let mut onsets_s: Vec<f64> = events.iter().filter(is_onset).map(|event| event.time_s).collect();
+    onsets_s.sort_by(f64::total_cmp);
+    onsets_s.dedup();
+    let latest_s = onsets_s.iter().skip(1).map(|next_s| next_s.min(duration_s)).chain([duration_s]);
+    onsets_s
+        .iter()
+        .zip(latest_s)
+        .map(|(&onset_s, latest_s)| onset_s..end_after(events, onset_s, latest_s))
+        .collect()
 }
 
 #[cfg(test)]
@@ -44,5 +49,7 @@ mod tests {
         let events = notes.map(|(time_s, text)| Event { time_s, text: text.into() });
         assert_eq!(annotated(&events, "inflation", 300.0), [10.0..70.0, 200.0..300.0]);
         assert_eq!(annotated(&events, "balloon", 300.0), [10.0..70.0, 200.0..300.0]);
+        let at_once = [&events[..3], &[Event { time_s: 70.0, ..events[3].clone() }]].concat();
+        assert_eq!(annotated(&at_once, "inflation", 300.0), [10.0..70.0, 70.0..300.0]);
     }
 }

@@ -44,8 +44,18 @@ pub struct Series {
     pub index: String,
     pub is_band: bool,
     pub points: Vec<Point>,
-    /// Why the latest beat had no value, or why there is none at all.
-    pub lack: String,
+    /// The time of each normal beat that had no value, and why.
+    gaps: Vec<(f64, &'static str)>,
+    /// Why there is no value where no beat says so.
+    lack: String,
+}
+
+impl Series {
+    /// Why there is no value between two times.
+    pub fn reason(&self, from_s: f64, to_s: f64) -> &str {
+        let so_far = &self.gaps[..self.gaps.partition_point(|gap| gap.0 <= to_s)];
+        so_far.last().filter(|gap| gap.0 > from_s).map_or(&self.lack, |gap| gap.1)
+    }
 }
 
 pub struct Track {
@@ -128,6 +138,7 @@ impl<'a> Tracker<'a> {
             index,
             is_band,
             points: Vec::new(),
+            gaps: Vec::new(),
             lack,
         };
         let of_view = |view: usize| {
@@ -245,7 +256,7 @@ impl<'a> Tracker<'a> {
                             noise_uv: f64::NAN,
                         });
                     } else if measure.status != crate::results::tables::OK {
-                        measure.status.clone_into(&mut series.lack);
+                        series.gaps.push((beat.time_s - self.span_s.start, measure.status));
                     }
                 }
             }
