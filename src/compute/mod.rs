@@ -1,4 +1,4 @@
-//! The kernels, behind one trait. `cpu` and `gpu` are twins with the same file names.
+//! The kernels, behind one trait. `cpu` and `gpu` are twins, each with `bands` and `correlate`.
 
 pub mod cpu;
 mod engine;

@@ -136,7 +136,7 @@ pub fn transposed<S: Simd>(simd: S, rows: [&[f32; LANES]; LANES]) -> [f32x8<S>; 
     let mut rows = eight!(row => f32x8::load_array_ref(simd, rows[row]));
     for _ in 0..3 {
         rows = eight!(row => match (rows[row / 2], rows[row / 2 + 4]) {
-            (upper, lower) if row % 2 == 0 => upper.zip_low(lower),
+            (upper, lower) if row.is_multiple_of(2) => upper.zip_low(lower),
             (upper, lower) => upper.zip_high(lower),
         });
     }

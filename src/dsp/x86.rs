@@ -57,11 +57,11 @@ fearless_simd::kernel!(
             _mm256_setr_m128(upper[n / 4], lower[n / 4])
         });
         let pairs = eight!(n => match (rows[n & 6], rows[n | 1]) {
-            (upper, lower) if n % 2 == 0 => _mm256_unpacklo_ps(upper, lower),
+            (upper, lower) if n.is_multiple_of(2) => _mm256_unpacklo_ps(upper, lower),
             (upper, lower) => _mm256_unpackhi_ps(upper, lower),
         });
         cast(eight!(n => match (pairs[(n & 4) + n % 4 / 2], pairs[(n & 4) + n % 4 / 2 + 2]) {
-            (upper, lower) if n % 2 == 0 => _mm256_shuffle_ps::<0x44>(upper, lower),
+            (upper, lower) if n.is_multiple_of(2) => _mm256_shuffle_ps::<0x44>(upper, lower),
             (upper, lower) => _mm256_shuffle_ps::<0xee>(upper, lower),
         }))
     }

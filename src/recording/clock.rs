@@ -20,6 +20,10 @@ pub struct Clock {
     rounding: f64,
     mean_step: f64,
     other_rate: Option<f64>,
+    /// Rows may share a stamp, so the rate is measured between changes of it. These are the steps
+    /// and the time up to the first change, and the steps since the latest.
+    lead_in: (u64, f64),
+    repeats: u64,
 }
 
 pub struct Timing {
@@ -121,15 +125,20 @@ impl Clock {
             self.gaps.push((self.rows, self.last, stamp));
         } else {
             self.rounding = self.rounding.max((step - self.mean_step).abs());
+            if step > 0.0 && self.repeats > 0 && self.last == self.first {
+                self.lead_in = (self.rows, step);
+            }
         }
+        self.repeats = if step == 0.0 { self.repeats + 1 } else { 0 };
         (self.last, self.rows) = (stamp, self.rows + 1);
     }
 
     /// `unit_s` is the stamps' unit in seconds, for recognising a round rate. `None` if time stands still.
     pub fn finish(mut self, unit_s: f64) -> Option<Timing> {
         self.learn();
-        let steps = self.rows.checked_sub(1 + self.gaps.len() as u64)? as f64;
-        let span = self.last - self.first - self.gaps.iter().map(|gap| gap.2 - gap.1).sum::<f64>();
+        let steps = self.rows.checked_sub(1 + self.gaps.len() as u64 + self.lead_in.0 + self.repeats)? as f64;
+        let span =
+            self.last - self.first - self.lead_in.1 - self.gaps.iter().map(|gap| gap.2 - gap.1).sum::<f64>();
         let measured = Some(steps / span).filter(|rate| rate.is_normal())?;
         // A whole number of hertz is taken where the rounding of the stamps allows it.
         let whole = (measured / unit_s).round() * unit_s;
@@ -173,6 +182,12 @@ mod tests {
             let found = timing((0..30_000).map(|n| (f64::from(n) / rate * 1e3).round() / 1e3));
             assert_eq!((found.rate, found.runs.len()), (rate, 1));
         }
+    }
+
+    #[test]
+    fn a_stamp_for_each_packet_gives_the_exact_rate() {
+        let found = timing((7..9995).map(|n| f64::from(n / 20 * 20) / 1e3));
+        assert_eq!((found.rate, found.runs.len()), (1000.0, 1));
     }
 
     #[test]

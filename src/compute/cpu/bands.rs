@@ -12,7 +12,7 @@ use super::spectrum::{Ramp, Spectrum};
 use crate::compute::plan::BASE_LENGTH;
 use crate::compute::{BandJob, BandPlan, BandSums, Level};
 use crate::dsp::lanes::Eight;
-use crate::dsp::vector::{prefetch, sum};
+use crate::dsp::vector::{LANES, prefetch, sum};
 
 /// A window is taken out of a sum again only if it is at most this many times the others' size;
 /// a larger one would leave its rounding errors behind.
@@ -96,7 +96,7 @@ impl<'a> Transforms<'a> {
         for (window, correction) in corrections.enumerate().filter(|(_, correction)| *correction != 0.0) {
             self.add(lead, window, correction, &mut work);
         }
-        let mut spectrum = Vec::with_capacity(self.job.plan.bins.next_multiple_of(8));
+        let mut spectrum = Vec::with_capacity(LANES * work.spectrum_sum.len());
         for bins in &work.spectrum_sum {
             spectrum.extend(bins.re.iter().zip(bins.im).map(|(&re, im)| Complex32::new(re, im)));
         }
@@ -154,5 +154,22 @@ impl<'a> Transforms<'a> {
             }
             work.levels.push(level);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_instruction_set_gives_the_same_envelopes() {
+        let plan = BandPlan::for_beats(&crate::settings::Settings::default(), 8000.0);
+        let counts: Vec<i32> = (0..16_000).map(|n| n * n % 1009).collect();
+        let job = BandJob { plan: &plan, leads: vec![(&counts, 0.1)], windows: vec![plan.window(8000.3)] };
+        let [best, plainest] =
+            crate::dsp::lanes::levels().map(|level| Transforms::new(&job, level).envelopes(0));
+        assert!(
+            sum(&best) > plan.points as f32 && best.iter().zip(plainest).all(|(a, b)| (a - b).abs() < 1e-3)
+        );
     }
 }

@@ -1,6 +1,6 @@
 //! The 512-point forward transform that the band kernels are built on: three radix-8 passes, as in
-//! `fft.wgsl`. It is ours because the real and imaginary parts stay apart, and because the caller's
-//! next step runs on each result while that is still in a register.
+//! `fft.wgsl`. It is quicker than RustFFT's because the real and imaginary parts stay apart.
+//! The caller's next step also runs on each result while that is still in a register.
 
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::f64::consts::TAU;
@@ -18,9 +18,9 @@ pub const EIGHTS: usize = BASE_LENGTH / LANES;
 pub type Points = [Eight; EIGHTS];
 
 pub struct Fft {
-    /// For each pass but the last, `[butterfly][output]`.
-    first_twiddles: [[Eight; 8]; 8],
-    second_twiddles: [[(f32, f32); 8]; 8],
+    /// Before the second pass and before the third, `[butterfly][input]`.
+    second_pass: [[Eight; 8]; 8],
+    third_pass: [[(f32, f32); 8]; 8],
 }
 
 impl Fft {
@@ -28,8 +28,8 @@ impl Fft {
         let twiddle = |turns: usize| Complex64::cis(-TAU * turns as f64 / BASE_LENGTH as f64);
         let parts = |z: Complex64| (z.re as f32, z.im as f32);
         Self {
-            first_twiddles: eight!(n => eight!(k => Eight::of(|lane| twiddle(lane * (LANES * k + n))))),
-            second_twiddles: eight!(n => eight!(k => parts(twiddle(LANES * k * n)))),
+            second_pass: eight!(n => eight!(k => Eight::of(|lane| twiddle(lane * (LANES * k + n))))),
+            third_pass: eight!(n => eight!(k => parts(twiddle(LANES * k * n)))),
         }
     }
 
@@ -61,10 +61,10 @@ impl Fft {
             let im = transposed(simd, eight!(k => &points[8 * k + n].im));
             eight!(k => points[8 * k + n].im = im[k].into());
         }
-        for (points, twiddles) in points.as_chunks_mut::<8>().0.iter_mut().zip(&self.first_twiddles) {
+        for (points, twiddles) in points.as_chunks_mut::<8>().0.iter_mut().zip(&self.second_pass) {
             butterfly!(k => points[k].load(simd) * twiddles[k].load(simd), bin => points[k].store(bin));
         }
-        for (n, twiddles) in self.second_twiddles.iter().enumerate() {
+        for (n, twiddles) in self.third_pass.iter().enumerate() {
             butterfly!(
                 k => match points[8 * k + n].load(simd) {
                     point if k == 0 => point,

@@ -1,14 +1,16 @@
-//! The HDF5 layouts that need no flags, and the way into any other.
+//! Recognising an HDF5 layout; the native one, and the way into any other.
 
 use std::sync::Arc;
 
 use hdf5::{Dataset, File, Group, Location};
 
-use super::access::{self, number, numbers, string, strings};
+use super::access::{number, numbers, string, strings};
 use super::element::Element;
 use super::matrix::Matrix;
+use super::nwb;
+use super::recorders::{opensignals, signalplant};
 use crate::error::{Error, Result};
-use crate::recording::clock::{Clock, Timing};
+use crate::recording::clock::Timing;
 use crate::recording::file::ByteFile;
 use crate::recording::{Channel, Event, ReadOptions, leads, limits};
 use crate::text::list;
@@ -26,12 +28,16 @@ pub struct Found {
 }
 
 impl Found {
-    fn new(format: &'static str) -> Self {
+    pub fn new(format: &'static str) -> Self {
         Self { format, ..Self::default() }
     }
 
     /// Adds a matrix, and gives its channels to be described.
-    fn add(&mut self, matrix: Matrix, rate_hz: Option<f64>) -> impl Iterator<Item = (usize, &mut Channel)> {
+    pub fn add(
+        &mut self,
+        matrix: Matrix,
+        rate_hz: Option<f64>,
+    ) -> impl Iterator<Item = (usize, &mut Channel)> {
         let (samples, integer) = (matrix.samples, matrix.element.is_integer());
         let (name, unit) = (String::new(), String::new());
         let blank = Channel { name, unit, gain: 1.0, zero: 0.0, rate_hz, samples, integer };
@@ -67,12 +73,12 @@ pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> R
         return opensignals(bytes, device, devices.len());
     }
     let candidates = candidates(file);
-    let mut series: Vec<Group> = candidates.iter().filter_map(|data| nwb_series(file, data)).collect();
+    let mut series: Vec<Group> = candidates.iter().filter_map(|data| nwb::series_of(file, data)).collect();
     if series.iter().any(|group| leads::is_ecg(&group.name())) {
         series.retain(|group| leads::is_ecg(&group.name()));
     }
     if let [only] = &series[..] {
-        return nwb(bytes, only);
+        return nwb::read(bytes, only);
     }
     if candidates.iter().any(|dataset| leads::known(&base_name(dataset)).is_some()) {
         let per_lead: Vec<Dataset> =
@@ -95,11 +101,11 @@ fn no_such_dataset(bytes: &ByteFile, file: &File, problem: &str) -> Error {
     Error::file(&bytes.path, problem, cure)
 }
 
-fn base_name(location: &Location) -> String {
+pub fn base_name(location: &Location) -> String {
     location.name().rsplit('/').next().unwrap_or_default().to_owned()
 }
 
-fn parent_name(location: &Location) -> String {
+pub fn parent_name(location: &Location) -> String {
     location.name().rsplit_once('/').map_or_else(String::new, |(parent, _)| format!("{parent}/"))
 }
 
@@ -131,7 +137,7 @@ fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) 
     let datasets = match (file.dataset(name), file.group(name)) {
         (Ok(dataset), _) => vec![dataset],
         (_, Ok(group)) => match group.dataset("data") {
-            Ok(data) if nwb_series(file, &data).is_some() => vec![data],
+            Ok(data) if nwb::series_of(file, &data).is_some() => vec![data],
             _ => match group
                 .datasets()
                 .unwrap_or_default()
@@ -154,7 +160,7 @@ fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) 
         [data] if data.name() == "/Data" && file.link_exists("Info") => {
             signalplant(bytes, file, data.clone())
         }
-        [data] if let Some(series) = nwb_series(file, data) => nwb(bytes, &series),
+        [data] if let Some(series) = nwb::series_of(file, data) => nwb::read(bytes, &series),
         _ => described_by_attributes(bytes, datasets, options),
     }
 }
@@ -256,107 +262,4 @@ fn described_by_attributes(
         }
     }
     Ok(found)
-}
-
-fn signalplant(bytes: &Arc<ByteFile>, file: &File, data: Dataset) -> Result<Found> {
-    let columns = ["ChannelName", "DatacacheName", "Units"];
-    let info = file.dataset("Info").ok().and_then(|info| access::text_columns(&info, &columns));
-    let info = info.ok_or_else(|| Error::damaged(&bytes.path, "its /Info is not a table of text"))?;
-    let samples_first = data.shape().first() != Some(&info.len());
-    let matrix = Matrix::open(bytes, data, Some(samples_first))?;
-    if matrix.channels != info.len() {
-        return Err(Error::damaged(&bytes.path, "its /Info and /Data differ in their number of channels"));
-    }
-    let mut found = Found::new("SignalPlant HDF5");
-    for (index, channel) in found.add(matrix, number(file, "Fs")) {
-        (channel.name, channel.unit) = (info[index][0].clone(), info[index][2].clone());
-    }
-    let is_raw = |index: usize| info[index][1].eq_ignore_ascii_case("RAW");
-    if (0..info.len()).any(is_raw) {
-        found.channels.retain(|((_, index), _)| is_raw(*index));
-    } else {
-        found.warnings.push("no channel has a RAW data cache, so the signals may have been filtered".into());
-    }
-    Ok(found)
-}
-
-fn opensignals(bytes: &Arc<ByteFile>, device: &Group, devices: usize) -> Result<Found> {
-    // The sensor's span is its supply over its gain. The maker's own EDF export of the same
-    // sensor spans ±1.47 mV, which confirms these figures.
-    const BIOSIGNALSPLUX_ECG_SPAN_UV: f64 = 3.0e6 / 1019.0;
-    let mut found = Found::new("OpenSignals HDF5");
-    if devices > 1 {
-        found
-            .warnings
-            .push(format!("only device {} is read; name another's channels with --dataset", device.name()));
-    }
-    let bits = numbers(device, "resolution").unwrap_or_default();
-    let is_biosignalsplux = string(device, "device").is_some_and(|name| name == "biosignalsplux");
-    for (position, port) in
-        numbers(device, "channels").unwrap_or_default().iter().take(limits::CHANNELS).enumerate()
-    {
-        let Ok(dataset) = device.dataset(&format!("raw/channel_{port}")) else { continue };
-        let sensor = string(&dataset, "sensor").unwrap_or_else(|| base_name(&dataset));
-        // The list may begin with the resolutions of the sequence number and the digital ports.
-        let ports = numbers(device, "channels").map_or(0, |ports| ports.len());
-        let bits = bits.get(bits.len().saturating_sub(ports) + position).or(bits.last());
-        let calibrated = bits.filter(|_| is_biosignalsplux && sensor == "ECG");
-        if calibrated.is_none() && leads::is_ecg(&sensor) {
-            found.warnings.push(format!("{sensor} is in raw counts, so its amplitudes are uncalibrated"));
-        }
-        for (_, channel) in found.add(Matrix::open(bytes, dataset, None)?, number(device, "sampling rate")) {
-            channel.name = sensor.clone();
-            channel.unit = if leads::is_ecg(&sensor) { "uV" } else { "counts" }.into();
-            if let Some(bits) = calibrated {
-                (channel.gain, channel.zero) = (BIOSIGNALSPLUX_ECG_SPAN_UV / bits.exp2(), bits.exp2() / 2.0);
-            }
-        }
-    }
-    Ok(found)
-}
-
-/// The NWB time series whose samples these are, if they are one's.
-fn nwb_series(file: &File, data: &Dataset) -> Option<Group> {
-    let group = file.group(&parent_name(data)).ok().filter(|_| base_name(data) == "data")?;
-    (group.link_exists("starting_time") || group.link_exists("timestamps")).then_some(group)
-}
-
-fn nwb(bytes: &Arc<ByteFile>, series: &Group) -> Result<Found> {
-    let data = series.dataset("data").map_err(|error| Error::damaged(&bytes.path, error))?;
-    let stated_hz = series.dataset("starting_time").ok().and_then(|start| number(&start, "rate"));
-    let stamps = series.dataset("timestamps").ok().filter(|_| stated_hz.is_none());
-    let timing = stamps.map(|stamps| timing_of(bytes, &stamps, data.shape().first().copied())).transpose()?;
-    let rate_hz = stated_hz.or(timing.as_ref().map(|timing| timing.rate));
-    let scales = series.dataset("channel_conversion").ok().and_then(|d| access::dataset_numbers(&d));
-    let matrix = Matrix::open(bytes, data.clone(), Some(true))?;
-    let count = matrix.channels;
-    let mut found = Found { timing, ..Found::new("NWB") };
-    for (index, channel) in found.add(matrix, rate_hz) {
-        let scale = scales.as_ref().and_then(|scales| scales.get(index)).unwrap_or(&1.0);
-        channel.name = if count == 1 { base_name(series) } else { String::new() };
-        channel.unit = string(&data, "unit").unwrap_or_default();
-        channel.gain = number(&data, "conversion").unwrap_or(1.0) * scale;
-        channel.zero = -number(&data, "offset").unwrap_or(0.0) / channel.gain;
-    }
-    Ok(found)
-}
-
-/// From time stamps in seconds, of which there must be one for each sample.
-fn timing_of(bytes: &ByteFile, stamps: &Dataset, samples: Option<usize>) -> Result<Timing> {
-    const STAMPS_AT_A_TIME: usize = 1 << 16;
-    let damaged = |problem: &str| Error::damaged(&bytes.path, format_args!("its timestamps {problem}"));
-    if stamps.ndim() != 1 || Some(stamps.size()) != samples {
-        return Err(damaged("differ in number from its samples"));
-    }
-    let mut clock = Clock::new(None);
-    for first in (0..stamps.size()).step_by(STAMPS_AT_A_TIME) {
-        let piece = stamps.read_slice_1d::<f64, _>(first..stamps.size().min(first + STAMPS_AT_A_TIME));
-        let piece = piece.map_err(|_| damaged("cannot be read"))?;
-        // Unwritten stamps are all alike, and a small file could declare years of them.
-        let stands_still = piece.len() == STAMPS_AT_A_TIME && piece[0] == piece[STAMPS_AT_A_TIME - 1];
-        if stands_still || !piece.iter().all(|&stamp| stamp.is_finite() && clock.tick(stamp)) {
-            return Err(damaged("do not rise"));
-        }
-    }
-    clock.finish(1.0).ok_or_else(|| damaged("do not rise"))
 }

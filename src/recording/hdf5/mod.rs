@@ -5,6 +5,8 @@ mod element;
 mod filters;
 mod layouts;
 mod matrix;
+mod nwb;
+mod recorders;
 
 use std::path::Path;
 use std::sync::Arc;

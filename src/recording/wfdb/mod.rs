@@ -75,7 +75,7 @@ pub fn open(path: &Path) -> Result<Source> {
     for signal in reader.layout.iter().filter(|signal| !signal.calibrated) {
         warnings.push(format!(
             "{} has no gain, so its amplitudes are uncalibrated (200 counts a mV)",
-            signal.name
+            if signal.name.is_empty() { "a signal" } else { &signal.name }
         ));
     }
     let describe = |(signal, &integer): (&Signal, &bool)| Channel {
