@@ -342,6 +342,9 @@ EXPORTS = {
         ",",
         [],
     ),
+    "padded title": (["Device,ECG-100,,", "time,a,b,c"], SECONDS, ",", ["--lead-names", "I,V1,V5"]),
+    "rising side column": (["way,time,I,V1,V5"], [f"{n / 500},{n / FS}" for n in range(UV.shape[1])], ",", []),
+    "packet number": (["packet,I,V1,V5"], [str(n // 10 % 256) for n in range(UV.shape[1])], ",", ["--fs", FS]),
     "nanoseconds": (["timestamp [ns],I,V1,V5"], [f"{n}000000" for n in NUMBERS], ",", []),
 }
 
@@ -361,6 +364,24 @@ def test_times_of_five_digits_give_the_rate_and_only_real_gaps(tmp_path, fs):
     np.testing.assert_array_equal(np.flatnonzero(~np.isnan(uv[0])), kept)
 
 
+@pytest.mark.parametrize(
+    ("fs", "stamp", "start_s"),
+    [
+        (800, "{:.3f}".format, 0),
+        (8000, "{:.4f}".format, 0),
+        (720, lambda s: f"{round(s, 3):.6f}", 0),
+        (5000, lambda s: str(np.float32(s)), 4090),
+        (5000, lambda s: repr(float(np.float32(s))), 2040),
+    ],
+)
+def test_rounded_times_make_no_gaps(tmp_path, fs, stamp, start_s):
+    rows = 20 * fs
+    (tmp_path / "x.csv").write_text("time,V1 (uV)\n" + "".join(f"{stamp(start_s + n / fs)},1\n" for n in range(rows)))
+    for flags in ([], ["--fs", fs]):
+        uv, about = converted_uv(tmp_path / "x.csv", *flags, out=tmp_path / "c.h5")
+        assert (about["sampling_rate"], uv.size, uv.sum()) == (fs, rows, rows)
+
+
 def test_a_column_of_rare_labels_is_no_signal(tmp_path, check):
     labels = [",start" if n == 9000 else "," for n in range(UV.shape[1])]
     check(write_text(tmp_path / "x.csv", ["time,I (uV),V1 (uV),V5 (uV),event"], SECONDS, ",", labels))
@@ -368,7 +389,11 @@ def test_a_column_of_rare_labels_is_no_signal(tmp_path, check):
 
 @pytest.mark.parametrize(
     ("heading", "cells", "periods", "flags"),
-    [("time", SECONDS, [37, 53], []), ("time", SECONDS, [50], ["--fs", FS]), ("sample", NUMBERS, [50], ["--fs", FS])],
+    [
+        ("time", SECONDS, [37, 53], []),
+        ("time", SECONDS, [50], ["--fs", FS]),
+        ("sample", [str(n % 4096) for n in range(UV.shape[1])], [50], ["--fs", FS]),
+    ],
 )
 def test_dropped_rows_are_missing_samples(tmp_path, heading, cells, periods, flags):
     dropped = np.any([np.arange(UV.shape[1]) % period == 7 for period in periods], axis=0)
@@ -384,6 +409,8 @@ def test_what_is_assumed_of_a_rate_is_said(tmp_path):
     path = write_text(tmp_path / "x.csv", ["t,I,V1,V5"], [cell * (n % 50 != 7) for n, cell in enumerate(SECONDS)])
     said = hfecg("convert", path, tmp_path / "c.h5", "--unit", "uV").stderr
     assert "980 Hz" in said and "1000 Hz with dropped samples" in said
+    path.write_text("t,V1\n" + "".join(f"{99 + n / 5000:.5g},1\n" for n in range(10_000)))
+    assert "5000 Hz only to within 1.0 %" in hfecg("convert", path, tmp_path / "c.h5", "--unit", "uV").stderr
     header = write_wfdb(tmp_path, "16")
     header.write_text(header.read_text().replace(" 1000 20000", "", 1))
     assert "means 250 Hz" in hfecg("convert", header, tmp_path / "c.h5").stderr
@@ -400,6 +427,15 @@ def test_nwb_timestamps_give_the_rate_and_the_gaps(tmp_path):
         uv, about = converted_uv(tmp_path / "x.nwb", "--from", start_s, "--to", end_s, out=tmp_path / "c.h5")
         assert about["sampling_rate"] == FS
         np.testing.assert_allclose(uv, expected[:, round(start_s * FS) : round(end_s * FS)], atol=1e-6)
+
+
+def test_regular_drops_in_nwb_are_a_warning_or_gaps(tmp_path):
+    kept = np.flatnonzero(np.arange(20_000) % 20 != 7)
+    with h5py.File(tmp_path / "x.nwb", "w") as file:
+        file["ECG/data"], file["ECG/timestamps"] = UV[0, kept], kept / FS
+    arguments = ["convert", tmp_path / "x.nwb", tmp_path / "c.h5", "--unit", "uV"]
+    assert "1000 Hz with dropped samples" in hfecg(*arguments).stderr
+    assert "missing samples: 1000" in hfecg(*arguments, "--fs", FS).stderr
 
 
 def test_a_groups_leads_are_in_the_order_of_their_numbers(tmp_path, check):

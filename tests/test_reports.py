@@ -55,6 +55,9 @@ def test_the_index_keeps_earlier_runs_and_a_stale_report_is_named(tmp_path):
         "a.html",
         "b.html",
     ]
+    (tmp_path / "out" / "index.html").write_text("my page")
+    hfecg("report", tmp_path / "out")
+    assert (tmp_path / "out" / "index.html").read_text() == "my page" and (tmp_path / "out" / "index-2.html").exists()
     assert "from 2 s" in (tmp_path / "out" / "a.html").read_text()
     assert "a.html" not in hfecg("analyze", a, "-o", tmp_path / "out", "--from", 2).stderr
     assert "a.html" in hfecg("analyze", a, "-o", tmp_path / "out").stderr

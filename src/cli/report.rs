@@ -142,7 +142,7 @@ fn write_all(
         reported.iter().filter(|(_, entry)| entry.outcome.is_ok()).map(|(path, _)| path.clone()).collect();
     entries.extend(reported.into_iter().map(|(_, entry)| entry));
     if entries.len() > 1 && !written.is_empty() {
-        // A recording may itself be called "index".
+        // A recording may itself be called "index", and the user may have such a page.
         let places = (1..).map(|n| {
             output.unwrap_or(common).join(if n == 1 {
                 "index.html".into()
@@ -150,7 +150,9 @@ fn write_all(
                 format!("index-{n}.html")
             })
         });
-        let path = { places }.find(|path| !written.contains(path)).unwrap_or_default();
+        let path = { places }
+            .find(|path| !written.contains(path) && !index::is_other_page(path))
+            .unwrap_or_default();
         match write_whole(&path, index::page(&entries).html().as_bytes()) {
             Ok(()) => written.push(path),
             Err(error) => errors.push(error),

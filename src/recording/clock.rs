@@ -1,5 +1,7 @@
 //! The rate and the gaps that time stamps show.
 
+use crate::text::rounded;
+
 /// Time stamps are rounded, often to more than a sample, so a step is a gap only if it exceeds
 /// the usual largest step by half a sample or more.
 #[derive(Default)]
@@ -8,6 +10,10 @@ pub struct Clock {
     stated_step: Option<f64>,
     /// The most significant digits and the most decimals of stamps that were written as text.
     digits: Option<(i32, i32)>,
+    /// The decimals of the latest such stamp.
+    decimals: Option<i32>,
+    /// Some stamp cannot have been held in an `f32`.
+    is_double: bool,
     /// The first stamps, from which the usual step is learned.
     early: Vec<f64>,
     gap_over: f64,
@@ -21,16 +27,19 @@ pub struct Clock {
     mean_step: f64,
     other_rate: Option<f64>,
     /// Rows may share a stamp, so the rate is measured between changes of it. These are the steps
-    /// and the time up to the first change, and the steps since the latest.
+    /// and the time up to the first change, the steps just before gaps, and those since the latest change.
     lead_in: (u64, f64),
+    before_gaps: u64,
     repeats: u64,
 }
 
 pub struct Timing {
     /// Samples in a unit of the stamps.
     pub rate: f64,
+    /// How far the rounding of the stamps may have moved it, as a share.
+    doubt: f64,
     /// A higher rate that gives the same stamps if samples were dropped at even intervals.
-    pub other_rate: Option<f64>,
+    other_rate: Option<f64>,
     /// The first row and the first sample of each run of rows without a gap.
     pub runs: Vec<(u64, u64)>,
     pub rows: u64,
@@ -40,6 +49,23 @@ impl Timing {
     /// The rows and the gaps together.
     pub fn samples(&self) -> u64 {
         self.runs.last().map_or(0, |&(row, sample)| sample + self.rows - row)
+    }
+
+    /// `unit_s` is the stamps' unit in seconds.
+    pub fn rate_warning(&self, unit_s: f64) -> Option<String> {
+        const HARMLESS_DOUBT: f64 = 0.002;
+        let taken = rounded(self.rate / unit_s);
+        match self.other_rate.map(|rate| rounded(rate / unit_s)) {
+            Some(other) => Some(format!(
+                "its times fit {taken} Hz, which is taken, as well as {other} Hz with dropped samples; say which with --fs"
+            )),
+            None => (self.doubt > HARMLESS_DOUBT).then(|| {
+                format!(
+                    "its times give {taken} Hz only to within {:.1} %; give the exact rate with --fs",
+                    100.0 * self.doubt
+                )
+            }),
+        }
     }
 
     pub fn gap_warning(&self) -> Option<String> {
@@ -60,10 +86,13 @@ impl Clock {
     pub fn note_digits(&mut self, significant: i32, decimals: i32) {
         let most = self.digits.unwrap_or((significant, decimals));
         self.digits = Some((most.0.max(significant), most.1.max(decimals)));
+        self.decimals = Some(decimals);
     }
 
     /// False if time runs backwards.
     pub fn tick(&mut self, stamp: f64) -> bool {
+        let slack = self.decimals.map_or(0.0, |decimals| 0.501 * 10f64.powi(-decimals));
+        self.is_double |= (stamp - f64::from(stamp as f32)).abs() > slack + 1e-15 * stamp.abs();
         if self.rows == 0 && self.early.len() < LEARNED_ROWS {
             let forwards = self.early.last().is_none_or(|&last| stamp >= last);
             self.early.push(stamp);
@@ -89,10 +118,10 @@ impl Clock {
             |step: &f64| *step > 0.75 * median && ((step / median).round() - step / median).abs() < 0.25;
         // Frequent steps of two or more are dropped samples, unless rounding explains them.
         if usual_largest > 1.5 * median && steps.iter().all(is_whole) {
-            let is_step = |step: f64| (step / median - 1.0).abs() < 0.01;
-            let may_be_rounding = self.digits.is_none_or(|digits| is_step(10f64.powi(-digits.1)))
-                && !self.stated_step.is_some_and(is_step)
-                && has_even_double_steps(&steps, median);
+            let is_stated =
+                |step: f64| self.stated_step.is_some_and(|stated| (stated / step - 1.0).abs() < 0.005);
+            let is_last_digit = (median.log10() - median.log10().round()).abs() < 0.005;
+            let may_be_rounding = is_last_digit && !is_stated(median) && follow_a_line(&steps, median);
             if may_be_rounding {
                 self.other_rate = Some(1.0 / median);
             } else {
@@ -106,23 +135,28 @@ impl Clock {
         early[1..].iter().for_each(|&stamp| self.step(stamp));
     }
 
-    /// Stamps with a fixed number of significant digits get coarser as they grow. This is the largest
-    /// step that their rounding gives near a stamp, or 0 where they are as fine as ever.
+    /// Stamps with a fixed number of significant digits or bits get coarser as they grow. This is the
+    /// largest step that their rounding gives near a stamp, or 0 where they are as fine as ever.
     fn coarsened_step(&self, stamp: f64) -> f64 {
-        let Some((significant, decimals)) = self.digits else { return 0.0 };
-        let last_digit = stamp.abs().max(self.last.abs()).log10().floor() + 1.0 - f64::from(significant);
-        let unit = 10f64.powf(last_digit);
-        if last_digit > -f64::from(decimals) {
-            ((self.mean_step / unit + 1e-6).floor() + 1.0) * unit
-        } else {
-            0.0
-        }
+        let size = stamp.abs().max(self.last.abs());
+        let of_digits = self.digits.map_or(0.0, |(significant, decimals)| {
+            let last_digit = size.log10().floor() + 1.0 - f64::from(significant);
+            if last_digit > -f64::from(decimals) { 10f64.powf(last_digit) } else { 0.0 }
+        });
+        // Stamps that have been even so far only happen to lie near the values of an `f32`.
+        let is_single = !self.is_double && self.rounding > 0.05 * self.mean_step;
+        let of_bits = if is_single { size.log2().floor().exp2() * f64::from(f32::EPSILON) } else { 0.0 };
+        let unit = of_digits.max(of_bits);
+        // An `f32` is rounded again when it is printed.
+        let printing = if is_single { of_bits / 2.0 } else { 0.0 };
+        if unit > 0.0 { ((self.mean_step / unit + 1e-6).floor() + 1.0) * unit + printing } else { 0.0 }
     }
 
     fn step(&mut self, stamp: f64) {
         let step = stamp - self.last;
         if step > self.gap_over && step > self.coarsened_step(stamp) + 0.5 * self.mean_step {
             self.gaps.push((self.rows, self.last, stamp));
+            self.before_gaps += self.repeats;
         } else {
             self.rounding = self.rounding.max((step - self.mean_step).abs());
             if step > 0.0 && self.repeats > 0 && self.last == self.first {
@@ -136,9 +170,13 @@ impl Clock {
     /// `unit_s` is the stamps' unit in seconds, for recognising a round rate. `None` if time stands still.
     pub fn finish(mut self, unit_s: f64) -> Option<Timing> {
         self.learn();
-        let steps = self.rows.checked_sub(1 + self.gaps.len() as u64 + self.lead_in.0 + self.repeats)? as f64;
-        let span =
-            self.last - self.first - self.lead_in.1 - self.gaps.iter().map(|gap| gap.2 - gap.1).sum::<f64>();
+        // Where the stamps grow coarser, their changes lie at other places in the last digit at the two ends.
+        let (untimed_steps, untimed) = match self.lead_in.0 > 0 && self.rounding < self.gap_over {
+            true => (self.lead_in.0 + self.before_gaps + self.repeats, self.lead_in.1),
+            false => (0, 0.0),
+        };
+        let steps = self.rows.checked_sub(1 + self.gaps.len() as u64 + untimed_steps)? as f64;
+        let span = self.last - self.first - untimed - self.gaps.iter().map(|gap| gap.2 - gap.1).sum::<f64>();
         let measured = Some(steps / span).filter(|rate| rate.is_normal())?;
         // A whole number of hertz is taken where the rounding of the stamps allows it.
         let whole = (measured / unit_s).round() * unit_s;
@@ -150,20 +188,23 @@ impl Clock {
             let sample = ((after - self.first) * rate).round().min(1e15) as u64;
             runs.push((row, sample.max(last_sample + row - last_row)));
         }
-        Some(Timing { rate, other_rate: self.other_rate, runs, rows: self.rows })
+        Some(Timing { rate, doubt, other_rate: self.other_rate, runs, rows: self.rows })
     }
 }
 
-/// Whether the steps of twice `usual` come at even intervals, as rounding puts them. A gap restarts the count.
-fn has_even_double_steps(steps: &[f64], usual: f64) -> bool {
-    let stretches = steps.split(|&step| step > 2.5 * usual);
-    let intervals = stretches.flat_map(|steps| {
-        let mut between: Vec<usize> =
-            steps.split(|&step| step > 1.5 * usual).skip(1).map(<[f64]>::len).collect();
-        between.pop();
-        between
-    });
-    intervals.clone().min().zip(intervals.max()).is_some_and(|(least, most)| most - least <= 1)
+/// Whether, between gaps, the stamps keep as near to a line as rounding to `unit` leaves them.
+fn follow_a_line(steps: &[f64], unit: f64) -> bool {
+    steps.split(|&step| step > 2.5 * unit).filter(|steps| steps.len() > 2).all(|steps| {
+        let stamps = steps.iter().scan(0.0, |stamp, step| {
+            *stamp += step / unit;
+            Some(*stamp)
+        });
+        let (stamps, middle) = (stamps.collect::<Vec<f64>>(), (steps.len() - 1) as f64 / 2.0);
+        let points = || stamps.iter().enumerate().map(|(row, stamp)| (row as f64 - middle, stamp));
+        let slope = points().map(|(x, y)| x * y).sum::<f64>() / points().map(|(x, _)| x * x).sum::<f64>();
+        let residuals = || points().map(|(x, y)| y - slope * x);
+        residuals().fold(f64::MIN, f64::max) - residuals().fold(f64::MAX, f64::min) < 1.35
+    })
 }
 
 #[cfg(test)]
@@ -188,6 +229,9 @@ mod tests {
     fn a_stamp_for_each_packet_gives_the_exact_rate() {
         let found = timing((7..9995).map(|n| f64::from(n / 20 * 20) / 1e3));
         assert_eq!((found.rate, found.runs.len()), (1000.0, 1));
+        let kept = (0..20_000).filter(|n| ![300, 500, 501].contains(&(n / 20)));
+        let found = timing(kept.map(|n| f64::from(n / 20 * 20) / 1e3));
+        assert_eq!((found.rate, found.samples() - found.rows), (1000.0, 60));
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! The index page of a batch, with the doubtful recordings first.
 
+use std::path::Path;
+
 use super::{Page, Section};
 use crate::error::Error;
 use crate::pipeline::summary::Summary;
@@ -7,6 +9,8 @@ use crate::results::Provenance;
 use crate::studies::Listing;
 use crate::studies::ischemia::IschemiaSummary;
 use crate::text::{duration, rounded};
+
+const TITLE: &str = "Recordings";
 
 pub struct Entry {
     pub name: String,
@@ -79,7 +83,7 @@ pub fn page(entries: &[Entry]) -> Page {
     let links;
     (links, listing.rows) = rows.into_iter().map(|(_, link, cells)| (link, cells)).unzip();
     Page {
-        title: "Recordings".into(),
+        title: TITLE.into(),
         findings: vec![match failed {
             0 => format!("Of {} results, {warned} have warnings.", entries.len()),
             _ => format!("Of {} recordings, {failed} failed and {warned} have warnings.", entries.len()),
@@ -87,4 +91,10 @@ pub fn page(entries: &[Entry]) -> Page {
         sections: vec![Section { links, ..Section::new("Reports", []).with_listings([listing]) }],
         ..Page::default()
     }
+}
+
+/// Whether a file is there, and is no index page of ours.
+pub fn is_other_page(path: &Path) -> bool {
+    let title = format!("<title>{TITLE} · hfecg</title>");
+    path.exists() && !std::fs::read_to_string(path).is_ok_and(|page| page.contains(&title))
 }

@@ -78,7 +78,7 @@ pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> R
         series.retain(|group| leads::is_ecg(&group.name()));
     }
     if let [only] = &series[..] {
-        return nwb::read(bytes, only);
+        return nwb::read(bytes, only, options.rate_hz);
     }
     if candidates.iter().any(|dataset| leads::known(&base_name(dataset)).is_some()) {
         let per_lead: Vec<Dataset> =
@@ -160,7 +160,7 @@ fn named(bytes: &Arc<ByteFile>, file: &File, name: &str, options: &ReadOptions) 
         [data] if data.name() == "/Data" && file.link_exists("Info") => {
             signalplant(bytes, file, data.clone())
         }
-        [data] if let Some(series) = nwb::series_of(file, data) => nwb::read(bytes, &series),
+        [data] if let Some(series) = nwb::series_of(file, data) => nwb::read(bytes, &series, options.rate_hz),
         _ => described_by_attributes(bytes, datasets, options),
     }
 }

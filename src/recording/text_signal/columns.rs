@@ -8,6 +8,8 @@ pub enum Role {
     Signal,
     /// Time, with the seconds in its unit where the file gives one.
     Time(Option<f64>),
+    /// Values that rise as time does, under a heading that does not say so.
+    Ramp,
     /// The number of the sample.
     Counter,
     /// A label, or an empty column.
@@ -62,14 +64,15 @@ impl Column {
             (name, own_unit) = (before.trim(), after);
         }
         let unit = if own_unit.is_empty() { unit.trim_matches(['[', ']', '(', ')']) } else { own_unit };
+        // LabChart labels its rows, as in "UnitName=", above the time column.
+        let unit = if unit.ends_with('=') { "" } else { unit };
         let lower = name.to_lowercase();
         let is_clock = values.iter().any(|cell| cell.contains(':') && is_value(cell));
         let time_unit = if is_clock { Some(1.0) } else { seconds_in(unit).or(seconds_in(name)) };
         let numbers: Vec<f64> = values.iter().filter_map(|cell| cells::number(cell)).collect();
         // Whatever its heading, a column shows what it is by its values, unless it is said to be a lead.
-        let may_be_an_axis = numbers.len() >= 100
-            && units::microvolts(unit).is_none()
-            && (lower == "x" || !leads::is_ecg(name));
+        let may_be_an_axis =
+            numbers.len() >= 100 && unit.is_empty() && (lower == "x" || !leads::is_ecg(name));
         let role = if time_unit.is_some() || lower == "t" || lower.contains("time") || lower == "zeit" {
             Role::Time(time_unit)
         } else if 2 * numbers.len() < values.len()
@@ -81,7 +84,7 @@ impl Column {
         {
             if counts_up(&numbers) { Role::Counter } else { Role::Other }
         } else if may_be_an_axis && is_ramp(&numbers) {
-            Role::Time(None)
+            Role::Ramp
         } else {
             Role::Signal
         };

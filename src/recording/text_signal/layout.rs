@@ -175,13 +175,16 @@ fn numbers_the_columns(row: &[Cow<str>]) -> bool {
 /// The row of headings and the row of units, from the rows above the samples, the nearest first.
 fn headings_and_units<'a>(above: &[&'a Cells<'a>], width: usize) -> [Option<&'a Cells<'a>>; 2] {
     // Rows of ranges or of types may lie under them.
-    let is_telling = |row: &&Cells| is_unit_row(row) || row.iter().any(|cell| leads::is_ecg(cell));
-    let skipped = above
-        .iter()
-        .copied()
-        .take_while(|row| width > 2 && row.len() == width)
-        .position(|row| is_telling(&row));
-    let mut rows = above[skipped.unwrap_or(0)..].iter().copied().peekable();
+    let is_telling = |row: &Cells| is_unit_row(row) || row.iter().any(|cell| leads::is_ecg(cell));
+    let is_remark = |row: &Cells| {
+        let is_alike = |cell: &Cow<str>| {
+            *cell == row[1] || cell.starts_with(|c: char| c.is_ascii_digit()) && cell.contains(' ')
+        };
+        width > 2 && row.len() == width && !is_telling(row) && row[1..].iter().all(is_alike)
+    };
+    let remarks = above.iter().take_while(|row| is_remark(row)).count();
+    let has_more = above.get(remarks).is_some_and(|row| row.len() == width && is_telling(row));
+    let mut rows = above[if has_more { remarks } else { 0 }..].iter().copied().peekable();
     let units = rows.next_if(|row| is_unit_row(row));
     [rows.next(), units]
 }

@@ -14,7 +14,7 @@ use super::sheet::{TextFile, cells};
 use super::{Channel, ReadOptions, Reader, Row, Source, limits};
 use crate::error::{Error, Result};
 use crate::text::rounded;
-use columns::Role;
+use columns::{Column, Role};
 use layout::Layout;
 
 const INDEXED_ROWS: u64 = 4096;
@@ -39,10 +39,24 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
         scan::scan(&text, &layout, options.rate_hz, &mut warnings)?;
     let mut reader = TextReader { text, layout, signals, index, rows, runs: vec![(0, 0)] };
     let (mut rate_hz, mut samples) = (None, rows);
-    if let Some((role, timing)) = axis {
-        if let Role::Time(unit_s) = role {
-            rate_hz = stated_rate_hz(path, &timing, unit_s, options, &mut warnings)?;
-        }
+    if let Some((column, timing)) =
+        axis.filter(|(column, timing)| is_believed(&reader.layout.columns[*column], timing, options))
+    {
+        let Column { name, role, .. } = &reader.layout.columns[column];
+        rate_hz = match *role {
+            Role::Time(unit_s) => stated_rate_hz(path, &timing, unit_s, options)?,
+            Role::Ramp if options.rate_hz.is_none() => {
+                let name = if name.is_empty() { format!("{}", column + 1) } else { name.clone() };
+                warnings.push(format!("column {name} rises steadily, and is taken for the time in seconds"));
+                Some(timing.rate)
+            }
+            _ => None,
+        };
+        warnings.extend(
+            rate_hz
+                .filter(|_| options.rate_hz.is_none())
+                .and_then(|hz| timing.rate_warning(timing.rate / hz)),
+        );
         warnings.extend(timing.gap_warning());
         (samples, reader.runs) = (timing.samples(), timing.runs);
     }
@@ -56,27 +70,26 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     Ok(Source { format: "text", channels, reader: Box::new(reader), events: Vec::new(), warnings, files })
 }
 
+/// A column that only looks like time counts where it gives a possible rate, or the user's in s or ms.
+fn is_believed(column: &Column, timing: &Timing, options: &ReadOptions) -> bool {
+    let is_users =
+        |rate_hz: f64| [1.0, 1e3].iter().any(|factor| (timing.rate * factor / rate_hz - 1.0).abs() < 0.02);
+    column.role != Role::Ramp || options.rate_hz.map_or(limits::RATE_HZ.contains(&timing.rate), is_users)
+}
+
 fn stated_rate_hz(
     path: &Path,
     timing: &Timing,
     unit_s: Option<f64>,
     options: &ReadOptions,
-    warnings: &mut Vec<String>,
 ) -> Result<Option<f64>> {
     // Without a unit, only seconds are believed: no other unit gives an ECG's rate from steps this small.
-    let Some(unit_s) = unit_s.or(limits::RATE_HZ.contains(&timing.rate).then_some(1.0)) else {
-        let problem = format_args!("its time column has steps of {:.6} and no unit", 1.0 / timing.rate);
-        let refusal = Error::file(path, problem, "head it `time (ms)` or `time (s)`, or give --fs HZ");
-        return if options.rate_hz.is_some() { Ok(None) } else { Err(refusal) };
-    };
-    if let (Some(other), None) = (timing.other_rate, options.rate_hz) {
-        warnings.push(format!(
-            "its times fit {} Hz, which is taken, as well as {} Hz with dropped samples; say which with --fs",
-            rounded(timing.rate / unit_s),
-            rounded(other / unit_s)
-        ));
+    let unit_s = unit_s.or(limits::RATE_HZ.contains(&timing.rate).then_some(1.0));
+    if unit_s.is_none() && options.rate_hz.is_none() {
+        let problem = format_args!("its time column has steps of {} and no unit", rounded(1.0 / timing.rate));
+        return Err(Error::file(path, problem, "head it `time (ms)` or `time (s)`, or give --fs HZ"));
     }
-    Ok(Some(timing.rate / unit_s))
+    Ok(unit_s.map(|unit_s| timing.rate / unit_s))
 }
 
 impl TextReader {

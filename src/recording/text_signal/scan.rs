@@ -16,52 +16,62 @@ pub struct Scanned {
     /// The byte position of every `INDEXED_ROWS`-th row.
     pub index: Vec<u64>,
     pub rows: u64,
-    pub axis: Option<(Role, Timing)>,
+    /// The column that places the rows in time, and what it shows.
+    pub axis: Option<(usize, Timing)>,
 }
 
-/// The time column, or failing that a sample counter.
+/// The time column, or failing that what stands in for it.
 struct Axis {
     column: usize,
     role: Role,
     clock: Clock,
-    /// Midnights passed by a time of day, and the latest such time.
-    days: f64,
-    time_of_day_s: f64,
+    /// What the latest cell said, and what is added to it for the times that the column has started again.
+    latest: f64,
+    carried: f64,
 }
 
 impl Axis {
     fn of(layout: &Layout, rate_hz: Option<f64>) -> Option<Self> {
-        let find =
-            |is_wanted: fn(Role) -> bool| layout.columns.iter().position(|column| is_wanted(column.role));
-        let column =
-            find(|role| matches!(role, Role::Time(_))).or_else(|| find(|role| role == Role::Counter))?;
-        let role = layout.columns[column].role;
-        let step = match role {
-            Role::Time(unit_s) => rate_hz.map(|rate_hz| 1.0 / (rate_hz * unit_s.unwrap_or(1.0))),
-            _ => Some(1.0),
+        let rank = |role: Role| match role {
+            Role::Time(_) => Some(0),
+            Role::Ramp => Some(1),
+            Role::Counter => Some(2),
+            Role::Signal | Role::Other => None,
         };
-        Some(Self { column, role, clock: Clock::new(step), days: 0.0, time_of_day_s: 0.0 })
+        let ranked =
+            layout.columns.iter().enumerate().filter_map(|(index, column)| Some((rank(column.role)?, index)));
+        let column = ranked.min()?.1;
+        let role = layout.columns[column].role;
+        let step =
+            if role == Role::Counter { Some(1.0) } else { rate_hz.map(|hz| 1.0 / (hz * unit_s(role))) };
+        Some(Self { column, role, clock: Clock::new(step), latest: f64::MIN, carried: 0.0 })
     }
 
     /// What is wrong with a row's cell, if anything.
     fn tick(&mut self, cell: &str) -> Option<&'static str> {
-        let Some(mut stamp) = cells::clock_seconds(cell).filter(|stamp| stamp.is_finite()) else {
+        let Some(stamp) = cells::clock_seconds(cell).filter(|stamp| stamp.is_finite()) else {
             return Some("has no time");
         };
-        let (mut significant, decimals) = cells::digits(cell);
-        if cell.contains(':') {
-            self.days += f64::from(stamp < self.time_of_day_s - DAY_S / 2.0 && self.time_of_day_s < DAY_S);
-            (self.time_of_day_s, significant) = (stamp, i32::MAX);
-            stamp += self.days * DAY_S;
+        let (significant, decimals) = cells::digits(cell);
+        let is_time_of_day = cell.contains(':');
+        if is_time_of_day && stamp < self.latest - DAY_S / 2.0 && self.latest < DAY_S {
+            self.carried += DAY_S;
+        } else if self.role == Role::Counter && stamp < self.latest {
+            self.carried += self.latest + 1.0 - stamp;
         }
-        self.clock.note_digits(significant, decimals);
-        (!self.clock.tick(stamp)).then_some("goes back in time")
+        self.latest = stamp;
+        self.clock
+            .note_digits(if is_time_of_day || self.carried > 0.0 { i32::MAX } else { significant }, decimals);
+        (!self.clock.tick(stamp + self.carried)).then_some("goes back in time")
     }
 
-    fn finish(self) -> Option<(Role, Timing)> {
-        let unit_s = if let Role::Time(Some(unit_s)) = self.role { unit_s } else { 1.0 };
-        Some((self.role, self.clock.finish(unit_s)?))
+    fn finish(self) -> Option<(usize, Timing)> {
+        Some((self.column, self.clock.finish(unit_s(self.role))?))
     }
+}
+
+fn unit_s(role: Role) -> f64 {
+    if let Role::Time(Some(unit_s)) = role { unit_s } else { 1.0 }
 }
 
 /// A column that is taken for a signal. One that holds words and no number is a column of labels.
@@ -121,8 +131,8 @@ pub fn scan(
             }
         }
         if let Some(problem) = axis.as_mut().and_then(|axis| axis.tick(&cells[axis.column])) {
-            // A counter may start again, as a recorder's short ones do; then it says nothing of gaps.
-            if axis.take().is_some_and(|axis| axis.role != Role::Counter) {
+            // A column that only looked like time turns out to be something else.
+            if axis.take().is_some_and(|axis| matches!(axis.role, Role::Time(_))) {
                 return refuse(line_number, problem);
             }
         }
