@@ -83,13 +83,14 @@ class Bench:
         print("Peak MB: " + ", ".join(f"{name} {own.peak_mb:.0f}" for name, own in runs.items()))
 
     def threads(self) -> None:
-        one = self.hfecg(self.workload, "--threads", 1)
-        # Cores that share a cache, a memory bus or a host do not give twice the work. This shows what they give.
-        other = [self.folder / "other" if word == self.folder / "out" else word for word in one]
-        pair = ["sh", "-c", f"{shlex.join(map(str, one))} & {shlex.join(map(str, other))} && wait $!"]
-        runs = in_turn(4 * self.rounds, repeats=1, one=one, two=self.hfecg(self.workload, "--threads", 2), pair=pair)
-        ratio("One thread over two", runs["one"], runs["two"])
-        ratio("One thread over half of two such processes at once", runs["one"], Run(runs["pair"].seconds / 2, 0))
+        for length, path in (("30 minutes", self.workload), ("Two hours", self.synthetic(7200))):
+            one = self.hfecg(path, "--threads", 1)
+            # Cores that share a cache, a memory bus or a host do not give twice the work. This shows what they give.
+            other = [self.folder / "other" if word == self.folder / "out" else word for word in one]
+            pair = ["sh", "-c", f"{shlex.join(map(str, one))} & {shlex.join(map(str, other))} && wait $!"]
+            runs = in_turn(4 * self.rounds, repeats=1, one=one, two=self.hfecg(path, "--threads", 2), pair=pair)
+            ratio(f"{length}, one thread over two", runs["one"], runs["two"])
+            ratio(f"{length}, over half of two such processes at once", runs["one"], Run(runs["pair"].seconds / 2, 0))
 
     def gzip(self) -> None:
         with h5py.File(self.workload) as plain, h5py.File(path := self.folder / "gzip.h5", "w") as packed:
