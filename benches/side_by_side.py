@@ -45,7 +45,7 @@ def run(command: Command) -> Run:
     return Run(time.perf_counter() - began, usage.ru_maxrss / 1e3)
 
 
-def in_turn(rounds: int, repeats: int = 5, **commands: Command) -> dict[str, Run]:
+def in_turn(rounds: int, repeats: int = 5, /, **commands: Command) -> dict[str, Run]:
     """Medians. In each round, a command that takes under 2 s runs `repeats` times."""
     runs: dict[str, list[Run]] = {name: [] for name in commands}
     for _ in range(rounds):
@@ -88,7 +88,7 @@ class Bench:
             # Cores that share a cache, a memory bus or a host do not give twice the work. This shows what they give.
             other = [self.folder / "other" if word == self.folder / "out" else word for word in one]
             pair = ["sh", "-c", f"{shlex.join(map(str, one))} & {shlex.join(map(str, other))} && wait $!"]
-            runs = in_turn(4 * self.rounds, repeats=1, one=one, two=self.hfecg(path, "--threads", 2), pair=pair)
+            runs = in_turn(4 * self.rounds, 1, one=one, two=self.hfecg(path, "--threads", 2), pair=pair)
             ratio(f"{length}, one thread over two", runs["one"], runs["two"])
             ratio(f"{length}, over half of two such processes at once", runs["one"], Run(runs["pair"].seconds / 2, 0))
 
