@@ -17,8 +17,6 @@ use crate::pipeline::envelopes::Envelopes;
 use crate::recording::{Recording, hdf5_access as access, native};
 use crate::results::staging::{self, Staged};
 
-const KIND: &str = "envelopes";
-
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Layout {
     /// /envelopes/BAND of shape (leads, samples), in float16
@@ -77,9 +75,9 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
     let envelopes = Envelopes::new(&recording, span_s, arguments.rate, context)?;
 
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
-    arguments
-        .replace
-        .check_hdf5(&arguments.output, |attribute| attribute("kind").is_some_and(|kind| kind == KIND))?;
+    arguments.replace.check_hdf5(&arguments.output, |attribute| {
+        attribute("kind").is_some_and(|kind| kind == native::ENVELOPES_KIND)
+    })?;
     let staged = Staged::new(&arguments.output)?;
     let file = access::create(staged.path()).map_err(|error| staged.error(error))?;
     let create = if arguments.layout == Layout::Native { create_native } else { create_signalplant };
@@ -106,7 +104,7 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         recording.warnings.iter().cloned().chain(refusals).chain(engine.warning()).collect();
     warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let reading = serde_json::json!({ "path": identity::real_path(&recording.path), "options": options });
-    let about = Request::new(KIND, "", reading, &settings).provenance(
+    let about = Request::new(native::ENVELOPES_KIND, "", reading, &settings).provenance(
         recording.format,
         stamps,
         &engine,

@@ -7,6 +7,7 @@ use super::output::print_lines;
 use crate::batch::progress::say;
 use crate::error::{Error, Result};
 use crate::recording::leads::{INVERTED_AVR, spelling};
+use crate::recording::native::ENVELOPES_KIND;
 use crate::results::csv::CsvWriter;
 use crate::results::{Record, ResultReader, Table};
 use crate::text::list;
@@ -37,7 +38,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     arguments.span.check()?;
     let result = ResultReader::open(&arguments.result)?;
-    if result.about.kind == "envelopes" {
+    if result.about.kind == ENVELOPES_KIND {
         return Err(Error::file(&result.path, "it holds no tables", "read it with h5py, MATLAB or R"));
     }
     let Some(name) = &arguments.table else { return print_lines(result.table_names()) };

@@ -1,17 +1,18 @@
 //! Means, spreads and quantiles. With too few values they are NaN.
 
+use super::vector::ordered_bits;
+
 /// The value at a fraction of the way through the sorted values; reorders them.
 pub fn quantile(values: &mut [f32], fraction: f32) -> f32 {
     match values.len() {
         0 => f32::NAN,
         count => {
-            // As integers of the same order, they compare in one instruction. The mapping undoes itself.
-            let key = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
+            // As integers of the same order, they compare in one instruction.
             let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
-            keys.iter_mut().for_each(|bits| *bits = key(*bits));
+            keys.iter_mut().for_each(|bits| *bits = ordered_bits(*bits));
             let found = *keys.select_nth_unstable(((count - 1) as f32 * fraction).round() as usize).1;
-            keys.iter_mut().for_each(|bits| *bits = key(*bits));
-            f32::from_bits(key(found) as u32)
+            keys.iter_mut().for_each(|bits| *bits = ordered_bits(*bits));
+            f32::from_bits(ordered_bits(found) as u32)
         }
     }
 }

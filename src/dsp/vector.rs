@@ -159,14 +159,17 @@ pub fn prefetch(values: &[i32]) {
     let _ = values;
 }
 
+/// From a float's bits to an integer of the same order, and back again.
+#[inline(always)]
+pub fn ordered_bits(bits: i32) -> i32 {
+    bits ^ ((bits >> 31) & i32::MAX)
+}
+
 /// The index of the largest of `sign × values`, the first if there are several; 0 if there is none.
 #[multiversion(targets = "simd")]
 pub fn arg_extreme(values: &[f32], sign: f32) -> usize {
-    // Floats are compared as integers of the same order, whose maximum vectorises.
-    let key = |value: f32| {
-        let bits = (value * sign).to_bits() as i32;
-        bits ^ ((bits >> 31) & i32::MAX)
-    };
+    // The maximum of integers vectorises.
+    let key = |value: f32| ordered_bits((value * sign).to_bits() as i32);
     let top = values.iter().fold(i32::MIN, |top, &value| top.max(key(value)));
     let first = |(index, &value): (usize, &f32)| if key(value) == top { index as u32 } else { u32::MAX };
     values.iter().enumerate().map(first).min().unwrap_or(0) as usize

@@ -118,10 +118,9 @@ impl Clock {
             |step: &f64| *step > 0.75 * median && ((step / median).round() - step / median).abs() < 0.25;
         // Frequent steps of two or more are dropped samples, unless rounding explains them.
         if usual_largest > 1.5 * median && steps.iter().all(is_whole) {
-            let is_stated =
-                |step: f64| self.stated_step.is_some_and(|stated| (stated / step - 1.0).abs() < 0.005);
+            let is_stated = self.stated_step.is_some_and(|stated| (stated / median - 1.0).abs() < 0.005);
             let is_last_digit = (median.log10() - median.log10().round()).abs() < 0.005;
-            let may_be_rounding = is_last_digit && !is_stated(median) && follow_a_line(&steps, median);
+            let may_be_rounding = is_last_digit && !is_stated && follow_a_line(&steps, median);
             if may_be_rounding {
                 self.other_rate = Some(1.0 / median);
             } else {
@@ -148,7 +147,7 @@ impl Clock {
         let of_bits = if is_single { size.log2().floor().exp2() * f64::from(f32::EPSILON) } else { 0.0 };
         let unit = of_digits.max(of_bits);
         // An `f32` is rounded again when it is printed.
-        let printing = if is_single { of_bits / 2.0 } else { 0.0 };
+        let printing = of_bits / 2.0;
         if unit > 0.0 { ((self.mean_step / unit + 1e-6).floor() + 1.0) * unit + printing } else { 0.0 }
     }
 

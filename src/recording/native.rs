@@ -10,6 +10,9 @@ use super::hdf5::access;
 /// The root attribute that every file of results has, and no recording.
 pub const RESULT_MARK: &str = "hfecg_format_version";
 
+/// The `kind` of a result that holds continuous envelopes, and no tables.
+pub const ENVELOPES_KIND: &str = "envelopes";
+
 /// What the attributes of `/ecg` say.
 pub struct Description {
     pub rate_hz: f64,

@@ -12,7 +12,7 @@ use super::recorders::{opensignals, signalplant};
 use crate::error::{Error, Result};
 use crate::recording::clock::Timing;
 use crate::recording::file::ByteFile;
-use crate::recording::{Channel, Event, ReadOptions, leads, limits};
+use crate::recording::{Channel, Event, ReadOptions, leads, limits, native};
 use crate::text::list;
 
 /// The signals of a file, and where each is: its matrix and its index there.
@@ -50,8 +50,8 @@ impl Found {
 
 pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> Result<Found> {
     let path = &bytes.path;
-    if file.attr(crate::recording::native::RESULT_MARK).is_ok() && !file.link_exists("Data") {
-        let is_envelopes = string(file, "kind").is_some_and(|kind| kind == "envelopes");
+    if file.attr(native::RESULT_MARK).is_ok() && !file.link_exists("Data") {
+        let is_envelopes = string(file, "kind").is_some_and(|kind| kind == native::ENVELOPES_KIND);
         let cure =
             if is_envelopes { "read it with h5py, MATLAB or R" } else { "read it with `hfecg export`" };
         return Err(Error::file(path, "this is a result, not a recording", cure));
@@ -258,7 +258,7 @@ fn described_by_attributes(
             channel.zero = own(&zeros).or(own(&offsets).map(|offset| -offset / channel.gain)).unwrap_or(0.0);
         }
         if let Ok(file) = dataset.file() {
-            found.events = crate::recording::native::read_events(&file);
+            found.events = native::read_events(&file);
         }
     }
     Ok(found)

@@ -93,6 +93,7 @@ fn stated_rate_hz(
 }
 
 impl TextReader {
+    /// It skips the gaps itself: through `WithGaps`, each run would be parsed from the indexed row before it.
     fn read_piece(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
         let end = start + rows[0].len() as u64;
         rows.iter_mut().for_each(|row| row.put_missing(0, row.len()));
