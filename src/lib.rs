@@ -16,6 +16,7 @@ mod compute;
 mod dsp;
 mod error;
 mod measures;
+mod parallel;
 mod pipeline;
 mod recording;
 mod report;

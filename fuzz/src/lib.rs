@@ -3,6 +3,8 @@
 
 #[path = "../../src/error.rs"]
 mod error;
+#[path = "../../src/parallel/mod.rs"]
+mod parallel;
 #[path = "../../src/recording/mod.rs"]
 pub mod recording;
 #[path = "../../src/text.rs"]

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::measures::slopes::{MeasuredBeat, SlopeMeter};
 use crate::signal::Block;
 use crate::signal::damage::Span;
-use crate::waves::{BlockWaves, Delineated, QrsLimits, Template};
+use crate::waves::{BlockWaves, Continuity, Delineated, Template};
 
 /// The part of a beat, in ms from R, that is kept as an example.
 pub const EXAMPLE_MS: Range<f64> = -120.0..160.0;
@@ -47,7 +47,7 @@ pub struct Stepper<'a> {
     pipeline: &'a Pipeline<'a>,
     tracker: Tracker,
     bands: BandStage<'a>,
-    qrs_limits: QrsLimits,
+    continuity: Continuity,
     slopes: SlopeMeter,
     measured_views: Vec<usize>,
     beats_so_far: usize,
@@ -61,7 +61,7 @@ impl<'a> Stepper<'a> {
             pipeline,
             tracker: Tracker::new(settings, pipeline.leads.recorded),
             bands: BandStage::new(pipeline, running_from_s),
-            qrs_limits: QrsLimits::new(),
+            continuity: Continuity::default(),
             slopes: SlopeMeter::new(settings, pipeline.recording.rate_hz),
             measured_views: pipeline.delineator.views.measured(),
             beats_so_far: 0,
@@ -79,7 +79,8 @@ impl<'a> Stepper<'a> {
         }
         let families = self.tracker.templates();
         let waves = pipeline.timed(Stage::Waves, || {
-            pipeline.delineator.delineate(block, &beats, &families, &mut self.qrs_limits)
+            let groups = self.continuity.group(&beats, &families, &block.spikes_s);
+            pipeline.delineator.delineate(block, &beats, groups)
         });
         let measures = pipeline.timed(Stage::Slopes, || {
             self.slopes.measure_block(block, &beats, &waves, &self.measured_views, first_beat)

@@ -83,7 +83,20 @@ pub struct Group {
 }
 
 /// Each family's latest QRS limits over all leads, which one block hands to the next.
-pub type QrsLimits = std::collections::BTreeMap<u32, (f32, f32)>;
+type QrsLimits = std::collections::BTreeMap<u32, (f32, f32)>;
+
+/// What delineation carries from one block to the next.
+#[derive(Default)]
+pub struct Continuity {
+    limits: QrsLimits,
+}
+
+impl Continuity {
+    /// Takes blocks in order, and gives each one's beats by family.
+    pub fn group(&mut self, beats: &BlockBeats, families: &[FamilyTemplate], spikes_s: &[f64]) -> Vec<Group> {
+        template::groups(beats, families, spikes_s, &mut self.limits)
+    }
+}
 
 pub struct BlockWaves {
     pub views: Vec<View>,
@@ -107,14 +120,8 @@ impl Delineator {
         Self { views: ViewSet::new(leads), wavelets: wavelet::Wavelets::new(), loop_ms }
     }
 
-    pub fn delineate(
-        &self,
-        block: &Block,
-        beats: &BlockBeats,
-        families: &[FamilyTemplate],
-        limits: &mut QrsLimits,
-    ) -> BlockWaves {
-        let groups = template::groups(beats, families, &block.spikes_s, limits);
+    /// It needs no earlier block: `groups` holds all that they hand on.
+    pub fn delineate(&self, block: &Block, beats: &BlockBeats, groups: Vec<Group>) -> BlockWaves {
         let mut group_of = vec![0; beats.all.len()];
         for (index, group) in groups.iter().enumerate() {
             group.members.iter().for_each(|&member| group_of[member] = index);
