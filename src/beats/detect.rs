@@ -1,11 +1,10 @@
 //! Beat detection from all usable leads together, whatever their polarity and gain.
 
-use rayon::prelude::*;
-
 use super::energy::{Combined, ENERGY_HZ, Filters, LeadEnergy, STEP, around};
 use super::sequence::{Candidate, likeliest};
 use crate::dsp::summary::median;
 use crate::dsp::vector::dot;
+use crate::parallel;
 use crate::signal::Block;
 use crate::signal::damage::Problem;
 
@@ -28,7 +27,7 @@ const SHAPE_HALF: usize = 12;
 pub fn detect(block: &mut Block) -> Vec<f64> {
     let filters = Filters::new();
     let energy = |trace| LeadEnergy::new(trace, block.origin_s, &filters);
-    let mut leads: Vec<LeadEnergy> = block.recorded_traces().par_iter().map(energy).collect();
+    let mut leads = parallel::map(block.recorded_traces(), energy);
     let mut combined = Combined::of(&leads);
     let mut beats = likeliest(&candidates(&combined, &leads));
     let mut noise_only = Vec::new();
@@ -37,7 +36,7 @@ pub fn detect(block: &mut Block) -> Vec<f64> {
             break;
         }
         let marks: Vec<usize> = beats.iter().map(|beat| beat.sample).collect();
-        leads.par_iter_mut().for_each(|lead| lead.estimate_levels(&marks));
+        parallel::for_each(&mut leads, |lead| lead.estimate_levels(&marks));
         if pass == 0 {
             noise_only = noise_only_steps(&leads, &beats);
         }

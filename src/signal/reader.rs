@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::artefacts::{self, Roughness};
 use super::cells::Cells;
 use super::damage::{Damage, Problem};
@@ -11,6 +9,7 @@ use super::{Block, COARSE_HZ, FINE_HZ, LeadSet, MARGIN_S, Trace, mains, spikes};
 use crate::dsp::resample::{Resampler, halve};
 use crate::dsp::summary::median;
 use crate::error::Result;
+use crate::parallel;
 use crate::recording::{MISSING, Recording};
 
 const FINE_CUTOFF_HZ: f64 = 170.0;
@@ -103,7 +102,7 @@ impl<'a> BlockReader<'a> {
 
         // Where a file stores each lead by itself, a lead is surveyed while it is still in the cache.
         let together = if self.recording.stores_leads_apart() { 1 } else { recorded.len() };
-        let read_and_survey = |(group, traces): (usize, &mut [Trace])| {
+        let read_and_survey = |(group, traces): (usize, &mut [Trace])| -> Result<Vec<Survey>> {
             for (trace, lead) in traces.iter_mut().zip(&self.recording.leads[group * together..]) {
                 trace.uv_per_count = lead.uv_per_count() as f32;
                 if trace.counts.capacity() < frame.length {
@@ -117,26 +116,21 @@ impl<'a> BlockReader<'a> {
                 (frame.first_sample + frame.inside.start as i64) as u64,
                 rows,
             )?;
-            Ok(traces.par_iter_mut().map(|trace| self.survey(trace, frame)).collect())
+            Ok(parallel::map(traces, |trace| self.survey(trace, frame)))
         };
-        let groups = recorded.par_chunks_mut(together).enumerate().with_max_len(1);
-        let surveys: Vec<Survey> = groups
-            .map(read_and_survey)
-            .collect::<Result<Vec<Vec<Survey>>>>()?
-            .into_iter()
-            .flatten()
-            .collect();
+        let groups = recorded.chunks_mut(together).enumerate();
+        let surveys: Vec<Survey> =
+            parallel::try_map(groups, read_and_survey)?.into_iter().flatten().collect();
 
         let mut pacing = spikes::merge(surveys.iter().flat_map(|survey| survey.spikes.clone()).collect());
         if (pacing.len() as f64) < (frame.inside.len() as f64 / frame.rate_hz / SLOWEST_PACING_S).max(3.0) {
             pacing.clear();
         }
         block.spikes_s = pacing.iter().map(|spike| frame.time_s(spike.start)).collect();
-        recorded
-            .par_iter_mut()
-            .zip(surveys)
-            .for_each(|(trace, survey)| self.finish(trace, survey, &pacing, frame));
-        derived.par_iter_mut().zip(&self.leads.derived).for_each(|(trace, mix)| {
+        parallel::for_each(recorded.iter_mut().zip(surveys), |(trace, survey)| {
+            self.finish(trace, survey, &pacing, frame)
+        });
+        parallel::for_each(derived.iter_mut().zip(&self.leads.derived), |(trace, mix)| {
             derive(trace, mix.map(|(lead, factor)| (&recorded[lead], factor)));
             self.resample(trace, frame, |_, _| ());
             halve(&trace.fine, &mut trace.coarse);

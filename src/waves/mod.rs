@@ -13,9 +13,8 @@ pub mod vcg;
 pub mod view;
 mod wavelet;
 
-use rayon::prelude::*;
-
 use crate::beats::{BlockBeats, FamilyTemplate};
+use crate::parallel;
 use crate::settings::Settings;
 use crate::signal::damage::Problem;
 use crate::signal::{Block, LeadSet};
@@ -128,13 +127,13 @@ impl Delineator {
         }
         let onsets_ms: Vec<f32> = group_of.iter().map(|&group| groups[group].qrs_ms.0).collect();
         let fit = |trace| baseline::Baseline::through_pr_segments(block, trace, &beats.all, &onsets_ms);
-        let baselines: Vec<_> = block.traces.par_iter().map(fit).collect();
+        let baselines = parallel::map(&block.traces, fit);
         let views = self.views.build(block, &baselines, &beats.all, &onsets_ms, self.loop_ms);
 
         let of_view = |view: &View| {
             groups.iter().map(|group| Template::new(view, block, beats, group, &self.wavelets)).collect()
         };
-        let mut templates: Vec<Vec<Template>> = views.par_iter().map(of_view).collect();
+        let mut templates: Vec<Vec<Template>> = parallel::map(&views, of_view);
         for (index, group) in groups.iter().enumerate() {
             let mut leads: Vec<&mut Template> = templates.iter_mut().map(|lead| &mut lead[index]).collect();
             consensus::reconcile(&mut leads, self.views.independent, group);
@@ -147,7 +146,7 @@ impl Delineator {
                 .map(|beat| follower.follow(&beats.all, beat, &templates[group_of[beat]]))
                 .collect()
         };
-        let followed = views.par_iter().zip(&templates).map(follow).collect();
+        let followed = parallel::map(views.iter().zip(&templates), follow);
         BlockWaves { views, groups, templates, beats: followed, baselines }
     }
 }

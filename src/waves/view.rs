@@ -1,12 +1,12 @@
 //! The signals that are delineated: each lead, aVR the other way up, and the loop-projected VCG.
 
 use multiversion::multiversion;
-use rayon::prelude::*;
 
 use super::baseline::Baseline;
 use super::vcg;
 use crate::beats::Beat;
 use crate::dsp::vector::add_scaled;
+use crate::parallel;
 use crate::recording::leads::{INVERTED_AVR, VCG};
 use crate::signal::damage::Damage;
 use crate::signal::{Block, FINE_HZ, LeadSet};
@@ -70,7 +70,7 @@ impl ViewSet {
             damage: block.traces[lead].damage.clone(),
             mixes: vec![vec![(lead, 1.0)]],
         };
-        let mut views: Vec<View> = (0..self.leads).into_par_iter().map(of_lead).collect();
+        let mut views = parallel::map(0..self.leads, of_lead);
         if let Some(avr) = self.avr {
             let fine = views[avr].fine.iter().map(|value| -value).collect();
             views.push(View { fine, damage: views[avr].damage.clone(), mixes: vec![vec![(avr, -1.0)]] });
