@@ -111,6 +111,11 @@ impl Staged {
         self.file.path()
     }
 
+    /// Another handle on the file, to write through.
+    pub fn handle(&self) -> std::io::Result<File> {
+        self.file.as_file().try_clone()
+    }
+
     pub fn error(&self, error: impl std::fmt::Display) -> Error {
         let text = error.to_string();
         // The HDF5 library buries the system's reason in a long report.
@@ -122,7 +127,7 @@ impl Staged {
     pub fn sync_in_background(&mut self) -> Result<()> {
         if self.syncing.as_ref().is_none_or(JoinHandle::is_finished) {
             self.await_sync()?;
-            let file = self.file.as_file().try_clone().map_err(|error| self.error(error))?;
+            let file = self.handle().map_err(|error| self.error(error))?;
             self.syncing = std::thread::Builder::new().spawn(move || file.sync_data()).ok();
         }
         Ok(())

@@ -3,17 +3,18 @@
 //! The `hdf5` crate wants types at compile time, while string widths and table columns are known
 //! only at run time. The few calls that take a type as a value are wrapped here.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::path::Path;
 
 use hdf5::sync::sync;
 use hdf5::types::{TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Dataset, Dataspace, Datatype, File, Location, h5check};
 use hdf5_sys::h5a::H5Aread;
-use hdf5_sys::h5d::{H5Dread, H5Dread_chunk1, H5Dwrite};
+use hdf5_sys::h5d::{H5Dread, H5Dread_chunk1};
 use hdf5_sys::h5p::H5P_DEFAULT;
 
 use crate::error::{Error, Result};
+use crate::parallel::cost;
 use crate::text;
 
 /// Metadata larger than this is not read: its size is the file's claim, not a fact.
@@ -23,6 +24,35 @@ const METADATA_BYTES: usize = 16 << 20;
 // chunk index each time.
 unsafe extern "C" {
     fn H5Dget_chunk_storage_size(dataset: hdf5_sys::h5i::hid_t, origin: *const u64, bytes: *mut u64) -> i32;
+}
+
+/// Does work with the library while holding its global lock, which `hfecg bench` then accounts for.
+/// Calls may nest. The work must start no parallel loop, whose tasks could wait for the lock.
+pub fn locked<R>(work: impl FnOnce() -> R) -> R {
+    cost::locked(|| sync(work))
+}
+
+/// An object of the library that outlives a call of [`locked`], and is closed in another.
+pub struct Handle<T>(Option<T>);
+
+impl<T> Handle<T> {
+    pub fn new(object: T) -> Self {
+        Self(Some(object))
+    }
+}
+
+impl<T> Deref for Handle<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.0.as_ref().expect("present until it is dropped")
+    }
+}
+
+impl<T> Drop for Handle<T> {
+    fn drop(&mut self) {
+        locked(|| self.0 = None);
+    }
 }
 
 /// Opens without locks, which read-only and network mounts often refuse.
@@ -120,51 +150,31 @@ pub fn text_columns(dataset: &Dataset, columns: &[&str]) -> Option<Vec<Vec<Strin
     Some(bytes.chunks(dtype.size().max(1)).map(cells).collect())
 }
 
-/// The memory and file selections of some rows of a one-dimensional dataset, and their size.
-fn row_spaces(
-    dataset: &Dataset,
-    rows: Range<usize>,
-) -> hdf5::Result<(Datatype, Dataspace, Dataspace, usize)> {
-    let dtype = dataset.dtype()?;
-    let is_plain = |ty: &TypeDescriptor| {
-        use TypeDescriptor::{FixedAscii, FixedUnicode, Float, Integer, Unsigned};
-        matches!(ty, FixedAscii(_) | FixedUnicode(_) | Float(_) | Integer(_) | Unsigned(_))
-    };
-    // Any other field would put pointers in the buffer.
-    if !matches!(dtype.to_descriptor()?, TypeDescriptor::Compound(c) if c.fields.iter().all(|f| is_plain(&f.ty)))
-    {
-        return Err("not a table of numbers and fixed-length text".into());
-    }
-    let bytes = rows.len() * dtype.size();
-    Ok((dtype, Dataspace::try_new([rows.len()])?, dataset.space()?.select(rows)?, bytes))
-}
-
 /// Rows of a one-dimensional table, as they are stored.
 pub fn read_rows(dataset: &Dataset, rows: Range<usize>) -> hdf5::Result<Vec<u8>> {
     if rows.is_empty() {
         return Ok(Vec::new());
     }
-    let (dtype, memory, file, size) = row_spaces(dataset, rows)?;
-    let mut bytes = vec![0u8; size];
+    let dtype = dataset.dtype()?;
+    if !is_plain_row(&dtype.to_descriptor()?) {
+        return Err("not a table of numbers and fixed-length text".into());
+    }
+
+    let mut bytes = vec![0u8; rows.len() * dtype.size()];
+    let memory = Dataspace::try_new([rows.len()])?;
+    let file = dataset.space()?.select(rows)?;
     let out = bytes.as_mut_ptr().cast();
     // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
     sync(|| h5check(unsafe { H5Dread(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, out) }))?;
     Ok(bytes)
 }
 
-/// Writes rows of a one-dimensional table, given as they are stored.
-pub fn write_rows(dataset: &Dataset, rows: Range<usize>, bytes: &[u8]) -> hdf5::Result<()> {
-    if rows.is_empty() {
-        return Ok(());
-    }
-    let (dtype, memory, file, size) = row_spaces(dataset, rows)?;
-    assert_eq!(bytes.len(), size);
-    let from = bytes.as_ptr().cast();
-    sync(|| {
-        // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
-        h5check(unsafe { H5Dwrite(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, from) })
-    })?;
-    Ok(())
+/// Any other field would put pointers in the buffer.
+fn is_plain_row(row: &TypeDescriptor) -> bool {
+    use TypeDescriptor::{Compound, FixedAscii, FixedUnicode, Float, Integer, Unsigned};
+    let Compound(compound) = row else { return false };
+    let mut types = compound.fields.iter().map(|field| &field.ty);
+    types.all(|ty| matches!(ty, FixedAscii(_) | FixedUnicode(_) | Float(_) | Integer(_) | Unsigned(_)))
 }
 
 /// A chunk as it is stored, with the mask of the filters that were skipped for it. `None` where

@@ -1,0 +1,79 @@
+//! Writing a result file, which appears at its place only when it is complete.
+
+use std::io;
+use std::path::Path;
+
+use super::container::{Attribute, CHUNK_BYTES, Container, Value};
+use super::file::{CURVES_GROUP, Curves, FORMAT_VERSION, Provenance, Sink};
+use super::staging::Staged;
+use super::table::Table;
+use crate::error::{Error, Result};
+use crate::recording::native::RESULT_MARK;
+
+/// Rows go to disk this many bytes at a time, so that the end has little to wait for.
+const SYNCED_BYTES: usize = 1 << 20;
+
+pub struct ResultWriter {
+    // Declared first, so that the file is closed before it is removed.
+    container: Container,
+    staged: Staged,
+    unsynced_bytes: usize,
+}
+
+impl ResultWriter {
+    pub fn create(destination: &Path) -> Result<Self> {
+        let staged = Staged::new(destination)?;
+        let container = staged.handle().and_then(|file| Container::new(file, CHUNK_BYTES));
+        Ok(Self {
+            container: container.map_err(|error| failure(&staged, &error))?,
+            staged,
+            unsynced_bytes: 0,
+        })
+    }
+
+    pub fn finish(self, about: &Provenance) -> Result<()> {
+        let mut attributes = vec![Attribute { name: RESULT_MARK, value: Value::Unsigned(FORMAT_VERSION) }];
+        attributes.extend(about.texts().map(|(name, text)| Attribute { name, value: Value::Text(text) }));
+
+        self.container.finish(&attributes).map_err(|error| failure(&self.staged, &error))?;
+        self.staged.commit()
+    }
+}
+
+impl Sink for ResultWriter {
+    fn append(&mut self, rows: &Table) -> Result<()> {
+        self.container.append_rows(rows).map_err(|error| failure(&self.staged, &error))?;
+
+        self.unsynced_bytes += rows.bytes.len();
+        if self.unsynced_bytes > SYNCED_BYTES {
+            self.unsynced_bytes = 0;
+            self.staged.sync_in_background()?;
+        }
+        Ok(())
+    }
+
+    fn put(&mut self, table: &Table) -> Result<()> {
+        self.container.put_table(table).map_err(|error| failure(&self.staged, &error))
+    }
+
+    fn put_curves(&mut self, curves: &Curves) -> Result<()> {
+        let (axis, start, step) = &curves.axis;
+        let attributes = vec![
+            Attribute { name: "rows", value: Value::Texts(curves.labels.clone()) },
+            Attribute { name: "unit", value: Value::Text(curves.unit.clone()) },
+            Attribute { name: "axis", value: Value::Text(axis.clone()) },
+            Attribute { name: "start", value: Value::Number(*start) },
+            Attribute { name: "step", value: Value::Number(*step) },
+        ];
+        let path = format!("{CURVES_GROUP}/{}", curves.name);
+        self.container
+            .put_matrix(&path, &curves.rows, attributes)
+            .map_err(|error| failure(&self.staged, &error))
+    }
+}
+
+/// Gives the system's reason without its number.
+fn failure(staged: &Staged, error: &io::Error) -> Error {
+    let text = error.to_string();
+    staged.error(text.split_once(" (os error").map_or(text.as_str(), |(reason, _)| reason))
+}
