@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::file::ByteFile;
-use super::{sheet, wfdb};
+use super::{hdf5, sheet, wfdb};
 use crate::error::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,7 +14,6 @@ pub enum Format {
     Text,
 }
 
-const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 const PROBED_BYTES: usize = 16 << 10;
 
 /// The file that a name stands for: a WFDB record may be named without its `.hea`.
@@ -30,11 +29,8 @@ pub fn probe(path: &Path) -> Result<Format> {
     if start.is_empty() {
         return Err(Error::file(path, "the file is empty", "copy or export it again"));
     }
-    // The signature may follow a user block of 512 × 2^n bytes, as in MATLAB files.
-    for position in std::iter::once(0).chain((9..24).map(|power| 1 << power)) {
-        if file.read_up_to(position, HDF5_SIGNATURE.len())? == HDF5_SIGNATURE {
-            return Ok(Format::Hdf5);
-        }
+    if hdf5::superblock_position(&file)?.is_some() {
+        return Ok(Format::Hdf5);
     }
     if start.starts_with(b"0       ") && !start.iter().take(256).any(|&b| b == b'\n')
         || start.starts_with(b"\xffBIOSEMI")

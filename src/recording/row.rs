@@ -1,8 +1,7 @@
 //! Where a reader puts samples. Readers decode; the row decides how the values are held.
 
-use rayon::prelude::*;
-
 use crate::error::Result;
+use crate::parallel;
 
 /// The count that marks a missing sample.
 pub const MISSING: i32 = i32::MIN;
@@ -47,7 +46,8 @@ impl<'a> Row<'a> {
     pub(super) fn put_floats(&mut self, at: usize, values: impl Iterator<Item = f64>) {
         match self {
             Self::Counts { out, zero, counts_per_unit } => {
-                let (zero, scale) = (*zero, *counts_per_unit);
+                let zero = *zero;
+                let scale = *counts_per_unit;
                 out[at..].iter_mut().zip(values).for_each(|(o, v)| *o = nearest_count((v - zero) * scale));
             }
             Self::Stored(out) => out[at..].iter_mut().zip(values).for_each(|(o, v)| *o = v),
@@ -108,7 +108,7 @@ pub(super) fn fill_in_pieces(
         pieces.push((first, rest.iter_mut().map(|row| row.take_front(samples as usize)).collect::<Vec<_>>()));
         first += samples;
     }
-    pieces.into_par_iter().try_for_each(|(first, mut rows)| fill(first, &mut rows))
+    parallel::try_map(pieces, |(first, mut rows)| fill(first, &mut rows)).map(drop)
 }
 
 #[cfg(test)]

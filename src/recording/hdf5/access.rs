@@ -3,18 +3,22 @@
 //! The `hdf5` crate wants types at compile time, while string widths and table columns are known
 //! only at run time. The few calls that take a type as a value are wrapped here.
 
+use std::ffi::CString;
 use std::ops::{Deref, Range};
 use std::path::Path;
 
 use hdf5::sync::sync;
 use hdf5::types::{TypeDescriptor, VarLenAscii, VarLenUnicode};
-use hdf5::{Container, Dataset, Dataspace, Datatype, File, Location, h5check};
-use hdf5_sys::h5a::H5Aread;
+use hdf5::{Attribute, Container, Dataset, Dataspace, Datatype, File, Location, ObjectReference1, h5check};
+use hdf5_sys::h5a::{H5Aexists, H5Aread};
 use hdf5_sys::h5d::{H5Dread, H5Dread_chunk1};
 use hdf5_sys::h5p::H5P_DEFAULT;
 
+use super::structure::header::Header;
+use super::structure::{Image, values};
 use crate::error::{Error, Result};
 use crate::parallel::cost;
+use crate::recording::file::ByteFile;
 use crate::text;
 
 /// Metadata larger than this is not read: its size is the file's claim, not a fact.
@@ -73,9 +77,42 @@ fn is_small(container: &Container) -> bool {
     container.dtype().ok().and_then(bytes).is_some_and(|bytes| bytes <= METADATA_BYTES)
 }
 
+pub fn base_name(location: &Location) -> String {
+    location.name().rsplit('/').next().unwrap_or_default().to_owned()
+}
+
+pub fn parent_name(location: &Location) -> String {
+    location.name().rsplit_once('/').map_or_else(String::new, |(parent, _)| format!("{parent}/"))
+}
+
+/// Cheaper than failing to open it, for which the library writes a report.
+pub fn has_attribute(location: &Location, name: &str) -> bool {
+    // SAFETY: the name ends in a zero, and outlives the call.
+    CString::new(name).is_ok_and(|name| sync(|| unsafe { H5Aexists(location.id(), name.as_ptr()) }) > 0)
+}
+
+/// Whether a file is HDF5 with this attribute on its root. The answer "no" seldom needs the library.
+pub fn is_marked(path: &Path, mark: &str) -> bool {
+    lacks_mark(path, mark) != Some(true) && locked(|| open(path).is_ok_and(|file| has_attribute(&file, mark)))
+}
+
+fn lacks_mark(path: &Path, mark: &str) -> Option<bool> {
+    let bytes = ByteFile::open(path).ok()?;
+    let image = Image::of(&bytes)?;
+    let root = Header::read(&image, image.root)?;
+    Some(values::attributes(&root)?.iter().all(|attribute| attribute.name != mark.as_bytes()))
+}
+
+fn small_attribute(location: &Location, name: &str) -> Option<Attribute> {
+    if !has_attribute(location, name) {
+        return None;
+    }
+    location.attr(name).ok().filter(|attribute| is_small(attribute))
+}
+
 /// A numeric attribute of any shape; numbers stored as text count too.
 pub fn numbers(location: &Location, name: &str) -> Option<Vec<f64>> {
-    let attribute = location.attr(name).ok().filter(|attribute| is_small(attribute))?;
+    let attribute = small_attribute(location, name)?;
     let from_text = || strings(location, name)?.iter().map(|text| text.parse().ok()).collect();
     attribute.read_raw().ok().or_else(from_text)
 }
@@ -90,7 +127,7 @@ pub fn dataset_numbers(dataset: &Dataset) -> Option<Vec<f64>> {
 
 /// A text attribute of any shape, of fixed or variable length.
 pub fn strings(location: &Location, name: &str) -> Option<Vec<String>> {
-    let attribute = location.attr(name).ok().filter(|attribute| is_small(attribute))?;
+    let attribute = small_attribute(location, name)?;
     let dtype = attribute.dtype().ok()?;
     match dtype.to_descriptor().ok()? {
         TypeDescriptor::VarLenUnicode => Some(
@@ -177,21 +214,39 @@ fn is_plain_row(row: &TypeDescriptor) -> bool {
     types.all(|ty| matches!(ty, FixedAscii(_) | FixedUnicode(_) | Float(_) | Integer(_) | Unsigned(_)))
 }
 
-/// A chunk as it is stored, with the mask of the filters that were skipped for it. `None` where
-/// the library has none to give, as for a chunk that was never written.
-pub(super) fn raw_chunk(dataset: &Dataset, origin: &[u64], most_bytes: u64) -> Option<(Vec<u8>, u32)> {
-    assert_eq!(origin.len(), dataset.ndim());
-    sync(|| {
-        let (mut size, mut skipped) = (0, 0);
+pub(super) struct StoredChunk {
+    pub bytes: Vec<u8>,
+    /// A bit for each filter that was not applied to this chunk.
+    pub skipped_filters: u32,
+}
+
+/// `None` where the library has none to give, as for a chunk that was never written.
+pub(super) fn stored_chunk(dataset: &Dataset, origin: &[u64], most_bytes: u64) -> Option<StoredChunk> {
+    locked(|| {
+        assert_eq!(origin.len(), dataset.ndim());
+        let mut size = 0;
         // SAFETY: `origin` has one coordinate for each dimension.
         let found = unsafe { H5Dget_chunk_storage_size(dataset.id(), origin.as_ptr(), &mut size) };
         if found < 0 || size == 0 || size > most_bytes {
             return None;
         }
+
         let mut bytes = vec![0u8; size as usize];
+        let mut skipped_filters = 0;
         let out = bytes.as_mut_ptr().cast();
         // SAFETY: the buffer has the size that the library just gave, under the same lock.
-        let read = unsafe { H5Dread_chunk1(dataset.id(), H5P_DEFAULT, origin.as_ptr(), &mut skipped, out) };
-        (read >= 0).then_some((bytes, skipped))
+        let read =
+            unsafe { H5Dread_chunk1(dataset.id(), H5P_DEFAULT, origin.as_ptr(), &mut skipped_filters, out) };
+        (read >= 0).then_some(StoredChunk { bytes, skipped_filters })
     })
+}
+
+/// The address of a dataset's header, unless a link has led from `path` to another file.
+pub(super) fn header_address(dataset: &Dataset, path: &Path) -> Option<u64> {
+    if Path::new(&dataset.filename()) != path {
+        return None;
+    }
+    let reference = dataset.reference::<ObjectReference1>(".").ok()?;
+    // SAFETY: the type is a transparent wrapper of the library's `hobj_ref_t`, which is that address.
+    Some(unsafe { std::mem::transmute::<ObjectReference1, u64>(reference) })
 }

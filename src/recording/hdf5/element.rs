@@ -2,7 +2,7 @@
 
 use hdf5::Datatype;
 use hdf5::datatype::ByteOrder;
-use hdf5::types::{FloatSize, IntSize, TypeDescriptor};
+use hdf5::types::TypeDescriptor;
 use multiversion::multiversion;
 
 use crate::recording::{MISSING, Row};
@@ -34,22 +34,43 @@ pub struct Element {
 impl Element {
     /// `None` for anything that is not a plain number.
     pub fn of(dtype: &Datatype, missing: Option<f64>) -> Option<Self> {
-        let kind = match dtype.to_descriptor().ok()? {
-            TypeDescriptor::Integer(IntSize::U1) => Kind::I8,
-            TypeDescriptor::Integer(IntSize::U2) => Kind::I16,
-            TypeDescriptor::Integer(IntSize::U4) => Kind::I32,
-            TypeDescriptor::Integer(IntSize::U8) => Kind::I64,
-            TypeDescriptor::Unsigned(IntSize::U1) => Kind::U8,
-            TypeDescriptor::Unsigned(IntSize::U2) => Kind::U16,
-            TypeDescriptor::Unsigned(IntSize::U4) => Kind::U32,
-            TypeDescriptor::Unsigned(IntSize::U8) => Kind::U64,
-            TypeDescriptor::Float(FloatSize::U2) => Kind::F16,
-            TypeDescriptor::Float(FloatSize::U4) => Kind::F32,
-            TypeDescriptor::Float(FloatSize::U8) => Kind::F64,
+        let big_endian = dtype.byte_order() == ByteOrder::BigEndian;
+        let element = match dtype.to_descriptor().ok()? {
+            TypeDescriptor::Integer(_) => Self::integer(dtype.size(), true, big_endian),
+            TypeDescriptor::Unsigned(_) => Self::integer(dtype.size(), false, big_endian),
+            TypeDescriptor::Float(_) => Self::float(dtype.size(), big_endian),
+            _ => None,
+        };
+        Some(Self { missing, ..element? })
+    }
+
+    pub fn integer(bytes: usize, is_signed: bool, big_endian: bool) -> Option<Self> {
+        let kind = match (bytes, is_signed) {
+            (1, true) => Kind::I8,
+            (2, true) => Kind::I16,
+            (4, true) => Kind::I32,
+            (8, true) => Kind::I64,
+            (1, false) => Kind::U8,
+            (2, false) => Kind::U16,
+            (4, false) => Kind::U32,
+            (8, false) => Kind::U64,
             _ => return None,
         };
-        let big_endian = dtype.byte_order() == ByteOrder::BigEndian;
-        Some(Self { kind, bytes: dtype.size(), big_endian, missing })
+        Some(Self { kind, bytes, big_endian, missing: None })
+    }
+
+    pub fn float(bytes: usize, big_endian: bool) -> Option<Self> {
+        let kind = match bytes {
+            2 => Kind::F16,
+            4 => Kind::F32,
+            8 => Kind::F64,
+            _ => return None,
+        };
+        Some(Self { kind, bytes, big_endian, missing: None })
+    }
+
+    pub fn with_missing(self, missing: f64) -> Self {
+        Self { missing: Some(missing), ..self }
     }
 
     /// Whether every value fits an `i32`; wider integers are delivered as floats.

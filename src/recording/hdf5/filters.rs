@@ -65,7 +65,8 @@ pub fn undo(
             Filter::Shuffle => bytes = unshuffle(&bytes, element_bytes),
             _ => {
                 let (data, stored) = bytes.split_last_chunk::<4>().ok_or(CORRUPT)?;
-                let (sum, stored) = (fletcher32(data), u32::from_le_bytes(*stored));
+                let stored = u32::from_le_bytes(*stored);
+                let sum = fletcher32(data);
                 // HDF5 before 1.6.3 swapped the bytes of each half.
                 if sum != stored && sum != stored.swap_bytes().rotate_left(16) {
                     return Err("a chunk fails its checksum");
@@ -96,13 +97,15 @@ fn unshuffle(planes: &[u8], element_bytes: usize) -> Vec<u8> {
 fn fletcher32(bytes: &[u8]) -> u32 {
     // HDF5 folds its sums, so that a non-zero multiple of 65535 is 65535 rather than 0.
     let fold = |sum: u64| if sum == 0 { 0 } else { (sum - 1) % 65_535 + 1 };
-    let (mut low, mut high) = (0u64, 0u64);
+    let mut low = 0u64;
+    let mut high = 0u64;
     for run in bytes.chunks(1 << 20) {
         for pair in run.chunks(2) {
             low += u64::from(pair[0]) << 8 | u64::from(pair.get(1).copied().unwrap_or(0));
             high += low;
         }
-        (low, high) = (fold(low), fold(high));
+        low = fold(low);
+        high = fold(high);
     }
     (high << 16 | low) as u32
 }

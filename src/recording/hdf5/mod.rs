@@ -1,38 +1,61 @@
 //! HDF5 recordings. A layout says which datasets are signals; a matrix reads one of them.
+//!
+//! The HDF5 library has one global lock. It is used to recognise a layout, while samples are read
+//! by their position in the file wherever that can be found.
 
 pub mod access;
+mod axes;
+mod chunked;
+mod contiguous;
+mod described;
 mod element;
 mod filters;
+mod found;
 mod layouts;
+mod library;
 mod matrix;
 mod nwb;
+mod plain;
 mod recorders;
+mod shared_chunks;
+mod structure;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use super::file::ByteFile;
 use super::gaps::WithGaps;
+use super::native::SYNTHETIC_MARK;
 use super::{Channel, ReadOptions, Reader, Row, Source};
 use crate::error::Result;
-use matrix::Matrix;
+use crate::parallel;
+use found::{Found, Place};
+use matrix::{Matrix, Storage};
+use structure::Image;
+pub use structure::superblock_position;
 
 struct Hdf5Reader {
     matrices: Vec<Matrix>,
-    /// For each channel, its matrix and its index there.
-    places: Vec<(usize, usize)>,
+    /// For each channel.
+    places: Vec<Place>,
 }
 
 impl Reader for Hdf5Reader {
     fn read(&self, channels: &[usize], start: u64, mut rows: &mut [Row]) -> Result<()> {
-        let places: Vec<(usize, usize)> = channels.iter().map(|&channel| self.places[channel]).collect();
-        for run in places.chunk_by(|a, b| a.0 == b.0) {
+        let places: Vec<Place> = channels.iter().map(|&channel| self.places[channel]).collect();
+        let mut runs = Vec::new();
+        for run in places.chunk_by(|a, b| a.matrix == b.matrix) {
             let (these, rest) = rows.split_at_mut(run.len());
-            let indices: Vec<usize> = run.iter().map(|place| place.1).collect();
-            self.matrices[run[0].0].read(&indices, start, these)?;
+            runs.push((run, these));
             rows = rest;
         }
-        Ok(())
+        let read = parallel::try_map(runs, |(run, rows)| {
+            let indices: Vec<usize> = run.iter().map(|place| place.index).collect();
+            self.matrices[run[0].matrix].read(&indices, start, rows)
+        });
+        read.map(drop)
     }
 
     fn stores_channels_apart(&self) -> bool {
@@ -42,24 +65,51 @@ impl Reader for Hdf5Reader {
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let bytes = Arc::new(ByteFile::open(path)?);
-    let file = access::open(path)?;
-    let mut found = layouts::recognise(&bytes, &file, options)?;
-    if file.attr(super::native::SYNTHETIC_MARK).is_ok() {
-        found.format = "synthetic HDF5";
+    // The library refuses a path that is not UTF-8, and whether a name works should not depend on the layout.
+    let image = Image::of(&bytes).filter(|_| path.to_str().is_some());
+    let plain =
+        image.as_ref().filter(|_| options.dataset.is_none()).and_then(|image| plain::read(&bytes, image));
+    let mut found = match plain {
+        Some(found) => found,
+        None => recognise_with_library(&bytes, options)?,
+    };
+    if let Some(image) = &image {
+        index_chunks(&mut found, image);
     }
-    let (places, mut channels): (_, Vec<Channel>) = found.channels.into_iter().unzip();
+    Ok(source_of(found, path))
+}
+
+fn recognise_with_library(bytes: &Arc<ByteFile>, options: &ReadOptions) -> Result<Found> {
+    access::locked(|| {
+        let file = access::open(&bytes.path)?;
+        let found = layouts::recognise(bytes, &file, options)?;
+        Ok(Found { is_synthetic: access::has_attribute(&file, SYNTHETIC_MARK), ..found })
+    })
+}
+
+fn index_chunks(found: &mut Found, image: &Image) {
+    for matrix in &mut found.matrices {
+        if let Storage::Chunked(samples) = &mut matrix.storage {
+            samples.index(image);
+        }
+    }
+}
+
+fn source_of(mut found: Found, path: &Path) -> Source {
+    let places = found.signals.iter().map(|signal| signal.place).collect();
+    let mut channels: Vec<Channel> = found.signals.into_iter().map(|signal| signal.channel).collect();
     let mut reader: Box<dyn Reader> = Box::new(Hdf5Reader { matrices: found.matrices, places });
     if let Some(timing) = found.timing {
         channels.iter_mut().for_each(|channel| channel.samples = timing.samples());
         found.warnings.extend(timing.gap_warning());
         reader = Box::new(WithGaps { stored: reader, timing });
     }
-    Ok(Source {
-        format: found.format,
+    Source {
+        format: if found.is_synthetic { "synthetic HDF5" } else { found.format },
         channels,
         reader,
         events: found.events,
         warnings: found.warnings,
         files: vec![path.to_owned()],
-    })
+    }
 }

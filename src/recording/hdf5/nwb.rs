@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use hdf5::{Dataset, File, Group};
 
-use super::access::{self, number, string};
-use super::layouts::{Found, base_name, parent_name};
+use super::access::{self, base_name, number, parent_name, string};
+use super::found::Found;
 use super::matrix::Matrix;
 use crate::error::{Error, Result};
 use crate::recording::clock::{Clock, Timing};

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use hdf5::{Dataset, File, Group};
 
-use super::access::{self, number, numbers, string};
-use super::layouts::{Found, base_name};
+use super::access::{self, base_name, number, numbers, string};
+use super::found::Found;
 use super::matrix::Matrix;
 use crate::error::{Error, Result};
 use crate::recording::file::ByteFile;
@@ -22,11 +22,12 @@ pub fn signalplant(bytes: &Arc<ByteFile>, file: &File, data: Dataset) -> Result<
     }
     let mut found = Found::new("SignalPlant HDF5");
     for (index, channel) in found.add(matrix, number(file, "Fs")) {
-        (channel.name, channel.unit) = (info[index][0].clone(), info[index][2].clone());
+        channel.name = info[index][0].clone();
+        channel.unit = info[index][2].clone();
     }
     let is_raw = |index: usize| info[index][1].eq_ignore_ascii_case("RAW");
     if (0..info.len()).any(is_raw) {
-        found.channels.retain(|((_, index), _)| is_raw(*index));
+        found.signals.retain(|signal| is_raw(signal.place.index));
     } else {
         found.warnings.push("no channel has a RAW data cache, so the signals may have been filtered".into());
     }
@@ -61,7 +62,8 @@ pub fn opensignals(bytes: &Arc<ByteFile>, device: &Group, devices: usize) -> Res
             channel.name = sensor.clone();
             channel.unit = if leads::is_ecg(&sensor) { "uV" } else { "counts" }.into();
             if let Some(bits) = calibrated {
-                (channel.gain, channel.zero) = (BIOSIGNALSPLUX_ECG_SPAN_UV / bits.exp2(), bits.exp2() / 2.0);
+                channel.gain = BIOSIGNALSPLUX_ECG_SPAN_UV / bits.exp2();
+                channel.zero = bits.exp2() / 2.0;
             }
         }
     }

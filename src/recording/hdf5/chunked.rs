@@ -1,0 +1,206 @@
+//! Reading a dataset by its chunks, whose filters we undo on our own threads.
+//!
+//! The chunks form a grid. A band of it holds some channels, and a column some samples.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use hdf5::filters::Filter;
+
+use super::access::StoredChunk;
+use super::axes::{Axes, Extent};
+use super::element::{Element, decode};
+use super::filters;
+use super::library::LibraryDataset;
+use super::shared_chunks::{Chunk, Claim, SharedChunks};
+use super::structure::Image;
+use super::structure::chunk_index::{self, Expected, Place};
+use crate::error::{Error, Result};
+use crate::parallel;
+use crate::recording::Row;
+use crate::recording::file::ByteFile;
+use crate::recording::row::fill_in_pieces;
+
+/// Smaller chunks are taken several to a task, which is then worth handing to another thread.
+const TASK_BYTES: u64 = 128 << 10;
+/// The chunks in the first and the last of so many parts of a read are shared with its neighbours.
+/// More parts hold less memory, but no longer cover what the analysis's blocks have in common.
+const PARTS_OF_A_READ: u64 = 8;
+
+pub struct Chunked {
+    file: Arc<ByteFile>,
+    element: Element,
+    axes: Axes,
+    /// Of one chunk.
+    chunk: Extent,
+    /// In chunks.
+    grid: Extent,
+    filters: Vec<Filter>,
+    source: Source,
+    shared: SharedChunks,
+}
+
+enum Source {
+    /// By the chunk's number.
+    Places(Vec<Place>),
+    Library {
+        dataset: LibraryDataset,
+        /// Absent where the dataset is in another file.
+        index: Option<Expected>,
+    },
+}
+
+/// A row that is to be filled.
+struct Lane<'a, 'b> {
+    channel: usize,
+    row: &'a mut Row<'b>,
+}
+
+impl Chunked {
+    /// `chunk` is not empty.
+    pub fn new(
+        file: &Arc<ByteFile>,
+        dataset: LibraryDataset,
+        whole: Extent,
+        chunk: Extent,
+        filters: Vec<Filter>,
+        index: Option<Expected>,
+    ) -> Self {
+        let bands = whole.channels.div_ceil(chunk.channels);
+        Self {
+            file: Arc::clone(file),
+            element: dataset.element,
+            axes: dataset.axes,
+            chunk,
+            grid: Extent { channels: bands, samples: whole.samples.div_ceil(chunk.samples) },
+            filters,
+            source: Source::Library { dataset, index },
+            shared: SharedChunks::default(),
+        }
+    }
+
+    /// Finds the place of every chunk if it can, and then has no more need of the library.
+    pub fn index(&mut self, image: &Image) {
+        if let Source::Library { index: Some(expected), .. } = &self.source
+            && let Some(places) = chunk_index::read(image, expected)
+        {
+            self.source = Source::Places(places);
+        }
+    }
+
+    #[cfg(test)]
+    pub fn is_indexed(&self) -> bool {
+        matches!(self.source, Source::Places(_))
+    }
+
+    pub fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
+        let claim = self.claim_ends(channels, start..start + rows[0].len() as u64);
+        let columns_in_task = (TASK_BYTES / self.chunk.bytes(self.element.bytes)).max(1);
+
+        fill_in_pieces(rows, start, columns_in_task * self.chunk.samples, |first, rows| {
+            let mut lanes: Vec<Lane> =
+                channels.iter().zip(rows).map(|(&channel, row)| Lane { channel, row }).collect();
+            lanes.sort_unstable_by_key(|lane| lane.channel);
+            let bands = lanes.chunk_by_mut(|a, b| self.band_of(a.channel) == self.band_of(b.channel));
+            parallel::try_map(bands, |lanes| self.read_band(lanes, first, &claim)).map(drop)
+        })
+    }
+
+    fn band_of(&self, channel: usize) -> usize {
+        channel / self.chunk.channels
+    }
+
+    fn columns_of(&self, samples: Range<u64>) -> Range<u64> {
+        samples.start / self.chunk.samples..samples.end.div_ceil(self.chunk.samples)
+    }
+
+    fn number_of(&self, band: usize, column: u64) -> u64 {
+        // Only a damaged file declares so many chunks that their numbers wrap, and it has none of them.
+        match self.axes {
+            Axes::SamplesByChannels => {
+                column.wrapping_mul(self.grid.channels as u64).wrapping_add(band as u64)
+            }
+            _ => (band as u64).wrapping_mul(self.grid.samples).wrapping_add(column),
+        }
+    }
+
+    fn claim_ends(&self, channels: &[usize], samples: Range<u64>) -> Claim<'_> {
+        let mut bands: Vec<usize> = channels.iter().map(|&channel| self.band_of(channel)).collect();
+        bands.sort_unstable();
+        bands.dedup();
+
+        let end_samples = (samples.end - samples.start).div_ceil(PARTS_OF_A_READ);
+        let front = self.columns_of(samples.start..samples.start + end_samples);
+        let back = self.columns_of(samples.end - end_samples..samples.end);
+        let numbers =
+            front.chain(back).flat_map(|column| bands.iter().map(move |&band| self.number_of(band, column)));
+        self.shared.claim(numbers)
+    }
+
+    /// Fills the rows of channels that lie in one band, from sample `start` on.
+    fn read_band(&self, lanes: &mut [Lane], start: u64, claim: &Claim) -> Result<()> {
+        let band = self.band_of(lanes[0].channel);
+        let end = start + lanes[0].row.len() as u64;
+        for column in self.columns_of(start..end) {
+            let origin = column * self.chunk.samples;
+            let first = start.max(origin);
+            let part = (first - start) as usize..(end.min(origin + self.chunk.samples) - start) as usize;
+
+            let chunk = claim.get(self.number_of(band, column), || self.load(band, column))?;
+            for Lane { channel, row } in lanes.iter_mut() {
+                let row = &mut row.part(part.clone());
+                match (&chunk, &self.source) {
+                    (Some(chunk), _) => self.decode(chunk, *channel, first - origin, row),
+                    // The library knows what stands for a chunk that was never written.
+                    (None, Source::Library { dataset, .. }) => dataset.read(*channel, first, row)?,
+                    (None, Source::Places(_)) => unreachable!("an index has every chunk"),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn decode(&self, chunk: &[u8], channel: usize, sample_in_chunk: u64, row: &mut Row) {
+        let first = self.axes.element_number(self.chunk, channel % self.chunk.channels, sample_in_chunk);
+        decode(
+            self.element,
+            &chunk[first as usize * self.element.bytes..],
+            self.axes.stride(self.chunk),
+            row,
+            0,
+        );
+    }
+
+    fn load(&self, band: usize, column: u64) -> Result<Option<Chunk>> {
+        let Some(stored) = self.stored(band, column)? else { return Ok(None) };
+        let chunk_bytes = self.chunk.bytes(self.element.bytes) as usize;
+        match filters::undo(
+            stored.bytes,
+            &self.filters,
+            stored.skipped_filters,
+            self.element.bytes,
+            chunk_bytes,
+        ) {
+            Ok(chunk) => Ok(Some(Arc::new(chunk))),
+            Err(problem) => {
+                let sample = column * self.chunk.samples;
+                Err(Error::damaged(&self.file.path, format_args!("{problem} at sample {sample}")))
+            }
+        }
+    }
+
+    fn stored(&self, band: usize, column: u64) -> Result<Option<StoredChunk>> {
+        match &self.source {
+            Source::Places(places) => {
+                let place = places[self.number_of(band, column) as usize];
+                let bytes = self.file.read_up_to(place.position, place.bytes as usize)?;
+                Ok(Some(StoredChunk { bytes, skipped_filters: place.skipped_filters }))
+            }
+            Source::Library { dataset, .. } => Ok(dataset.stored_chunk(
+                band * self.chunk.channels,
+                column * self.chunk.samples,
+                self.file.bytes,
+            )),
+        }
+    }
+}
