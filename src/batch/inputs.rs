@@ -6,9 +6,13 @@ use std::path::{Path, PathBuf};
 use globset::GlobSet;
 
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::recording::native::RESULT_MARK;
 use crate::recording::{self, Format, hdf5_access, wfdb};
 use crate::results::file::EXTENSION;
+
+/// Looking at one file takes a few system calls, which is too little for a task.
+const FILES_IN_TASK: usize = 8;
 
 /// A file to work on, or a path that gave none.
 pub struct Input {
@@ -58,15 +62,14 @@ fn is_result(path: &Path) -> bool {
 
 /// A file with a recording's extension is taken whatever it holds, so that a broken one is reported.
 fn is_recording(path: &Path) -> bool {
-    let is_ours = || hdf5_access::open(path).is_ok_and(|file| file.attr(RESULT_MARK).is_ok());
     match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
         _ if is_result(path) => false,
         "hea" | "edf" | "bdf" => true,
-        "h5" | "hdf5" | "hdf" | "nwb" => !is_ours(),
+        "h5" | "hdf5" | "hdf" | "nwb" => !hdf5_access::is_marked(path, RESULT_MARK),
         _ if path.with_extension("hea").exists() => false,
         _ => match recording::probe(path) {
             Ok(Format::Edf) => true,
-            Ok(Format::Hdf5) => !is_ours(),
+            Ok(Format::Hdf5) => !hdf5_access::is_marked(path, RESULT_MARK),
             _ => false,
         },
     }
@@ -76,39 +79,55 @@ fn is_recording(path: &Path) -> bool {
 pub fn recordings(paths: &[PathBuf], include: &GlobSet) -> Vec<Input> {
     let mut inputs = Vec::new();
     for path in paths {
-        if !recording::locate(path).is_dir() {
+        if recording::locate(path).is_dir() {
+            inputs.extend(recordings_in(path, include));
+        } else {
             inputs.push(Input::file(path));
-            continue;
         }
-        let is_included = |file: &Path| {
-            let is_summary = file.ends_with(super::summary_csv::NAME) && super::summary_csv::is_ours(file);
-            let relative = file.strip_prefix(path).unwrap_or(file);
-            (include.is_match(relative) || file.file_name().is_some_and(|name| include.is_match(name)))
-                && !is_result(file)
-                && !is_summary
-        };
-        let mut found: Vec<Input> = walk(path)
-            .filter(|input| input.problem.is_some() || is_included(&input.path) || is_recording(&input.path))
-            .collect();
-        let headers =
-            found.iter().filter(|input| input.path.extension().is_some_and(|extension| extension == "hea"));
-        let segments: HashSet<PathBuf> = headers
-            .flat_map(|input| wfdb::segment_headers(&input.path).into_iter().filter(|s| *s != input.path))
-            .collect();
-        found.retain(|input| !segments.contains(&input.path));
-        if found.is_empty() {
-            let problem = Error::file(
-                path,
-                "the folder holds no WFDB, EDF, BDF or HDF5 recording",
-                "for text files add --include '*.csv'",
-            );
-            found.push(Input { path: path.clone(), depth: 1, problem: Some(problem) });
-        }
-        inputs.extend(found);
     }
+
+    let places = parallel::map_in_runs(&inputs, FILES_IN_TASK, |input| place_of(&input.path));
     let mut seen = HashSet::new();
-    inputs.retain(|input| seen.insert(place_of(&input.path)));
-    inputs
+    inputs.into_iter().zip(places).filter_map(|(input, place)| seen.insert(place).then_some(input)).collect()
+}
+
+/// Never empty: a folder without recordings stands for itself, with that problem.
+fn recordings_in(folder: &Path, include: &GlobSet) -> Vec<Input> {
+    let checked = parallel::map_in_runs(walk(folder), FILES_IN_TASK, |input| {
+        let is_wanted =
+            input.problem.is_some() || is_included(&input.path, folder, include) || is_recording(&input.path);
+        is_wanted.then_some(input)
+    });
+    let mut found: Vec<Input> = checked.into_iter().flatten().collect();
+
+    let segments = parallel::map_in_runs(&found, FILES_IN_TASK, |input| segments_of(&input.path));
+    let segments: HashSet<PathBuf> = segments.into_iter().flatten().collect();
+    found.retain(|input| !segments.contains(&input.path));
+
+    if found.is_empty() {
+        let problem = Error::file(
+            folder,
+            "the folder holds no WFDB, EDF, BDF or HDF5 recording",
+            "for text files add --include '*.csv'",
+        );
+        found.push(Input { path: folder.to_owned(), depth: 1, problem: Some(problem) });
+    }
+    found
+}
+
+fn is_included(file: &Path, folder: &Path, include: &GlobSet) -> bool {
+    let is_summary = file.ends_with(super::summary_csv::NAME) && super::summary_csv::is_ours(file);
+    let relative = file.strip_prefix(folder).unwrap_or(file);
+    let matches = include.is_match(relative) || file.file_name().is_some_and(|name| include.is_match(name));
+    matches && !is_result(file) && !is_summary
+}
+
+/// The other headers that a WFDB record is made of.
+fn segments_of(path: &Path) -> Vec<PathBuf> {
+    if path.extension().is_none_or(|extension| extension != "hea") {
+        return Vec::new();
+    }
+    wfdb::segment_headers(path).into_iter().filter(|segment| segment != path).collect()
 }
 
 /// A path with its folder resolved. Two links to one file stay two inputs.
