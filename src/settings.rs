@@ -211,14 +211,35 @@ impl Settings {
 
     /// Why a band cannot be had at a sampling rate, if it cannot.
     pub(crate) fn band_refusal(&self, band: &Band, rate_hz: f64) -> Option<String> {
-        self.rate_refusal(band.high_hz, rate_hz)
+        self.rate_refusal(band.high_hz, rate_hz).map(|refusal| refusal.to_string())
     }
 
     /// The same for any filter with this upper edge.
-    pub(crate) fn rate_refusal(&self, high_hz: f64, rate_hz: f64) -> Option<String> {
+    pub(crate) fn rate_refusal(&self, high_hz: f64, rate_hz: f64) -> Option<RateRefusal> {
         let needed_hz = (high_hz / self.max_band_fraction).ceil();
-        (high_hz > self.max_band_fraction * rate_hz)
-            .then(|| format!("skipped: needs a sampling rate of at least {needed_hz} Hz"))
+        (high_hz > self.max_band_fraction * rate_hz).then_some(RateRefusal { needed_hz })
+    }
+}
+
+/// A filter's upper edge is too high for the sampling rate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct RateRefusal {
+    pub needed_hz: f64,
+}
+
+impl RateRefusal {
+    const OPENING: &str = "skipped: needs a sampling rate of at least ";
+
+    /// Reads what `Display` writes.
+    pub fn parse(text: &str) -> Option<Self> {
+        let needed_hz = text.strip_prefix(Self::OPENING)?.strip_suffix(" Hz")?.parse().ok()?;
+        Some(Self { needed_hz })
+    }
+}
+
+impl std::fmt::Display for RateRefusal {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}{} Hz", Self::OPENING, self.needed_hz)
     }
 }
 

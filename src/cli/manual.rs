@@ -26,7 +26,7 @@ pub fn settings() -> Result<()> {
 }
 
 pub fn columns(only: Option<&str>) -> Result<()> {
-    let all = [&analysis::ALL[..], &ischemia::ALL, &cohort::ALL].concat();
+    let all = [analysis::ALL, ischemia::ALL, cohort::ALL].concat();
     let mut lines = Vec::new();
     for schema in all.iter().filter(|schema| only.is_none_or(|name| name == schema.name)) {
         lines.extend([
@@ -37,8 +37,8 @@ pub fn columns(only: Option<&str>) -> Result<()> {
         ]);
         lines.extend(["| Column | Unit | Meaning |", "|---|---|---|"].map(String::from));
         lines.extend(
-            schema
-                .columns()
+            (schema.columns)()
+                .iter()
                 .map(|column| format!("| `{}` | {} | {} |", column.name, column.unit, column.about)),
         );
         lines.push(String::new());

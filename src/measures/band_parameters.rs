@@ -1,14 +1,19 @@
 //! The parameters of an averaged band envelope.
 
+use num_complex::Complex32;
+
 use super::band_average::{CurveMaker, LeadAverage};
 use crate::dsp::butterworth::Sections;
 use crate::dsp::summary::{mean, rms};
 use crate::dsp::vector::arg_extreme;
 use crate::settings::Settings;
 
-pub const AVERAGINGS: [&str; 2] = ["coherent", "envelope"];
+/// The order of the optional low-pass on the curves: low, so that it hardly overshoots.
+const SMOOTHING_ORDER: usize = 2;
+/// A gap of exactly the least length must not be lost to rounding.
+const ROUNDING_MS: f64 = 1e-6;
 
-/// In the order of the table's columns.
+/// Each is the column of `hfqrs` that has its name.
 #[derive(Debug, Clone, Copy)]
 pub struct Parameters {
     pub amax_uv: f64,
@@ -21,42 +26,45 @@ pub struct Parameters {
     pub noise_uv: f64,
 }
 
-impl Parameters {
-    pub fn to_array(self) -> [f64; 8] {
-        [
-            self.amax_uv,
-            self.rms80_uv,
-            self.rms10pct_uv,
-            self.kurtosis,
-            self.raz,
-            self.raz_depth,
-            self.rms_qrs_uv,
-            self.noise_uv,
-        ]
-    }
+/// A curve as it was measured, and its parameters.
+pub struct MeasuredCurve {
+    pub uv: Vec<f32>,
+    pub parameters: Parameters,
 }
 
-/// One band of one lead, in the order of [`AVERAGINGS`]: each curve as it was measured, and its parameters.
+/// One band of one lead.
+pub struct MeasuredBand {
+    pub coherent: MeasuredCurve,
+    pub envelope: MeasuredCurve,
+    /// The filtered average itself.
+    pub filtered_uv: Vec<f32>,
+}
+
 pub fn measure(
     maker: &CurveMaker,
     average: &LeadAverage,
     band: usize,
     qrs_ms: (f64, f64),
     settings: &Settings,
-) -> [(Vec<f32>, Parameters); 2] {
+) -> MeasuredBand {
     let analytic = maker.coherent(average, band);
-    let mut coherent =
-        of_curve(maker, analytic.iter().map(|z| z.norm_sqr().sqrt()).collect(), false, settings);
-    coherent.1.rms_qrs_uv = filtered_rms(maker, &analytic, qrs_ms);
-    [coherent, of_curve(maker, maker.envelope(average, band), true, settings)]
+    let magnitude_uv = analytic.iter().map(|z| z.norm_sqr().sqrt()).collect();
+    let uv = smoothed(magnitude_uv, maker, settings);
+    let mut parameters = parameters_of(&uv, noise_of(&uv, maker, settings), maker, settings);
+    parameters.rms_qrs_uv = filtered_rms(maker, &analytic, qrs_ms);
+    let coherent = MeasuredCurve { uv, parameters };
+
+    // Noise does not cancel between envelopes, so it is left as a floor to subtract.
+    let mut uv = smoothed(maker.envelope(average, band), maker, settings);
+    let floor_uv = noise_of(&uv, maker, settings);
+    uv.iter_mut().for_each(|value| *value = (*value - floor_uv as f32).max(0.0));
+    let envelope = MeasuredCurve { parameters: parameters_of(&uv, floor_uv, maker, settings), uv };
+
+    MeasuredBand { coherent, envelope, filtered_uv: analytic.iter().map(|z| z.re).collect() }
 }
 
 /// The RMS of the filtered average itself between two times; NaN if they are unknown.
-pub fn filtered_rms(
-    maker: &CurveMaker,
-    analytic: &[num_complex::Complex32],
-    (from_ms, to_ms): (f64, f64),
-) -> f64 {
+pub fn filtered_rms(maker: &CurveMaker, analytic: &[Complex32], (from_ms, to_ms): (f64, f64)) -> f64 {
     if from_ms < to_ms {
         rms(analytic[maker.between(from_ms, to_ms)].iter().map(|z| z.re.into()))
     } else {
@@ -64,38 +72,42 @@ pub fn filtered_rms(
     }
 }
 
-fn of_curve(
-    maker: &CurveMaker,
-    mut curve: Vec<f32>,
-    subtract_floor: bool,
-    settings: &Settings,
-) -> (Vec<f32>, Parameters) {
+fn smoothed(curve: Vec<f32>, maker: &CurveMaker, settings: &Settings) -> Vec<f32> {
     let rate_hz = maker.plan.rate_hz;
-    if settings.smooth_hz > 0.0 && settings.smooth_hz < rate_hz / 2.0 {
-        let mut smooth: Vec<f64> = curve.iter().map(|&value| value.into()).collect();
-        Sections::low_pass(2, settings.smooth_hz, rate_hz).run_both_ways(&mut smooth);
-        curve = smooth.into_iter().map(|value| value.max(0.0) as f32).collect();
+    if settings.smooth_hz <= 0.0 || settings.smooth_hz >= rate_hz / 2.0 {
+        return curve;
     }
-    let noise_uv = mean(doubles(&curve[maker.between(settings.noise_from_ms, settings.noise_to_ms)]));
-    if subtract_floor {
-        curve.iter_mut().for_each(|value| *value = (*value - noise_uv as f32).max(0.0));
-    }
+
+    let mut smooth: Vec<f64> = doubles(&curve).collect();
+    Sections::low_pass(SMOOTHING_ORDER, settings.smooth_hz, rate_hz).run_both_ways(&mut smooth);
+    smooth.into_iter().map(|value| value.max(0.0) as f32).collect()
+}
+
+fn noise_of(curve: &[f32], maker: &CurveMaker, settings: &Settings) -> f64 {
+    mean(doubles(&curve[maker.between(settings.noise_from_ms, settings.noise_to_ms)]))
+}
+
+fn parameters_of(curve: &[f32], noise_uv: f64, maker: &CurveMaker, settings: &Settings) -> Parameters {
     let qrs = &curve[maker.between(-settings.qrs_half_ms, settings.qrs_half_ms)];
     let amax_uv = f64::from(qrs[arg_extreme(qrs, 1.0)]);
-    let centre = mean(doubles(qrs));
-    let moment = |power: i32| mean(doubles(qrs).map(|value| (value - centre).powi(power)));
-    let raz_depth = raz(qrs, 1e3 / rate_hz, settings).map_or(0.0, |zone| zone.depth.into());
-    let parameters = Parameters {
+    let raz_depth = raz(qrs, 1e3 / maker.plan.rate_hz, settings).map_or(0.0, |zone| zone.depth.into());
+
+    Parameters {
         amax_uv,
         rms80_uv: rms(doubles(&curve[maker.between(-settings.rms_half_ms, settings.rms_half_ms)])),
         rms10pct_uv: rms(doubles(qrs).filter(|&value| value > settings.rms_fraction * amax_uv)),
-        kurtosis: moment(4) / moment(2).powi(2),
+        kurtosis: kurtosis(qrs),
         raz: f64::from(raz_depth > settings.raz_depth),
         raz_depth,
         rms_qrs_uv: f64::NAN,
         noise_uv,
-    };
-    (curve, parameters)
+    }
+}
+
+fn kurtosis(values: &[f32]) -> f64 {
+    let centre = mean(doubles(values));
+    let moment = |power: i32| mean(doubles(values).map(|value| (value - centre).powi(power)));
+    moment(4) / moment(2).powi(2)
 }
 
 fn doubles(values: &[f32]) -> impl Iterator<Item = f64> {
@@ -110,22 +122,22 @@ pub struct Zone {
     pub valley: usize,
 }
 
+impl Zone {
+    fn between(curve: &[f32], top: usize, peak: usize) -> Self {
+        let first = peak.min(top);
+        let valley = first + arg_extreme(&curve[first..=peak.max(top)], -1.0);
+        Self { depth: (curve[peak] - curve[valley]) / curve[peak], valley }
+    }
+}
+
 /// The deepest valley between the maximum and another peak, relative to that peak.
 pub fn raz(curve: &[f32], sample_ms: f64, settings: &Settings) -> Option<Zone> {
     let top = arg_extreme(curve, 1.0);
-    let is_peak = |at: usize| {
-        curve[at] > curve[at - 1]
-            && curve[at] >= curve[at + 1]
-            && at.abs_diff(top) as f64 * sample_ms >= settings.raz_gap_ms - 1e-6
-            && f64::from(curve[at]) >= settings.raz_height * f64::from(curve[top])
-    };
-    let zone = |peak: usize| {
-        let valley = peak.min(top) + arg_extreme(&curve[peak.min(top)..=peak.max(top)], -1.0);
-        Zone { depth: (curve[peak] - curve[valley]) / curve[peak], valley }
-    };
     (1..curve.len().saturating_sub(1))
-        .filter(|&at| is_peak(at))
-        .map(zone)
+        .filter(|&at| curve[at] > curve[at - 1] && curve[at] >= curve[at + 1])
+        .filter(|&peak| peak.abs_diff(top) as f64 * sample_ms >= settings.raz_gap_ms - ROUNDING_MS)
+        .filter(|&peak| f64::from(curve[peak]) >= settings.raz_height * f64::from(curve[top]))
+        .map(|peak| Zone::between(curve, top, peak))
         .max_by(|a, b| a.depth.total_cmp(&b.depth))
 }
 

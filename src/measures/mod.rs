@@ -10,3 +10,4 @@ pub mod normalize;
 pub mod phase_lock;
 pub mod reversal;
 pub mod slopes;
+mod stroke;

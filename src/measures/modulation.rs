@@ -2,12 +2,19 @@
 
 use num_complex::Complex64;
 
-use super::heart_timing::{self, LONGEST_BRIDGE_S, Pulse};
+use super::heart_timing::{self, LONGEST_BRIDGE_S, Pulse, Run};
 use crate::dsp::spline::Spline;
 use crate::dsp::welch::Welch;
+use crate::parallel;
 use crate::settings::Settings;
 
-pub const SERIES: [&str; 3] = ["hrv", "slope_up", "slope_down"];
+/// Segments whose transforms are held at once, which bounds the memory that a long recording takes.
+const SEGMENTS_AT_ONCE: usize = 256;
+
+/// A measured beat's time, and its up and down slope.
+pub type TimedSlopes = (f64, [f32; 2]);
+const UP: usize = 0;
+const DOWN: usize = 1;
 
 /// Sums over the Welch segments of one series.
 #[derive(Clone)]
@@ -21,6 +28,25 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
+    fn empty(welch: &Welch) -> Self {
+        Self {
+            segments: 0,
+            power: vec![0.0; welch.bins()],
+            cross: vec![Complex64::ZERO; welch.bins()],
+            hrv_power: vec![0.0; welch.bins()],
+            bin_hz: welch.bin_hz(),
+        }
+    }
+
+    fn add(&mut self, bins: &[Complex64], hrv_bins: &[Complex64]) {
+        self.segments += 1;
+        for (index, (bin, hrv)) in bins.iter().zip(hrv_bins).enumerate() {
+            self.power[index] += bin.norm_sqr();
+            self.cross[index] += bin * hrv.conj();
+            self.hrv_power[index] += hrv.norm_sqr();
+        }
+    }
+
     pub fn density(&self) -> impl Iterator<Item = f64> {
         self.power.iter().map(|power| power / self.segments as f64)
     }
@@ -50,60 +76,101 @@ impl Spectrum {
     }
 }
 
-/// In the order of [`SERIES`]. `slopes` holds each measured beat's time and its up and down slope.
-pub fn spectra(pulses: &[Pulse], slopes: &[(f64, [f32; 2])], settings: &Settings) -> [Spectrum; 3] {
-    let length = (settings.segment_s * settings.resample_hz).round() as usize;
-    let welch = Welch::new(length, settings.resample_hz);
-    let zeros = vec![0.0; welch.bins()];
-    let empty = Spectrum {
-        segments: 0,
-        power: zeros.clone(),
-        cross: vec![Complex64::ZERO; welch.bins()],
-        hrv_power: zeros,
-        bin_hz: welch.bin_hz(),
-    };
-    let mut spectra = [(); 3].map(|()| empty.clone());
-    for run in heart_timing::runs(pulses) {
-        let samples = ((run.span_s.1 - run.span_s.0) * settings.resample_hz) as usize + 1;
-        for first in (0..(samples + 1).saturating_sub(length)).step_by(length / 2) {
-            let times_s: Vec<f64> =
-                (first..first + length).map(|n| run.span_s.0 + n as f64 / settings.resample_hz).collect();
-            let hrv = welch.transform(&times_s.iter().map(|&time_s| run.hrv_ms(time_s)).collect::<Vec<_>>());
-            let of_slope = |which: usize| {
-                resampled(slopes, which, run.span_s, &times_s).map(|series| welch.transform(&series))
-            };
-            for (spectrum, bins) in spectra.iter_mut().zip([Some(hrv.clone()), of_slope(0), of_slope(1)]) {
-                let Some(bins) = bins else { continue };
-                spectrum.segments += 1;
-                for (index, (bin, hrv)) in bins.iter().zip(&hrv).enumerate() {
-                    spectrum.power[index] += bin.norm_sqr();
-                    spectrum.cross[index] += bin * hrv.conj();
-                    spectrum.hrv_power[index] += hrv.norm_sqr();
-                }
-            }
-        }
-    }
-    spectra
+pub struct Spectra {
+    pub hrv: Spectrum,
+    pub slope_up: Spectrum,
+    pub slope_down: Spectrum,
 }
 
-/// One slope at the times of a segment, unless it is missing for too long somewhere in it.
-fn resampled(
-    slopes: &[(f64, [f32; 2])],
-    which: usize,
-    run_s: (f64, f64),
-    times_s: &[f64],
-) -> Option<Vec<f64>> {
-    let (from_s, to_s) = (times_s[0], times_s[times_s.len() - 1]);
-    let first = slopes.partition_point(|beat| beat.0 < (from_s - LONGEST_BRIDGE_S).max(run_s.0));
-    let near = slopes[first..].iter().take_while(|beat| beat.0 <= (to_s + LONGEST_BRIDGE_S).min(run_s.1));
-    let mut points: Vec<(f64, f64)> = near
-        .map(|beat| (beat.0, beat.1[which].into()))
-        .filter(|point: &(f64, f64)| !point.1.is_nan())
-        .collect();
-    points.dedup_by(|next, kept| next.0 <= kept.0);
-    let covers = points.first()?.0 < from_s + LONGEST_BRIDGE_S / 2.0
-        && points.last()?.0 > to_s - LONGEST_BRIDGE_S / 2.0;
-    let spline = Spline::through(&points);
-    (covers && points.windows(2).all(|pair| pair[1].0 - pair[0].0 <= LONGEST_BRIDGE_S))
-        .then(|| times_s.iter().map(|&time_s| spline.at(time_s)).collect())
+impl Spectra {
+    pub fn of(pulses: &[Pulse], slopes: &[TimedSlopes], settings: &Settings) -> Self {
+        let length = (settings.segment_s * settings.resample_hz).round() as usize;
+        let welch = Welch::new(length, settings.resample_hz);
+        let runs = heart_timing::runs(pulses);
+        let segments: Vec<Segment> =
+            runs.iter().flat_map(|run| Segment::all_of(run, length, settings.resample_hz)).collect();
+
+        let empty = Spectrum::empty(&welch);
+        let mut spectra = Self { hrv: empty.clone(), slope_up: empty.clone(), slope_down: empty };
+        for batch in segments.chunks(SEGMENTS_AT_ONCE) {
+            for transforms in parallel::map(batch, |segment| segment.transforms(slopes, &welch)) {
+                spectra.add(&transforms);
+            }
+        }
+        spectra
+    }
+
+    fn add(&mut self, segment: &Transforms) {
+        self.hrv.add(&segment.hrv, &segment.hrv);
+        if let Some(bins) = &segment.slope_up {
+            self.slope_up.add(bins, &segment.hrv);
+        }
+        if let Some(bins) = &segment.slope_down {
+            self.slope_down.add(bins, &segment.hrv);
+        }
+    }
+}
+
+/// A slope that is missing for too long in the segment has none.
+struct Transforms {
+    hrv: Vec<Complex64>,
+    slope_up: Option<Vec<Complex64>>,
+    slope_down: Option<Vec<Complex64>>,
+}
+
+/// Some evenly spaced samples of a run.
+struct Segment<'a> {
+    run: &'a Run,
+    samples: std::ops::Range<usize>,
+    rate_hz: f64,
+}
+
+impl<'a> Segment<'a> {
+    /// They overlap by half.
+    fn all_of(run: &'a Run, length: usize, rate_hz: f64) -> impl Iterator<Item = Self> {
+        let (start_s, end_s) = run.span_s;
+        let samples = ((end_s - start_s) * rate_hz) as usize + 1;
+        let starts = (0..(samples + 1).saturating_sub(length)).step_by(length / 2);
+        starts.map(move |first| Self { run, samples: first..first + length, rate_hz })
+    }
+
+    fn transforms(&self, slopes: &[TimedSlopes], welch: &Welch) -> Transforms {
+        let (start_s, _) = self.run.span_s;
+        let times_s: Vec<f64> = self.samples.clone().map(|n| start_s + n as f64 / self.rate_hz).collect();
+        let hrv_ms: Vec<f64> = times_s.iter().map(|&time_s| self.run.hrv_ms(time_s)).collect();
+
+        Transforms {
+            hrv: welch.transform(&hrv_ms),
+            slope_up: self.resampled(slopes, UP, &times_s).map(|series| welch.transform(&series)),
+            slope_down: self.resampled(slopes, DOWN, &times_s).map(|series| welch.transform(&series)),
+        }
+    }
+
+    /// One slope at the segment's times, unless it is missing for too long somewhere in it.
+    fn resampled(&self, slopes: &[TimedSlopes], stroke: usize, times_s: &[f64]) -> Option<Vec<f64>> {
+        let (run_start_s, run_end_s) = self.run.span_s;
+        let from_s = *times_s.first()?;
+        let to_s = *times_s.last()?;
+        let earliest_s = (from_s - LONGEST_BRIDGE_S).max(run_start_s);
+        let latest_s = (to_s + LONGEST_BRIDGE_S).min(run_end_s);
+
+        let first = slopes.partition_point(|&(time_s, _)| time_s < earliest_s);
+        let mut points: Vec<(f64, f64)> = slopes[first..]
+            .iter()
+            .take_while(|&&(time_s, _)| time_s <= latest_s)
+            .map(|&(time_s, slopes)| (time_s, f64::from(slopes[stroke])))
+            .filter(|(_, slope)| !slope.is_nan())
+            .collect();
+        points.dedup_by(|next, kept| next.0 <= kept.0);
+
+        let reaches_start = points.first()?.0 < from_s + LONGEST_BRIDGE_S / 2.0;
+        let reaches_end = points.last()?.0 > to_s - LONGEST_BRIDGE_S / 2.0;
+        let is_unbroken = points.windows(2).all(|pair| pair[1].0 - pair[0].0 <= LONGEST_BRIDGE_S);
+        if !(reaches_start && reaches_end && is_unbroken) {
+            return None;
+        }
+
+        let spline = Spline::through(&points);
+        Some(times_s.iter().map(|&time_s| spline.at(time_s)).collect())
+    }
 }

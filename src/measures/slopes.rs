@@ -1,34 +1,26 @@
 //! Slopes, angles and levels of one beat in one lead.
 
-use std::ops::Range;
-
-use rayon::prelude::*;
-
+pub use super::stroke::Steepest;
+use super::stroke::{Excerpt, StrokeFitter};
 use crate::beats::{BlockBeats, Class};
 use crate::dsp::interpolate::{linear, refined_peak};
-use crate::dsp::vector::{LANES, arg_extreme, correlate, decimate, dot, prefetch, sum};
-use crate::results::tables::OK;
+use crate::dsp::vector::{arg_extreme, prefetch};
+use crate::parallel;
+use crate::results::statuses::BeatStatus;
 use crate::settings::Settings;
 use crate::signal::{Block, FINE_HZ};
 use crate::waves::{BlockWaves, Marks};
 
 /// A search for Q or S keeps this far from R and from the QRS limits.
 const CLEARANCE_MS: f32 = 2.0;
-/// The steepest point is the top of a parabola fitted to the slopes this far on each side.
-const TOP_HALF_MS: f64 = 1.5;
 /// Most of a QRS lies this near to R.
 const QRS_HALF_S: f64 = 0.06;
-
-/// The steepest point of a stroke.
-#[derive(Debug, Clone, Copy)]
-pub struct Steepest {
-    /// µV/ms
-    pub slope: f32,
-    pub ms: f32,
-    pub uv: f32,
-}
-
-const NO_STROKE: Steepest = Steepest { slope: f32::NAN, ms: f32::NAN, uv: f32::NAN };
+/// The PR segment is the reference for every level, so this much before the QRS must be sound too.
+const PR_REFERENCE_MS: f32 = 30.0;
+/// A level is read between two samples of the fine signal, so damage this near spoils it.
+const LEVEL_HALF_MS: f32 = 4.0;
+/// Beats that one task measures, in all leads: enough to outweigh the cost of starting it.
+const BEATS_A_TASK: usize = 4;
 
 /// NaN is a value that cannot be had; `status` says why.
 #[derive(Debug, Clone, Copy)]
@@ -44,14 +36,14 @@ pub struct Measure {
     pub qrs_ms: f32,
     /// The median R amplitude around the beat over its own.
     pub normalizer: f32,
-    pub status: &'static str,
+    pub status: BeatStatus,
 }
 
 impl Measure {
-    fn none(status: &'static str) -> Self {
+    fn none(status: BeatStatus) -> Self {
         Self {
-            up: NO_STROKE,
-            down: NO_STROKE,
+            up: Steepest::NONE,
+            down: Steepest::NONE,
             slope_terminal: f32::NAN,
             r_uv: f32::NAN,
             s_uv: f32::NAN,
@@ -65,11 +57,23 @@ impl Measure {
     }
 }
 
-/// The R, U and D angles in degrees, with slopes multiplied by `scale`.
-pub fn triangle_deg(up: Steepest, down: Steepest, scale: f32) -> [f32; 3] {
-    let chord = (down.uv - up.uv) / (down.ms - up.ms);
-    let [up, chord, down] = [up.slope, chord, down.slope].map(|slope| (scale * slope).atan().to_degrees());
-    [180.0 - (up - down), up - chord, chord - down]
+/// The triangle of the up line, the down line and the line between their steepest points.
+#[derive(Debug, Clone, Copy)]
+pub struct Triangle {
+    pub r_deg: f32,
+    pub u_deg: f32,
+    pub d_deg: f32,
+}
+
+impl Triangle {
+    /// With slopes multiplied by `scale`.
+    pub fn of(up: Steepest, down: Steepest, scale: f32) -> Self {
+        let incline_deg = |slope: f32| (scale * slope).atan().to_degrees();
+        let up_deg = incline_deg(up.slope);
+        let down_deg = incline_deg(down.slope);
+        let chord_deg = incline_deg((down.uv - up.uv) / (down.ms - up.ms));
+        Self { r_deg: 180.0 - (up_deg - down_deg), u_deg: up_deg - chord_deg, d_deg: chord_deg - down_deg }
+    }
 }
 
 /// A normal beat's measures in every measured view.
@@ -80,53 +84,29 @@ pub struct MeasuredBeat {
     pub leads: Vec<Measure>,
 }
 
+/// One of a block's own beats.
+#[derive(Clone, Copy)]
+struct OwnBeat {
+    among_own: usize,
+    among_all: usize,
+    time_s: f64,
+}
+
+#[derive(Default)]
+struct Scratch {
+    signal_uv: Vec<f32>,
+    slopes: Vec<f32>,
+}
+
 pub struct SlopeMeter {
-    /// The least-squares slope, in µV/ms, as a filter.
-    taps: Vec<f32>,
-    padded_taps: Vec<[f32; LANES]>,
-    /// Samples between first looks at a stroke.
-    stride: usize,
-    /// The first- and second-order terms of a parabola fitted around a sample.
-    top_taps: [Vec<f32>; 2],
-    sample_ms: f32,
+    fitter: StrokeFitter,
     st_offset_ms: f32,
 }
 
 impl SlopeMeter {
     pub fn new(settings: &Settings, rate_hz: f64) -> Self {
-        let sample_ms = 1e3 / rate_hz;
-        // The end samples get the weight that gives the fit the smoothing of a continuous window
-        // of the stated length. Whole samples would make 8 ms at 1 kHz act as 9.
-        let half = settings.slope_window_ms / 2.0 / sample_ms;
-        let moments = |last: i32| {
-            (1..=last).map(f64::from).fold((0.0, 0.0), |(m2, m4), k| (m2 + k * k, m4 + k.powi(4)))
-        };
-        let wanted = 0.6 * half * half;
-        let last = (1..).find(|&last| moments(last).1 >= wanted * moments(last).0).unwrap_or(1);
-        let ((m2, m4), end2) = (moments(last - 1), f64::from(last).powi(2));
-        let end_weight = if last == 1 { 1.0 } else { (wanted * m2 - m4) / (end2 * (end2 - wanted)) };
-        let weight = |k: i32| if k.abs() == last { end_weight } else { 1.0 };
-        let scale = 2.0 * (m2 + end_weight * end2) * sample_ms;
-        let taps: Vec<f32> = (-last..=last).map(|k| (weight(k) * f64::from(k) / scale) as f32).collect();
-        let padded_taps = taps
-            .chunks(LANES)
-            .map(|run| std::array::from_fn(|i| run.get(i).copied().unwrap_or(0.0)))
-            .collect();
-
-        let reach = ((TOP_HALF_MS / sample_ms) as i32).max(1);
-        let mean_square = 2.0 * moments(reach).0 / f64::from(2 * reach + 1);
-        let term = |shape: &dyn Fn(f64) -> f64| {
-            let norm: f64 = (-reach..=reach).map(|k| shape(k.into()).powi(2)).sum();
-            (-reach..=reach).map(|k| (shape(k.into()) / norm) as f32).collect()
-        };
-        let top_taps = [term(&|k| k), term(&|k| k * k - mean_square)];
-        let stride = ((settings.slope_window_ms / 8.0).min(1.0) / sample_ms) as usize;
         Self {
-            taps,
-            padded_taps,
-            stride,
-            top_taps,
-            sample_ms: sample_ms as f32,
+            fitter: StrokeFitter::new(settings.slope_window_ms, rate_hz),
             st_offset_ms: settings.st_offset_ms as f32,
         }
     }
@@ -140,168 +120,224 @@ impl SlopeMeter {
         views: &[usize],
         first_number: usize,
     ) -> Vec<MeasuredBeat> {
-        let normal = beats
-            .own()
-            .par_iter()
-            .enumerate()
-            .with_min_len(4)
-            .filter(|(_, beat)| beat.class == Class::Normal);
-        let measure = |scratch: &mut [Vec<f32>; 2], (own, beat): (usize, &crate::beats::Beat)| {
-            let lead = |(index, &view): (usize, &usize)| {
-                // The next lead's samples come in from memory while this one is measured.
-                if let Some(trace) = views.get(index + 1).and_then(|&next| block.traces.get(next)) {
-                    let [from, to] =
-                        [-QRS_HALF_S, QRS_HALF_S].map(|offset_s| block.position(beat.time_s + offset_s));
-                    prefetch(&trace.counts[from as usize..to as usize]);
-                }
-                self.measure(block, waves, (view, own, beats.own.start + own), beat.time_s, scratch)
-            };
-            MeasuredBeat {
-                number: first_number + own,
+        let normal: Vec<OwnBeat> = (beats.own().iter().enumerate())
+            .filter(|(_, beat)| beat.class == Class::Normal)
+            .map(|(own, beat)| OwnBeat {
+                among_own: own,
+                among_all: beats.own.start + own,
                 time_s: beat.time_s,
-                leads: views.iter().enumerate().map(lead).collect(),
+            })
+            .collect();
+
+        let measured = parallel::map(normal.chunks(BEATS_A_TASK), |run| {
+            let mut scratch = Scratch::default();
+            let measured = run.iter().map(|&beat| MeasuredBeat {
+                number: first_number + beat.among_own,
+                time_s: beat.time_s,
+                leads: self.measure_views(block, waves, views, beat, &mut scratch),
+            });
+            measured.collect::<Vec<_>>()
+        });
+        measured.into_iter().flatten().collect()
+    }
+
+    fn measure_views(
+        &self,
+        block: &Block,
+        waves: &BlockWaves,
+        views: &[usize],
+        beat: OwnBeat,
+        scratch: &mut Scratch,
+    ) -> Vec<Measure> {
+        let qrs_start = block.position(beat.time_s - QRS_HALF_S) as usize;
+        let qrs_end = block.position(beat.time_s + QRS_HALF_S) as usize;
+
+        let mut measures = Vec::with_capacity(views.len());
+        for (index, &view) in views.iter().enumerate() {
+            // The next lead's samples come in from memory while this one is measured.
+            if let Some(next) = views.get(index + 1).and_then(|&next| block.traces.get(next)) {
+                prefetch(&next.counts[qrs_start..qrs_end]);
             }
-        };
-        normal.map_init(Default::default, measure).collect()
+            measures.push(self.measure(block, waves, view, beat, scratch));
+        }
+        measures
     }
 
     fn measure(
         &self,
         block: &Block,
         waves: &BlockWaves,
-        (view, own, beat): (usize, usize, usize),
-        time_s: f64,
-        [signal, slopes]: &mut [Vec<f32>; 2],
+        view: usize,
+        beat: OwnBeat,
+        scratch: &mut Scratch,
     ) -> Measure {
-        let (marks, damage) = (&waves.beats[view][own].marks, &waves.views[view].damage);
-        let after = |ms: f32| time_s + f64::from(ms) / 1e3;
-        // The PR segment is the reference for every level, so it must be sound too.
-        if let Some(problem) =
-            waves.beats[view][own].problem.or_else(|| damage.within(after(marks.qrs_on - 30.0), time_s))
-        {
-            return Measure::none(problem.name());
-        }
-        let pad = self.taps.len() / 2 + self.top_taps[0].len() + 2;
-        let first = block.position(after(marks.qrs_on)) as usize - pad;
-        signal.resize(
-            block.position(after(marks.qrs_off)) as usize + pad + LANES * (self.stride + 2) - first,
-            0.0,
-        );
-        waves.read_uv(block, view, beat, first, signal);
-        let mut measure =
-            self.measure_qrs(signal, (block.time_of(first as f64) - time_s) as f32 * 1e3, marks, slopes);
+        let delineated = &waves.beats[view][beat.among_own];
+        let marks = &delineated.marks;
+        let damage = &waves.views[view].damage;
+        let time_at = |ms: f32| beat.time_s + f64::from(ms) / 1e3;
 
-        let level = |ms: f32| match ms.is_nan() || damage.within(after(ms - 4.0), after(ms + 4.0)).is_some() {
-            true => f32::NAN,
-            false => linear(&waves.views[view].fine, ((after(ms) - block.origin_s) * FINE_HZ) as f32),
-        };
-        [measure.st_j_uv, measure.st60_uv, measure.t_uv] =
-            [marks.qrs_off, marks.qrs_off + self.st_offset_ms, marks.t_peak].map(level);
-        if measure.status == OK && (measure.t_uv.is_nan() || measure.st60_uv.is_nan()) {
-            measure.status = if measure.st60_uv.is_nan() { "ST damaged" } else { "no T wave" };
+        let problem_before = || damage.within(time_at(marks.qrs_on - PR_REFERENCE_MS), beat.time_s);
+        if let Some(problem) = delineated.problem.or_else(problem_before) {
+            return Measure::none(BeatStatus::Damaged(problem));
         }
+
+        let first = block.position(time_at(marks.qrs_on)) as usize - self.fitter.margin_before();
+        let end = block.position(time_at(marks.qrs_off)) as usize + self.fitter.margin_after();
+        scratch.signal_uv.resize(end - first, 0.0);
+        waves.read_uv(block, view, beat.among_all, first, &mut scratch.signal_uv);
+        let start_ms = (block.time_of(first as f64) - beat.time_s) as f32 * 1e3;
+        let signal = Excerpt { uv: &scratch.signal_uv, start_ms };
+        let mut measure = self.measure_qrs(signal, marks, &mut scratch.slopes);
+
+        let level_uv = |ms: f32| {
+            if ms.is_nan()
+                || damage.within(time_at(ms - LEVEL_HALF_MS), time_at(ms + LEVEL_HALF_MS)).is_some()
+            {
+                return f32::NAN;
+            }
+            linear(&waves.views[view].fine, ((time_at(ms) - block.origin_s) * FINE_HZ) as f32)
+        };
+        measure.st_j_uv = level_uv(marks.qrs_off);
+        measure.st60_uv = level_uv(marks.qrs_off + self.st_offset_ms);
+        measure.t_uv = level_uv(marks.t_peak);
+
+        measure.status = match measure.status {
+            BeatStatus::Ok if measure.st60_uv.is_nan() => BeatStatus::DamagedSt,
+            BeatStatus::Ok if measure.t_uv.is_nan() => BeatStatus::NoTWave,
+            status => status,
+        };
         measure
     }
 
-    /// `signal` starts at `start_ms` from R, and reaches half a window and more beyond the QRS.
-    fn measure_qrs(&self, signal: &[f32], start_ms: f32, marks: &Marks, slopes: &mut Vec<f32>) -> Measure {
-        let mut measure = Measure { qrs_ms: marks.qrs_off - marks.qrs_on, ..Measure::none("no R wave") };
+    /// `signal` reaches the fitter's margins beyond the QRS.
+    fn measure_qrs(&self, signal: Excerpt, marks: &Marks, slopes: &mut Vec<f32>) -> Measure {
+        let mut measure = Measure::none(BeatStatus::NoRWave);
+        measure.qrs_ms = marks.qrs_off - marks.qrs_on;
         if marks.r.is_nan() {
             return measure;
         }
-        let sample =
-            |ms: f32| ((ms.clamp(marks.qrs_on, marks.qrs_off) - start_ms) / self.sample_ms).round() as usize;
-        let extreme = |from_ms: f32, to_ms: f32, sign: f32| {
-            let from = sample(from_ms);
-            from + arg_extreme(&signal[from..=sample(to_ms).max(from)], sign)
-        };
-        let near = |ms: f32, sign: f32| extreme(ms - CLEARANCE_MS, ms + CLEARANCE_MS, sign);
-        let trough = |mark: f32, from_ms: f32, to_ms: f32| match mark.is_nan() {
-            true => extreme(from_ms + CLEARANCE_MS, to_ms - CLEARANCE_MS, -1.0),
-            false => near(mark, -1.0),
-        };
-        let (q, r, s) = (
-            trough(marks.q, marks.qrs_on, marks.r),
-            near(marks.r, 1.0),
-            trough(marks.s, marks.r, marks.qrs_off),
-        );
-        let mut stroke =
-            |from: usize, to: usize, sign: f32| self.steepest(signal, from..to + 1, sign, start_ms, slopes);
-        (measure.up, measure.down) = (stroke(q, r, 1.0), stroke(r, s, -1.0));
-        (measure.r_uv, measure.s_uv) = (refined_peak(signal, r).1, refined_peak(signal, s).1);
+
+        let qrs = Qrs { signal, marks, sample_ms: self.fitter.sample_ms };
+        let q = qrs.trough(marks.q, marks.qrs_on, marks.r);
+        let r = qrs.extreme_near(marks.r, 1.0);
+        let s = qrs.trough(marks.s, marks.r, marks.qrs_off);
+
+        measure.up = self.fitter.steepest(signal, q..r + 1, 1.0, slopes);
+        measure.down = self.fitter.steepest(signal, r..s + 1, -1.0, slopes);
+        measure.r_uv = refined_peak(signal.uv, r).1;
+        measure.s_uv = refined_peak(signal.uv, s).1;
         if !marks.s.is_nan() {
-            measure.slope_terminal = stroke(s, sample(marks.qrs_off), 1.0).slope;
+            let end = qrs.sample_at(marks.qrs_off);
+            measure.slope_terminal = self.fitter.steepest(signal, s..end + 1, 1.0, slopes).slope;
         }
-        measure.status = match measure {
-            Measure { up, down, .. } if up.slope.is_nan() || down.slope.is_nan() => "R too small",
-            Measure { slope_terminal, .. } if slope_terminal.is_nan() => "no S wave",
-            _ => OK,
+
+        measure.status = if measure.up.slope.is_nan() || measure.down.slope.is_nan() {
+            BeatStatus::SmallR
+        } else if measure.slope_terminal.is_nan() {
+            BeatStatus::NoSWave
+        } else {
+            BeatStatus::Ok
         };
         measure
     }
+}
 
-    /// The slopes at some samples.
-    fn fit(&self, signal: &[f32], samples: Range<usize>, slopes: &mut Vec<f32>) {
-        slopes.resize(samples.len(), 0.0);
-        correlate(&signal[samples.start - self.taps.len() / 2..], &self.taps, slopes);
+/// Finds the marks of a QRS again, at the recording's own rate.
+struct Qrs<'a> {
+    signal: Excerpt<'a>,
+    marks: &'a Marks,
+    sample_ms: f32,
+}
+
+impl Qrs<'_> {
+    /// The nearest sample within the QRS.
+    fn sample_at(&self, ms: f32) -> usize {
+        let within_ms = ms.clamp(self.marks.qrs_on, self.marks.qrs_off);
+        ((within_ms - self.signal.start_ms) / self.sample_ms).round() as usize
     }
 
-    /// The part of a stroke that holds its steepest sample. A fitted slope is smooth, so at a high
-    /// rate a look at every millisecond finds it.
-    fn narrowed(
-        &self,
-        signal: &[f32],
-        stroke: Range<usize>,
-        sign: f32,
-        slopes: &mut Vec<f32>,
-    ) -> Range<usize> {
-        if self.stride < 3 {
-            return stroke;
-        }
-        let looks = stroke.len().div_ceil(self.stride);
-        slopes.resize(looks.next_multiple_of(LANES), 0.0);
-        decimate(
-            &signal[stroke.start - self.taps.len() / 2..],
-            &self.padded_taps,
-            self.stride,
-            slopes.as_chunks_mut().0,
-        );
-        let best = stroke.start + self.stride * arg_extreme(&slopes[..looks], sign);
-        best.saturating_sub(self.stride).max(stroke.start)..stroke.end.min(best + self.stride + 1)
+    fn extreme(&self, from_ms: f32, to_ms: f32, sign: f32) -> usize {
+        let from = self.sample_at(from_ms);
+        let to = self.sample_at(to_ms).max(from);
+        from + arg_extreme(&self.signal.uv[from..=to], sign)
     }
 
-    fn steepest(
-        &self,
-        signal: &[f32],
-        stroke: Range<usize>,
-        sign: f32,
-        start_ms: f32,
-        slopes: &mut Vec<f32>,
-    ) -> Steepest {
-        if stroke.len() < 2 {
-            return NO_STROKE;
+    fn extreme_near(&self, ms: f32, sign: f32) -> usize {
+        self.extreme(ms - CLEARANCE_MS, ms + CLEARANCE_MS, sign)
+    }
+
+    /// The trough at a mark; where the wave is absent, the lowest point between two times.
+    fn trough(&self, mark_ms: f32, from_ms: f32, to_ms: f32) -> usize {
+        if mark_ms.is_nan() {
+            self.extreme(from_ms + CLEARANCE_MS, to_ms - CLEARANCE_MS, -1.0)
+        } else {
+            self.extreme_near(mark_ms, -1.0)
         }
-        let (near, reach) = (self.narrowed(signal, stroke, sign, slopes), self.top_taps[0].len() / 2);
-        self.fit(
-            signal,
-            near.start - reach..near.start - reach + (near.len() + 2 * reach).next_multiple_of(LANES),
-            slopes,
-        );
-        let top = arg_extreme(&slopes[reach..][..near.len()], sign);
-        let (at, around) = (near.start + top, &slopes[top..=top + 2 * reach]);
-        if sign * around[reach] <= 0.0 {
-            return NO_STROKE;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f32::consts::TAU;
+
+    use super::*;
+
+    const START_MS: f32 = -100.0;
+    const QRS: Marks = Marks { qrs_on: -30.0, q: -20.0, r: 0.0, s: 20.0, qrs_off: 36.0, ..Marks::NONE };
+
+    /// Measures a synthetic QRS that is given as a function of the time from R.
+    fn measured(rate_hz: f32, marks: &Marks, shape_uv: impl Fn(f32) -> f32) -> Measure {
+        let samples = (0.3 * rate_hz) as usize;
+        let uv: Vec<f32> = (0..samples).map(|n| shape_uv(START_MS + 1e3 * n as f32 / rate_hz)).collect();
+        let meter = SlopeMeter::new(&Settings::default(), rate_hz.into());
+        meter.measure_qrs(Excerpt { uv: &uv, start_ms: START_MS }, marks, &mut Vec::new())
+    }
+
+    fn cosine_uv(ms: f32) -> f32 {
+        1000.0 * (TAU * ms / 40.0).cos()
+    }
+
+    #[test]
+    fn a_cosine_has_the_slope_of_a_continuous_fit_at_any_rate() {
+        // A line fitted over ±h scales the slope of a sinusoid by 3 (sin x − x cos x) / x³, x = ωh.
+        let omega = TAU / 40.0;
+        let x = omega * 4.0;
+        let expected = 1000.0 * omega * 3.0 * (x.sin() - x * x.cos()) / x.powi(3);
+
+        for rate_hz in [500.0, 1000.0, 5000.0, 16_000.0] {
+            let measure = measured(rate_hz, &QRS, cosine_uv);
+            assert_eq!(measure.status, BeatStatus::Ok);
+            for slope in [measure.up.slope, -measure.down.slope, measure.slope_terminal] {
+                assert!((slope / expected - 1.0).abs() < 1e-3, "{slope} at {rate_hz} Hz, not {expected}");
+            }
+            assert!((measure.up.ms + 10.0).abs() < 0.02 && (measure.down.ms - 10.0).abs() < 0.02);
+            assert!(measure.up.uv.abs() < 2.0 && measure.down.uv.abs() < 2.0);
+            assert!((measure.r_uv - 1000.0).abs() < 0.1 && (measure.s_uv + 1000.0).abs() < 0.1);
         }
-        let [tilt, bend] = [0, 1].map(|term| dot(around, &self.top_taps[term]));
-        let vertex = -tilt / (2.0 * bend);
-        let offset = if sign * bend < 0.0 && vertex.abs() <= reach as f32 { vertex } else { 0.0 };
-        let slope = refined_peak(around, reach).1;
-        // The level is that of the fitted line, which is less noisy than a sample.
-        let level = sum(&signal[at - self.taps.len() / 2..][..self.taps.len()]) / self.taps.len() as f32;
-        Steepest {
-            slope,
-            ms: start_ms + (at as f32 + offset) * self.sample_ms,
-            uv: level + slope * offset * self.sample_ms,
-        }
+    }
+
+    #[test]
+    fn a_missing_wave_empties_only_its_own_values() {
+        let without_s = measured(1000.0, &Marks { s: f32::NAN, ..QRS }, cosine_uv);
+        assert_eq!(without_s.status, BeatStatus::NoSWave);
+        assert!(without_s.slope_terminal.is_nan() && without_s.down.slope < 0.0);
+
+        let without_r = measured(1000.0, &Marks { r: f32::NAN, ..QRS }, cosine_uv);
+        assert_eq!(without_r.status, BeatStatus::NoRWave);
+        assert!(without_r.up.slope.is_nan() && without_r.qrs_ms == 66.0);
+
+        assert_eq!(measured(1000.0, &QRS, |ms| -ms).status, BeatStatus::SmallR);
+    }
+
+    #[test]
+    fn the_triangle_has_the_angles_of_its_lines() {
+        // At this scale the lines rise by 60° and fall by 45°, and the chord is level.
+        let up = Steepest { slope: 2.0 * 3f32.sqrt(), ms: -10.0, uv: 50.0 };
+        let down = Steepest { slope: -2.0, ms: 10.0, uv: 50.0 };
+        let triangle = Triangle::of(up, down, 0.5);
+
+        assert!((triangle.u_deg - 60.0).abs() < 1e-4);
+        assert!((triangle.d_deg - 45.0).abs() < 1e-4);
+        assert!((triangle.r_deg - 75.0).abs() < 1e-4);
     }
 }

@@ -1,141 +1,208 @@
 //! The rows of `hfqrs` and `trend`, and the curves behind them.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::Pipeline;
 use super::averages::FamilyAverage;
 use crate::dsp::summary::mean;
 use crate::measures::band_average::CurveMaker;
-use crate::measures::band_parameters::{self, AVERAGINGS, Parameters};
+use crate::measures::band_parameters::{self, MeasuredBand, MeasuredCurve, Parameters};
+use crate::parallel;
 use crate::recording::leads::standard_index;
 use crate::results::Table;
 use crate::results::file::Curves;
-use crate::results::tables::OK;
+use crate::results::labels::{Averaging, MEAN_CHEST_LEAD, MEAN_LEAD};
+use crate::results::statuses::BandStatus;
+use crate::results::tables::analysis::{HfqrsRow, TrendRow};
+use crate::settings::Band;
 use crate::signal::damage::Problem;
 
-type Measured = [(Vec<f32>, Parameters); 2];
+/// The place of V1 among the standard leads, after the six limb leads.
+const FIRST_CHEST_PLACE: usize = 6;
 
 pub struct BandResults<'a> {
     pipeline: &'a Pipeline<'a>,
     maker: &'a CurveMaker<'a>,
-    /// For each lead, its beats, and its results in each planned band if it has any beats.
-    leads: Vec<(usize, Vec<Measured>)>,
+    leads: Vec<LeadResults>,
+}
+
+#[derive(Default)]
+struct LeadResults {
+    beats: usize,
+    /// For each planned band; empty without beats.
+    bands: Vec<MeasuredBand>,
+}
+
+/// The leads that one row averages.
+struct LeadGroup<'a> {
+    name: &'a str,
+    leads: Vec<usize>,
 }
 
 impl<'a> BandResults<'a> {
     pub fn of(average: Option<&FamilyAverage>, pipeline: &'a Pipeline, maker: &'a CurveMaker) -> Self {
-        let of_lead = |lead: usize| {
-            let Some((average, sums)) =
-                average.and_then(|a| Some((a, a.leads.get(lead).filter(|sums| sums.beats > 0)?)))
-            else {
-                return (0, Vec::new());
-            };
-            let measure = |band| {
-                band_parameters::measure(
-                    maker,
-                    sums,
-                    band,
-                    average.views[lead].qrs_ms(),
-                    pipeline.context.settings,
-                )
-            };
-            (sums.beats, (0..pipeline.plan.bands.len()).map(measure).collect())
-        };
-        Self {
-            pipeline,
-            maker,
-            leads: (0..pipeline.leads.names.len()).into_par_iter().map(of_lead).collect(),
-        }
+        let leads = parallel::map(0..pipeline.leads.names.len(), |lead| {
+            average.and_then(|average| measure_lead(average, lead, pipeline, maker)).unwrap_or_default()
+        });
+        Self { pipeline, maker, leads }
     }
 
-    /// Each lead by itself, then `mean`, and `mean_v` where there are chest leads.
-    fn row_groups(&self) -> Vec<(&str, Vec<usize>)> {
-        let names = &self.pipeline.leads.names;
-        let standard = |first: usize| {
-            let place = |lead: usize| standard_index(&names[lead]).filter(|&place| place >= first);
-            let is_first_in_place =
-                |&lead: &usize| place(lead).is_some() && (0..lead).all(|other| place(other) != place(lead));
-            (0..names.len()).filter(is_first_in_place).collect::<Vec<usize>>()
-        };
-        let mut groups: Vec<_> =
-            names.iter().enumerate().map(|(lead, name)| (name.as_str(), vec![lead])).collect();
-        groups.push((
-            "mean",
-            Some(standard(0)).filter(|leads| !leads.is_empty()).unwrap_or((0..names.len()).collect()),
-        ));
-        groups.extend(Some(("mean_v", standard(6))).filter(|group| !group.1.is_empty()));
-        groups
+    /// `problems` holds each lead's commonest damage, which explains a lead without beats.
+    pub fn hfqrs(&self, problems: &[Option<Problem>]) -> Table {
+        Table::of_leads(&self.pipeline.leads.names, self.rows(problems))
     }
 
-    /// Adds a row for each lead, band and averaging, after the cells in `prefix`. `problems` holds
-    /// each lead's commonest damage, which explains a lead without beats.
-    pub fn push_rows(&self, table: &mut Table, prefix: &[f64], problems: &[Option<Problem>]) {
-        let (settings, plan) = (self.pipeline.context.settings, &self.pipeline.plan);
-        for (name, leads) in self.row_groups() {
-            for band in &settings.bands {
-                let planned = plan.bands.iter().position(|planned| planned.band == *band);
-                let usable: Vec<_> = leads
-                    .iter()
-                    .filter_map(|&l| Some((self.leads[l].0, self.leads[l].1.get(planned?)?)))
-                    .collect();
-                let lacking = settings.band_refusal(band, plan.rate_hz).or_else(|| {
-                    usable.is_empty().then(|| match leads[..] {
-                        [lead] if let Some(problem) = problems[lead] => {
-                            format!("no beats to average: {}", problem.name())
-                        }
-                        _ => "no beats to average".to_owned(),
-                    })
-                });
-                for (index, averaging) in AVERAGINGS.iter().enumerate() {
-                    let values: [f64; 8] = std::array::from_fn(|column| {
-                        mean(
-                            usable
-                                .iter()
-                                .map(|lead| lead.1[index].1.to_array()[column])
-                                .filter(|value| !value.is_nan()),
-                        )
-                    });
-                    let status = lacking.as_deref().unwrap_or(if values[3].is_nan() {
-                        "no signal above the noise floor"
-                    } else {
-                        OK
-                    });
-                    let beats = usable.iter().map(|lead| lead.0).max().unwrap_or(0);
-                    table
-                        .push()
-                        .numbers(prefix.iter().copied())
-                        .texts([name, &band.name, averaging])
-                        .count(beats)
-                        .numbers(values)
-                        .text(status);
-                }
+    /// The same for one epoch.
+    pub fn trend(&self, epoch_s: Range<f64>, problems: &[Option<Problem>]) -> Table {
+        let rows = self.rows(problems).into_iter();
+        let rows = rows.map(|hfqrs| TrendRow { start_s: epoch_s.start, end_s: epoch_s.end, hfqrs });
+        Table::of_leads(&self.pipeline.leads.names, rows)
+    }
+
+    /// Adds [`Self::trend`] where `epoch_s` holds a start and an end, and else [`Self::hfqrs`].
+    pub fn push_rows(&self, table: &mut Table, epoch_s: &[f64], problems: &[Option<Problem>]) {
+        table.bytes.extend(match *epoch_s {
+            [start_s, end_s] => self.trend(start_s..end_s, problems).bytes,
+            _ => self.hfqrs(problems).bytes,
+        });
+    }
+
+    fn rows(&self, problems: &[Option<Problem>]) -> Vec<HfqrsRow<'a>> {
+        let mut rows = Vec::new();
+        for group in lead_groups(&self.pipeline.leads.names) {
+            for band in &self.pipeline.context.settings.bands {
+                rows.extend(Averaging::ALL.map(|averaging| self.row(&group, band, averaging, problems)));
             }
+        }
+        rows
+    }
+
+    fn row(
+        &self,
+        group: &LeadGroup<'a>,
+        band: &'a Band,
+        averaging: Averaging,
+        problems: &[Option<Problem>],
+    ) -> HfqrsRow<'a> {
+        let plan = &self.pipeline.plan;
+        let planned = plan.bands.iter().position(|planned| planned.band == *band);
+        let mut beats = 0;
+        let mut usable: Vec<Parameters> = Vec::new();
+        for lead in group.leads.iter().map(|&lead| &self.leads[lead]) {
+            if let Some(measured) = planned.and_then(|planned| lead.bands.get(planned)) {
+                beats = beats.max(lead.beats);
+                usable.push(curve_of(measured, averaging).parameters);
+            }
+        }
+
+        let mean_of = |value: fn(&Parameters) -> f64| {
+            mean(usable.iter().map(value).filter(|value| !value.is_nan())) as f32
+        };
+        let kurtosis = mean_of(|lead| lead.kurtosis);
+        let status = match self.pipeline.context.settings.rate_refusal(band.high_hz, plan.rate_hz) {
+            Some(refusal) => BandStatus::Skipped(refusal),
+            None if usable.is_empty() => match group.leads[..] {
+                [lead] => problems[lead].map_or(BandStatus::NoBeats, BandStatus::NoBeatsDueTo),
+                _ => BandStatus::NoBeats,
+            },
+            // Only a curve that is level throughout has no kurtosis.
+            None if kurtosis.is_nan() => BandStatus::UnderNoiseFloor,
+            None => BandStatus::Ok,
+        };
+
+        HfqrsRow {
+            lead: group.name,
+            band: &band.name,
+            averaging,
+            beats,
+            amax_uv: mean_of(|lead| lead.amax_uv),
+            rms80_uv: mean_of(|lead| lead.rms80_uv),
+            rms10pct_uv: mean_of(|lead| lead.rms10pct_uv),
+            kurtosis,
+            raz: mean_of(|lead| lead.raz),
+            raz_depth: mean_of(|lead| lead.raz_depth),
+            rms_qrs_uv: mean_of(|lead| lead.rms_qrs_uv),
+            noise_uv: mean_of(|lead| lead.noise_uv),
+            status,
         }
     }
 
     /// The curves as they were measured, and the filtered average.
-    pub fn curves(&self, average: &FamilyAverage) -> Vec<Curves> {
-        let (start_ms, step_ms) = self.maker.axis_ms();
+    pub fn curves(&self, _: &FamilyAverage) -> Vec<Curves> {
         let mut all = Vec::new();
-        for (band, planned) in self.pipeline.plan.bands.iter().enumerate() {
-            let mut add = |kind: &str, curve: &dyn Fn(usize) -> Vec<f32>| {
-                let leads =
-                    self.pipeline.leads.names.iter().enumerate().filter(|(lead, _)| self.leads[*lead].0 > 0);
-                let rows = leads.map(|(lead, name)| (name.clone(), curve(lead)));
-                all.push(Curves::new(
-                    format!("bands/{}/{kind}", planned.band.name),
-                    "uV",
-                    ("time_ms", start_ms, step_ms),
-                    rows,
-                ));
-            };
-            for (index, averaging) in AVERAGINGS.iter().enumerate() {
-                add(averaging, &|lead| self.leads[lead].1[band][index].0.clone());
+        for band in 0..self.pipeline.plan.bands.len() {
+            for averaging in Averaging::ALL {
+                all.push(self.band_curves(band, averaging, |measured| &curve_of(measured, averaging).uv));
             }
-            add("filtered", &|lead| {
-                self.maker.coherent(&average.leads[lead], band).iter().map(|z| z.re).collect()
-            });
+            all.push(self.band_curves(band, "filtered", |measured| &measured.filtered_uv));
         }
         all
     }
+
+    fn band_curves(
+        &self,
+        band: usize,
+        kind: impl std::fmt::Display,
+        curve: impl Fn(&MeasuredBand) -> &[f32],
+    ) -> Curves {
+        let name = format!("bands/{}/{kind}", self.pipeline.plan.bands[band].band.name);
+        let (start_ms, step_ms) = self.maker.axis_ms();
+        let leads = self.pipeline.leads.names.iter().zip(&self.leads);
+        let rows =
+            leads.filter_map(|(name, lead)| Some((name.clone(), curve(lead.bands.get(band)?).to_vec())));
+        Curves::new(name, "uV", ("time_ms", start_ms, step_ms), rows)
+    }
+}
+
+/// The rows of `hfqrs` that had no beat to average, by their leads.
+#[expect(dead_code, reason = "for the warnings of an analysis")]
+pub fn leads_without_beats(hfqrs: &Table) -> Vec<&str> {
+    let rows = hfqrs.own_rows::<HfqrsRow>();
+    let mut leads: Vec<&str> =
+        rows.iter().filter(|row| row.status.lacks_beats()).map(|row| row.lead).collect();
+    leads.dedup();
+    leads
+}
+
+fn measure_lead(
+    average: &FamilyAverage,
+    lead: usize,
+    pipeline: &Pipeline,
+    maker: &CurveMaker,
+) -> Option<LeadResults> {
+    let sums = average.leads.get(lead).filter(|sums| sums.beats > 0)?;
+    let qrs_ms = average.views[lead].qrs_ms();
+    let bands = parallel::map(0..pipeline.plan.bands.len(), |band| {
+        band_parameters::measure(maker, sums, band, qrs_ms, pipeline.context.settings)
+    });
+    Some(LeadResults { beats: sums.beats, bands })
+}
+
+fn curve_of(measured: &MeasuredBand, averaging: Averaging) -> &MeasuredCurve {
+    if averaging == Averaging::Envelope { &measured.envelope } else { &measured.coherent }
+}
+
+/// Each lead by itself, then the mean, and that of the chest leads where there are any.
+fn lead_groups(names: &[String]) -> Vec<LeadGroup<'_>> {
+    let mut groups: Vec<LeadGroup> =
+        names.iter().enumerate().map(|(lead, name)| LeadGroup { name, leads: vec![lead] }).collect();
+
+    let standard = standard_leads(names, 0);
+    let leads = if standard.is_empty() { (0..names.len()).collect() } else { standard };
+    groups.push(LeadGroup { name: MEAN_LEAD, leads });
+
+    let chest = standard_leads(names, FIRST_CHEST_PLACE);
+    if !chest.is_empty() {
+        groups.push(LeadGroup { name: MEAN_CHEST_LEAD, leads: chest });
+    }
+    groups
+}
+
+/// The standard leads from a place on. Of two in one place, such as aVR and its inverse, the first counts.
+fn standard_leads(names: &[String], first_place: usize) -> Vec<usize> {
+    let places: Vec<Option<usize>> = names.iter().map(|name| standard_index(name)).collect();
+    (0..names.len())
+        .filter(|&lead| places[lead].is_some_and(|place| place >= first_place))
+        .filter(|&lead| !places[..lead].contains(&places[lead]))
+        .collect()
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Step;
+use super::beat_tables::to_microsecond;
 use crate::results::Table;
-use crate::results::tables::analysis::QUALITY;
+use crate::results::labels::Flag;
+use crate::results::tables::analysis::QualityRow;
 use crate::signal::LeadSet;
-use crate::signal::damage::Problem;
+use crate::signal::damage::{Problem, Span};
 
 /// Spans of one problem with less than this between them are one span.
 const JOINED_GAP_S: f64 = 0.25;
@@ -16,25 +18,50 @@ const OUTLIER_S: Range<f64> = -0.2..0.3;
 
 pub struct QualityLog<'a> {
     leads: &'a LeadSet,
-    /// The spans that may still grow.
-    open: BTreeMap<(usize, &'static str), Range<f64>>,
-    closed: Table,
-    /// For each lead, the seconds of each problem: in all, and in the current epoch.
-    seconds: Vec<BTreeMap<Problem, [f64; 2]>>,
+    logs: Vec<LeadLog>,
+    closed: Vec<QualityRow<'a>>,
     damaged_lead_s: f64,
     /// The starts of the spans in which no lead has a signal.
     pub gaps_s: Vec<f64>,
     hum_hz: Option<f64>,
 }
 
+#[derive(Clone, Default)]
+struct LeadLog {
+    /// The spans that may still grow, one for each flag at most.
+    open: Vec<Flagged>,
+    in_all: Tally,
+    in_epoch: Tally,
+}
+
+#[derive(Clone)]
+struct Flagged {
+    flag: Flag,
+    span_s: Range<f64>,
+}
+
+/// The seconds of each problem.
+#[derive(Clone, Default)]
+struct Tally(BTreeMap<Problem, f64>);
+
+impl Tally {
+    fn add(&mut self, span: &Span) {
+        let seconds = self.0.entry(span.problem).or_default();
+        *seconds = *seconds + span.end_s - span.start_s;
+    }
+
+    /// Of two that last equally long, the graver.
+    fn commonest(&self) -> Option<Problem> {
+        self.0.iter().rev().max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(&problem, _)| problem)
+    }
+}
+
 impl<'a> QualityLog<'a> {
     pub fn new(leads: &'a LeadSet) -> Self {
-        let (seconds, closed) = (vec![BTreeMap::new(); leads.names.len()], QUALITY.table_for(&leads.names));
         Self {
             leads,
-            open: BTreeMap::new(),
-            closed,
-            seconds,
+            logs: vec![LeadLog::default(); leads.names.len()],
+            closed: Vec::new(),
             damaged_lead_s: 0.0,
             gaps_s: Vec::new(),
             hum_hz: None,
@@ -42,97 +69,95 @@ impl<'a> QualityLog<'a> {
     }
 
     pub fn add(&mut self, step: &Step) {
-        let own = |start_s: f64, end_s: f64| start_s.max(step.own_s.start)..end_s.min(step.own_s.end);
-        for (lead, spans) in step.damage.iter().enumerate() {
-            let outliers =
-                step.bands.iter().flat_map(|bands| &bands.outliers).filter(|outlier| outlier.0 == lead);
-            let outliers = outliers
-                .map(|(_, time_s)| (own(time_s + OUTLIER_S.start, time_s + OUTLIER_S.end), Problem::Noise));
-            let mut spans: Vec<_> = spans
-                .iter()
-                .map(|span| (own(span.start_s, span.end_s), span.problem))
-                .chain(outliers)
-                .collect();
-            spans.retain(|(span, problem)| !span.is_empty() && *problem != Problem::Outside);
-            spans.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
-            let mut covered_s = step.own_s.start;
-            for (span, problem) in spans {
-                let seconds = self.seconds[lead].entry(problem).or_default();
-                *seconds = seconds.map(|sum| sum + span.end - span.start);
-                if lead < self.leads.recorded {
-                    self.damaged_lead_s += (span.end - span.start.max(covered_s)).max(0.0);
-                    covered_s = covered_s.max(span.end);
-                    self.flag(lead, problem.name(), span);
-                }
-            }
+        for (lead, damage) in step.damage.iter().enumerate() {
+            let outliers = step.bands.iter().flat_map(|bands| &bands.outliers);
+            let outliers = outliers.filter(|&&(of, _)| of == lead).map(|&(_, time_s)| Span {
+                start_s: time_s + OUTLIER_S.start,
+                end_s: time_s + OUTLIER_S.end,
+                problem: Problem::Noise,
+            });
+            self.add_damage(lead, damage.iter().copied().chain(outliers), &step.own_s);
         }
+
         for &(lead, mains_hz) in step.bands.iter().flat_map(|bands| &bands.hum) {
             self.hum_hz = Some(mains_hz);
-            self.flag(lead, "mains", step.own_s.clone());
+            self.flag(lead, Flag::Mains, step.own_s.clone());
         }
-        let blank = |lead: usize| step.damage[lead].iter().filter(|span| span.problem.is_blank());
-        let is_gap = |time_s: &f64| {
-            (0..self.leads.recorded)
-                .all(|lead| blank(lead).any(|span| (span.start_s..span.end_s).contains(time_s)))
-        };
-        let mut gaps_s: Vec<f64> = (0..self.leads.recorded)
-            .flat_map(blank)
-            .map(|span| span.start_s)
-            .filter(|t| step.own_s.contains(t))
-            .collect();
-        gaps_s.sort_by(f64::total_cmp);
-        gaps_s.dedup();
-        self.gaps_s.extend(gaps_s.into_iter().filter(is_gap));
+
+        self.gaps_s.extend(gap_starts_s(&step.damage[..self.leads.recorded], &step.own_s));
     }
 
-    pub fn flag(&mut self, lead: usize, problem: &'static str, span: Range<f64>) {
-        match self.open.get_mut(&(lead, problem)) {
-            Some(open) if span.start <= open.end + JOINED_GAP_S => open.end = open.end.max(span.end),
-            _ => {
-                if let Some(ended) = self.open.insert((lead, problem), span) {
-                    self.close(lead, problem, ended);
-                }
+    /// Adds what lies within a block's own time; the rest belongs to its neighbours.
+    fn add_damage(&mut self, lead: usize, spans: impl Iterator<Item = Span>, own_s: &Range<f64>) {
+        let mut spans: Vec<Span> = spans
+            .map(|span| Span {
+                start_s: span.start_s.max(own_s.start),
+                end_s: span.end_s.min(own_s.end),
+                ..span
+            })
+            .filter(|span| span.start_s < span.end_s && span.problem != Problem::Outside)
+            .collect();
+        spans.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
+
+        let mut covered_s = own_s.start;
+        for span in spans {
+            self.logs[lead].in_all.add(&span);
+            self.logs[lead].in_epoch.add(&span);
+
+            // A derived lead only repeats the damage of those that it is made of.
+            if lead < self.leads.recorded {
+                self.damaged_lead_s += (span.end_s - span.start_s.max(covered_s)).max(0.0);
+                covered_s = covered_s.max(span.end_s);
+                self.flag(lead, Flag::Damage(span.problem), span.start_s..span.end_s);
             }
         }
     }
 
-    fn close(&mut self, lead: usize, problem: &str, span: Range<f64>) {
-        self.closed
-            .push()
-            .text(&self.leads.names[lead])
-            .numbers([span.start, span.end].map(|s| (s * 1e6).round() / 1e6))
-            .text(problem);
+    pub fn flag(&mut self, lead: usize, flag: impl Into<Flag>, span_s: Range<f64>) {
+        let new = Flagged { flag: flag.into(), span_s };
+        let open = &mut self.logs[lead].open;
+
+        match open.iter_mut().find(|known| known.flag == new.flag) {
+            Some(known) if new.span_s.start <= known.span_s.end + JOINED_GAP_S => {
+                known.span_s.end = known.span_s.end.max(new.span_s.end);
+            }
+            Some(known) => {
+                let ended = std::mem::replace(known, new);
+                self.close(lead, ended);
+            }
+            None => open.push(new),
+        }
+    }
+
+    fn close(&mut self, lead: usize, flagged: Flagged) {
+        self.closed.push(QualityRow {
+            lead: &self.leads.names[lead],
+            start_s: to_microsecond(flagged.span_s.start),
+            end_s: to_microsecond(flagged.span_s.end),
+            problem: flagged.flag,
+        });
     }
 
     /// The rows that are complete; with `all`, those of the open spans too.
     pub fn take_rows(&mut self, all: bool) -> Table {
         if all {
-            std::mem::take(&mut self.open)
-                .into_iter()
-                .for_each(|((lead, problem), span)| self.close(lead, problem, span));
+            for lead in 0..self.logs.len() {
+                let mut open = std::mem::take(&mut self.logs[lead].open);
+                open.sort_by_cached_key(|flagged| flagged.flag.to_string());
+                open.into_iter().for_each(|flagged| self.close(lead, flagged));
+            }
         }
-        let bytes = std::mem::take(&mut self.closed.bytes);
-        self.closed.with_bytes(bytes)
-    }
-
-    fn commonest(&self, period: usize) -> Vec<Option<Problem>> {
-        let commonest = |seconds: &BTreeMap<Problem, [f64; 2]>| {
-            let present = seconds.iter().rev().filter(|(_, seconds)| seconds[period] > 0.0);
-            present.max_by(|a, b| a.1[period].total_cmp(&b.1[period])).map(|(problem, _)| *problem)
-        };
-        self.seconds.iter().map(commonest).collect()
+        Table::of_leads(&self.leads.names, self.closed.drain(..))
     }
 
     /// Each lead's commonest problem.
     pub fn problems(&self) -> Vec<Option<Problem>> {
-        self.commonest(0)
+        self.logs.iter().map(|log| log.in_all.commonest()).collect()
     }
 
     /// The same since the last call.
     pub fn take_epoch_problems(&mut self) -> Vec<Option<Problem>> {
-        let problems = self.commonest(1);
-        self.seconds.iter_mut().flat_map(BTreeMap::values_mut).for_each(|seconds| seconds[1] = 0.0);
-        problems
+        self.logs.iter_mut().map(|log| std::mem::take(&mut log.in_epoch).commonest()).collect()
     }
 
     pub fn mains_warning(&self, subtracted_hz: f64) -> Option<String> {
@@ -143,5 +168,90 @@ impl<'a> QualityLog<'a> {
     /// The share of all recorded leads' time that is undamaged.
     pub fn sound_share(&self, duration_s: f64) -> f64 {
         (1.0 - self.damaged_lead_s / (duration_s * self.leads.recorded as f64)).max(0.0)
+    }
+}
+
+/// The times at which a lead goes blank and leaves none with a signal.
+fn gap_starts_s(leads: &[Vec<Span>], own_s: &Range<f64>) -> Vec<f64> {
+    let blank = leads.iter().flatten().filter(|span| span.problem.is_blank());
+    let mut starts_s: Vec<f64> =
+        blank.map(|span| span.start_s).filter(|start_s| own_s.contains(start_s)).collect();
+    starts_s.sort_by(f64::total_cmp);
+    starts_s.dedup();
+
+    starts_s.retain(|&time_s| leads.iter().all(|spans| is_blank_at(spans, time_s)));
+    starts_s
+}
+
+fn is_blank_at(spans: &[Span], time_s: f64) -> bool {
+    spans.iter().any(|span| span.problem.is_blank() && (span.start_s..span.end_s).contains(&time_s))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// I and II are recorded, and III is derived.
+    fn leads() -> LeadSet {
+        let names = ["I", "II", "III"].map(String::from).into();
+        LeadSet { names, recorded: 2, derived: vec![[(0, -1.0), (1, 1.0)]] }
+    }
+
+    fn span(span_s: Range<f64>, problem: Problem) -> Span {
+        Span { start_s: span_s.start, end_s: span_s.end, problem }
+    }
+
+    fn described(table: &Table) -> Vec<String> {
+        let rows = table.own_rows::<QualityRow>().into_iter();
+        rows.map(|row| format!("{} {} {}-{}", row.lead, row.problem, row.start_s, row.end_s)).collect()
+    }
+
+    #[test]
+    fn a_span_across_two_blocks_is_one_row() {
+        let leads = leads();
+        let mut log = QualityLog::new(&leads);
+        let across = span(8.0..12.0, Problem::Flat);
+        log.add_damage(0, [across].into_iter(), &(0.0..10.0));
+        log.add_damage(0, [across, span(15.0..16.0, Problem::Flat)].into_iter(), &(10.0..20.0));
+
+        assert_eq!(described(&log.take_rows(false)), ["I flat 8-12"]);
+        assert_eq!(described(&log.take_rows(true)), ["I flat 15-16"]);
+        assert_eq!(log.sound_share(20.0), 1.0 - 5.0 / 40.0);
+    }
+
+    #[test]
+    fn overlaps_derived_leads_and_the_outside_add_no_damaged_time() {
+        let leads = leads();
+        let mut log = QualityLog::new(&leads);
+        let spans = [
+            span(0.0..1.0, Problem::Outside),
+            span(2.0..6.0, Problem::Pop),
+            span(4.0..7.0, Problem::Clipped),
+        ];
+        log.add_damage(1, spans.into_iter(), &(0.0..10.0));
+        log.add_damage(2, spans.into_iter(), &(0.0..10.0));
+
+        assert_eq!(log.sound_share(10.0), 0.75);
+        assert_eq!(described(&log.take_rows(true)), ["II clipped 4-7", "II pop 2-6"]);
+        assert_eq!(log.problems(), [None, Some(Problem::Pop), Some(Problem::Pop)]);
+    }
+
+    #[test]
+    fn an_epoch_forgets_the_problems_before_it() {
+        let leads = leads();
+        let mut log = QualityLog::new(&leads);
+        log.add_damage(0, [span(0.0..9.0, Problem::Flat)].into_iter(), &(0.0..10.0));
+        assert_eq!(log.take_epoch_problems()[0], Some(Problem::Flat));
+
+        log.add_damage(0, [span(11.0..12.0, Problem::Noise)].into_iter(), &(10.0..20.0));
+        assert_eq!(log.take_epoch_problems()[0], Some(Problem::Noise));
+        assert_eq!(log.problems()[0], Some(Problem::Flat));
+    }
+
+    #[test]
+    fn a_gap_starts_when_the_last_lead_goes_blank() {
+        let first = vec![span(1.0..5.0, Problem::Missing), span(7.0..8.0, Problem::Flat)];
+        let second = vec![span(3.0..6.0, Problem::Flat), span(7.0..8.0, Problem::Noise)];
+        assert_eq!(gap_starts_s(&[first, second], &(0.0..10.0)), [3.0]);
     }
 }

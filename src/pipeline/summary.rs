@@ -1,16 +1,23 @@
 //! The headline facts of an analysis.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::beats::{Beat, Class};
 use crate::dsp::summary::median;
+use crate::results::labels::Parameter;
+use crate::results::statuses::BandStatus;
+use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{Provenance, Table};
 use crate::text::duration;
 
-/// The parameters of the band paper.
+/// The columns of [`Parameter::OF_PAPER`].
 pub const HEADLINE_PARAMETERS: [&str; 5] = ["amax_uv", "rms80_uv", "rms10pct_uv", "kurtosis", "raz"];
+/// Noise alone makes a peak of about 2.5 times its mean, so a QRS must stand well above that.
+const LEAST_PEAK_RATIO: f32 = 3.5;
+/// The heart rate is taken over this many intervals at a time, so that bigeminy gives the mean rate.
+const RATE_INTERVALS: usize = 2;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -39,11 +46,27 @@ pub struct BandHeadline {
 }
 
 impl BandHeadline {
-    /// Whether the peak is no higher than noise alone makes it, which is about 2.5 times its mean.
+    fn of(row: &HfqrsRow) -> Self {
+        let present = Parameter::HEADLINE.into_iter().filter(|&parameter| !row.get(parameter).is_nan());
+        Self {
+            band: row.band.to_owned(),
+            values: present.map(|parameter| (parameter.to_string(), row.get(parameter))).collect(),
+            status: row.status.to_string(),
+        }
+    }
+
+    pub fn get(&self, parameter: Parameter) -> Option<f32> {
+        self.values.get(&parameter.to_string()).copied()
+    }
+
+    pub fn status(&self) -> BandStatus {
+        self.status.as_str().into()
+    }
+
+    /// Whether the peak is no higher than noise alone makes it.
     pub fn is_only_noise(&self) -> bool {
-        const LEAST_PEAK_RATIO: f32 = 3.5;
-        let values = self.values.get("amax_uv").zip(self.values.get("noise_uv"));
-        values.is_some_and(|(&amax_uv, &noise_uv)| amax_uv < LEAST_PEAK_RATIO * noise_uv)
+        let values = self.get(Parameter::Amax).zip(self.get(Parameter::Noise));
+        values.is_some_and(|(amax_uv, noise_uv)| amax_uv < LEAST_PEAK_RATIO * noise_uv)
     }
 }
 
@@ -52,54 +75,129 @@ impl Summary {
         serde_json::from_value(about.summary.clone()).unwrap_or_default()
     }
 
+    pub fn beats_of(&self, class: Class) -> Option<usize> {
+        self.classes.get(class.name()).copied()
+    }
+
     pub fn describe_recording(&self, about: &Provenance) -> String {
-        let leads =
-            if self.leads.len() == 1 { "1 lead".to_owned() } else { format!("{} leads", self.leads.len()) };
-        let format = about.input["format"].as_str().unwrap_or_default();
+        let length = duration(self.duration_s);
         let from_s = about.input["reading"]["from_s"].as_f64().filter(|&from_s| from_s > 0.0);
         let start = from_s.map_or(String::new(), |from_s| format!(", from {from_s} s on,"));
-        format!(
-            "{}{start} of {leads} at {} Hz ({format}), analysed on {}",
-            duration(self.duration_s),
-            self.rate_hz,
-            about.device
-        )
+        let leads = match self.leads.len() {
+            1 => "1 lead".to_owned(),
+            leads => format!("{leads} leads"),
+        };
+        let format = about.input["format"].as_str().unwrap_or_default();
+
+        format!("{length}{start} of {leads} at {} Hz ({format}), analysed on {}", self.rate_hz, about.device)
     }
 
     pub fn describe_beats(&self) -> String {
-        let counts = Class::ALL.iter().filter_map(|class| {
-            Some((self.classes.get(class.name()).filter(|&&count| count > 0)?, class.name()))
-        });
-        let counts: Vec<String> = counts.map(|(count, class)| format!("{count} {class}")).collect();
-        let rate = self.heart_rate_bpm.map_or(String::new(), |bpm| format!(" at {bpm:.0} a minute"));
-        match self.beats {
-            0 => "No beats".into(),
-            beats => format!("{beats} beats{rate}: {}; {} averaged", counts.join(", "), self.averaged_beats),
+        if self.beats == 0 {
+            return "No beats".into();
         }
+
+        let mut counts = Vec::new();
+        for class in Class::ALL {
+            if let Some(count @ 1..) = self.beats_of(class) {
+                counts.push(format!("{count} {}", class.name()));
+            }
+        }
+        let rate = self.heart_rate_bpm.map_or(String::new(), |bpm| format!(" at {bpm:.0} a minute"));
+        format!("{} beats{rate}: {}; {} averaged", self.beats, counts.join(", "), self.averaged_beats)
     }
 
     pub fn count_beats(&mut self, beats: &[Beat]) {
-        let of_class =
-            |class: Class| (class.name().to_owned(), beats.iter().filter(|beat| beat.class == class).count());
-        (self.beats, self.classes) = (beats.len(), Class::ALL.map(of_class).into());
+        let count = |class: Class| beats.iter().filter(|beat| beat.class == class).count();
+        self.beats = beats.len();
+        self.classes = Class::ALL.map(|class| (class.name().to_owned(), count(class))).into();
         self.averaged_beats = beats.iter().filter(|beat| beat.averaged).count();
-        self.families = beats.iter().map(|beat| beat.family).collect::<std::collections::BTreeSet<_>>().len();
-        // Over two intervals, so that bigeminy gives the mean rate.
-        let step = beats.len().clamp(2, 3) - 1;
-        let rr_s =
-            median(beats.windows(step + 1).map(|w| (w[step].time_s - w[0].time_s) as f32 / step as f32));
-        self.heart_rate_bpm = (rr_s > 0.0).then(|| (600.0 / f64::from(rr_s)).round() / 10.0);
+        self.families = beats.iter().map(|beat| beat.family).collect::<BTreeSet<_>>().len();
+        self.heart_rate_bpm = heart_rate_bpm(beats);
     }
 
     pub fn take_headlines(&mut self, hfqrs: &Table) {
-        let rows =
-            hfqrs.rows().filter(|row| row.text("lead") == "mean" && row.text("averaging") == "coherent");
-        let headline = |row: crate::results::Record| {
-            let columns = HEADLINE_PARAMETERS.into_iter().chain(["noise_uv"]);
-            let values =
-                columns.filter_map(|column| Some((column.to_owned(), row.number(column)? as f32))).collect();
-            BandHeadline { band: row.text("band").to_owned(), values, status: row.text("status").to_owned() }
+        let rows = hfqrs.own_rows::<HfqrsRow>();
+        self.bands = rows.iter().filter(|row| row.is_headline()).map(BandHeadline::of).collect();
+    }
+}
+
+/// The median rate, to a tenth.
+fn heart_rate_bpm(beats: &[Beat]) -> Option<f64> {
+    let intervals = beats.len().saturating_sub(1).clamp(1, RATE_INTERVALS);
+    let spans_s = beats.windows(intervals + 1).map(|run| run[intervals].time_s - run[0].time_s);
+    let rr_s = median(spans_s.map(|span_s| span_s as f32 / intervals as f32));
+    (rr_s > 0.0).then(|| (600.0 / f64::from(rr_s)).round() / 10.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::labels::{Averaging, BeatClass};
+
+    fn beat(time_s: f64, class: Class) -> Beat {
+        Beat { time_s, family: class as u32, class, correlation: 1.0, averaged: class == Class::Normal }
+    }
+
+    fn summary_of(beats: &[Beat]) -> Summary {
+        let mut summary = Summary::default();
+        summary.count_beats(beats);
+        summary
+    }
+
+    #[test]
+    fn bigeminy_gives_the_mean_rate() {
+        // Intervals of 0.5 and 1.1 s take turns, which is 75 a minute.
+        let pair = |n: u8| {
+            let time_s = 1.6 * f64::from(n);
+            [beat(time_s, Class::Normal), beat(time_s + 0.5, Class::Premature)]
         };
-        self.bands = rows.map(headline).collect();
+        let summary = summary_of(&(0..10).flat_map(pair).collect::<Vec<_>>());
+
+        assert_eq!(summary.describe_beats(), "20 beats at 75 a minute: 10 normal, 10 premature; 10 averaged");
+        assert_eq!(summary.families, 2);
+    }
+
+    #[test]
+    fn a_rate_needs_two_beats() {
+        let beats = [beat(1.0, Class::Normal), beat(1.5, Class::Normal)];
+        assert_eq!(summary_of(&[]).describe_beats(), "No beats");
+        assert_eq!(summary_of(&beats[..1]).heart_rate_bpm, None);
+        assert_eq!(summary_of(&beats).heart_rate_bpm, Some(120.0));
+    }
+
+    #[test]
+    fn the_summary_and_the_beats_table_name_classes_alike() {
+        for class in Class::ALL {
+            assert_eq!(BeatClass::from(class).to_string(), class.name());
+        }
+    }
+
+    #[test]
+    fn a_headline_is_the_coherent_mean_without_its_empty_cells() {
+        let mean = HfqrsRow {
+            lead: "mean",
+            band: "HF",
+            averaging: Averaging::Coherent,
+            beats: 9,
+            amax_uv: 3.0,
+            rms80_uv: 2.0,
+            rms10pct_uv: 2.5,
+            kurtosis: f32::NAN,
+            raz: 0.5,
+            raz_depth: 0.4,
+            rms_qrs_uv: 1.5,
+            noise_uv: 1.0,
+            status: BandStatus::UnderNoiseFloor,
+        };
+        let others = [HfqrsRow { lead: "V1", ..mean }, HfqrsRow { averaging: Averaging::Envelope, ..mean }];
+        let mut summary = Summary::default();
+        summary.take_headlines(&Table::of(others.into_iter().chain([mean])));
+
+        let values = r#"{"amax_uv":3.0,"noise_uv":1.0,"raz":0.5,"rms10pct_uv":2.5,"rms80_uv":2.0}"#;
+        let expected =
+            format!(r#"[{{"band":"HF","values":{values},"status":"no signal above the noise floor"}}]"#);
+        assert_eq!(serde_json::to_string(&summary.bands).unwrap(), expected);
+        assert!(summary.bands[0].is_only_noise());
     }
 }

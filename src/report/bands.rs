@@ -2,7 +2,7 @@
 
 use super::plot::{Figure, GREY, Grid, Mark, Panel, colour, legend};
 use super::{in_usual_order, lead_label};
-use crate::measures::band_parameters::{AVERAGINGS, raz};
+use crate::measures::band_parameters::raz;
 use crate::pipeline::summary::{HEADLINE_PARAMETERS, Summary};
 use crate::results::tables::OK;
 use crate::results::{Record, ResultReader, Table};
@@ -52,8 +52,8 @@ pub fn headline(summary: &Summary) -> Option<String> {
 pub fn envelopes(result: &ResultReader, hfqrs: &Table, settings: &Settings) -> Vec<Figure> {
     const HALF_MS: f64 = 110.0;
     let figure = |band: &crate::settings::Band| {
-        let [coherent, envelope] =
-            AVERAGINGS.map(|averaging| result.curves(&format!("bands/{}/{averaging}", band.name)));
+        let [coherent, envelope] = ["coherent", "envelope"]
+            .map(|averaging| result.curves(&format!("bands/{}/{averaging}", band.name)));
         let (coherent, envelope) = (coherent?, envelope?);
         let panel = |lead: &str| {
             let floor_uv = find(hfqrs, lead, &band.name, "envelope")?.value("noise_uv");
@@ -98,7 +98,7 @@ pub fn beside_the_paper(hfqrs: &Table, settings: &Settings) -> Listing {
     let mut listing = Listing::new("Mean of the leads, beside the band paper's mean ± SD", headings);
     for band in &settings.bands {
         let [Some(coherent), Some(envelope)] =
-            AVERAGINGS.map(|averaging| find(hfqrs, "mean", &band.name, averaging))
+            ["coherent", "envelope"].map(|averaging| find(hfqrs, "mean", &band.name, averaging))
         else {
             continue;
         };

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::plot::{Figure, Grid, Mark, Panel, Point, colour, legend};
 use super::{in_usual_order, lead_label};
 use crate::error::Result;
-use crate::measures::slopes::{Steepest, triangle_deg};
+use crate::measures::slopes::{Steepest, Triangle};
 use crate::recording::leads::INVERTED_AVR;
 use crate::results::{Record, ResultReader};
 use crate::settings::Settings;
@@ -109,7 +109,7 @@ pub fn example(result: &ResultReader, settings: &Settings) -> Result<Option<Figu
         };
         let (up, down) =
             (steepest(row, ["slope_up", "u_ms", "u_uv"]), steepest(row, ["slope_down", "d_ms", "d_uv"]));
-        let [r, u, d] = triangle_deg(up, down, settings.angle_scale as f32);
+        let Triangle { r_deg: r, u_deg: u, d_deg: d } = Triangle::of(up, down, settings.angle_scale as f32);
         let angles =
             if r.is_nan() { "no R angles".to_owned() } else { format!("R {r:.1}°, U {u:.0}°, D {d:.0}°") };
         let on = |line: Steepest, ms: f32| (f64::from(ms), f64::from(line.uv + line.slope * (ms - line.ms)));

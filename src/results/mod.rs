@@ -1,10 +1,16 @@
 //! Result files and their tables.
 
+mod cells;
 mod container;
 pub mod csv;
 pub mod file;
+pub mod labels;
+mod phrase;
+mod read;
 mod reader;
+pub mod row;
 pub mod staging;
+pub mod statuses;
 pub mod table;
 pub mod tables;
 mod writer;

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::text::truncated;
+
+/// The name of a row's lead, in every table that has one.
+pub const LEAD_COLUMN: &str = "lead";
+/// Room for the names of the means over leads, which are no leads of the recording.
+const NARROWEST_LEAD_BYTES: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -29,37 +32,41 @@ impl Kind {
 }
 
 /// A table's declaration.
+#[derive(Clone, Copy)]
 pub struct Schema {
     pub name: &'static str,
     /// What a row stands for.
     pub row: &'static str,
-    /// Groups of columns, which tables share.
-    pub parts: &'static [&'static [Column]],
+    pub columns: fn() -> Vec<Column>,
 }
 
+#[derive(Clone, Copy)]
 pub struct Column {
     pub name: &'static str,
     pub kind: Kind,
     pub unit: &'static str,
     pub about: &'static str,
+    /// Whether results of earlier releases lack it.
+    pub is_added_later: bool,
 }
 
 impl Schema {
-    pub fn columns(&self) -> impl Iterator<Item = &'static Column> + use<> {
-        self.parts.iter().copied().flatten()
-    }
-
     pub fn table(&self) -> Table {
-        self.table_for::<&str>(&[])
+        self.table_for(&[])
     }
 
     /// An empty table whose `lead` column is no wider than these names need, which matters when
     /// there are millions of rows.
-    pub fn table_for<T: AsRef<str>>(&self, leads: &[T]) -> Table {
-        let longest = leads.iter().map(|lead| lead.as_ref().len().max(8)).max();
-        let kind =
-            |column: &Column| longest.filter(|_| column.name == "lead").map_or(column.kind, Kind::Text);
-        Table::new(self.name, self.columns().map(|column| (column.name.to_owned(), kind(column))))
+    pub fn table_for(&self, leads: &[String]) -> Table {
+        let lead_bytes = leads.iter().map(|lead| lead.len().max(NARROWEST_LEAD_BYTES)).max();
+        let columns = (self.columns)().into_iter().map(|column| {
+            let kind = match lead_bytes {
+                Some(bytes) if column.name == LEAD_COLUMN => Kind::Text(bytes),
+                _ => column.kind,
+            };
+            (column.name.to_owned(), kind)
+        });
+        Table::new(self.name, columns)
     }
 }
 
@@ -81,13 +88,13 @@ pub struct Table {
 
 impl Table {
     pub(crate) fn new(name: &str, columns: impl Iterator<Item = (String, Kind)>) -> Self {
+        let mut fields = Vec::new();
         let mut row_bytes = 0;
-        let field = |(name, kind): (String, Kind)| {
+        for (name, kind) in columns {
+            fields.push(Field { name, kind, offset: row_bytes });
             row_bytes += kind.bytes();
-            Field { name, kind, offset: row_bytes - kind.bytes() }
-        };
-        let fields = columns.map(field).collect();
-        Self { name: name.to_owned(), fields, row_bytes, bytes: Vec::new() }
+        }
+        Self { name: name.to_owned(), fields: fields.into(), row_bytes, bytes: Vec::new() }
     }
 
     /// The same columns, with other rows.
@@ -100,24 +107,6 @@ impl Table {
         let start = self.bytes.len();
         self.bytes.resize(start + self.row_bytes, 0);
         Cells { fields: self.fields.iter(), row: &mut self.bytes[start..] }
-    }
-
-    /// The same columns, with so many rows for each item, filled on all cores. `fill` gets the
-    /// item's index, the row's index within the item, and the row's cells.
-    pub(crate) fn with_rows(
-        &self,
-        items: usize,
-        rows_each: usize,
-        fill: impl Fn(usize, usize, &mut Cells) + Sync,
-    ) -> Self {
-        let mut bytes = vec![0; items * rows_each * self.row_bytes];
-        let each = bytes.par_chunks_mut(rows_each.max(1) * self.row_bytes).enumerate().with_min_len(16);
-        each.for_each(|(item, rows)| {
-            for (index, row) in rows.chunks_mut(self.row_bytes).enumerate() {
-                fill(item, index, &mut Cells { fields: self.fields.iter(), row });
-            }
-        });
-        self.with_bytes(bytes)
     }
 
     /// Replaces the cells of a column of doubles.
@@ -234,7 +223,12 @@ impl<'a> Record<'a> {
 
     pub(crate) fn text_at(&self, field: &Field) -> &'a str {
         let Kind::Text(bytes) = field.kind else { return "" };
-        let cell = self.bytes[field.offset..][..bytes].split(|&byte| byte == 0).next().unwrap_or_default();
-        cell.utf8_chunks().next().map_or("", |chunk| chunk.valid())
+        text_in(&self.bytes[field.offset..][..bytes])
     }
+}
+
+/// A text cell up to its padding, or to the first byte that is not UTF-8.
+pub(super) fn text_in(cell: &[u8]) -> &str {
+    let unpadded = cell.split(|&byte| byte == 0).next().unwrap_or_default();
+    unpadded.utf8_chunks().next().map_or("", |chunk| chunk.valid())
 }

@@ -4,6 +4,10 @@ pub mod cohort;
 pub mod ischemia;
 pub mod statistics;
 
+use std::hash::Hash;
+
+use indexmap::IndexSet;
+
 /// A table for reading, which the terminal and the reports both show.
 #[derive(serde::Serialize)]
 pub struct Listing {
@@ -35,6 +39,11 @@ impl Listing {
 /// The values that occur in a column, in the order of their first rows.
 pub fn distinct<'a>(rows: impl Iterator<Item = crate::results::Record<'a>>, column: &str) -> Vec<&'a str> {
     rows.map(|row| row.text(column)).collect::<indexmap::IndexSet<_>>().into_iter().collect()
+}
+
+/// The values that occur, in the order in which they first do.
+pub fn unique<T: Hash + Eq>(values: impl IntoIterator<Item = T>) -> Vec<T> {
+    values.into_iter().collect::<IndexSet<T>>().into_iter().collect()
 }
 
 /// The leads that sums and findings count: the 12 standard ones, or where there is none, all.

@@ -1,63 +1,54 @@
 //! The tables of `hfecg ischemia`. It stores the occlusion's `beats` and `quality` too.
 
-use super::{INDEX, LEAD, STATUS, count, double, text};
+use super::{INDEX, LEAD, STATUS};
+use crate::results::cells::{count, number, text};
+use crate::results::labels::{Finding, Index, Scale};
+use crate::results::row::{Row, rows};
+use crate::results::statuses::ChangeStatus;
 use crate::results::table::Schema;
 
 const OWN: &str = "the index's";
 
-pub const CHANGES: Schema = Schema {
-    name: "changes",
-    row: "lead, index and 10 s step",
-    parts: &[&[
-        LEAD,
-        INDEX,
-        double("time_s", "s", "from the onset"),
-        double("value", OWN, "mean over the 5 s that end then; for band RMS, the running average"),
-        double("delta", OWN, "`value` less the mean of the first 5 s; for band RMS, less the control's mean"),
-        double("relative", "control SDs", "abs(`delta`) over `control_sd`"),
-        double("delta_fit", OWN, "`time_s` times the slope of the line fitted to all values so far"),
-        double("ics", "control SDs", "`delta_fit` over `control_sd`, the ischemic changes sensor"),
-        double("control_sd", OWN, "SD in the control: between beats, or for band RMS between blocks"),
-        STATUS,
-    ]],
-};
+rows! {
+    pub struct ChangeRow<'a> as "changes" per "lead, index and 10 s step" {
+        lead: &'a str = LEAD,
+        index: Index = INDEX,
+        time_s: f64 = number("s", "from the onset"),
+        value: f64 = number(OWN, "mean over the 5 s that end then; for band RMS, the running average"),
+        delta: f64 =
+            number(OWN, "`value` less the mean of the first 5 s; for band RMS, less the control's mean"),
+        relative: f64 = number("control SDs", "abs(`delta`) over `control_sd`"),
+        delta_fit: f64 = number(OWN, "`time_s` times the slope of the line fitted to all values so far"),
+        ics: f64 = number("control SDs", "`delta_fit` over `control_sd`, the ischemic changes sensor"),
+        control_sd: f64 = number(OWN, "SD in the control: between beats, or for band RMS between blocks"),
+        status: ChangeStatus = STATUS,
+    }
 
-pub const TOTALS: Schema = Schema {
-    name: "totals",
-    row: "index and scale, at the last step",
-    parts: &[&[
-        INDEX,
-        text("scale", 8, "`absolute` takes `delta`; `relative` takes `delta` over `control_sd`"),
-        double("max_rise", "by scale", "largest positive change among the 12 leads; 0 if none rose"),
-        double("sum_rise", "by scale", "sum of the positive changes"),
-        double("max_fall", "by scale", "most negative change; 0 if none fell"),
-        double("sum_fall", "by scale", "sum of the negative changes"),
-        count("leads", "leads that had a value"),
-        STATUS,
-    ]],
-};
+    pub struct TotalRow as "totals" per "index and scale, at the last step" {
+        index: Index = INDEX,
+        scale: Scale = text(8, "`absolute` takes `delta`; `relative` takes `delta` over `control_sd`"),
+        max_rise: f64 = number("by scale", "largest positive change among the 12 leads; 0 if none rose"),
+        sum_rise: f64 = number("by scale", "sum of the positive changes"),
+        max_fall: f64 = number("by scale", "most negative change; 0 if none fell"),
+        sum_fall: f64 = number("by scale", "sum of the negative changes"),
+        leads: usize = count("leads that had a value"),
+        status: ChangeStatus = STATUS,
+    }
 
-pub const FINDINGS: Schema = Schema {
-    name: "findings",
-    row: "finding that occurred",
-    parts: &[&[
-        text("finding", 16, "`hfqrs_drop` or `angle_step`"),
-        double("time_s", "s", "when it first held, from the onset"),
-        text("leads", 1024, "the leads in which it held then, with spaces between"),
-    ]],
-};
+    pub struct FindingRow<'a> as "findings" per "finding that occurred" {
+        finding: Finding = text(16, "`hfqrs_drop` or `angle_step`"),
+        time_s: f64 = number("s", "when it first held, from the onset"),
+        leads: &'a str = text(1024, "the leads in which it held then, with spaces between"),
+    }
 
-pub const CONTROL: Schema = Schema {
-    name: "control",
-    row: "lead and index",
-    parts: &[&[
-        LEAD,
-        INDEX,
-        count("values", "beats, or for band RMS blocks"),
-        double("mean", OWN, "mean in the control"),
-        double("sd", OWN, "SD in the control"),
-        double("noise_uv", "µV", "for band RMS, the mean noise of the blocks' averages"),
-    ]],
-};
+    pub struct ControlRow<'a> as "control" per "lead and index" {
+        lead: &'a str = LEAD,
+        index: Index = INDEX,
+        values: usize = count("beats, or for band RMS blocks"),
+        mean: f64 = number(OWN, "mean in the control"),
+        sd: f64 = number(OWN, "SD in the control"),
+        noise_uv: f64 = number("µV", "for band RMS, the mean noise of the blocks' averages"),
+    }
+}
 
-pub const ALL: [&Schema; 4] = [&CHANGES, &TOTALS, &FINDINGS, &CONTROL];
+pub const ALL: &[Schema] = &[ChangeRow::SCHEMA, TotalRow::SCHEMA, FindingRow::SCHEMA, ControlRow::SCHEMA];

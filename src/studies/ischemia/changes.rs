@@ -1,148 +1,153 @@
 //! The `changes` and `control` tables.
 
-use super::track::{Point, Series, Track};
-use crate::dsp::summary::{line_slope, mean, sd};
+use super::series::{Point, Resting, SAME_TIME_S, Series, between, mean_between};
+use super::track::Track;
+use crate::dsp::summary::line_slope;
+use crate::parallel;
 use crate::results::Table;
 use crate::results::file::Curves;
-use crate::results::tables::OK;
-use crate::results::tables::ischemia::{CHANGES, CONTROL};
+use crate::results::statuses::ChangeStatus;
+use crate::results::tables::ischemia::{ChangeRow, ControlRow};
 use crate::settings::Settings;
+use crate::studies::unique;
 
-/// Times that differ by less are the same step.
-const SAME_TIME_S: f64 = 1e-6;
+/// Series that one task compares: a short occlusion's take only microseconds each.
+const SERIES_A_TASK: usize = 8;
 
-/// An index in the control.
-#[derive(Clone, Copy)]
-pub struct Resting {
-    pub mean: f64,
-    sd: f64,
-    noise_uv: f64,
-}
-
-impl Resting {
-    pub fn of(series: Option<&Series>) -> Self {
-        let points = series.map_or(&[][..], |series| &series.points);
-        let values: Vec<f64> = points.iter().map(|point| point.value).collect();
-        Self {
-            mean: mean(values.iter().copied()),
-            sd: sd(&values),
-            noise_uv: mean(points.iter().map(|point| point.noise_uv)),
-        }
-    }
-}
-
-fn between(points: &[Point], from_s: f64, to_s: f64) -> &[Point] {
-    let place = |time_s: f64| points.partition_point(|point| point.time_s <= time_s + SAME_TIME_S);
-    &points[place(from_s)..place(to_s)]
-}
-
-fn mean_between(points: &[Point], from_s: f64, to_s: f64) -> f64 {
-    mean(between(points, from_s, to_s).iter().map(|point| point.value))
-}
-
-/// Why a band's running average cannot be compared with the control, if it cannot.
-fn rejection(point: &Point, resting: Resting, settings: &Settings) -> Option<String> {
-    if point.noise_uv > settings.max_noise_uv {
-        Some(format!("rejected: noise above {} µV", settings.max_noise_uv))
-    } else if resting.noise_uv > settings.max_noise_uv {
-        Some(format!("rejected: noise above {} µV in the control", settings.max_noise_uv))
-    } else {
-        let differs = (point.noise_uv - resting.noise_uv).abs() > settings.max_noise_change_uv;
-        differs.then(|| {
-            format!("rejected: noise differs from the control's by over {} µV", settings.max_noise_change_uv)
-        })
-    }
+/// The times at which a track's steps end.
+fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> + use<> {
+    let step_s = settings.step_s;
+    let steps = (track.length_s / step_s).round() as u32;
+    (1..=steps).map(move |step| f64::from(step) * step_s)
 }
 
 pub fn changes(control: &Track, occlusion: &Track, settings: &Settings) -> Table {
-    let mut table = CHANGES.table_for(&occlusion.leads);
-    for series in &occlusion.series {
-        let in_control = control.find(&series.lead, &series.index);
+    let rows = parallel::map_in_runs(&occlusion.series, SERIES_A_TASK, |series| {
+        let course = Course::new(series, control.find(&series.lead, series.index), settings);
+        step_ends_s(occlusion, settings).map(|time_s| course.row(time_s)).collect::<Vec<_>>()
+    });
+    Table::of_leads(&occlusion.leads, rows.into_iter().flatten())
+}
+
+/// A series in the occlusion, beside its control.
+struct Course<'a> {
+    series: &'a Series,
+    in_control: Option<&'a Series>,
+    settings: &'a Settings,
+    resting: Resting,
+    /// The points that can be compared with the control, and the same as times and values.
+    accepted: Vec<Point>,
+    accepted_pairs: Vec<(f64, f64)>,
+    /// A step's value is the mean over this time before its end.
+    window_s: f64,
+    /// What `delta` counts from.
+    reference: f64,
+}
+
+impl<'a> Course<'a> {
+    fn new(series: &'a Series, in_control: Option<&'a Series>, settings: &'a Settings) -> Self {
         let resting = Resting::of(in_control);
-        let accepted: Vec<Point> = series
-            .points
-            .iter()
-            .filter(|p| !series.is_band || rejection(p, resting, settings).is_none())
-            .copied()
-            .collect();
-        let (window_s, reference) = match series.is_band {
-            true => (2.0 * SAME_TIME_S, resting.mean),
-            false => (settings.value_window_s, mean_between(&accepted, -1.0, settings.value_window_s)),
-        };
-        let pairs: Vec<(f64, f64)> = accepted.iter().map(|point| (point.time_s, point.value)).collect();
-        for time_s in (1..=(occlusion.length_s / settings.step_s).round() as u32)
-            .map(|step| f64::from(step) * settings.step_s)
-        {
-            let value = mean_between(&accepted, time_s - window_s, time_s);
-            let so_far = &pairs[..between(&accepted, -1.0, time_s).len()];
-            let (delta, delta_fit) =
-                (value - reference, if value.is_nan() { value } else { time_s * line_slope(so_far) });
-            let status = if value.is_nan() {
-                let rejected = between(&series.points, time_s - window_s, time_s)
-                    .first()
-                    .and_then(|p| rejection(p, resting, settings));
-                rejected.unwrap_or_else(|| series.reason(time_s - window_s, time_s).to_owned())
-            } else if resting.sd.is_nan() {
-                in_control.map_or("not in the control".to_owned(), |series| {
-                    format!("in the control: {}", series.reason(f64::MIN, f64::MAX))
-                })
-            } else if resting.sd == 0.0 {
-                "it does not vary in the control".to_owned()
-            } else if reference.is_nan() {
-                format!("no value in the first {} s", settings.value_window_s)
-            } else if !delta_fit.is_finite() {
-                "too few values to fit a line".to_owned()
-            } else {
-                OK.to_owned()
-            };
-            let values = [
-                time_s,
-                value,
-                delta,
-                delta.abs() / resting.sd,
-                delta_fit,
-                delta_fit / resting.sd,
-                resting.sd,
-            ];
-            table.push().texts([&series.lead, &series.index]).numbers(values).text(&status);
+        let mut accepted = series.points.clone();
+        let window_s;
+        let reference;
+        if series.index.is_band_rms() {
+            // The running average has one point at the end of each step.
+            accepted.retain(|point| rejection(point, resting, settings).is_none());
+            window_s = 2.0 * SAME_TIME_S;
+            reference = resting.mean;
+        } else {
+            window_s = settings.value_window_s;
+            reference = mean_between(&accepted, f64::MIN, window_s);
+        }
+
+        let accepted_pairs = accepted.iter().map(|point| (point.time_s, point.value)).collect();
+        Self { series, in_control, settings, resting, accepted, accepted_pairs, window_s, reference }
+    }
+
+    fn row(&self, time_s: f64) -> ChangeRow<'a> {
+        let value = mean_between(&self.accepted, time_s - self.window_s, time_s);
+        let delta = value - self.reference;
+        let so_far = &self.accepted_pairs[..between(&self.accepted, f64::MIN, time_s).len()];
+        let delta_fit = if value.is_nan() { f64::NAN } else { time_s * line_slope(so_far) };
+
+        ChangeRow {
+            lead: &self.series.lead,
+            index: self.series.index,
+            time_s,
+            value,
+            delta,
+            relative: delta.abs() / self.resting.sd,
+            delta_fit,
+            ics: delta_fit / self.resting.sd,
+            control_sd: self.resting.sd,
+            status: if value.is_nan() { self.why_no_value(time_s) } else { self.status_of_value(delta_fit) },
         }
     }
-    table
+
+    fn why_no_value(&self, time_s: f64) -> ChangeStatus {
+        let from_s = time_s - self.window_s;
+        let point = between(&self.series.points, from_s, time_s).first();
+        let rejected = point.and_then(|point| rejection(point, self.resting, self.settings));
+        rejected.unwrap_or_else(|| ChangeStatus::Gap(self.series.gap(from_s, time_s)))
+    }
+
+    fn status_of_value(&self, delta_fit: f64) -> ChangeStatus {
+        let Some(in_control) = self.in_control else { return ChangeStatus::NotInControl };
+        if self.resting.sd.is_nan() {
+            ChangeStatus::GapInControl(in_control.gap(f64::MIN, f64::MAX))
+        } else if self.resting.sd == 0.0 {
+            ChangeStatus::ConstantInControl
+        } else if self.reference.is_nan() {
+            ChangeStatus::NoReference(self.settings.value_window_s)
+        } else if !delta_fit.is_finite() {
+            ChangeStatus::FewValues
+        } else {
+            ChangeStatus::Ok
+        }
+    }
+}
+
+/// Why a band's running average cannot be compared with the control, if it cannot.
+fn rejection(point: &Point, resting: Resting, settings: &Settings) -> Option<ChangeStatus> {
+    if point.noise_uv > settings.max_noise_uv {
+        Some(ChangeStatus::Noisy(settings.max_noise_uv))
+    } else if resting.noise_uv > settings.max_noise_uv {
+        Some(ChangeStatus::NoisyControl(settings.max_noise_uv))
+    } else if (point.noise_uv - resting.noise_uv).abs() > settings.max_noise_change_uv {
+        Some(ChangeStatus::NoiseChanged(settings.max_noise_change_uv))
+    } else {
+        None
+    }
 }
 
 pub fn control(control: &Track) -> Table {
-    let mut table = CONTROL.table_for(&control.leads);
-    for series in &control.series {
+    let rows = control.series.iter().map(|series| {
         let Resting { mean, sd, noise_uv } = Resting::of(Some(series));
-        table
-            .push()
-            .texts([&series.lead, &series.index])
-            .count(series.points.len())
-            .numbers([mean, sd, noise_uv]);
-    }
-    table
+        ControlRow {
+            lead: &series.lead,
+            index: series.index,
+            values: series.points.len(),
+            mean,
+            sd,
+            noise_uv,
+        }
+    });
+    Table::of_leads(&control.leads, rows)
 }
 
 /// Each index through the control, step by step, on an axis that ends at 0.
 pub fn control_curves(control: &Track, settings: &Settings) -> Vec<Curves> {
-    let steps = (control.length_s / settings.step_s).round() as u32;
-    let course = |series: &Series| {
-        let ends_s = (1..=steps).map(|step| f64::from(step) * settings.step_s);
-        (
-            series.lead.clone(),
-            ends_s.map(|end_s| mean_between(&series.points, end_s - settings.step_s, end_s) as f32).collect(),
-        )
-    };
-    let indices: indexmap::IndexSet<&str> =
-        control.series.iter().map(|series| series.index.as_str()).collect();
-    let curves = |index: &str| {
-        let axis = ("time_s", settings.step_s - control.length_s, settings.step_s);
-        Curves::new(
-            format!("control/{index}"),
-            "",
-            axis,
-            control.series.iter().filter(|series| series.index == index).map(course),
-        )
-    };
-    indices.into_iter().map(curves).collect()
+    let axis = ("time_s", settings.step_s - control.length_s, settings.step_s);
+    let mut all = Vec::new();
+    for index in unique(control.series.iter().map(|series| series.index)) {
+        let leads = control.series.iter().filter(|series| series.index == index);
+        let rows = leads.map(|series| (series.lead.clone(), step_means(series, control, settings)));
+        all.push(Curves::new(format!("control/{index}"), "", axis, rows));
+    }
+    all
+}
+
+fn step_means(series: &Series, track: &Track, settings: &Settings) -> Vec<f32> {
+    let ends_s = step_ends_s(track, settings);
+    ends_s.map(|end_s| mean_between(&series.points, end_s - settings.step_s, end_s) as f32).collect()
 }

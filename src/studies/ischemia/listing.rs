@@ -1,21 +1,21 @@
 //! An ischemia result in words: what moved, by how much, and when.
 
 use super::IschemiaSummary;
-use super::findings::by_lead;
-use crate::results::{Provenance, Record, Table};
-use crate::studies::{Listing, distinct};
+use super::findings::{Steps, by_lead};
+use crate::results::labels::{Finding, Index};
+use crate::results::row::Rows;
+use crate::results::tables::ischemia::{ChangeRow, FindingRow};
+use crate::results::{Provenance, Table};
+use crate::studies::{Listing, unique};
 use crate::text::{duration, fixed, rounded};
 
 /// A change of this many control SDs counts as having moved.
 const MOVED_SDS: f64 = 3.0;
+/// More leads that moved are counted rather than named, to keep the line short.
+const MOST_NAMED_LEADS: usize = 6;
 
 pub fn unit_of(index: &str) -> &'static str {
-    match index.rsplit('_').next() {
-        Some("uv") => "µV",
-        Some("deg") => "degrees",
-        Some("ms") => "ms",
-        _ => "µV/ms",
-    }
+    Index::from(index).unit()
 }
 
 pub fn overview(about: &Provenance) -> String {
@@ -27,68 +27,89 @@ pub fn overview(about: &Provenance) -> String {
     )
 }
 
-pub fn findings(findings: &Table) -> Vec<String> {
-    let describe = |row: Record| {
-        let what = if row.text("finding") == "hfqrs_drop" {
-            "HF content has dropped"
-        } else {
-            "the U or D angle has stepped"
-        };
-        format!(
-            "{}: {what} {:.0} s after the onset, in {}",
-            row.text("finding"),
-            row.value("time_s"),
-            row.text("leads")
-        )
+/// [`finding_lines`] of an untyped table.
+pub fn findings(table: &Table) -> Vec<String> {
+    Rows::<FindingRow>::of(table.clone()).map_or(Vec::new(), |rows| finding_lines(&rows.to_vec()))
+}
+
+/// [`what_moved`] of an untyped table.
+pub fn movers(table: &Table) -> Listing {
+    Rows::<ChangeRow>::of(table.clone()).map_or(what_moved(&[]), |rows| what_moved(&rows.to_vec()))
+}
+
+pub fn finding_lines(findings: &[FindingRow]) -> Vec<String> {
+    if findings.is_empty() {
+        return vec!["Neither finding was raised".into()];
+    }
+    findings.iter().map(describe).collect()
+}
+
+fn describe(&FindingRow { finding, time_s, leads }: &FindingRow) -> String {
+    let what = match finding {
+        Finding::HfqrsDrop => "HF content has dropped",
+        Finding::AngleStep => "the U or D angle has stepped",
+        Finding::Unknown(_) => "raised",
     };
-    let lines: Vec<String> = findings.rows().map(describe).collect();
-    if lines.is_empty() { vec!["Neither finding was raised".into()] } else { lines }
+    format!("{finding}: {what} {time_s:.0} s after the onset, in {leads}")
 }
 
 /// Each index in the lead where it moved most, the largest first.
-pub fn movers(changes: &Table) -> Listing {
+pub fn what_moved(changes: &[ChangeRow]) -> Listing {
     let since = format!("Over {MOVED_SDS} SDs from");
-    let mut listing = Listing::new(
-        "Change at the end",
-        ["Index", "Lead", "Change", "Control SDs", &since, &format!("Leads over {MOVED_SDS} SDs")],
-    );
-    let mut rows = Vec::new();
-    for index in distinct(changes.rows(), "index") {
+    let where_moved = format!("Leads over {MOVED_SDS} SDs");
+    let mut listing =
+        Listing::new("Change at the end", ["Index", "Lead", "Change", "Control SDs", &since, &where_moved]);
+
+    let mut movers = Vec::new();
+    for index in unique(changes.iter().map(|row| row.index)) {
         let leads = by_lead(changes, index);
-        let last = |rows: &'_ [Record<'_>]| rows[rows.len() - 1].value("relative");
-        let Some(top) =
-            leads.iter().filter(|rows| !last(rows).is_nan()).max_by(|a, b| last(a).total_cmp(&last(b)))
-        else {
-            listing.notes.extend(
-                leads.first().map(|rows| format!("{index}: {}", rows[rows.len() - 1].text("status"))),
-            );
-            continue;
-        };
-        let began = top
-            .iter()
-            .rev()
-            .filter(|row| row.number("relative").is_some())
-            .take_while(|row| row.value("relative") >= MOVED_SDS)
-            .last();
-        let moved: Vec<&str> =
-            leads.iter().filter(|rows| last(rows) >= MOVED_SDS).map(|rows| rows[0].text("lead")).collect();
-        let moved =
-            if moved.len() > 6 { format!("{} of {}", moved.len(), leads.len()) } else { moved.join(" ") };
-        let (end, began) =
-            (top[top.len() - 1], began.map_or("–".to_owned(), |row| format!("{:.0} s", row.value("time_s"))));
-        rows.push((
-            last(top),
-            vec![
-                index.into(),
-                end.text("lead").into(),
-                format!("{} {}", rounded(end.value("delta")), unit_of(index)),
-                fixed(last(top), 1),
-                began,
-                moved,
-            ],
-        ));
+        match Mover::among(&leads) {
+            Some(mover) => movers.push(mover),
+            None => {
+                listing.notes.extend(leads.first().map(|steps| format!("{index}: {}", last(steps).status)))
+            }
+        }
     }
-    rows.sort_by(|a, b| b.0.total_cmp(&a.0));
-    listing.rows = rows.into_iter().map(|row| row.1).collect();
+
+    movers.sort_by(|a, b| b.sds.total_cmp(&a.sds));
+    listing.rows = movers.into_iter().map(|mover| mover.cells).collect();
     listing
+}
+
+fn last<'r, 'a>(steps: Steps<'r, 'a>) -> &'r ChangeRow<'a> {
+    &steps[steps.len() - 1]
+}
+
+/// An index in the lead where it moved most.
+struct Mover {
+    sds: f64,
+    cells: Vec<String>,
+}
+
+impl Mover {
+    fn among(leads: &[Steps]) -> Option<Self> {
+        let measured = leads.iter().filter(|steps| !last(steps).relative.is_nan());
+        let top = measured.max_by(|a, b| last(a).relative.total_cmp(&last(b).relative))?;
+        let end = last(top);
+
+        let backwards = top.iter().rev().filter(|row| !row.relative.is_nan());
+        let began = backwards.take_while(|row| row.relative >= MOVED_SDS).last();
+
+        let ends = leads.iter().map(|steps| last(steps));
+        let moved: Vec<&str> = ends.filter(|row| row.relative >= MOVED_SDS).map(|row| row.lead).collect();
+        let moved = match moved.len() {
+            ..=MOST_NAMED_LEADS => moved.join(" "),
+            count => format!("{count} of {}", leads.len()),
+        };
+
+        let cells = vec![
+            end.index.to_string(),
+            end.lead.into(),
+            format!("{} {}", rounded(end.delta), end.index.unit()),
+            fixed(end.relative, 1),
+            began.map_or("–".to_owned(), |row| format!("{:.0} s", row.time_s)),
+            moved,
+        ];
+        Some(Self { sds: end.relative, cells })
+    }
 }

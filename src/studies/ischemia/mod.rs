@@ -4,20 +4,26 @@ mod changes;
 mod findings;
 pub mod listing;
 pub mod occlusions;
+mod running;
+mod series;
 mod track;
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::beats::Class;
 use crate::error::{Error, Result};
 use crate::pipeline::{Context, Pipeline, beat_tables};
 use crate::recording::Recording;
 use crate::results::file::{Curves, Sink};
+use crate::results::tables::ischemia::ChangeRow;
+use crate::results::{Provenance, Table};
+use crate::settings::Settings;
 use crate::signal::FINE_HZ;
 use crate::text::list;
 use crate::waves::BEFORE_MS;
+use findings::Raised;
+use series::SAME_TIME_S;
 use track::Track;
 
 /// What is compared with what.
@@ -43,7 +49,7 @@ pub struct IschemiaSummary {
 }
 
 impl IschemiaSummary {
-    pub fn of(about: &crate::results::Provenance) -> Self {
+    pub fn of(about: &Provenance) -> Self {
         serde_json::from_value(about.summary.clone()).unwrap_or_default()
     }
 }
@@ -56,88 +62,116 @@ pub fn compare(
 ) -> Result<(IschemiaSummary, Vec<String>)> {
     let Comparison { recording, occlusion_s, control, control_s, normalize } = comparison;
     let settings = context.settings;
-    let (control_length_s, length_s) = (control_s.end - control_s.start, occlusion_s.end - occlusion_s.start);
-    if control_length_s < settings.min_control_s - 1e-6 {
-        let problem = format_args!(
-            "the control lasts {control_length_s:.1} s, and {} s are needed",
-            settings.min_control_s
-        );
-        return Err(Error::file(&control.path, problem, "give a longer --control, or a later --onset"));
-    }
-    if length_s < settings.step_s - 1e-6 {
-        let problem = format_args!(
-            "the occlusion at {} s lasts {:.1} s, less than a step of {} s",
-            occlusion_s.start,
-            length_s.max(0.0),
-            settings.step_s
-        );
-        return Err(Error::file(&recording.path, problem, "check --onset and --end"));
-    }
+    comparison.check_lengths(settings)?;
+
     let context = Context { progress: &|share| (context.progress)(share / 2.0), ..context };
     let before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), *normalize)?;
     let during = Track::occlusion(&Pipeline::new(recording, context)?, occlusion_s.clone(), *normalize)?;
-
-    let mut warnings: Vec<String> = recording.warnings.clone();
-    warnings.extend(
-        control
-            .warnings
-            .iter()
-            .filter(|w| !recording.warnings.contains(w))
-            .map(|w| format!("in the control: {w}")),
-    );
-    let lacking = |a: &Track, b: &Track| {
-        a.leads.iter().filter(|lead| !b.leads.contains(lead)).cloned().collect::<Vec<_>>()
-    };
-    let (unmatched, unused) = (lacking(&during, &before), lacking(&before, &during));
-    if unmatched.len() == during.leads.len() {
+    if during.leads_beyond(&before).len() == during.leads.len() {
         let cure = format_args!("give a control with the leads {}", list(&during.leads));
         return Err(Error::file(&control.path, "it shares no lead with the recording", cure));
     }
-    warnings.extend(
-        (!unmatched.is_empty())
-            .then(|| format!("not in the control, and so without relative changes: {}", list(&unmatched))),
-    );
-    warnings.extend((!unused.is_empty()).then(|| format!("only in the control: {}", list(&unused))));
 
-    let changes = changes::changes(&before, &during, settings);
-    let findings = findings::findings(&changes, &before, settings);
-    sink.put(&changes)?;
+    // Findings are drawn from the rows as they are stored, where an infinite value is empty.
+    let changes_table = changes::changes(&before, &during, settings);
+    let changes = changes_table.own_rows::<ChangeRow>();
+    let raised = findings::findings(&changes, &before, settings);
+    sink.put(&changes_table)?;
     sink.put(&findings::totals(&changes))?;
-    sink.put(&findings)?;
-    sink.put(&changes::control(&before))?;
-    sink.put(&beat_tables::beats(&during.beats, 0))?;
-    sink.put(&during.quality)?;
-    changes::control_curves(&before, settings).iter().try_for_each(|curves| sink.put_curves(curves))?;
-    for (name, track) in [("beat_before", &before), ("beat_at_end", &during)]
-        .into_iter()
-        .filter(|(_, track)| !track.last_beat.is_empty())
-    {
-        sink.put_curves(&Curves::new(
-            name.into(),
-            "uV",
-            ("time_ms", -f64::from(BEFORE_MS), 1e3 / FINE_HZ),
-            track.last_beat.clone(),
-        ))?;
-    }
+    sink.put(&Table::of(raised.iter().map(Raised::row)))?;
+    store_tracks(&before, &during, settings, sink)?;
 
-    let normal_beats = |track: &Track| track.beats.iter().filter(|beat| beat.class == Class::Normal).count();
-    for (part, track) in [("control", &before), ("occlusion", &during)] {
-        let (normal, all) = (normal_beats(track), track.beats.len());
-        warnings.extend(
-            (2 * normal <= all).then(|| format!("only {normal} of the {all} beats in the {part} are normal")),
-        );
-    }
-    warnings.extend(during.mains_warning.clone().or(before.mains_warning.clone()));
+    let mut warnings = comparison.reading_warnings();
+    warnings.extend(track_warnings(&before, &during));
     warnings.extend(findings::blind_spot(&changes, settings));
     warnings.extend(context.engine.warning());
+
     let summary = IschemiaSummary {
         onset_s: occlusion_s.start,
         end_s: occlusion_s.end,
-        control_s: control_length_s,
+        control_s: control_s.end - control_s.start,
         beats: during.beats.len(),
-        normal_beats: normal_beats(&during),
+        normal_beats: during.normal_beats(),
         averaged_beats: during.beats.iter().filter(|beat| beat.averaged).count(),
-        findings: findings.rows().map(|row| row.text("finding").to_owned()).collect(),
+        findings: raised.iter().map(|raised| raised.finding.to_string()).collect(),
     };
     Ok((summary, warnings))
+}
+
+impl Comparison<'_> {
+    fn check_lengths(&self, settings: &Settings) -> Result<()> {
+        let control_s = self.control_s.end - self.control_s.start;
+        if control_s < settings.min_control_s - SAME_TIME_S {
+            let problem = format_args!(
+                "the control lasts {control_s:.1} s, and {} s are needed",
+                settings.min_control_s
+            );
+            return Err(Error::file(
+                &self.control.path,
+                problem,
+                "give a longer --control, or a later --onset",
+            ));
+        }
+
+        let occlusion_s = self.occlusion_s.end - self.occlusion_s.start;
+        if occlusion_s < settings.step_s - SAME_TIME_S {
+            let problem = format_args!(
+                "the occlusion at {} s lasts {:.1} s, less than a step of {} s",
+                self.occlusion_s.start,
+                occlusion_s.max(0.0),
+                settings.step_s
+            );
+            return Err(Error::file(&self.recording.path, problem, "check --onset and --end"));
+        }
+        Ok(())
+    }
+
+    fn reading_warnings(&self) -> Vec<String> {
+        let mut warnings = self.recording.warnings.clone();
+        let of_control =
+            self.control.warnings.iter().filter(|warning| !self.recording.warnings.contains(warning));
+        warnings.extend(of_control.map(|warning| format!("in the control: {warning}")));
+        warnings
+    }
+}
+
+fn store_tracks(before: &Track, during: &Track, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
+    sink.put(&changes::control(before))?;
+    sink.put(&beat_tables::beats(&during.beats, 0))?;
+    sink.put(&during.quality)?;
+    for curves in changes::control_curves(before, settings) {
+        sink.put_curves(&curves)?;
+    }
+
+    let axis = ("time_ms", -f64::from(BEFORE_MS), 1e3 / FINE_HZ);
+    for (name, track) in [("beat_before", before), ("beat_at_end", during)] {
+        if !track.last_beat.is_empty() {
+            sink.put_curves(&Curves::new(name.into(), "uV", axis, track.last_beat.clone()))?;
+        }
+    }
+    Ok(())
+}
+
+fn track_warnings(before: &Track, during: &Track) -> Vec<String> {
+    let mut warnings = Vec::new();
+
+    let unmatched = during.leads_beyond(before);
+    if !unmatched.is_empty() {
+        warnings.push(format!("not in the control, and so without relative changes: {}", list(unmatched)));
+    }
+    let unused = before.leads_beyond(during);
+    if !unused.is_empty() {
+        warnings.push(format!("only in the control: {}", list(unused)));
+    }
+
+    for (part, track) in [("control", before), ("occlusion", during)] {
+        let normal = track.normal_beats();
+        let all = track.beats.len();
+        if 2 * normal <= all {
+            warnings.push(format!("only {normal} of the {all} beats in the {part} are normal"));
+        }
+    }
+
+    warnings.extend(during.mains_warning.as_ref().or(before.mains_warning.as_ref()).cloned());
+    warnings
 }

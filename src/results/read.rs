@@ -1,0 +1,32 @@
+//! Reading a result file's tables as typed rows.
+
+use super::ResultReader;
+use super::row::{Mismatch, Row, Rows};
+use super::table::Table;
+use crate::error::{Error, Result};
+
+impl ResultReader {
+    /// The whole table of `R`.
+    pub fn rows<R: Row>(&self) -> Result<Rows<R>> {
+        self.typed(self.table(R::SCHEMA.name)?)
+    }
+
+    /// The table of `R` in pieces of bounded size.
+    pub fn pieces<R: Row>(&self) -> Result<impl Iterator<Item = Result<Rows<R>>>> {
+        let (_, pieces) = self.stream(R::SCHEMA.name)?;
+        Ok(pieces.map(|piece| self.typed(piece?)))
+    }
+
+    fn typed<R: Row>(&self, table: Table) -> Result<Rows<R>> {
+        Rows::of(table).map_err(|mismatch| {
+            let table = R::SCHEMA.name;
+            let problem = match mismatch {
+                Mismatch::Missing(column) => format!("its table {table} has no column {column}"),
+                Mismatch::Mistyped(column) => {
+                    format!("column {column} of its table {table} has the wrong type")
+                }
+            };
+            Error::file(&self.path, problem, "make the result again, with --force")
+        })
+    }
+}

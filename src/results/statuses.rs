@@ -1,0 +1,112 @@
+//! Why a row's cells are empty: each table's `status`, with its stored text.
+
+use std::fmt::{self, Write};
+
+use super::phrase::{Phrase, phrases};
+use crate::settings::RateRefusal;
+use crate::signal::damage::Problem;
+
+phrases! {
+    /// Of `waves` and `measures`.
+    pub enum BeatStatus {
+        Ok = "ok",
+        Damaged(problem: Problem) = "" .. "",
+        NoPOrTWave = "no P or T wave",
+        NoPWave = "no P wave",
+        NoRWave = "no R wave",
+        NoSWave = "no S wave",
+        NoTWave = "no T wave",
+        SmallR = "R too small",
+        DamagedSt = "ST damaged",
+        _ => Unknown[24],
+    }
+
+    /// Of `hfqrs` and `trend`.
+    pub enum BandStatus {
+        Ok = "ok",
+        Skipped(refusal: RateRefusal) = "" .. "",
+        NoBeats = "no beats to average",
+        NoBeatsDueTo(problem: Problem) = "no beats to average: " .. "",
+        UnderNoiseFloor = "no signal above the noise floor",
+        _ => Unknown[96],
+    }
+
+    /// Of `late_potentials`.
+    pub enum LateStatus {
+        Ok = "ok",
+        NoAxes = "needs X, Y and Z, or V1 to V6 and two limb leads",
+        Skipped(refusal: RateRefusal) = "" .. "",
+        NoBand = "skipped: needs a band that the sampling rate allows",
+        NoBeats = "no beats to average",
+        Noisy(limit_uv: f64) = "noise above " .. " µV: average more beats, or subtract hum with --mains",
+        UnderNoise = "the filtered QRS does not rise above the noise",
+        _ => Unknown[96],
+    }
+
+    /// Of `modulation`.
+    pub enum ModulationStatus {
+        Ok = "ok",
+        SlopeLacking = "too many beats lack this slope",
+        TooShort(segment_s: f64) = "needs " .. " s of normal beats without a gap",
+        FewSegments(needed: f64) = "coherence needs " .. " segments",
+        Constant = "the series does not vary",
+        _ => Unknown[96],
+    }
+
+    /// Why an index has no value for a while.
+    pub enum Gap {
+        Beat(status: BeatStatus) = "" .. "",
+        NoNormalBeats = "no normal beats",
+        Skipped(refusal: RateRefusal) = "" .. "",
+        Stale(limit_s: f64) = "rejected: no beat averaged for " .. " s",
+        _ => Unknown[64],
+    }
+
+    /// Of `changes` and `totals`.
+    pub enum ChangeStatus {
+        Ok = "ok",
+        Gap(gap: Gap) = "" .. "",
+        GapInControl(gap: Gap) = "in the control: " .. "",
+        Noisy(limit_uv: f64) = "rejected: noise above " .. " µV",
+        NoisyControl(limit_uv: f64) = "rejected: noise above " .. " µV in the control",
+        NoiseChanged(limit_uv: f64) = "rejected: noise differs from the control's by over " .. " µV",
+        NotInControl = "not in the control",
+        ConstantInControl = "it does not vary in the control",
+        NoReference(window_s: f64) = "no value in the first " .. " s",
+        FewValues = "too few values to fit a line",
+        _ => Unknown[96],
+    }
+}
+
+impl BandStatus {
+    pub fn lacks_beats(self) -> bool {
+        matches!(self, Self::NoBeats | Self::NoBeatsDueTo(_))
+    }
+
+    /// Whether the sampling rate rules the band out, whatever the signal.
+    pub fn is_skipped(self) -> bool {
+        matches!(self, Self::Skipped(_))
+    }
+}
+
+impl ChangeStatus {
+    /// Whether the sampling rate rules the index out, whatever the signal.
+    pub fn is_skipped(self) -> bool {
+        matches!(self, Self::Gap(Gap::Skipped(_)))
+    }
+}
+
+impl Phrase for RateRefusal {
+    fn write_to(&self, out: &mut impl Write) -> fmt::Result {
+        write!(out, "{self}")
+    }
+
+    fn recognize(text: &str) -> Option<Self> {
+        Self::parse(text)
+    }
+
+    #[cfg(test)]
+    fn examples() -> Vec<Self> {
+        vec![Self { needed_hz: 1112.0 }]
+    }
+}
