@@ -7,9 +7,11 @@ use std::path::Path;
 use serde_json::{Map, Value, json};
 
 use super::Done;
+use crate::beats::Class;
 use crate::error::{Error, Result};
-use crate::pipeline::summary::{HEADLINE_PARAMETERS, Summary};
+use crate::pipeline::summary::Summary;
 use crate::results::file::EXTENSION;
+use crate::results::labels::Parameter;
 use crate::results::staging::write_whole;
 use crate::settings::Settings;
 use crate::text::csv_safe;
@@ -36,7 +38,7 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
         ("rate_hz", known(|s| json!(s.rate_hz))),
         ("leads", known(|s| json!(s.leads.len()))),
         ("beats", known(|s| json!(s.beats))),
-        ("normal_beats", known(|s| json!(s.classes.get("normal")))),
+        ("normal_beats", known(|s| json!(s.beats_of(Class::Normal)))),
         ("averaged_beats", known(|s| json!(s.averaged_beats))),
         ("heart_rate_bpm", known(|s| json!(s.heart_rate_bpm))),
         ("quality", known(|s| json!(s.quality))),
@@ -47,10 +49,10 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
         let headline = summary
             .as_ref()
             .and_then(|summary| summary.bands.iter().find(|headline| headline.band == band.name));
-        for parameter in HEADLINE_PARAMETERS.into_iter().chain(["noise_uv"]) {
+        for parameter in Parameter::HEADLINE {
             // Through its text, a single keeps the digits that `export` shows.
             let value =
-                headline.and_then(|headline| headline.values.get(parameter)?.to_string().parse::<f64>().ok());
+                headline.and_then(|headline| headline.get(parameter)?.to_string().parse::<f64>().ok());
             row.insert(format!("{}_{parameter}", band.name.to_lowercase()), json!(value));
         }
     }

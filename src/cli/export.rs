@@ -1,5 +1,6 @@
 //! `hfecg export`
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::flags::{SpanFlags, trimmed};
@@ -9,8 +10,16 @@ use crate::error::{Error, Result};
 use crate::recording::leads::{INVERTED_AVR, spelling};
 use crate::recording::native::ENVELOPES_KIND;
 use crate::results::csv::CsvWriter;
+use crate::results::row::Row;
+use crate::results::table::{LEAD_COLUMN, TIME_COLUMN};
+use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{Record, ResultReader, Table};
+use crate::studies::unique;
 use crate::text::list;
+
+/// The columns of a row that stands for a span of time.
+const START_COLUMN: &str = "start_s";
+const END_COLUMN: &str = "end_s";
 
 /// Print a table of a result as CSV
 #[derive(clap::Args)]
@@ -43,36 +52,57 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     let Some(name) = &arguments.table else { return print_lines(result.table_names()) };
     let (columns, pieces) = result.stream(name)?;
-    let has = |column: &str| columns.columns().any(|known| known == column);
-    let (from_s, to_s) = (arguments.span.from.unwrap_or(f64::MIN), arguments.span.to.unwrap_or(f64::MAX));
-    let leads = if has("lead") { chosen_leads(&result, name, &trimmed(&arguments.leads))? } else { None };
-    // A row that lacks the column compares false, and stays.
-    let is_outside = |row: &Record| {
-        let time_s = row.value("time_s");
-        time_s < from_s || time_s >= to_s || row.value("end_s") <= from_s || row.value("start_s") >= to_s
-    };
-    let is_timed = arguments.span.from.or(arguments.span.to).is_some();
-    for (is_given, flags, applies) in [
-        (!arguments.leads.is_empty(), "--leads", has("lead")),
-        (is_timed, "--from or --to", has("time_s") || has("start_s")),
-    ] {
-        if is_given && !applies {
-            say(&format!("warning: {name} has no column for {flags} to choose rows by"));
-        }
-    }
-    let is_wanted = |row: &Record| {
-        !(is_timed && is_outside(row))
-            && leads.as_ref().is_none_or(|leads| leads.iter().any(|lead| lead == row.text("lead")))
-    };
+    let choice = Choice::new(arguments, &result, &columns)?;
+
     let mut writer = CsvWriter::new(std::io::stdout().lock(), &columns).map_err(Error::stdout)?;
     for piece in pieces {
-        piece?
-            .rows()
-            .filter(is_wanted)
-            .try_for_each(|row| writer.write_row(&columns.fields, row))
-            .map_err(Error::stdout)?;
+        for row in piece?.rows().filter(|row| choice.includes(row)) {
+            writer.write_row(&columns.fields, row).map_err(Error::stdout)?;
+        }
     }
     writer.finish().map_err(Error::stdout)
+}
+
+/// The rows that the flags ask for. `None` asks for all.
+struct Choice {
+    leads: Option<Vec<String>>,
+    span_s: Option<Range<f64>>,
+}
+
+impl Choice {
+    /// Warns of a flag that the table has no column for.
+    fn new(arguments: &Arguments, result: &ResultReader, table: &Table) -> Result<Self> {
+        let has = |column: &str| table.columns().any(|known| known == column);
+        let warn = |flags: &str| {
+            say(&format!("warning: {} has no column for {flags} to choose rows by", table.name))
+        };
+
+        let mut leads = None;
+        if has(LEAD_COLUMN) {
+            leads = chosen_leads(result, &table.name, &trimmed(&arguments.leads))?;
+        } else if !arguments.leads.is_empty() {
+            warn("--leads");
+        }
+
+        let SpanFlags { from, to, .. } = arguments.span;
+        let span_s = from.or(to).map(|_| from.unwrap_or(f64::MIN)..to.unwrap_or(f64::MAX));
+        if span_s.is_some() && !has(TIME_COLUMN) && !has(START_COLUMN) {
+            warn("--from or --to");
+        }
+        Ok(Self { leads, span_s })
+    }
+
+    fn includes(&self, row: &Record) -> bool {
+        self.span_s.as_ref().is_none_or(|span_s| is_within(row, span_s))
+            && self.leads.as_ref().is_none_or(|leads| leads.iter().any(|lead| lead == row.text(LEAD_COLUMN)))
+    }
+}
+
+/// A row without a time stays.
+fn is_within(row: &Record, span_s: &Range<f64>) -> bool {
+    row.number(TIME_COLUMN).is_none_or(|time_s| span_s.contains(&time_s))
+        && row.number(END_COLUMN).is_none_or(|end_s| end_s > span_s.start)
+        && row.number(START_COLUMN).is_none_or(|start_s| start_s < span_s.end)
 }
 
 /// The wanted leads as the result spells them; `None` for all.
@@ -82,13 +112,9 @@ fn chosen_leads(result: &ResultReader, table: &str, wanted: &[String]) -> Result
     }
     // Every lead of a table is in its first rows; `quality` lists only the damaged ones.
     let first_rows = |table: &str| result.stream(table).ok().and_then(|(_, mut pieces)| pieces.next()?.ok());
-    let tables: Vec<Table> = [table, "hfqrs"].into_iter().filter_map(first_rows).collect();
-    let mut known: Vec<&str> = Vec::new();
-    for lead in tables.iter().flat_map(Table::rows).map(|row| row.text("lead")) {
-        if !known.contains(&lead) {
-            known.push(lead);
-        }
-    }
+    let tables: Vec<Table> = [table, HfqrsRow::SCHEMA.name].into_iter().filter_map(first_rows).collect();
+    let known = unique(tables.iter().flat_map(Table::rows).map(|row| row.text(LEAD_COLUMN)));
+
     let mut leads = Vec::new();
     for lead in wanted {
         let found = known

@@ -1,152 +1,180 @@
 //! The band envelopes and their parameters in a recording's report.
 
-use super::plot::{Figure, GREY, Grid, Mark, Panel, colour, legend};
-use super::{in_usual_order, lead_label};
+use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
+use super::{FROM_R_LABEL, in_usual_order, lead_label};
 use crate::measures::band_parameters::raz;
-use crate::pipeline::summary::{HEADLINE_PARAMETERS, Summary};
-use crate::results::tables::OK;
-use crate::results::{Record, ResultReader, Table};
-use crate::settings::Settings;
+use crate::pipeline::summary::{BandHeadline, Summary};
+use crate::results::ResultReader;
+use crate::results::file::Curves;
+use crate::results::labels::{Averaging, MEAN_LEAD, Parameter};
+use crate::results::statuses::BandStatus;
+use crate::results::tables::analysis::HfqrsRow;
+use crate::settings::{Band, Settings};
 use crate::studies::cohort::listings::parameter_label;
-use crate::studies::{Listing, distinct};
+use crate::studies::{Listing, unique};
 use crate::text::{fixed, rounded};
 
-/// Mean and SD of the five parameters in healthy subjects and in ischemic heart disease, for each
-/// of the default bands (Leinveber et al., tables 1 to 3).
-const PAPER: [[[(f64, f64); 5]; 2]; 3] = [
-    [
-        [(14.7, 6.6), (4.7, 1.9), (7.6, 3.4), (7.1, 1.2), (0.4, 0.2)],
-        [(8.7, 3.3), (3.1, 1.1), (4.3, 1.7), (5.4, 1.5), (0.6, 0.3)],
-    ],
-    [
-        [(7.0, 3.0), (2.2, 0.9), (3.6, 1.5), (7.2, 1.5), (0.3, 0.2)],
-        [(4.0, 1.6), (1.4, 0.6), (2.0, 0.9), (5.2, 1.7), (0.6, 0.3)],
-    ],
-    [
-        [(1.8, 0.8), (0.6, 0.3), (1.0, 0.5), (6.6, 1.1), (0.2, 0.2)],
-        [(1.2, 0.5), (0.4, 0.2), (0.6, 0.3), (4.7, 1.5), (0.3, 0.2)],
-    ],
+/// Envelopes are drawn this far on each side of R, a little beyond the window of their parameters.
+const SHOWN_HALF_MS: f64 = 110.0;
+/// A sample on the edge of a window must not be lost to rounding.
+const ROUNDING_MS: f64 = 1e-6;
+
+/// Mean and SD of each of [`Parameter::OF_PAPER`].
+struct PaperBand {
+    healthy: [(f64, f64); 5],
+    ischemic: [(f64, f64); 5],
+}
+
+/// For each of the default bands (Leinveber et al., tables 1 to 3).
+const PAPER: [PaperBand; 3] = [
+    PaperBand {
+        healthy: [(14.7, 6.6), (4.7, 1.9), (7.6, 3.4), (7.1, 1.2), (0.4, 0.2)],
+        ischemic: [(8.7, 3.3), (3.1, 1.1), (4.3, 1.7), (5.4, 1.5), (0.6, 0.3)],
+    },
+    PaperBand {
+        healthy: [(7.0, 3.0), (2.2, 0.9), (3.6, 1.5), (7.2, 1.5), (0.3, 0.2)],
+        ischemic: [(4.0, 1.6), (1.4, 0.6), (2.0, 0.9), (5.2, 1.7), (0.6, 0.3)],
+    },
+    PaperBand {
+        healthy: [(1.8, 0.8), (0.6, 0.3), (1.0, 0.5), (6.6, 1.1), (0.2, 0.2)],
+        ischemic: [(1.2, 0.5), (0.4, 0.2), (0.6, 0.3), (4.7, 1.5), (0.3, 0.2)],
+    },
 ];
 
-fn find<'a>(hfqrs: &'a Table, lead: &str, band: &str, averaging: &str) -> Option<Record<'a>> {
-    hfqrs
-        .rows()
-        .find(|row| (row.text("lead"), row.text("band"), row.text("averaging")) == (lead, band, averaging))
+fn find<'a>(hfqrs: &[HfqrsRow<'a>], lead: &str, band: &str, averaging: Averaging) -> Option<HfqrsRow<'a>> {
+    hfqrs.iter().find(|row| row.lead == lead && row.band == band && row.averaging == averaging).copied()
 }
 
 pub fn headline(summary: &Summary) -> Option<String> {
-    let describe = |band: &crate::pipeline::summary::BandHeadline| {
-        let [amax, noise] =
-            ["amax_uv", "noise_uv"].map(|column| band.values.get(column).map(|&value| rounded(value.into())));
-        Some(format!("{} {} µV (noise {})", band.band, amax?, noise?))
-    };
-    let measured: Vec<String> = summary.bands.iter().filter_map(describe).collect();
-    match summary.bands.first() {
-        _ if !measured.is_empty() => {
-            Some(format!("Peak of the coherent average, mean of the leads: {}.", measured.join(", ")))
-        }
-        first => first.map(|band| format!("No band was measured ({}: {}).", band.band, band.status)),
+    let measured: Vec<String> = summary.bands.iter().filter_map(describe_peak).collect();
+    if measured.is_empty() {
+        let first = summary.bands.first()?;
+        return Some(format!("No band was measured ({}: {}).", first.band, first.status()));
     }
+    Some(format!("Peak of the coherent average, mean of the leads: {}.", measured.join(", ")))
 }
 
-pub fn envelopes(result: &ResultReader, hfqrs: &Table, settings: &Settings) -> Vec<Figure> {
-    const HALF_MS: f64 = 110.0;
-    let figure = |band: &crate::settings::Band| {
-        let [coherent, envelope] = ["coherent", "envelope"]
-            .map(|averaging| result.curves(&format!("bands/{}/{averaging}", band.name)));
-        let (coherent, envelope) = (coherent?, envelope?);
-        let panel = |lead: &str| {
-            let floor_uv = find(hfqrs, lead, &band.name, "envelope")?.value("noise_uv");
-            let near = |points: Vec<(f64, f64)>, half_ms: f64| {
-                points.into_iter().filter(|point| point.0.abs() <= half_ms + 1e-6).collect::<Vec<_>>()
-            };
-            let qrs = near(coherent.points(lead)?, settings.qrs_half_ms);
-            let zone =
-                raz(&qrs.iter().map(|point| point.1 as f32).collect::<Vec<_>>(), coherent.axis.2, settings);
-            let valley =
-                zone.filter(|zone| f64::from(zone.depth) > settings.raz_depth).map(|zone| qrs[zone.valley]);
-            let panel = Panel::new(lead_label(lead), "Time from R, ms", "µV").x_range(-HALF_MS..HALF_MS);
-            Some(panel.with_all([
-                (Mark::Dashed(vec![(-HALF_MS, floor_uv), (HALF_MS, floor_uv)]), GREY),
-                (Mark::Line(near(envelope.points(lead)?, HALF_MS)), colour(4)),
-                (Mark::Line(near(coherent.points(lead)?, HALF_MS)), colour(0)),
-                (Mark::Dots(valley.into_iter().collect()), colour(6)),
-            ]))
-        };
-        let mut legend = legend([format!("{} coherent average", band.name)]);
-        legend.extend(
-            [("Envelope average less its floor", colour(4)), ("Noise floor", GREY), ("RAZ", colour(6))]
-                .map(|(text, colour)| (text.to_owned(), colour)),
-        );
-        let caption = format!(
-            "{}, {}–{} Hz. A dot marks the valley of a reduced-amplitude zone in the coherent average.",
-            band.name, band.low_hz, band.high_hz
-        );
-        Figure::new(
-            &format!("envelopes-{}", band.name),
-            &caption,
-            Grid::LEADS,
-            &legend,
-            in_usual_order(&coherent.labels).into_iter().filter_map(panel),
-        )
-    };
-    settings.bands.iter().filter_map(figure).collect()
+fn describe_peak(band: &BandHeadline) -> Option<String> {
+    let amax = rounded(band.get(Parameter::Amax)?.into());
+    let noise = rounded(band.get(Parameter::Noise)?.into());
+    Some(format!("{} {amax} µV (noise {noise})", band.band))
 }
 
-pub fn beside_the_paper(hfqrs: &Table, settings: &Settings) -> Listing {
+pub fn envelopes(result: &ResultReader, hfqrs: &[HfqrsRow], settings: &Settings) -> Vec<Figure> {
+    settings.bands.iter().filter_map(|band| band_figure(result, hfqrs, band, settings)).collect()
+}
+
+fn band_figure(
+    result: &ResultReader,
+    hfqrs: &[HfqrsRow],
+    band: &Band,
+    settings: &Settings,
+) -> Option<Figure> {
+    let coherent = result.curves(&format!("bands/{}/{}", band.name, Averaging::Coherent))?;
+    let envelope = result.curves(&format!("bands/{}/{}", band.name, Averaging::Envelope))?;
+    let panels = in_usual_order(&coherent.labels).into_iter().filter_map(|lead| {
+        let floor_uv = find(hfqrs, lead, &band.name, Averaging::Envelope)?.noise_uv;
+        lead_panel(lead, &coherent, &envelope, floor_uv.into(), settings)
+    });
+
+    let mut legend = legend([format!("{} coherent average", band.name)]);
+    legend.push(("Envelope average less its floor".into(), colour(4)));
+    legend.push(("Noise floor".into(), GREY));
+    legend.push(("RAZ".into(), colour(6)));
+    let caption = format!(
+        "{}, {}–{} Hz. A dot marks the valley of a reduced-amplitude zone in the coherent average.",
+        band.name, band.low_hz, band.high_hz
+    );
+    Figure::new(&format!("envelopes-{}", band.name), &caption, Grid::LEADS, &legend, panels)
+}
+
+fn lead_panel(
+    lead: &str,
+    coherent: &Curves,
+    envelope: &Curves,
+    floor_uv: f64,
+    settings: &Settings,
+) -> Option<Panel> {
+    let qrs = near_r(coherent, lead, settings.qrs_half_ms)?;
+    let qrs_uv: Vec<f32> = qrs.iter().map(|&(_, uv)| uv as f32).collect();
+    let (_, _, sample_ms) = coherent.axis;
+    let zone = raz(&qrs_uv, sample_ms, settings).filter(|zone| f64::from(zone.depth) > settings.raz_depth);
+
+    let panel = Panel::new(lead_label(lead), FROM_R_LABEL, "µV").x_range(-SHOWN_HALF_MS..SHOWN_HALF_MS);
+    Some(panel.with_all([
+        (Mark::Dashed(vec![(-SHOWN_HALF_MS, floor_uv), (SHOWN_HALF_MS, floor_uv)]), GREY),
+        (Mark::Line(near_r(envelope, lead, SHOWN_HALF_MS)?), colour(4)),
+        (Mark::Line(near_r(coherent, lead, SHOWN_HALF_MS)?), colour(0)),
+        (Mark::Dots(zone.iter().map(|zone| qrs[zone.valley]).collect()), colour(6)),
+    ]))
+}
+
+fn near_r(curves: &Curves, lead: &str, half_ms: f64) -> Option<Vec<Point>> {
+    let mut points = curves.points(lead)?;
+    points.retain(|(ms, _)| ms.abs() <= half_ms + ROUNDING_MS);
+    Some(points)
+}
+
+/// The paper's values for a band with the same edges as one of its own.
+fn in_paper(band: &Band) -> Option<&'static PaperBand> {
+    let defaults = Settings::default().bands;
+    PAPER.get(defaults.iter().position(|known| known.low_hz == band.low_hz && known.high_hz == band.high_hz)?)
+}
+
+fn paper_cell(values: Option<(f64, f64)>) -> String {
+    values.map_or("–".into(), |(mean, sd)| format!("{mean:.1} ± {sd:.1}"))
+}
+
+pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
     let headings = ["Band", "Parameter", "Coherent", "Envelope", "Paper: healthy", "Paper: ischemic"];
     let mut listing = Listing::new("Mean of the leads, beside the band paper's mean ± SD", headings);
+
     for band in &settings.bands {
-        let [Some(coherent), Some(envelope)] =
-            ["coherent", "envelope"].map(|averaging| find(hfqrs, "mean", &band.name, averaging))
-        else {
-            continue;
-        };
-        if coherent.text("status") != OK {
-            listing.notes.push(format!("{} {}", band.name, coherent.text("status")));
+        let means = Averaging::ALL.map(|averaging| find(hfqrs, MEAN_LEAD, &band.name, averaging));
+        let [Some(coherent), Some(envelope)] = means else { continue };
+        if coherent.status != BandStatus::Ok {
+            listing.notes.push(format!("{} {}", band.name, coherent.status));
             continue;
         }
-        let same_edges = Settings::default()
-            .bands
-            .iter()
-            .position(|known| (known.low_hz, known.high_hz) == (band.low_hz, band.high_hz));
-        for (index, parameter) in HEADLINE_PARAMETERS.into_iter().enumerate() {
-            let paper = [0, 1].map(|group| {
-                same_edges.map_or("–".into(), |band| {
-                    format!("{:.1} ± {:.1}", PAPER[band][group][index].0, PAPER[band][group][index].1)
-                })
-            });
-            let own = [
+
+        let paper = in_paper(band);
+        for (index, parameter) in Parameter::OF_PAPER.into_iter().enumerate() {
+            listing.rows.push(vec![
                 band.name.clone(),
-                parameter_label(parameter).into(),
-                fixed(coherent.value(parameter), 2),
-                fixed(envelope.value(parameter), 2),
-            ];
-            listing.rows.push(own.into_iter().chain(paper).collect());
+                parameter_label(parameter),
+                fixed(coherent.get(parameter).into(), 2),
+                fixed(envelope.get(parameter).into(), 2),
+                paper_cell(paper.map(|paper| paper.healthy[index])),
+                paper_cell(paper.map(|paper| paper.ischemic[index])),
+            ]);
         }
     }
-    let note = "Leinveber et al., 103 healthy subjects and 80 with ischemic heart disease. The groups overlap widely, so this is no diagnosis. \
-        RAZ comes out higher than theirs on unsmoothed envelopes.";
-    listing.notes.extend((!listing.rows.is_empty()).then(|| note.to_owned()));
+
+    if !listing.rows.is_empty() {
+        let note = "Leinveber et al., 103 healthy subjects and 80 with ischemic heart disease. \
+            The groups overlap widely, so this is no diagnosis. \
+            RAZ comes out higher than theirs on unsmoothed envelopes.";
+        listing.notes.push(note.into());
+    }
     listing
 }
 
-pub fn by_lead(hfqrs: &Table) -> Listing {
-    let bands = distinct(hfqrs.rows().filter(|row| row.text("status") == OK), "band");
-    let columns = bands.iter().flat_map(|band| [format!("{band} Amax, µV"), format!("{band} noise, µV")]);
-    let mut listing = Listing::new(
-        "Coherent average by lead",
-        ["Lead".to_owned(), "Beats".to_owned()].into_iter().chain(columns),
-    );
-    for lead in in_usual_order(&distinct(hfqrs.rows(), "lead")) {
-        let rows: Vec<Record> = bands.iter().filter_map(|band| find(hfqrs, lead, band, "coherent")).collect();
+pub fn by_lead(hfqrs: &[HfqrsRow]) -> Listing {
+    let bands = unique(hfqrs.iter().filter(|row| row.status == BandStatus::Ok).map(|row| row.band));
+    let mut listing = Listing::new("Coherent average by lead", ["Lead", "Beats"]);
+    for band in &bands {
+        listing.headings.extend([format!("{band} Amax, µV"), format!("{band} noise, µV")]);
+    }
+
+    for lead in in_usual_order(&unique(hfqrs.iter().map(|row| row.lead))) {
+        let rows: Vec<_> =
+            bands.iter().filter_map(|band| find(hfqrs, lead, band, Averaging::Coherent)).collect();
         let Some(first) = rows.first() else { break };
-        let values =
-            rows.iter().flat_map(|row| ["amax_uv", "noise_uv"].map(|column| fixed(row.value(column), 2)));
-        listing
-            .rows
-            .push([lead_label(lead), fixed(first.value("beats"), 0)].into_iter().chain(values).collect());
-        listing.note_status(first.text("status"));
+
+        let mut cells = vec![lead_label(lead), first.beats.to_string()];
+        cells.extend(rows.iter().flat_map(|row| [row.amax_uv, row.noise_uv]).map(|uv| fixed(uv.into(), 2)));
+        listing.rows.push(cells);
+        listing.note_status(first.status);
     }
     listing
 }

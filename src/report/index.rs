@@ -6,11 +6,14 @@ use super::{Page, Section};
 use crate::error::Error;
 use crate::pipeline::summary::Summary;
 use crate::results::Provenance;
+use crate::results::labels::{Parameter, ResultKind};
 use crate::studies::Listing;
 use crate::studies::ischemia::IschemiaSummary;
 use crate::text::{duration, rounded};
 
 const TITLE: &str = "Recordings";
+/// Losing all of the signal, or all of the beats, makes a result as doubtful as so many warnings.
+const WARNINGS_PER_LOSS: f64 = 5.0;
 
 pub struct Entry {
     pub name: String,
@@ -18,41 +21,80 @@ pub struct Entry {
     pub outcome: Result<(Provenance, String), Error>,
 }
 
-/// How doubtful a result is, and its headline.
-fn appraise(about: &Provenance) -> (f64, String) {
-    let warnings = about.warnings.len() as f64;
-    match about.kind.as_str() {
-        "analysis" => {
-            let summary = Summary::of(about);
-            let amax = summary.bands.iter().filter_map(|band| {
-                Some(format!(
-                    ", {}\u{a0}Amax\u{a0}{}\u{a0}µV",
-                    band.band,
-                    rounded((*band.values.get("amax_uv")?).into())
-                ))
-            });
-            let (length, quality) = (duration(summary.duration_s), 100.0 * summary.quality);
-            let headline = format!(
-                "{length}, {} of {} beats averaged, {quality:.0} % undamaged",
-                summary.averaged_beats, summary.beats
-            );
-            let lost = 1.0 - summary.averaged_beats as f64 / summary.beats.max(1) as f64;
-            (warnings + 5.0 * (1.0 - summary.quality) + 5.0 * lost, headline + &amax.collect::<String>())
+struct Appraisal {
+    /// In warnings.
+    doubt: f64,
+    headline: String,
+}
+
+impl Appraisal {
+    fn of(about: &Provenance) -> Self {
+        let warnings = about.warnings.len() as f64;
+        match about.result_kind() {
+            ResultKind::Analysis => Self::of_analysis(&Summary::of(about), warnings),
+            ResultKind::Ischemia => Self::of_occlusion(&IschemiaSummary::of(about), warnings),
+            ResultKind::Cohort | ResultKind::Unknown(_) => {
+                Self { doubt: warnings, headline: about.kind.clone() }
+            }
         }
-        "ischemia" => {
-            let summary = IschemiaSummary::of(about);
-            let findings = if summary.findings.is_empty() {
-                "no finding".to_owned()
-            } else {
-                summary.findings.join(", ")
-            };
-            let lost = 1.0 - summary.normal_beats as f64 / summary.beats.max(1) as f64;
-            (
-                warnings + 5.0 * lost,
-                format!("{} of occlusion, {findings}", duration(summary.end_s - summary.onset_s)),
-            )
+    }
+
+    fn of_analysis(summary: &Summary, warnings: f64) -> Self {
+        let mut headline = format!(
+            "{}, {} of {} beats averaged, {:.0} % undamaged",
+            duration(summary.duration_s),
+            summary.averaged_beats,
+            summary.beats,
+            100.0 * summary.quality
+        );
+        for band in &summary.bands {
+            if let Some(amax_uv) = band.get(Parameter::Amax) {
+                headline += &format!(", {}\u{a0}Amax\u{a0}{}\u{a0}µV", band.band, rounded(amax_uv.into()));
+            }
         }
-        kind => (warnings, kind.to_owned()),
+
+        let damaged = 1.0 - summary.quality;
+        let lost = 1.0 - summary.averaged_beats as f64 / summary.beats.max(1) as f64;
+        Self { doubt: warnings + WARNINGS_PER_LOSS * damaged + WARNINGS_PER_LOSS * lost, headline }
+    }
+
+    fn of_occlusion(summary: &IschemiaSummary, warnings: f64) -> Self {
+        let findings =
+            if summary.findings.is_empty() { "no finding".into() } else { summary.findings.join(", ") };
+        let headline = format!("{} of occlusion, {findings}", duration(summary.end_s - summary.onset_s));
+
+        let lost = 1.0 - summary.normal_beats as f64 / summary.beats.max(1) as f64;
+        Self { doubt: warnings + WARNINGS_PER_LOSS * lost, headline }
+    }
+}
+
+/// A recording's row of the page.
+struct Line {
+    doubt: f64,
+    /// `None` where the recording failed.
+    link: Option<String>,
+    name: String,
+    result: String,
+    remarks: String,
+}
+
+impl Line {
+    fn of(entry: &Entry) -> Self {
+        let name = entry.name.clone();
+        match &entry.outcome {
+            Ok((about, path)) => {
+                let Appraisal { doubt, headline } = Appraisal::of(about);
+                let result = if about.is_synthetic() { format!("synthetic, {headline}") } else { headline };
+                Self { doubt, link: Some(as_link(path)), name, result, remarks: about.warnings.join(" · ") }
+            }
+            Err(error) => Self {
+                doubt: f64::INFINITY,
+                link: None,
+                name,
+                result: "failed".into(),
+                remarks: error.to_string(),
+            },
+        }
     }
 }
 
@@ -63,25 +105,18 @@ fn as_link(path: &str) -> String {
 }
 
 pub fn page(entries: &[Entry]) -> Page {
-    let row = |entry: &Entry| match &entry.outcome {
-        Ok((about, path)) => {
-            let (doubt, headline) = appraise(about);
-            let synthetic = if about.is_synthetic() { "synthetic, " } else { "" };
-            (
-                doubt,
-                Some(as_link(path)),
-                vec![entry.name.clone(), format!("{synthetic}{headline}"), about.warnings.join(" · ")],
-            )
-        }
-        Err(error) => (f64::INFINITY, None, vec![entry.name.clone(), "failed".into(), error.to_string()]),
-    };
-    let mut rows: Vec<_> = entries.iter().map(row).collect();
-    rows.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let failed = rows.iter().filter(|row| row.1.is_none()).count();
-    let warned = rows.iter().filter(|row| row.1.is_some() && !row.2[2].is_empty()).count();
+    let mut lines: Vec<Line> = entries.iter().map(Line::of).collect();
+    lines.sort_by(|a, b| b.doubt.total_cmp(&a.doubt));
+    let failed = lines.iter().filter(|line| line.link.is_none()).count();
+    let warned = lines.iter().filter(|line| line.link.is_some() && !line.remarks.is_empty()).count();
+
     let mut listing = Listing::new("The most doubtful first", ["Recording", "Result", "Warnings"]);
-    let links;
-    (links, listing.rows) = rows.into_iter().map(|(_, link, cells)| (link, cells)).unzip();
+    let mut links = Vec::new();
+    for line in lines {
+        listing.rows.push(vec![line.name, line.result, line.remarks]);
+        links.push(line.link);
+    }
+
     Page {
         title: TITLE.into(),
         findings: vec![match failed {

@@ -1,130 +1,131 @@
 //! The report of one occlusion.
 
+use std::ops::Range;
+
 use plotters::style::RGBColor;
 
 use super::plot::{Figure, GREY, Grid, Mark, Panel, colour, legend};
-use super::{Page, Section, in_usual_order, lead_label};
+use super::{FROM_R_LABEL, Page, Section, in_usual_order, lead_label};
 use crate::error::Result;
-use crate::results::{Record, ResultReader, Table};
+use crate::results::ResultReader;
+use crate::results::labels::Index;
+use crate::results::tables::ischemia::{ChangeRow, FindingRow};
 use crate::settings::Settings;
-use crate::studies::ischemia::listing::{self, unit_of};
-use crate::studies::{counted_leads, distinct};
+use crate::studies::ischemia::listing;
+use crate::studies::{counted_leads, unique};
 
 pub const TIME_LABEL: &str = "Time from the onset, s";
-const MAPPED_INDICES: [&str; 6] =
-    ["hf_rms_uv", "slope_up", "slope_down", "angle_r_deg", "angle_u_deg", "st_j_uv"];
-/// The lower edge of each class of relative change, and its colour, which darkens steadily.
-const CLASSES: [(f64, RGBColor); 5] = [
-    (0.0, RGBColor(240, 244, 248)),
-    (2.0, RGBColor(189, 215, 231)),
-    (5.0, RGBColor(107, 174, 214)),
-    (10.0, RGBColor(33, 113, 181)),
-    (30.0, RGBColor(8, 48, 107)),
+/// A heat map has room for so many leads,
+const MAPPED_LEADS: usize = 12;
+/// and for so many steps; a long stress test shows every second or third.
+const MAPPED_STEPS: f64 = 120.0;
+/// A little under half a row, so that a white line parts the leads.
+const CELL_HALF_HEIGHT: f64 = 0.46;
+/// From the PR segment to the end of most T waves.
+const BEAT_SHOWN_MS: Range<f64> = -150.0..450.0;
+
+/// A class of relative change.
+struct Shade {
+    from_sds: f64,
+    colour: RGBColor,
+}
+
+/// The colours darken steadily.
+const SHADES: [Shade; 5] = [
+    Shade { from_sds: 0.0, colour: RGBColor(240, 244, 248) },
+    Shade { from_sds: 2.0, colour: RGBColor(189, 215, 231) },
+    Shade { from_sds: 5.0, colour: RGBColor(107, 174, 214) },
+    Shade { from_sds: 10.0, colour: RGBColor(33, 113, 181) },
+    Shade { from_sds: 30.0, colour: RGBColor(8, 48, 107) },
 ];
 
 pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
-    let changes = result.table("changes")?;
+    let changes = result.rows::<ChangeRow>()?;
+    let changes = changes.to_vec();
     let sections = vec![
-        Section::new("What moved", []).with_listings([listing::movers(&changes)]),
+        Section::new("What moved", []).with_listings([listing::what_moved(&changes)]),
         Section::new("Each index over time", courses(result, &changes)),
         Section::new("Relative change by lead", heat_maps(&changes, settings)),
         Section::new("The beat before and at the end", overlaid_beats(result)),
         Section::new("Quality during the occlusion", []).with_listings([super::recording::damage(result)?]),
     ];
-    let findings = listing::findings(&result.table("findings")?);
+    let findings = listing::finding_lines(&result.rows::<FindingRow>()?.to_vec());
     Ok(Page { subtitle: listing::overview(&result.about), findings, sections, ..Page::default() })
 }
 
-fn courses(result: &ResultReader, changes: &Table) -> Option<Figure> {
-    let (end_s, leads) =
-        (changes.rows().next_back()?.value("time_s"), counted_leads(&distinct(changes.rows(), "lead")));
-    let panel = |index: &str| {
-        let rows: Vec<Record> = changes
-            .rows()
-            .filter(|row| row.text("index") == index && leads.contains(&row.text("lead")))
-            .collect();
-        let merit = |row: &Record| (row.value("time_s"), row.number("relative").unwrap_or(-1.0));
-        let top = rows
-            .iter()
-            .filter(|row| row.number("value").is_some())
-            .max_by(|a, b| merit(a).partial_cmp(&merit(b)).unwrap_or(std::cmp::Ordering::Equal))?;
-        let lead = top.text("lead");
-        let control = result
-            .curves(&format!("control/{index}"))
-            .and_then(|curves| curves.points(lead))
-            .unwrap_or_default();
-        let during = rows
-            .iter()
-            .filter(|row| row.text("lead") == lead)
-            .map(|row| (row.value("time_s"), row.value("value")))
-            .collect();
-        let panel = Panel::new(format!("{index} in {}", lead_label(lead)), TIME_LABEL, unit_of(index));
-        Some(
-            panel
-                .with(Mark::Shade(0.0..end_s), colour(1))
-                .with(Mark::Line(control), GREY)
-                .with(Mark::Line(during), colour(0)),
-        )
-    };
+fn courses(result: &ResultReader, changes: &[ChangeRow]) -> Option<Figure> {
+    let end_s = changes.last()?.time_s;
+    let leads = counted_leads(changes.iter().map(|row| row.lead));
+    let panels = unique(changes.iter().map(|row| row.index)).into_iter().filter_map(|index| {
+        let rows: Vec<&ChangeRow> =
+            changes.iter().filter(|row| row.index == index && leads.contains(&row.lead)).collect();
+        course_panel(result, &rows, end_s)
+    });
+
     let mut legend = legend(["Index", "Occlusion"]);
     legend.push(("Control".into(), GREY));
-    let caption = "Each index in the lead where it moved most. The control is drawn up to the onset, whenever it was recorded.";
-    Figure::new(
-        "courses",
-        caption,
-        Grid::THIRDS,
-        &legend,
-        distinct(changes.rows(), "index").into_iter().filter_map(panel),
-    )
+    let caption = "Each index in the lead where it moved most. \
+        The control is drawn up to the onset, whenever it was recorded.";
+    Figure::new("courses", caption, Grid::THIRDS, &legend, panels)
 }
 
-fn heat_maps(changes: &Table, settings: &Settings) -> Option<Figure> {
-    let panel = |index: &str| {
-        let rows: Vec<Record> = changes.rows().filter(|row| row.text("index") == index).collect();
-        let counted = counted_leads(&distinct(rows.iter().copied(), "lead"));
-        let leads: Vec<&str> = in_usual_order(&counted).into_iter().take(12).rev().collect();
-        let end_s = rows.last().map_or(1.0, |row| row.value("time_s"));
-        // A long stress test shows every so many steps.
-        let stride = (end_s / settings.step_s / 120.0).ceil();
-        let cell = |row: &Record| {
-            let (y, time_s) =
-                (leads.iter().position(|lead| *lead == row.text("lead"))? as f64, row.value("time_s"));
-            let class = CLASSES
-                .iter()
-                .rfind(|class| row.value("relative") >= class.0)
-                .filter(|_| (time_s / settings.step_s).round() % stride == 0.0)?;
-            Some((Mark::Cell((time_s - stride * settings.step_s, y - 0.46), (time_s, y + 0.46)), class.1))
-        };
-        let names = leads.iter().map(|lead| lead_label(lead)).collect();
-        Panel::new(index, TIME_LABEL, "")
-            .x_range(0.0..end_s)
-            .y_names(names)
-            .with_all(rows.iter().filter_map(cell))
-    };
-    let legend = CLASSES.map(|(from, colour)| (format!("from {from} SDs"), colour));
+/// One index, in the lead that moved most at the latest step with any value.
+fn course_panel(result: &ResultReader, rows: &[&ChangeRow], end_s: f64) -> Option<Panel> {
+    // A lead without a relative change comes after any that has one.
+    let size = |row: &ChangeRow| if row.relative.is_nan() { -1.0 } else { row.relative };
+    let measured = rows.iter().filter(|row| !row.value.is_nan());
+    let top = measured.max_by(|a, b| a.time_s.total_cmp(&b.time_s).then(size(a).total_cmp(&size(b))))?;
+    let ChangeRow { lead, index, .. } = **top;
+
+    let control = result.curves(&format!("control/{index}")).and_then(|curves| curves.points(lead));
+    let during = rows.iter().filter(|row| row.lead == lead).map(|row| (row.time_s, row.value)).collect();
+    let panel = Panel::new(format!("{index} in {}", lead_label(lead)), TIME_LABEL, index.unit())
+        .with(Mark::Shade(0.0..end_s), colour(1))
+        .with(Mark::Line(control.unwrap_or_default()), GREY)
+        .with(Mark::Line(during), colour(0));
+    Some(panel)
+}
+
+fn heat_maps(changes: &[ChangeRow], settings: &Settings) -> Option<Figure> {
+    let indices =
+        [Index::hf_rms(), Index::SlopeUp, Index::SlopeDown, Index::AngleR, Index::AngleU, Index::StJ];
+    let panels = indices.map(|index| heat_map(changes, index, settings.step_s));
+
+    let legend = SHADES.map(|shade| (format!("from {} SDs", shade.from_sds), shade.colour));
     let caption = "Change in control SDs. A cell is white where the index has no value.";
-    Figure::new(
-        "relative-change",
-        caption,
-        Grid { columns: 3, row_px: 270 },
-        &legend,
-        MAPPED_INDICES.map(panel),
-    )
+    Figure::new("relative-change", caption, Grid { columns: 3, row_px: 270 }, &legend, panels)
+}
+
+fn heat_map(changes: &[ChangeRow], index: Index, step_s: f64) -> Panel {
+    let rows: Vec<&ChangeRow> = changes.iter().filter(|row| row.index == index).collect();
+    let counted = counted_leads(rows.iter().map(|row| row.lead));
+    let leads: Vec<&str> = in_usual_order(&counted).into_iter().take(MAPPED_LEADS).rev().collect();
+    let end_s = rows.last().map_or(1.0, |row| row.time_s);
+    let stride = (end_s / step_s / MAPPED_STEPS).ceil();
+
+    let shown = rows.iter().filter(|row| (row.time_s / step_s).round() % stride == 0.0);
+    let cells = shown.filter_map(|row| {
+        let y = leads.iter().position(|lead| *lead == row.lead)? as f64;
+        let shade = SHADES.iter().rfind(|shade| row.relative >= shade.from_sds)?;
+        let start_s = row.time_s - stride * step_s;
+        Some((Mark::Cell((start_s, y - CELL_HALF_HEIGHT), (row.time_s, y + CELL_HALF_HEIGHT)), shade.colour))
+    });
+
+    let names = leads.iter().map(|lead| lead_label(lead)).collect();
+    Panel::new(index.to_string(), TIME_LABEL, "").x_range(0.0..end_s).y_names(names).with_all(cells)
 }
 
 fn overlaid_beats(result: &ResultReader) -> Option<Figure> {
-    let (before, at_end) = (result.curves("beat_before")?, result.curves("beat_at_end")?);
-    let panel = |lead: &str| {
-        let panel = Panel::new(lead_label(lead), "Time from R, ms", "µV").x_range(-150.0..450.0);
-        Some(
-            panel
-                .with(Mark::Line(before.points(lead)?), colour(0))
-                .with(Mark::Line(at_end.points(lead)?), colour(1)),
-        )
-    };
-    let (legend, panels) = (
-        legend(["End of the control", "End of the occlusion"]),
-        in_usual_order(&at_end.labels).into_iter().filter_map(panel),
-    );
+    let before = result.curves("beat_before")?;
+    let at_end = result.curves("beat_at_end")?;
+    let panels = in_usual_order(&at_end.labels).into_iter().filter_map(|lead| {
+        let panel = Panel::new(lead_label(lead), FROM_R_LABEL, "µV")
+            .x_range(BEAT_SHOWN_MS)
+            .with(Mark::Line(before.points(lead)?), colour(0))
+            .with(Mark::Line(at_end.points(lead)?), colour(1));
+        Some(panel)
+    });
+
+    let legend = legend(["End of the control", "End of the occlusion"]);
     Figure::new("beats-overlaid", "The averaged beat of the last step of each.", Grid::LEADS, &legend, panels)
 }

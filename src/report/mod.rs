@@ -12,12 +12,14 @@ mod trends;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::results::ResultReader;
+use crate::results::labels::ResultKind;
+use crate::results::{Provenance, ResultReader};
 use crate::settings::Settings;
 use crate::studies::Listing;
 pub use plot::Figure;
 
 const TEMPLATE: &str = include_str!("../../templates/report.html");
+const FROM_R_LABEL: &str = "Time from R, ms";
 
 #[derive(Default, Serialize)]
 pub struct Page {
@@ -45,13 +47,11 @@ impl Section {
     }
 
     fn with_listings(self, listings: impl IntoIterator<Item = Listing>) -> Self {
-        Self {
-            listings: listings
-                .into_iter()
-                .filter(|listing| !listing.rows.is_empty() || !listing.notes.is_empty())
-                .collect(),
-            ..self
-        }
+        Self { listings: listings.into_iter().filter(|listing| !listing.is_empty()).collect(), ..self }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.text.is_empty() && self.listings.is_empty() && self.figures.is_empty()
     }
 }
 
@@ -59,39 +59,25 @@ impl Page {
     pub fn of(result: &ResultReader) -> Result<Self> {
         let about = &result.about;
         let settings: Settings = serde_json::from_value(about.settings.clone()).unwrap_or_default();
-        let mut page = match about.kind.as_str() {
-            "analysis" => recording::page(result, &settings)?,
-            "ischemia" => ischemia::page(result, &settings)?,
-            "cohort" => cohort::page(result)?,
-            kind => {
+        let mut page = match about.result_kind() {
+            ResultKind::Analysis => recording::page(result, &settings)?,
+            ResultKind::Ischemia => ischemia::page(result, &settings)?,
+            ResultKind::Cohort => cohort::page(result)?,
+            ResultKind::Unknown(_) => {
+                let problem = format_args!("{} have no report", about.kind);
                 return Err(Error::file(
                     &result.path,
-                    format_args!("{kind} have no report"),
+                    problem,
                     "give a result of analyze, ischemia or cohort",
                 ));
             }
         };
+
         let needs_mark = about.is_synthetic() && !about.name.contains("synthetic");
         page.title = format!("{}{}", about.name, if needs_mark { " (synthetic)" } else { "" });
         page.warnings.clone_from(&about.warnings);
-        page.sections.retain(|section| {
-            !(section.text.is_empty() && section.listings.is_empty() && section.figures.is_empty())
-        });
-        let defaults = serde_json::json!(Settings::default());
-        let changed = about
-            .settings
-            .as_object()
-            .into_iter()
-            .flatten()
-            .filter(|(name, value)| defaults[name] != **value);
-        let changed: Vec<String> = changed.map(|(name, value)| format!("{name} = {value}")).collect();
-        let settings = if changed.is_empty() {
-            "default settings".to_owned()
-        } else {
-            format!("default settings and {}", changed.join(", "))
-        };
-        page.provenance =
-            vec![format!("Made by hfecg {} on {}, with {settings}.", about.program_version, about.device)];
+        page.sections.retain(|section| !section.is_empty());
+        page.provenance = vec![describe_making(about)];
         Ok(page)
     }
 
@@ -108,6 +94,17 @@ impl Page {
     pub fn figures(&self) -> impl Iterator<Item = &Figure> {
         self.sections.iter().flat_map(|section| &section.figures)
     }
+}
+
+fn describe_making(about: &Provenance) -> String {
+    let defaults = serde_json::json!(Settings::default());
+    let changed: Vec<String> = (about.settings.as_object().into_iter().flatten())
+        .filter(|(name, value)| defaults[name] != **value)
+        .map(|(name, value)| format!("{name} = {value}"))
+        .collect();
+    let changes = if changed.is_empty() { String::new() } else { format!(" and {}", changed.join(", ")) };
+
+    format!("Made by hfecg {} on {}, with default settings{changes}.", about.program_version, about.device)
 }
 
 /// Leads in their usual order, the standard ones first.

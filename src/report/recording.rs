@@ -1,25 +1,35 @@
 //! The report of one recording.
 
+use std::ops::Range;
+
 use indexmap::IndexMap;
 
-use super::plot::{Figure, Grid, Mark, Panel, colour, legend};
-use super::{Page, Section, bands, beat, in_usual_order, trends};
+use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
+use super::{FROM_R_LABEL, Page, Section, bands, beat, in_usual_order, trends};
 use crate::error::Result;
 use crate::pipeline::summary::Summary;
 use crate::results::ResultReader;
-use crate::results::tables::OK;
+use crate::results::labels::{Quantity, Series};
+use crate::results::statuses::LateStatus;
+use crate::results::tables::analysis::{HfqrsRow, LateRow, ModulationRow, QualityRow};
 use crate::settings::Settings;
 use crate::studies::Listing;
-use crate::text::{duration, fixed, list, rounded};
+use crate::text::{duration, list, rounded};
+
+/// Spectra are drawn this far beyond the breathing band, so that its edge shows.
+const SPECTRUM_MARGIN_HZ: f64 = 0.1;
+/// The part of the filtered magnitude that is drawn, which holds even a long QRS.
+const LATE_SHOWN_MS: Range<f64> = -120.0..200.0;
 
 pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
-    let (summary, hfqrs) = (Summary::of(&result.about), result.table("hfqrs")?);
+    let summary = Summary::of(&result.about);
+    let hfqrs = result.rows::<HfqrsRow>()?;
+    let hfqrs = hfqrs.to_vec();
+
     let mut findings = Vec::from_iter(bands::headline(&summary));
-    findings.push(format!(
-        "{}. {:.1} % of the signal is undamaged.",
-        summary.describe_beats(),
-        100.0 * summary.quality
-    ));
+    let sound_percent = 100.0 * summary.quality;
+    findings.push(format!("{}. {sound_percent:.1} % of the signal is undamaged.", summary.describe_beats()));
+
     let mut sections =
         vec![Section::new("Quality and beats", trends::heart_rate(result)?).with_listings([damage(result)?])];
     if summary.beats > 0 {
@@ -31,124 +41,131 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
                 .with_listings([bands::beside_the_paper(&hfqrs, settings), bands::by_lead(&hfqrs)]),
             Section::new("Slopes and angles", beat::example(result, settings)?),
             Section::new("Trends", trends::indices(result)?),
-            modulation(result, settings)?,
+            Section::new("Modulation", spectra(result, settings)).with_listings([band_powers(result)?]),
             late_potentials(result, settings)?,
         ]);
     }
     Ok(Page { subtitle: summary.describe_recording(&result.about), findings, sections, ..Page::default() })
 }
 
+/// The spans of one problem.
+#[derive(Default)]
+struct Flagged {
+    spans: usize,
+    seconds_by_lead: IndexMap<String, f64>,
+}
+
 pub fn damage(result: &ResultReader) -> Result<Listing> {
-    // For each problem: its spans, and its seconds in each lead.
-    let mut problems: IndexMap<String, (usize, IndexMap<String, f64>)> = IndexMap::new();
-    for piece in result.stream("quality")?.1 {
-        for row in piece?.rows() {
-            let (spans, leads) = problems.entry(row.text("problem").to_owned()).or_default();
-            *spans += 1;
-            *leads.entry(row.text("lead").to_owned()).or_default() +=
-                row.value("end_s") - row.value("start_s");
+    let mut problems: IndexMap<String, Flagged> = IndexMap::new();
+    for piece in result.pieces::<QualityRow>()? {
+        for row in piece?.iter() {
+            let flagged = problems.entry(row.problem.to_string()).or_default();
+            flagged.spans += 1;
+            *flagged.seconds_by_lead.entry(row.lead.to_owned()).or_default() += row.end_s - row.start_s;
         }
     }
+
     let mut listing = Listing::new("Flagged spans", ["Problem", "Spans", "Total in the worst lead", "Leads"]);
-    for (problem, (spans, leads)) in problems {
-        let (worst_s, names) =
-            (leads.values().copied().fold(0.0, f64::max), leads.keys().collect::<Vec<_>>());
-        listing.rows.push(vec![problem, spans.to_string(), duration(worst_s), list(in_usual_order(&names))]);
+    for (problem, Flagged { spans, seconds_by_lead }) in problems {
+        let worst_s = seconds_by_lead.values().copied().fold(0.0, f64::max);
+        let leads: Vec<&String> = seconds_by_lead.keys().collect();
+        listing.rows.push(vec![problem, spans.to_string(), duration(worst_s), list(in_usual_order(&leads))]);
     }
-    listing.notes.extend(listing.rows.is_empty().then(|| "None.".to_owned()));
+    if listing.rows.is_empty() {
+        listing.notes.push("None.".into());
+    }
     Ok(listing)
 }
 
-fn modulation(result: &ResultReader, settings: &Settings) -> Result<Section> {
+fn band_powers(result: &ResultReader) -> Result<Listing> {
     let mut listing = Listing::new(
         "Band powers",
         ["Series", "Lead", "Modulation band", "Breathing band", "Ratio", "Alpha", "Coherence", "Segments"],
     );
-    for row in result.table("modulation")?.rows() {
-        let values =
-            ["p_mb", "p_hf", "ratio_hf_mb", "alpha", "coherence_mb"].map(|column| rounded(row.value(column)));
-        let cells = [row.text("series").to_owned(), row.text("lead").to_owned()].into_iter().chain(values);
-        listing.rows.extend(
-            (row.value("segments") > 0.0).then(|| cells.chain([fixed(row.value("segments"), 0)]).collect()),
-        );
-        listing.note_status(row.text("status"));
+    for row in result.rows::<ModulationRow>()?.iter() {
+        if row.segments > 0 {
+            let mut cells = vec![row.series.to_string(), row.lead.to_owned()];
+            cells.extend(Quantity::ALL.map(|quantity| rounded(row.get(quantity))));
+            cells.push(row.segments.to_string());
+            listing.rows.push(cells);
+        }
+        listing.note_status(row.status);
     }
-    let spectra = result.curves("spectra");
-    let panel = |(series, title, unit): (&str, &str, &str)| {
-        let panel = Panel::new(title, "Frequency, Hz", unit).x_range(0.0..settings.breathing_high_hz + 0.1);
-        let panel = panel.with(Mark::Shade(settings.mb_low_hz..settings.mb_high_hz), colour(1));
-        let panel = panel.with(Mark::Shade(settings.breathing_low_hz..settings.breathing_high_hz), colour(2));
-        Some(panel.with(Mark::Line(spectra.as_ref()?.points(series)?), colour(0)))
-    };
-    let series = [
-        ("hrv", "Heart-rate variability", "ms²/Hz"),
-        ("slope_up", "Up slope", "(µV/ms)²/Hz"),
-        ("slope_down", "Down slope", "(µV/ms)²/Hz"),
+    Ok(listing)
+}
+
+fn spectra(result: &ResultReader, settings: &Settings) -> Option<Figure> {
+    let spectra = result.curves("spectra")?;
+    let shown = [
+        (Series::Hrv, "Heart-rate variability", "ms²/Hz"),
+        (Series::SlopeUp, "Up slope", "(µV/ms)²/Hz"),
+        (Series::SlopeDown, "Down slope", "(µV/ms)²/Hz"),
     ];
+    let panels = shown.into_iter().filter_map(|(series, title, unit)| {
+        let panel = Panel::new(title, "Frequency, Hz", unit)
+            .x_range(0.0..settings.breathing_high_hz + SPECTRUM_MARGIN_HZ)
+            .with(Mark::Shade(settings.mb_low_hz..settings.mb_high_hz), colour(1))
+            .with(Mark::Shade(settings.breathing_low_hz..settings.breathing_high_hz), colour(2));
+        Some(panel.with(Mark::Line(spectra.points(&series.to_string())?), colour(0)))
+    });
+
     let legend = legend(["Power density", "Modulation band", "Breathing band"]);
-    let figure = Figure::new(
-        "spectra",
-        "Welch spectra. Powers are in ms² for HRV and in (µV/ms)² for the slopes.",
-        Grid::THIRDS,
-        &legend,
-        series.into_iter().filter_map(panel),
-    );
-    Ok(Section::new("Modulation", figure).with_listings([listing]))
+    let caption = "Welch spectra. Powers are in ms² for HRV and in (µV/ms)² for the slopes.";
+    Figure::new("spectra", caption, Grid::THIRDS, &legend, panels)
 }
 
 fn late_potentials(result: &ResultReader, settings: &Settings) -> Result<Section> {
-    let table = result.table("late_potentials")?;
-    let Some(row) = table.rows().next() else { return Ok(Section::default()) };
-    let noise = row.number("noise_uv").map_or(String::new(), |noise_uv| {
-        format!(" Noise is {noise_uv:.2} µV, in {} X, Y and Z.", row.text("source"))
-    });
-    let text = match row.text("status") {
-        OK => format!(
-            "{}: the filtered QRS lasts {:.0} ms (abnormal above {}), its end has an RMS of {:.1} µV (below {}), and it stays under {} µV for {:.0} ms (above {}).{noise}",
-            if row.value("positive") == 1.0 { "Positive" } else { "Negative" },
-            row.value("fqrs_ms"),
-            settings.late_fqrs_ms,
-            row.value("rms40_uv"),
-            settings.late_rms_uv,
-            settings.late_low_uv,
-            row.value("las40_ms"),
-            settings.late_las_ms,
-        ),
-        status => format!("No result: {status}.{noise}"),
-    };
-    let (onset_ms, end_ms) = (row.value("onset_ms"), row.value("onset_ms") + row.value("fqrs_ms"));
-    let panel =
-        result.curves("late_potentials").and_then(|curves| curves.points("magnitude")).map(|points| {
-            let shades =
-                [(onset_ms..end_ms, colour(2)), (end_ms - settings.late_terminal_ms..end_ms, colour(1))];
-            let panel =
-                Panel::new("Filtered vector magnitude", "Time from R, ms", "µV").x_range(-120.0..200.0);
-            let panel = panel.with_all(
-                shades
-                    .into_iter()
-                    .filter(|_| !end_ms.is_nan())
-                    .map(|(band, colour)| (Mark::Shade(band), colour)),
-            );
-            panel
-                .with(
-                    Mark::Dashed(vec![(-120.0, settings.late_low_uv), (200.0, settings.late_low_uv)]),
-                    super::plot::GREY,
-                )
-                .with(Mark::Line(points), colour(0))
-        });
-    let legend = legend(["Magnitude", "Terminal part", "Filtered QRS"]);
+    let Some(row) = result.rows::<LateRow>()?.iter().next() else { return Ok(Section::default()) };
+
+    let mut text = vec![late_verdict(&row, settings)];
+    if row.status == LateStatus::Ok {
+        text.push(
+            "These criteria are not validated here, and healthy subjects often meet two of them.".into(),
+        );
+    }
+
+    let magnitude = result.curves("late_potentials").and_then(|curves| curves.points("magnitude"));
     let figure = Figure::new(
         "late-potentials",
         "Simson's filtered QRS. The dashed line is the level of the low-amplitude signal.",
         Grid::HALVES,
-        &legend,
-        panel,
+        &legend(["Magnitude", "Terminal part", "Filtered QRS"]),
+        magnitude.map(|points| late_panel(points, &row, settings)),
     );
-    let caution = (row.text("status") == OK).then(|| {
-        "These criteria are not validated here, and healthy subjects often meet two of them.".to_owned()
-    });
-    Ok(Section {
-        text: [text].into_iter().chain(caution).collect(),
-        ..Section::new("Late potentials", figure)
-    })
+    Ok(Section { text, ..Section::new("Late potentials", figure) })
+}
+
+fn late_verdict(row: &LateRow, settings: &Settings) -> String {
+    let noise = match row.noise_uv {
+        noise_uv if noise_uv.is_nan() => String::new(),
+        noise_uv => format!(" Noise is {noise_uv:.2} µV, in {} X, Y and Z.", row.source),
+    };
+    if row.status != LateStatus::Ok {
+        return format!("No result: {}.{noise}", row.status);
+    }
+
+    let verdict = if row.positive == 1.0 { "Positive" } else { "Negative" };
+    let LateRow { fqrs_ms, rms40_uv, las40_ms, .. } = row;
+    let Settings { late_fqrs_ms, late_rms_uv, late_low_uv, late_las_ms, .. } = settings;
+    format!(
+        "{verdict}: the filtered QRS lasts {fqrs_ms:.0} ms (abnormal above {late_fqrs_ms}), \
+         its end has an RMS of {rms40_uv:.1} µV (below {late_rms_uv}), \
+         and it stays under {late_low_uv} µV for {las40_ms:.0} ms (above {late_las_ms}).{noise}"
+    )
+}
+
+fn late_panel(magnitude: Vec<Point>, row: &LateRow, settings: &Settings) -> Panel {
+    let mut panel = Panel::new("Filtered vector magnitude", FROM_R_LABEL, "µV").x_range(LATE_SHOWN_MS);
+
+    let onset_ms = f64::from(row.onset_ms);
+    let end_ms = onset_ms + f64::from(row.fqrs_ms);
+    if !end_ms.is_nan() {
+        panel = panel
+            .with(Mark::Shade(onset_ms..end_ms), colour(2))
+            .with(Mark::Shade(end_ms - settings.late_terminal_ms..end_ms), colour(1));
+    }
+
+    let low_level =
+        vec![(LATE_SHOWN_MS.start, settings.late_low_uv), (LATE_SHOWN_MS.end, settings.late_low_uv)];
+    panel.with(Mark::Dashed(low_level), GREY).with(Mark::Line(magnitude), colour(0))
 }

@@ -4,17 +4,44 @@ use super::beat::telling_leads;
 use super::plot::{Figure, Grid, Mark, Panel, Point, colour, legend};
 use super::{in_usual_order, lead_label};
 use crate::error::Result;
-use crate::results::{Record, ResultReader, Table};
-use crate::studies::distinct;
+use crate::results::ResultReader;
+use crate::results::labels::BeatClass;
+use crate::results::row::Rows;
+use crate::results::tables::analysis::{BeatRow, HfqrsRow, MeasureRow, TrendRow};
+use crate::studies::unique;
+use crate::text::duration;
 
-const INDICES: [(&str, &str, &str); 6] = [
-    ("slope_up", "Up slope", "µV/ms"),
-    ("slope_down", "Down slope", "µV/ms"),
-    ("angle_r_deg", "R angle", "degrees"),
-    ("r_uv", "R amplitude", "µV"),
-    ("st_j_uv", "ST level at J", "µV"),
-    ("qrs_ms", "QRS duration", "ms"),
+/// A longer interval is a gap in the data, and no heart rate.
+const LONGEST_RR_S: f64 = 4.0;
+/// The heart rate fills the page's width, and the indices a third of it each.
+const RATE_BINS: Binning = Binning { most: 400.0, shortest_s: 2.0 };
+const INDEX_BINS: Binning = Binning { most: 150.0, shortest_s: 4.0 };
+
+struct Binning {
+    most: f64,
+    shortest_s: f64,
+}
+
+struct ShownIndex {
+    title: &'static str,
+    unit: &'static str,
+    value: fn(&MeasureRow) -> f32,
+}
+
+const INDICES: [ShownIndex; 6] = [
+    ShownIndex { title: "Up slope", unit: "µV/ms", value: |row| row.slope_up },
+    ShownIndex { title: "Down slope", unit: "µV/ms", value: |row| row.slope_down },
+    ShownIndex { title: "R angle", unit: "degrees", value: |row| row.angle_r_deg },
+    ShownIndex { title: "R amplitude", unit: "µV", value: |row| row.r_uv },
+    ShownIndex { title: "ST level at J", unit: "µV", value: |row| row.st_j_uv },
+    ShownIndex { title: "QRS duration", unit: "ms", value: |row| row.qrs_ms },
 ];
+
+#[derive(Clone, Copy, Default)]
+struct Bin {
+    sum: f64,
+    count: f64,
+}
 
 /// The time axis of a recording, and its bins.
 struct Timeline {
@@ -26,131 +53,126 @@ struct Timeline {
 }
 
 impl Timeline {
-    fn new(trend: &Table, most_bins: f64, least_bin_s: f64) -> Self {
-        let start_s = trend.rows().next().map_or(0.0, |row| row.value("start_s"));
-        let end_s = trend.rows().next_back().map_or(1.0, |row| row.value("end_s"));
-        let (unit_s, label) = match end_s - start_s {
+    fn new(trend: &Rows<TrendRow>, binning: &Binning) -> Self {
+        let start_s = trend.iter().next().map_or(0.0, |row| row.start_s);
+        let length_s = trend.iter().next_back().map_or(1.0, |row| row.end_s) - start_s;
+        let (unit_s, label) = match length_s {
             ..600.0 => (1.0, "Time, s"),
             ..10_800.0 => (60.0, "Time, min"),
             _ => (3600.0, "Time, h"),
         };
-        let bins = ((end_s - start_s) / least_bin_s).clamp(1.0, most_bins) as usize;
-        Self { start_s, bin_s: (end_s - start_s) / bins as f64, bins, unit_s, label }
+        let bins = ((length_s / binning.shortest_s).min(binning.most) as usize).max(1);
+        Self { start_s, bin_s: length_s / bins as f64, bins, unit_s, label }
+    }
+
+    /// The place on the axis of so many bins from the start.
+    fn place(&self, bins: f64) -> f64 {
+        (self.start_s + bins * self.bin_s) / self.unit_s
     }
 
     fn panel(&self, title: &str, unit: &str) -> Panel {
-        Panel::new(title, self.label, unit)
-            .x_range(self.start_s / self.unit_s..(self.start_s + self.bin_s * self.bins as f64) / self.unit_s)
+        Panel::new(title, self.label, unit).x_range(self.place(0.0)..self.place(self.bins as f64))
     }
 
-    fn add(&self, sums: &mut Vec<(f64, f64)>, time_s: f64, value: f64) {
-        sums.resize(self.bins, (0.0, 0.0));
+    fn add(&self, bins: &mut Vec<Bin>, time_s: f64, value: f64) {
+        bins.resize(self.bins, Bin::default());
         if value.is_finite() {
-            let sum = &mut sums[(((time_s - self.start_s) / self.bin_s) as usize).min(self.bins - 1)];
-            *sum = (sum.0 + value, sum.1 + 1.0);
+            let bin = &mut bins[(((time_s - self.start_s) / self.bin_s) as usize).min(self.bins - 1)];
+            bin.sum += value;
+            bin.count += 1.0;
         }
     }
 
-    fn means(&self, sums: &[(f64, f64)]) -> Vec<Point> {
-        sums.iter()
+    fn means(&self, bins: &[Bin]) -> Vec<Point> {
+        bins.iter()
             .enumerate()
-            .map(|(bin, sum)| ((self.start_s + (bin as f64 + 0.5) * self.bin_s) / self.unit_s, sum.0 / sum.1))
+            .map(|(index, bin)| (self.place(index as f64 + 0.5), bin.sum / bin.count))
             .collect()
     }
 }
 
 pub fn heart_rate(result: &ResultReader) -> Result<Option<Figure>> {
-    const LONGEST_RR_S: f64 = 4.0;
-    let (beats, timeline) = (result.table("beats")?, Timeline::new(&result.table("trend")?, 400.0, 2.0));
-    let (mut intervals, mut others) = (Vec::new(), Vec::new());
-    for (before, beat) in beats.rows().zip(beats.rows().skip(1)) {
-        let (time_s, rr_s) = (beat.value("time_s"), beat.value("time_s") - before.value("time_s"));
-        timeline.add(&mut intervals, time_s, if rr_s < LONGEST_RR_S { rr_s } else { f64::NAN });
-        timeline.add(&mut others, time_s, f64::from(beat.text("class") != "normal"));
+    let beats = result.rows::<BeatRow>()?;
+    let timeline = Timeline::new(&result.rows()?, &RATE_BINS);
+
+    let mut intervals = Vec::new();
+    let mut abnormal = Vec::new();
+    for (before, beat) in beats.iter().zip(beats.iter().skip(1)) {
+        let rr_s = beat.at.time_s - before.at.time_s;
+        timeline.add(&mut intervals, beat.at.time_s, if rr_s < LONGEST_RR_S { rr_s } else { f64::NAN });
+        timeline.add(&mut abnormal, beat.at.time_s, f64::from(beat.class != BeatClass::Normal));
     }
+
     let rate: Vec<Point> =
         timeline.means(&intervals).into_iter().map(|(time, rr_s)| (time, 60.0 / rr_s)).collect();
     let marked =
-        rate.iter().zip(&others).filter(|(_, others)| others.0 > 0.0).map(|(point, _)| *point).collect();
+        rate.iter().zip(&abnormal).filter(|(_, bin)| bin.sum > 0.0).map(|(point, _)| *point).collect();
     let panel = timeline
         .panel("Heart rate", "Beats a minute")
         .with(Mark::Line(rate), colour(0))
         .with(Mark::Dots(marked), colour(1));
-    let caption = format!("Means over {}.", crate::text::duration(timeline.bin_s));
-    Ok(Figure::new(
-        "heart-rate",
-        &caption,
-        Grid::WIDE,
-        &legend(["Rate", "Has a beat that is not normal"]),
-        [panel],
-    ))
+
+    let legend = legend(["Rate", "Has a beat that is not normal"]);
+    let caption = format!("Means over {}.", duration(timeline.bin_s));
+    Ok(Figure::new("heart-rate", &caption, Grid::WIDE, &legend, [panel]))
 }
 
 pub fn indices(result: &ResultReader) -> Result<Vec<Figure>> {
-    let trend = result.table("trend")?;
-    let timeline = Timeline::new(&trend, 150.0, 4.0);
-    let (mut leads, mut sums) = (Vec::<String>::new(), vec![[(); 6].map(|()| Vec::new()); 3]);
-    for piece in result.stream("measures")?.1 {
+    let trend = result.rows::<TrendRow>()?;
+    let timeline = Timeline::new(&trend, &INDEX_BINS);
+    Ok(band_trends(&trend, &timeline).into_iter().chain(beat_trends(result, &timeline)?).collect())
+}
+
+/// One lead's bins, for each of [`INDICES`].
+struct LeadTrend {
+    lead: String,
+    bins: [Vec<Bin>; INDICES.len()],
+}
+
+fn beat_trends(result: &ResultReader, timeline: &Timeline) -> Result<Option<Figure>> {
+    let mut trends: Vec<LeadTrend> = Vec::new();
+    for piece in result.pieces::<MeasureRow>()? {
         let piece = piece?;
-        if leads.is_empty() {
-            leads = telling_leads(&in_usual_order(&distinct(piece.rows(), "lead")))
-                .into_iter()
-                .map(String::from)
-                .collect();
+        if trends.is_empty() {
+            let leads = unique(piece.iter().map(|row| row.lead));
+            let shown = telling_leads(&in_usual_order(&leads)).into_iter();
+            trends.extend(shown.map(|lead| LeadTrend { lead: lead.to_owned(), bins: Default::default() }));
         }
-        for (row, lead) in piece
-            .rows()
-            .filter_map(|row| Some((row, leads.iter().position(|lead| lead == row.text("lead"))?)))
-        {
-            INDICES
-                .iter()
-                .zip(&mut sums[lead])
-                .for_each(|(index, sums)| timeline.add(sums, row.value("time_s"), row.value(index.0)));
+
+        for row in piece.iter() {
+            let Some(trend) = trends.iter_mut().find(|trend| trend.lead == row.lead) else { continue };
+            for (index, bins) in INDICES.iter().zip(&mut trend.bins) {
+                timeline.add(bins, row.at.time_s, (index.value)(&row).into());
+            }
         }
     }
-    let panel = |(index, (_, title, unit)): (usize, &(&str, &str, &str))| {
-        timeline.panel(title, unit).with_all(
-            sums.iter()
-                .enumerate()
-                .map(|(lead, sums)| (Mark::Line(timeline.means(&sums[index])), colour(lead))),
-        )
-    };
-    let (caption, names) = (
-        format!("Means of the normal beats over {}.", crate::text::duration(timeline.bin_s)),
-        leads.iter().map(|lead| lead_label(lead)),
-    );
-    let beats =
-        Figure::new("trends", &caption, Grid::THIRDS, &legend(names), INDICES.iter().enumerate().map(panel));
 
-    let means: Vec<Record> = trend
-        .rows()
-        .filter(|row| row.text("lead") == "mean" && row.text("averaging") == "coherent")
-        .collect();
-    let band_panel = |band: &str| {
-        let epochs = || means.iter().filter(move |row| row.text("band") == band);
-        let line = |column| {
-            Mark::Line(
-                epochs()
-                    .map(|row| {
-                        (
-                            (row.value("start_s") + row.value("end_s")) / 2.0 / timeline.unit_s,
-                            row.value(column),
-                        )
-                    })
-                    .collect(),
-            )
-        };
-        (epochs().count() > 1).then(|| {
-            timeline.panel(band, "µV").with(line("amax_uv"), colour(0)).with(line("noise_uv"), colour(1))
+    let panels = INDICES.iter().enumerate().map(|(place, index)| {
+        let lines = trends.iter().map(|trend| Mark::Line(timeline.means(&trend.bins[place])));
+        timeline.panel(index.title, index.unit).with_all(lines.zip((0..).map(colour)))
+    });
+    let legend = legend(trends.iter().map(|trend| lead_label(&trend.lead)));
+    let caption = format!("Means of the normal beats over {}.", duration(timeline.bin_s));
+    Ok(Figure::new("trends", &caption, Grid::THIRDS, &legend, panels))
+}
+
+fn band_trends(trend: &Rows<TrendRow>, timeline: &Timeline) -> Option<Figure> {
+    let means: Vec<TrendRow> = trend.iter().filter(|row| row.hfqrs.is_headline()).collect();
+    let panels = unique(means.iter().map(|row| row.hfqrs.band)).into_iter().filter_map(|band| {
+        let epochs: Vec<&TrendRow> = means.iter().filter(|row| row.hfqrs.band == band).collect();
+        (epochs.len() > 1).then(|| {
+            timeline
+                .panel(band, "µV")
+                .with(epoch_line(&epochs, timeline, |row| row.amax_uv), colour(0))
+                .with(epoch_line(&epochs, timeline, |row| row.noise_uv), colour(1))
         })
-    };
-    let panels = distinct(means.iter().copied(), "band").into_iter().filter_map(band_panel);
-    let bands = Figure::new(
-        "band-trends",
-        "Each epoch's coherent average, mean of the leads.",
-        Grid::THIRDS,
-        &legend(["Amax", "Noise"]),
-        panels,
-    );
-    Ok(bands.into_iter().chain(beats).collect())
+    });
+
+    let caption = "Each epoch's coherent average, mean of the leads.";
+    Figure::new("band-trends", caption, Grid::THIRDS, &legend(["Amax", "Noise"]), panels)
+}
+
+fn epoch_line(epochs: &[&TrendRow], timeline: &Timeline, value: fn(&HfqrsRow) -> f32) -> Mark {
+    let middle = |row: &TrendRow| (row.start_s + row.end_s) / 2.0 / timeline.unit_s;
+    Mark::Line(epochs.iter().map(|row| (middle(row), value(&row.hfqrs).into())).collect())
 }

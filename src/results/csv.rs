@@ -3,8 +3,13 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use super::table::{Field, Kind, Record, Table};
+use super::table::{Field, Kind, Record, TIME_COLUMN, Table};
 use crate::text::csv_safe;
+
+/// Smaller numbers, such as p-values, get an exponent in place of a run of zeros.
+const LEAST_PLAIN_NUMBER: f64 = 1e-6;
+/// What a pipe usually holds, so that one write fills it.
+const BUFFER_BYTES: usize = 1 << 16;
 
 pub struct CsvWriter<W: Write> {
     writer: csv::Writer<W>,
@@ -22,7 +27,7 @@ fn io_error(error: csv::Error) -> io::Error {
 impl<W: Write> CsvWriter<W> {
     /// Writes the heading row of a table.
     pub fn new(out: W, table: &Table) -> io::Result<Self> {
-        let mut writer = csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(out);
+        let mut writer = csv::WriterBuilder::new().buffer_capacity(BUFFER_BYTES).from_writer(out);
         writer.write_record(table.columns().map(csv_safe)).map_err(io_error)?;
         Ok(Self { writer, cell: String::new() })
     }
@@ -46,9 +51,9 @@ fn write_cell(out: &mut String, field: &Field, row: Record) -> std::fmt::Result 
     match field.kind {
         Kind::Text(_) => out.write_str(&csv_safe(row.text_at(field))),
         _ if value.is_nan() => Ok(()),
-        Kind::Double if field.name == "time_s" => write!(out, "{value:.6}"),
+        Kind::Double if field.name == TIME_COLUMN => write!(out, "{value:.6}"),
         Kind::Single => write!(out, "{}", value as f32),
-        _ if value != 0.0 && value.abs() < 1e-6 => write!(out, "{value:e}"),
+        _ if value != 0.0 && value.abs() < LEAST_PLAIN_NUMBER => write!(out, "{value:e}"),
         _ => write!(out, "{value}"),
     }
 }

@@ -13,6 +13,14 @@ pub const MEAN_LEAD: &str = "mean";
 pub const MEAN_CHEST_LEAD: &str = "mean_v";
 
 phrases! {
+    /// What a result file holds, among the files that have tables.
+    pub enum ResultKind {
+        Analysis = "analysis",
+        Ischemia = "ischemia",
+        Cohort = "cohort",
+        _ => Unknown[24],
+    }
+
     pub enum BeatClass {
         Normal = "normal",
         Premature = "premature",
@@ -30,6 +38,7 @@ phrases! {
     }
 
     /// A band parameter that summaries and cohorts use. Its text is its column in `hfqrs`.
+    #[derive(Eq, Hash)]
     pub enum Parameter {
         Amax = "amax_uv",
         Rms80 = "rms80_uv",
@@ -54,6 +63,17 @@ phrases! {
         Hrv = "hrv",
         SlopeUp = "slope_up",
         SlopeDown = "slope_down",
+        _ => Unknown[24],
+    }
+
+    /// What is measured of a series. Its text is its column in `modulation`.
+    #[derive(Eq, Hash)]
+    pub enum Quantity {
+        PowerMb = "p_mb",
+        PowerHf = "p_hf",
+        Ratio = "ratio_hf_mb",
+        Alpha = "alpha",
+        Coherence = "coherence_mb",
         _ => Unknown[24],
     }
 
@@ -92,6 +112,22 @@ phrases! {
         _ => Unknown[24],
     }
 
+    /// A rise over the leads. Its text is its column in `totals`.
+    #[derive(Eq, Hash)]
+    pub enum Total {
+        MaxRise = "max_rise",
+        SumRise = "sum_rise",
+        _ => Unknown[24],
+    }
+
+    pub enum LeftOutKind {
+        Recording = "recording",
+        Group = "group",
+        Lead = "lead",
+        Covariate = "covariate",
+        _ => Unknown[24],
+    }
+
     pub enum Finding {
         HfqrsDrop = "hfqrs_drop",
         AngleStep = "angle_step",
@@ -109,6 +145,16 @@ impl Parameter {
     /// Those, and the noise to judge them by.
     pub const HEADLINE: [Self; 6] =
         [Self::Amax, Self::Rms80, Self::Rms10Percent, Self::Kurtosis, Self::Raz, Self::Noise];
+    /// Those that are independent enough for ellipses.
+    pub const OF_ELLIPSES: [Self; 3] = [Self::Amax, Self::Kurtosis, Self::Raz];
+}
+
+impl Quantity {
+    pub const ALL: [Self; 5] = [Self::PowerMb, Self::PowerHf, Self::Ratio, Self::Alpha, Self::Coherence];
+}
+
+impl Total {
+    pub const ALL: [Self; 2] = [Self::MaxRise, Self::SumRise];
 }
 
 impl Scale {

@@ -13,6 +13,8 @@ pub mod staging;
 pub mod statuses;
 pub mod table;
 pub mod tables;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub use file::Provenance;

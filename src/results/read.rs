@@ -1,9 +1,16 @@
 //! Reading a result file's tables as typed rows.
 
-use super::ResultReader;
+use super::labels::ResultKind;
 use super::row::{Mismatch, Row, Rows};
 use super::table::Table;
+use super::{Provenance, ResultReader};
 use crate::error::{Error, Result};
+
+impl Provenance {
+    pub fn result_kind(&self) -> ResultKind {
+        self.kind.as_str().into()
+    }
+}
 
 impl ResultReader {
     /// The whole table of `R`.

@@ -76,7 +76,52 @@ phrases! {
         FewValues = "too few values to fit a line",
         _ => Unknown[96],
     }
+
+    /// Why the data cannot support a statistic.
+    pub enum Unsupported {
+        NoValues = "no subject has a value",
+        EmptyGroup = "a group has no values",
+        NoVariation = "the values do not vary",
+        FewForSd = "an SD needs 2 subjects",
+        FewForTTest = "a t-test needs 2 subjects in each group",
+        FewForPairedTest = "a paired test needs 2 subjects",
+        FewForCorrelation = "a correlation needs 3 subjects",
+        FewForRegression = "too few subjects for this regression",
+        FewForModel = "too few subjects for a model of five parameters",
+        EqualPairs = "the pairs do not differ",
+        Collinear = "the predictors are collinear",
+        Separated = "the groups separate completely once a subject is left out, so the model has no best fit",
+        NoConvergence = "the model does not converge: parameters are collinear, or the groups nearly separate",
+        NoCommonLead = "no lead has it in half of the subjects",
+        _ => Unknown[96],
+    }
+
+    /// Of a cohort's statistics.
+    pub enum StatisticStatus {
+        Ok = "ok",
+        Unsupported(reason: Unsupported) = "" .. "",
+        /// No subject has the band.
+        NoBand(status: BandStatus) = "" .. "",
+        _ => Unknown[96],
+    }
 }
+
+/// Any table's `status`.
+pub trait Status: Copy + fmt::Display {
+    fn is_ok(self) -> bool;
+}
+
+macro_rules! statuses {
+    ($($name:ident),*) => {$(
+        impl Status for $name {
+            fn is_ok(self) -> bool {
+                self == Self::Ok
+            }
+        }
+    )*};
+}
+
+statuses!(BeatStatus, BandStatus, LateStatus, ModulationStatus, ChangeStatus, StatisticStatus);
 
 impl BandStatus {
     pub fn lacks_beats(self) -> bool {

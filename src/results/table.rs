@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::text::truncated;
-
 /// The name of a row's lead, in every table that has one.
 pub const LEAD_COLUMN: &str = "lead";
+/// The name of a row's time, in every table that has one.
+pub const TIME_COLUMN: &str = "time_s";
 /// Room for the names of the means over leads, which are no leads of the recording.
 const NARROWEST_LEAD_BYTES: usize = 8;
 
@@ -40,7 +40,6 @@ pub struct Schema {
     pub columns: fn() -> Vec<Column>,
 }
 
-#[derive(Clone, Copy)]
 pub struct Column {
     pub name: &'static str,
     pub kind: Kind,
@@ -51,10 +50,6 @@ pub struct Column {
 }
 
 impl Schema {
-    pub fn table(&self) -> Table {
-        self.table_for(&[])
-    }
-
     /// An empty table whose `lead` column is no wider than these names need, which matters when
     /// there are millions of rows.
     pub fn table_for(&self, leads: &[String]) -> Table {
@@ -102,25 +97,6 @@ impl Table {
         Self { name: self.name.clone(), fields: Arc::clone(&self.fields), row_bytes: self.row_bytes, bytes }
     }
 
-    /// Adds a row, whose cells are then given in order.
-    pub(crate) fn push(&mut self) -> Cells<'_> {
-        let start = self.bytes.len();
-        self.bytes.resize(start + self.row_bytes, 0);
-        Cells { fields: self.fields.iter(), row: &mut self.bytes[start..] }
-    }
-
-    /// Replaces the cells of a column of doubles.
-    pub(crate) fn fill_column(&mut self, column: &str, values: &[f64]) {
-        let field = self
-            .fields
-            .iter()
-            .find(|field| field.name == column && field.kind == Kind::Double)
-            .expect("a column of doubles");
-        for (row, value) in self.bytes.chunks_exact_mut(self.row_bytes).zip(values) {
-            row[field.offset..][..8].copy_from_slice(&value.to_ne_bytes());
-        }
-    }
-
     pub(crate) fn len(&self) -> usize {
         self.bytes.len() / self.row_bytes
     }
@@ -136,54 +112,6 @@ impl Table {
     }
 }
 
-/// The cells of a new row that are still to be given.
-pub struct Cells<'a> {
-    fields: std::slice::Iter<'a, Field>,
-    row: &'a mut [u8],
-}
-
-impl Cells<'_> {
-    #[inline(always)]
-    pub fn number(&mut self, value: impl Into<f64>) -> &mut Self {
-        let (field, value) = (self.fields.next().expect("a column for each cell"), value.into());
-        let value = if value.is_finite() { value } else { f64::NAN };
-        let out = &mut self.row[field.offset..];
-        match field.kind {
-            Kind::Count => out[..8].copy_from_slice(&(value as i64).to_ne_bytes()),
-            Kind::Single => out[..4].copy_from_slice(&(value as f32).to_ne_bytes()),
-            Kind::Double => out[..8].copy_from_slice(&value.to_ne_bytes()),
-            Kind::Text(_) => unreachable!("column {} holds text", field.name),
-        }
-        self
-    }
-
-    pub fn count(&mut self, value: usize) -> &mut Self {
-        self.number(value as f64)
-    }
-
-    pub fn numbers<T: Into<f64>>(&mut self, values: impl IntoIterator<Item = T>) -> &mut Self {
-        values.into_iter().fold(self, |cells, value| cells.number(value))
-    }
-
-    pub fn text(&mut self, text: &str) -> &mut Self {
-        let field = self.fields.next().expect("a column for each cell");
-        let Kind::Text(bytes) = field.kind else { unreachable!("column {} holds numbers", field.name) };
-        let text = truncated(text, bytes);
-        self.row[field.offset..][..text.len()].copy_from_slice(text.as_bytes());
-        self
-    }
-
-    pub fn texts<T: AsRef<str>>(&mut self, texts: impl IntoIterator<Item = T>) -> &mut Self {
-        texts.into_iter().fold(self, |cells, text| cells.text(text.as_ref()))
-    }
-}
-
-impl Drop for Cells<'_> {
-    fn drop(&mut self) {
-        debug_assert!(self.fields.len() == 0 || std::thread::panicking(), "a row lacks cells");
-    }
-}
-
 /// One row of a [`Table`].
 #[derive(Debug, Clone, Copy)]
 pub struct Record<'a> {
@@ -194,7 +122,7 @@ pub struct Record<'a> {
 impl<'a> Record<'a> {
     /// The number in a column: `None` if the cell is empty, or if no such column holds numbers.
     pub fn number(&self, column: &str) -> Option<f64> {
-        Some(self.value(column)).filter(|value| !value.is_nan())
+        Some(self.value_at(self.field(column)?)).filter(|value| !value.is_nan())
     }
 
     /// The text in a column: empty if no such column holds text.
@@ -204,7 +132,7 @@ impl<'a> Record<'a> {
 
     /// The number in a column, or NaN.
     pub(crate) fn value(&self, column: &str) -> f64 {
-        self.field(column).map_or(f64::NAN, |field| self.value_at(field))
+        self.number(column).unwrap_or(f64::NAN)
     }
 
     fn field(&self, column: &str) -> Option<&'a Field> {

@@ -8,6 +8,9 @@ use std::hash::Hash;
 
 use indexmap::IndexSet;
 
+use crate::recording::leads::standard_index;
+use crate::results::statuses::Status;
+
 /// A table for reading, which the terminal and the reports both show.
 #[derive(serde::Serialize)]
 pub struct Listing {
@@ -27,18 +30,17 @@ impl Listing {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.notes.is_empty()
+    }
+
     /// Notes a row's status once, unless it is `ok`.
-    pub fn note_status(&mut self, status: &str) {
+    pub fn note_status(&mut self, status: impl Status) {
         let note = format!("– {status}");
-        if status != crate::results::tables::OK && !self.notes.contains(&note) {
+        if !status.is_ok() && !self.notes.contains(&note) {
             self.notes.push(note);
         }
     }
-}
-
-/// The values that occur in a column, in the order of their first rows.
-pub fn distinct<'a>(rows: impl Iterator<Item = crate::results::Record<'a>>, column: &str) -> Vec<&'a str> {
-    rows.map(|row| row.text(column)).collect::<indexmap::IndexSet<_>>().into_iter().collect()
 }
 
 /// The values that occur, in the order in which they first do.
@@ -46,12 +48,17 @@ pub fn unique<T: Hash + Eq>(values: impl IntoIterator<Item = T>) -> Vec<T> {
     values.into_iter().collect::<IndexSet<T>>().into_iter().collect()
 }
 
-/// The leads that sums and findings count: the 12 standard ones, or where there is none, all.
-pub fn counted_leads<'a>(leads: &[&'a str]) -> Vec<&'a str> {
-    let standard: Vec<&str> = leads
-        .iter()
-        .copied()
-        .filter(|lead| crate::recording::leads::standard_index(lead).is_some())
-        .collect();
-    if standard.is_empty() { leads.to_vec() } else { standard }
+/// The leads that sums and findings count, each once: the 12 standard ones, or where there is none, all.
+pub fn counted_leads<'a>(leads: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut leads = unique(leads);
+    if leads.iter().any(|lead| standard_index(lead).is_some()) {
+        leads.retain(|lead| standard_index(lead).is_some());
+    }
+    leads
+}
+
+/// Each item with every later one.
+pub fn pairs<T>(items: &[T]) -> impl Iterator<Item = (&T, &T)> {
+    let firsts = items.iter().enumerate();
+    firsts.flat_map(|(index, first)| items[index + 1..].iter().map(move |second| (first, second)))
 }

@@ -2,7 +2,9 @@
 
 use super::{AVERAGING, BAND, LEAD, STATUS};
 use crate::results::cells::{Text, count, number, text};
-use crate::results::labels::{Averaging, AxesSource, BeatClass, Flag, MEAN_LEAD, Parameter, Series};
+use crate::results::labels::{
+    Averaging, AxesSource, BeatClass, Flag, MEAN_LEAD, Parameter, Quantity, Series,
+};
 use crate::results::row::{Row, rows};
 use crate::results::statuses::{BandStatus, BeatStatus, LateStatus, ModulationStatus};
 use crate::results::table::Schema;
@@ -169,5 +171,18 @@ impl HfqrsRow<'_> {
     /// Whether it is the row that stands for its band in summaries.
     pub fn is_headline(&self) -> bool {
         self.lead == MEAN_LEAD && self.averaging == Averaging::Coherent
+    }
+}
+
+impl ModulationRow<'_> {
+    pub fn get(&self, quantity: Quantity) -> f64 {
+        match quantity {
+            Quantity::PowerMb => self.p_mb,
+            Quantity::PowerHf => self.p_hf,
+            Quantity::Ratio => self.ratio_hf_mb,
+            Quantity::Alpha => self.alpha,
+            Quantity::Coherence => self.coherence_mb,
+            Quantity::Unknown(_) => f64::NAN,
+        }
     }
 }

@@ -1,315 +1,235 @@
 //! The tables of `hfecg cohort`. Every test is two-sided, and every `n` counts subjects.
 
-use crate::results::table::{Column, Kind, Schema};
+use super::{AVERAGING, BAND, INDEX, LEAD, STATUS};
+use crate::results::cells::{Count, Number, Text, count, number, text};
+use crate::results::labels::{Averaging, Index, LeftOutKind, Parameter, Quantity, Scale, Series, Total};
+use crate::results::row::{Row, rows};
+use crate::results::statuses::{BandStatus, StatisticStatus};
+use crate::results::table::Schema;
 
-const fn double(name: &'static str, unit: &'static str, about: &'static str) -> Column {
-    Column { name, kind: Kind::Double, unit, about, is_added_later: false }
-}
+/// The longest name of a group.
+pub const GROUP_BYTES: usize = 64;
 
-const fn count(name: &'static str, about: &'static str) -> Column {
-    Column { name, kind: Kind::Count, unit: "", about, is_added_later: false }
-}
-
-const fn text(name: &'static str, bytes: usize, about: &'static str) -> Column {
-    Column { name, kind: Kind::Text(bytes), unit: "", about, is_added_later: false }
-}
-
-const LEAD: Column = text("lead", 72, "lead");
-const BAND: Column = text("band", 16, "band");
-const AVERAGING: Column = text("averaging", 8, "`coherent` or `envelope`");
-const INDEX: Column =
-    text("index", 24, "a column of `measures`, or a band's `rms_qrs_uv` as `hf_rms_uv` and so on");
-const STATUS: Column = text("status", 96, "`ok`, or why cells are empty");
-
-fn joined(parts: &[&[Column]]) -> Vec<Column> {
-    parts.concat()
-}
-
-const GROUP: Column = text("group", 64, "group");
-const GROUP_OR_ALL: Column = text("group", 64, "a group, or `all`");
-const N: Column = count("n", "subjects");
-const P: Column = double("p", "", "two-sided p-value");
-const P_HOLM: Column = double("p_holm", "", "Holm-adjusted over all rows of the table");
-const COVARIATE: Column = text("covariate", 64, "a numeric column of the groups file");
+const GROUP: Text = text(GROUP_BYTES, "group");
+const GROUP_OR_ALL: Text = text(GROUP_BYTES, "a group, or `all`");
+const PARAMETER: Text = text(16, "a column of `subjects`");
+const COVARIATE: Text = text(64, "a numeric column of the groups file");
+const N: Count = count("subjects");
+const P: Number = number("", "two-sided p-value");
+const P_HOLM: Number = number("", "Holm-adjusted over all rows of the table");
 const OWN: &str = "the parameter's";
-const GROUP_PAIR: &[Column] = &[
-    text("group_a", 64, "the group that comes first in the groups file"),
-    text("group_b", 64, "the other"),
-    count("n_a", "subjects of `group_a`"),
-    count("n_b", "subjects of `group_b`"),
-];
-const PARAMETER_PAIR: &[Column] = &[
-    GROUP,
-    BAND,
-    AVERAGING,
-    text("parameter_x", 16, "one parameter"),
-    text("parameter_y", 16, "another"),
-    N,
-];
 
-pub const SUBJECTS: Schema = Schema {
-    name: "subjects",
-    row: "subject, band and averaging",
-    columns: || {
-        joined(&[&[
-            text("subject", 128, "subject"),
-            GROUP,
-            BAND,
-            AVERAGING,
-            double("amax_uv", "µV", "from lead `mean`, averaged over the subject's recordings"),
-            double("rms80_uv", "µV", "likewise"),
-            double("rms10pct_uv", "µV", "likewise"),
-            double("kurtosis", "", "likewise"),
-            double("raz", "", "likewise"),
-            STATUS,
-        ]])
-    },
-};
+rows! {
+    /// One averaging of one band.
+    pub struct BandAverage<'a> {
+        band: &'a str = BAND,
+        averaging: Averaging = AVERAGING,
+    }
 
-pub const GROUP_MEANS: Schema = Schema {
-    name: "group_means",
-    row: "group, band, averaging and parameter",
-    columns: || {
-        joined(&[&[
-            GROUP,
-            BAND,
-            AVERAGING,
-            text("parameter", 16, "a column of `subjects`"),
-            N,
-            double("mean", OWN, "mean"),
-            double("sd", OWN, "sample SD"),
-            STATUS,
-        ]])
-    },
-};
+    pub struct GroupPair<'a> {
+        group_a: &'a str = text(GROUP_BYTES, "the group that comes first in the groups file"),
+        group_b: &'a str = text(GROUP_BYTES, "the other"),
+        n_a: usize = count("subjects of `group_a`"),
+        n_b: usize = count("subjects of `group_b`"),
+    }
 
-pub const DIFFERENCES: Schema = Schema {
-    name: "differences",
-    row: "band, averaging, parameter and pair of groups",
-    columns: || {
-        joined(&[
-            &[BAND, AVERAGING, text("parameter", 16, "a column of `subjects`")],
-            GROUP_PAIR,
-            &[
-                double("mean_a", OWN, "mean of `group_a`"),
-                double("sd_a", OWN, "its sample SD"),
-                double("mean_b", OWN, "mean of `group_b`"),
-                double("sd_b", OWN, "its sample SD"),
-                double("p_student", "", "Student's unpaired t-test"),
-                double("p_welch", "", "Welch's t-test"),
-                double("p_mann_whitney", "", "Mann–Whitney; exact without ties where a group has 8 or fewer"),
-                double("p_holm", "", "`p_student`, Holm-adjusted over all rows of the table"),
-                double("auc", "", "ROC area: the chance that a subject of `group_a` has the higher value"),
-                STATUS,
-            ],
-        ])
-    },
-};
+    pub struct ParameterPair<'a> {
+        group: &'a str = GROUP,
+        of: BandAverage<'a>,
+        parameter_x: Parameter = text(16, "one parameter"),
+        parameter_y: Parameter = text(16, "another"),
+        n: usize = N,
+    }
 
-pub const CORRELATIONS: Schema = Schema {
-    name: "correlations",
-    row: "group, band, averaging and pair of parameters",
-    columns: || joined(&[PARAMETER_PAIR, &[double("r", "", "Pearson correlation"), P, P_HOLM, STATUS]]),
-};
+    pub struct SubjectRow<'a> as "subjects" per "subject, band and averaging" {
+        subject: &'a str = text(128, "subject"),
+        group: &'a str = GROUP,
+        of: BandAverage<'a>,
+        amax_uv: f64 = number("µV", "from lead `mean`, averaged over the subject's recordings"),
+        rms80_uv: f64 = number("µV", "likewise"),
+        rms10pct_uv: f64 = number("µV", "likewise"),
+        kurtosis: f64 = number("", "likewise"),
+        raz: f64 = number("", "likewise"),
+        status: BandStatus = STATUS,
+    }
 
-pub const ELLIPSES: Schema = Schema {
-    name: "ellipses",
-    row: "group, band, averaging and pair among Amax, kurtosis and RAZ",
-    columns: || {
-        joined(&[
-            PARAMETER_PAIR,
-            &[
-                double("centre_x", OWN, "mean of `parameter_x`"),
-                double("centre_y", OWN, "mean of `parameter_y`"),
-                double(
-                    "semi_major",
-                    "",
-                    "of the ellipse that holds 95 % of a normal distribution with this covariance",
-                ),
-                double("semi_minor", "", "likewise"),
-                double("angle_deg", "°", "of the major axis, from the x axis"),
-                STATUS,
-            ],
-        ])
-    },
-};
+    pub struct GroupMeanRow<'a> as "group_means" per "group, band, averaging and parameter" {
+        group: &'a str = GROUP,
+        of: BandAverage<'a>,
+        parameter: Parameter = PARAMETER,
+        n: usize = N,
+        mean: f64 = number(OWN, "mean"),
+        sd: f64 = number(OWN, "sample SD"),
+        status: StatisticStatus = STATUS,
+    }
 
-pub const ROC: Schema = Schema {
-    name: "roc",
-    row: "band, averaging and pair of groups",
-    columns: || {
-        joined(&[
-            &[BAND, AVERAGING],
-            GROUP_PAIR,
-            &[
-                double("auc", "", "in-sample ROC area of a logistic model of all five parameters"),
-                double(
-                    "auc_leave_one_out",
-                    "",
-                    "the same, with each subject scored by a model fitted without it",
-                ),
-                STATUS,
-            ],
-        ])
-    },
-};
+    pub struct DifferenceRow<'a> as "differences" per "band, averaging, parameter and pair of groups" {
+        of: BandAverage<'a>,
+        parameter: Parameter = PARAMETER,
+        groups: GroupPair<'a>,
+        mean_a: f64 = number(OWN, "mean of `group_a`"),
+        sd_a: f64 = number(OWN, "its sample SD"),
+        mean_b: f64 = number(OWN, "mean of `group_b`"),
+        sd_b: f64 = number(OWN, "its sample SD"),
+        p_student: f64 = number("", "Student's unpaired t-test"),
+        p_welch: f64 = number("", "Welch's t-test"),
+        p_mann_whitney: f64 = number("", "Mann–Whitney; exact without ties where a group has 8 or fewer"),
+        p_holm: f64 = number("", "`p_student`, Holm-adjusted over all rows of the table"),
+        auc: f64 = number("", "ROC area: the chance that a subject of `group_a` has the higher value"),
+        status: StatisticStatus = STATUS,
+    }
 
-pub const MODULATION_TESTS: Schema = Schema {
-    name: "modulation_tests",
-    row: "group and comparison",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            text("a", 24, "a series and a column of `modulation`, such as `slope_up p_mb`"),
-            text("b", 24, "what it is paired with"),
-            N,
-            double("median_a", "", "median of `a`"),
-            double("median_b", "", "median of `b`"),
-            double("p", "", "Wilcoxon signed-rank test; exact up to 50 subjects, or 13 with ties"),
-            P_HOLM,
-            STATUS,
-        ]])
-    },
-};
+    pub struct CorrelationRow<'a> as "correlations" per "group, band, averaging and pair of parameters" {
+        pair: ParameterPair<'a>,
+        r: f64 = number("", "Pearson correlation"),
+        p: f64 = P,
+        p_holm: f64 = P_HOLM,
+        status: StatisticStatus = STATUS,
+    }
 
-pub const MODULATION_MEANS: Schema = Schema {
-    name: "modulation_means",
-    row: "group, slope and quantity",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            text("series", 10, "`slope_up` or `slope_down`"),
-            text("quantity", 16, "`alpha` or `coherence_mb`"),
-            N,
-            double("mean", "", "mean"),
-            double("sd", "", "sample SD"),
-            STATUS,
-        ]])
-    },
-};
+    pub struct EllipseRow<'a> as "ellipses"
+    per "group, band, averaging and pair among Amax, kurtosis and RAZ" {
+        pair: ParameterPair<'a>,
+        centre_x: f64 = number(OWN, "mean of `parameter_x`"),
+        centre_y: f64 = number(OWN, "mean of `parameter_y`"),
+        semi_major: f64 =
+            number("", "of the ellipse that holds 95 % of a normal distribution with this covariance"),
+        semi_minor: f64 = number("", "likewise"),
+        angle_deg: f64 = number("°", "of the major axis, from the x axis"),
+        status: StatisticStatus = STATUS,
+    }
 
-pub const TIME_COURSES: Schema = Schema {
-    name: "time_courses",
-    row: "group, index, lead and step that any subject has",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            INDEX,
-            LEAD,
-            double("time_s", "s", "from the onset"),
-            count("n", "subjects still in occlusion"),
-            double("mean_delta", "the index's", "mean `delta`"),
-            double("mean_relative", "control SDs", "mean `relative`"),
-            double("mean_abs_ics", "control SDs", "mean abs(`ics`)"),
-        ]])
-    },
-};
+    pub struct RocRow<'a> as "roc" per "band, averaging and pair of groups" {
+        of: BandAverage<'a>,
+        groups: GroupPair<'a>,
+        auc: f64 = number("", "in-sample ROC area of a logistic model of all five parameters"),
+        auc_leave_one_out: f64 =
+            number("", "the same, with each subject scored by a model fitted without it"),
+        status: StatisticStatus = STATUS,
+    }
 
-pub const PEAK_CHANGES: Schema = Schema {
-    name: "peak_changes",
-    row: "group and index",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            INDEX,
-            LEAD,
-            double("time_s", "s", "from the onset"),
-            double(
-                "mean_relative",
-                "control SDs",
-                "the largest in `time_courses`, over the 12 leads and the steps that half the group has",
-            ),
-            N,
-            STATUS,
-        ]])
-    },
-};
+    pub struct ModulationTestRow<'a> as "modulation_tests" per "group and comparison" {
+        group: &'a str = GROUP_OR_ALL,
+        a: &'a str = text(24, "a series and a column of `modulation`, such as `slope_up p_mb`"),
+        b: &'a str = text(24, "what it is paired with"),
+        n: usize = N,
+        median_a: f64 = number("", "median of `a`"),
+        median_b: f64 = number("", "median of `b`"),
+        p: f64 = number("", "Wilcoxon signed-rank test; exact up to 50 subjects, or 13 with ties"),
+        p_holm: f64 = P_HOLM,
+        status: StatisticStatus = STATUS,
+    }
 
-pub const LEAD_PROFILES: Schema = Schema {
-    name: "lead_profiles",
-    row: "group, index and lead, at each subject's last step",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            INDEX,
-            LEAD,
-            N,
-            double("mean_delta", "the index's", "mean `delta`"),
-            double("sem_delta", "the index's", "its standard error"),
-            double("mean_relative", "control SDs", "mean `relative`"),
-            double("sem_relative", "control SDs", "its standard error"),
-            STATUS,
-        ]])
-    },
-};
+    pub struct ModulationMeanRow<'a> as "modulation_means" per "group, slope and quantity" {
+        group: &'a str = GROUP_OR_ALL,
+        series: Series = text(10, "`slope_up` or `slope_down`"),
+        quantity: Quantity = text(16, "`alpha` or `coherence_mb`"),
+        n: usize = N,
+        mean: f64 = number("", "mean"),
+        sd: f64 = number("", "sample SD"),
+        status: StatisticStatus = STATUS,
+    }
 
-pub const COVARIATE_CORRELATIONS: Schema = Schema {
-    name: "covariate_correlations",
-    row: "group, angle, scale, total and covariate",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            INDEX,
-            text("scale", 8, "`absolute` or `relative`"),
-            text("total", 8, "`max_rise` or `sum_rise`"),
-            COVARIATE,
-            N,
-            double("rho", "", "Spearman correlation"),
-            P,
-            P_HOLM,
-            STATUS,
-        ]])
-    },
-};
+    pub struct TimeCourseRow<'a> as "time_courses" per "group, index, lead and step that any subject has" {
+        group: &'a str = GROUP_OR_ALL,
+        index: Index = INDEX,
+        lead: &'a str = LEAD,
+        time_s: f64 = number("s", "from the onset"),
+        n: usize = count("subjects still in occlusion"),
+        mean_delta: f64 = number("the index's", "mean `delta`"),
+        mean_relative: f64 = number("control SDs", "mean `relative`"),
+        mean_abs_ics: f64 = number("control SDs", "mean abs(`ics`)"),
+    }
 
-pub const REGRESSIONS: Schema = Schema {
-    name: "regressions",
-    row: "group, covariate and pair of predictors",
-    columns: || {
-        joined(&[&[
-            GROUP_OR_ALL,
-            COVARIATE,
-            text("st_total", 8, "`max_rise` or `sum_rise` of `st_j_uv`, in µV"),
-            text("angle_total", 8, "`max_rise` or `sum_rise` of `angle_r_deg`"),
-            text("scale", 8, "of the angle: `absolute` or `relative`"),
-            N,
-            double("r2_st", "", "R² with ST alone"),
-            double("p_st", "", "its F-test"),
-            double("r2", "", "R² with the angle added"),
-            double("gain", "", "`r2` less `r2_st`"),
-            double("p_gain", "", "F-test of the added term"),
-            double("p", "", "F-test of the model with both"),
-            P_HOLM,
-            STATUS,
-        ]])
-    },
-};
+    pub struct PeakRow<'a> as "peak_changes" per "group and index" {
+        group: &'a str = GROUP_OR_ALL,
+        index: Index = INDEX,
+        lead: &'a str = LEAD,
+        time_s: f64 = number("s", "from the onset"),
+        mean_relative: f64 = number(
+            "control SDs",
+            "the largest in `time_courses`, over the 12 leads and the steps that half the group has",
+        ),
+        n: usize = N,
+        status: StatisticStatus = STATUS,
+    }
 
-pub const LEFT_OUT: Schema = Schema {
-    name: "left_out",
-    row: "thing that the statistics do not include",
-    columns: || {
-        joined(&[&[
-            text("kind", 16, "`recording`, `group`, `lead` or `covariate`"),
-            text("name", 256, "which"),
-            text("reason", 256, "why"),
-        ]])
-    },
-};
+    pub struct LeadProfileRow<'a> as "lead_profiles"
+    per "group, index and lead, at each subject's last step" {
+        group: &'a str = GROUP_OR_ALL,
+        index: Index = INDEX,
+        lead: &'a str = LEAD,
+        n: usize = N,
+        mean_delta: f64 = number("the index's", "mean `delta`"),
+        sem_delta: f64 = number("the index's", "its standard error"),
+        mean_relative: f64 = number("control SDs", "mean `relative`"),
+        sem_relative: f64 = number("control SDs", "its standard error"),
+        status: StatisticStatus = STATUS,
+    }
+
+    pub struct CovariateRow<'a> as "covariate_correlations" per "group, angle, scale, total and covariate" {
+        group: &'a str = GROUP_OR_ALL,
+        index: Index = INDEX,
+        scale: Scale = text(8, "`absolute` or `relative`"),
+        total: Total = text(8, "`max_rise` or `sum_rise`"),
+        covariate: &'a str = COVARIATE,
+        n: usize = N,
+        rho: f64 = number("", "Spearman correlation"),
+        p: f64 = P,
+        p_holm: f64 = P_HOLM,
+        status: StatisticStatus = STATUS,
+    }
+
+    pub struct RegressionRow<'a> as "regressions" per "group, covariate and pair of predictors" {
+        group: &'a str = GROUP_OR_ALL,
+        covariate: &'a str = COVARIATE,
+        st_total: Total = text(8, "`max_rise` or `sum_rise` of `st_j_uv`, in µV"),
+        angle_total: Total = text(8, "`max_rise` or `sum_rise` of `angle_r_deg`"),
+        scale: Scale = text(8, "of the angle: `absolute` or `relative`"),
+        n: usize = N,
+        r2_st: f64 = number("", "R² with ST alone"),
+        p_st: f64 = number("", "its F-test"),
+        r2: f64 = number("", "R² with the angle added"),
+        gain: f64 = number("", "`r2` less `r2_st`"),
+        p_gain: f64 = number("", "F-test of the added term"),
+        p: f64 = number("", "F-test of the model with both"),
+        p_holm: f64 = P_HOLM,
+        status: StatisticStatus = STATUS,
+    }
+
+    pub struct LeftOutRow<'a> as "left_out" per "thing that the statistics do not include" {
+        kind: LeftOutKind = text(16, "`recording`, `group`, `lead` or `covariate`"),
+        name: &'a str = text(256, "which"),
+        reason: &'a str = text(256, "why"),
+    }
+}
 
 pub const ALL: &[Schema] = &[
-    SUBJECTS,
-    GROUP_MEANS,
-    DIFFERENCES,
-    CORRELATIONS,
-    ELLIPSES,
-    ROC,
-    MODULATION_TESTS,
-    MODULATION_MEANS,
-    TIME_COURSES,
-    PEAK_CHANGES,
-    LEAD_PROFILES,
-    COVARIATE_CORRELATIONS,
-    REGRESSIONS,
-    LEFT_OUT,
+    SubjectRow::SCHEMA,
+    GroupMeanRow::SCHEMA,
+    DifferenceRow::SCHEMA,
+    CorrelationRow::SCHEMA,
+    EllipseRow::SCHEMA,
+    RocRow::SCHEMA,
+    ModulationTestRow::SCHEMA,
+    ModulationMeanRow::SCHEMA,
+    TimeCourseRow::SCHEMA,
+    PeakRow::SCHEMA,
+    LeadProfileRow::SCHEMA,
+    CovariateRow::SCHEMA,
+    RegressionRow::SCHEMA,
+    LeftOutRow::SCHEMA,
 ];
+
+impl SubjectRow<'_> {
+    pub fn get(&self, parameter: Parameter) -> f64 {
+        match parameter {
+            Parameter::Amax => self.amax_uv,
+            Parameter::Rms80 => self.rms80_uv,
+            Parameter::Rms10Percent => self.rms10pct_uv,
+            Parameter::Kurtosis => self.kurtosis,
+            Parameter::Raz => self.raz,
+            Parameter::Noise | Parameter::Unknown(_) => f64::NAN,
+        }
+    }
+}

@@ -1,124 +1,209 @@
 //! The statistics of the band paper.
 
-use super::subjects::{Cohort, Key, Subject, complete};
-use super::{mean_and_sd, settled, settled_together, with_holm};
+use super::cells::{Spread, all_or_empty, or_empty, status_of, with_holm};
+use super::subjects::{BandKey, Cohort, Group, Subject};
 use crate::dsp::summary::mean;
-use crate::pipeline::summary::HEADLINE_PARAMETERS as PARAMETERS;
+use crate::parallel;
 use crate::results::Table;
-use crate::results::tables::OK;
-use crate::results::tables::cohort::{CORRELATIONS, DIFFERENCES, ELLIPSES, GROUP_MEANS, ROC, SUBJECTS};
+use crate::results::labels::Parameter;
+use crate::results::statuses::{BandStatus, StatisticStatus};
+use crate::results::tables::cohort::{
+    BandAverage, CorrelationRow, DifferenceRow, EllipseRow, GroupMeanRow, GroupPair, ParameterPair, RocRow,
+    SubjectRow,
+};
+use crate::studies::pairs;
 use crate::studies::statistics::association::{ellipse, pearson};
 use crate::studies::statistics::location::{auc, mann_whitney, student, welch};
 use crate::studies::statistics::logistic;
 
-/// The parameters that are independent enough for ellipses.
-const ELLIPSE_PARAMETERS: [&str; 3] = ["amax_uv", "kurtosis", "raz"];
-
-type Group<'a> = (&'a str, Vec<&'a Subject>);
-
-fn pairs<T>(items: &[T]) -> impl Iterator<Item = (&T, &T)> {
-    items
-        .iter()
-        .enumerate()
-        .flat_map(|(index, first)| items[index + 1..].iter().map(move |second| (first, second)))
-}
-
-fn values(group: &Group, key: &Key, parameter: usize) -> Vec<f64> {
-    let [values] = complete(&group.1, |subject| [subject.bands.value(key, parameter)]);
-    values
-}
-
 pub fn tables(cohort: &Cohort) -> Vec<Table> {
-    let [mut subjects, mut means, mut differences, mut correlations, mut ellipses, mut roc] =
-        [SUBJECTS, GROUP_MEANS, DIFFERENCES, CORRELATIONS, ELLIPSES, ROC].map(|schema| schema.table());
     let groups = cohort.by_group();
-    for key in cohort.keys(|subject| &subject.bands) {
-        let with_rows =
-            || cohort.subjects.iter().filter_map(|subject| Some((subject, subject.bands.status(key)?)));
-        for (subject, status) in with_rows() {
-            let values: [f64; 5] = std::array::from_fn(|parameter| subject.bands.value(key, parameter));
-            let status = if values.iter().any(|value| value.is_nan()) { status } else { OK };
-            subjects.push().texts([&subject.name, &subject.group]).texts(key).numbers(values).text(status);
-        }
-        // Where nobody has the band, their reason says more than "too few subjects".
-        let is_absent = with_rows().all(|(subject, _)| subject.bands.value(key, 0).is_nan());
-        let reason = |status| with_rows().next().filter(|_| is_absent).map_or(status, |(_, own)| own);
-        for group in &groups {
-            for (parameter, name) in PARAMETERS.iter().enumerate() {
-                let values = values(group, key, parameter);
-                let (statistics, status) = mean_and_sd(&values);
-                means
-                    .push()
-                    .text(group.0)
-                    .texts(key)
-                    .text(name)
-                    .count(values.len())
-                    .numbers(statistics)
-                    .text(reason(status));
-            }
-            for (&(x, x_name), &(y, y_name)) in pairs(&PARAMETERS.into_iter().enumerate().collect::<Vec<_>>())
-            {
-                let [x, y] =
-                    complete(&group.1, |subject| [x, y].map(|parameter| subject.bands.value(key, parameter)));
-                let (statistics, status) = settled_together(pearson(&x, &y));
-                correlations
-                    .push()
-                    .text(group.0)
-                    .texts(key)
-                    .texts([x_name, y_name])
-                    .count(x.len())
-                    .numbers(statistics)
-                    .number(f64::NAN)
-                    .text(reason(status));
-                if [x_name, y_name].iter().all(|name| ELLIPSE_PARAMETERS.contains(name)) {
-                    let (centre, (shape, status)) = (
-                        [&x, &y].map(|values| mean(values.iter().copied())),
-                        settled_together(ellipse(&x, &y)),
-                    );
-                    ellipses
-                        .push()
-                        .text(group.0)
-                        .texts(key)
-                        .texts([x_name, y_name])
-                        .count(x.len())
-                        .numbers(centre)
-                        .numbers(shape)
-                        .text(reason(status));
-                }
-            }
-        }
-        for (parameter, name) in PARAMETERS.iter().enumerate() {
-            for (first, second) in pairs(&groups) {
-                let (a, b) = (values(first, key, parameter), values(second, key, parameter));
-                let (tests, status) = settled([
-                    student(&a, &b),
-                    welch(&a, &b),
-                    mann_whitney(&a, &b),
-                    Ok(f64::NAN),
-                    auc(&a, &b),
-                ]);
-                let mut row = differences.push();
-                row.texts(key).texts([name, first.0, second.0]).count(a.len()).count(b.len());
-                row.numbers(mean_and_sd(&a).0).numbers(mean_and_sd(&b).0).numbers(tests).text(reason(status));
-            }
-        }
-        for (first, second) in pairs(&groups) {
-            let [a, b] = [first, second].map(|group| {
-                complete::<5>(&group.1, |s| std::array::from_fn(|parameter| s.bands.value(key, parameter)))
-            });
-            let areas = logistic::areas(
-                &a.iter().zip(&b).map(|(a, b)| [&a[..], b].concat()).collect::<Vec<_>>(),
-                a[0].len(),
-            );
-            let (areas, status) = settled([areas.in_sample, areas.leave_one_out]);
-            roc.push()
-                .texts(key)
-                .texts([first.0, second.0])
-                .count(a[0].len())
-                .count(b[0].len())
-                .numbers(areas)
-                .text(reason(status));
+    let keys = cohort.keys(|subject| &subject.bands);
+    let bands: Vec<BandStudy> = keys.into_iter().map(|key| BandStudy::new(key, cohort, &groups)).collect();
+
+    let differences = bands.iter().flat_map(BandStudy::differences);
+    let correlations = bands.iter().flat_map(BandStudy::correlations);
+    vec![
+        Table::of(bands.iter().flat_map(BandStudy::subjects)),
+        Table::of(bands.iter().flat_map(BandStudy::means)),
+        Table::of(with_holm(differences, |row| row.p_student, |row| &mut row.p_holm)),
+        Table::of(with_holm(correlations, |row| row.p, |row| &mut row.p_holm)),
+        Table::of(bands.iter().flat_map(BandStudy::ellipses)),
+        // A model is fitted once for each subject, which is most of a cohort's work.
+        Table::of(parallel::map(&bands, BandStudy::roc).into_iter().flatten()),
+    ]
+}
+
+/// One averaging of one band, in every group.
+struct BandStudy<'a> {
+    key: &'a BandKey,
+    of: BandAverage<'a>,
+    cohort: &'a Cohort,
+    groups: &'a [Group<'a>],
+    /// Where nobody has the band, the first subject's reason.
+    absence: Option<BandStatus>,
+}
+
+/// Two parameters in the subjects of a group that have both.
+struct Scatter<'a> {
+    pair: ParameterPair<'a>,
+    x: Vec<f64>,
+    y: Vec<f64>,
+}
+
+impl<'a> BandStudy<'a> {
+    fn new(key: &'a BandKey, cohort: &'a Cohort, groups: &'a [Group<'a>]) -> Self {
+        let is_absent =
+            cohort.subjects.iter().all(|subject| subject.parameter(key, Parameter::Amax).is_nan());
+        let first = cohort.subjects.iter().find_map(|subject| subject.bands.get(key));
+        Self {
+            key,
+            of: BandAverage { band: &key.band, averaging: key.averaging },
+            cohort,
+            groups,
+            absence: first.filter(|_| is_absent).map(|band| band.status),
         }
     }
-    vec![subjects, means, with_holm(differences, "p_student"), with_holm(correlations, "p"), ellipses, roc]
+
+    /// Why nobody has the band says more than "too few subjects".
+    fn explained(&self, status: StatisticStatus) -> StatisticStatus {
+        self.absence.map_or(status, StatisticStatus::NoBand)
+    }
+
+    fn parameters(&self, subject: &Subject) -> [f64; 5] {
+        Parameter::OF_PAPER.map(|parameter| subject.parameter(self.key, parameter))
+    }
+
+    fn values(&self, group: &Group, parameter: Parameter) -> Vec<f64> {
+        group.values(|subject| subject.parameter(self.key, parameter))
+    }
+
+    fn subjects(&self) -> Vec<SubjectRow<'a>> {
+        let mut rows = Vec::new();
+        for subject in &self.cohort.subjects {
+            let Some(band) = subject.bands.get(self.key) else { continue };
+            let is_complete = self.parameters(subject).iter().all(|value| !value.is_nan());
+            rows.push(SubjectRow {
+                subject: &subject.name,
+                group: &subject.group,
+                of: self.of,
+                amax_uv: subject.parameter(self.key, Parameter::Amax),
+                rms80_uv: subject.parameter(self.key, Parameter::Rms80),
+                rms10pct_uv: subject.parameter(self.key, Parameter::Rms10Percent),
+                kurtosis: subject.parameter(self.key, Parameter::Kurtosis),
+                raz: subject.parameter(self.key, Parameter::Raz),
+                status: if is_complete { BandStatus::Ok } else { band.status },
+            });
+        }
+        rows
+    }
+
+    fn means(&self) -> Vec<GroupMeanRow<'a>> {
+        let mut rows = Vec::new();
+        for group in self.groups {
+            for parameter in Parameter::OF_PAPER {
+                let Spread { n, mean, sd, status } = Spread::of(&self.values(group, parameter));
+                let status = self.explained(status);
+                rows.push(GroupMeanRow { group: group.name, of: self.of, parameter, n, mean, sd, status });
+            }
+        }
+        rows
+    }
+
+    fn differences(&self) -> Vec<DifferenceRow<'a>> {
+        let mut rows = Vec::new();
+        for parameter in Parameter::OF_PAPER {
+            rows.extend(pairs(self.groups).map(|(first, second)| self.difference(parameter, first, second)));
+        }
+        rows
+    }
+
+    fn difference(&self, parameter: Parameter, first: &Group<'a>, second: &Group<'a>) -> DifferenceRow<'a> {
+        let a = self.values(first, parameter);
+        let b = self.values(second, parameter);
+        let spread_a = Spread::of(&a);
+        let spread_b = Spread::of(&b);
+        let p_student = student(&a, &b);
+        let p_welch = welch(&a, &b);
+        let p_mann_whitney = mann_whitney(&a, &b);
+        let area = auc(&a, &b);
+
+        DifferenceRow {
+            of: self.of,
+            parameter,
+            groups: GroupPair { group_a: first.name, group_b: second.name, n_a: a.len(), n_b: b.len() },
+            mean_a: spread_a.mean,
+            sd_a: spread_a.sd,
+            mean_b: spread_b.mean,
+            sd_b: spread_b.sd,
+            p_student: or_empty(p_student),
+            p_welch: or_empty(p_welch),
+            p_mann_whitney: or_empty(p_mann_whitney),
+            p_holm: f64::NAN,
+            auc: or_empty(area),
+            status: self.explained(status_of(&[p_student, p_welch, p_mann_whitney, area])),
+        }
+    }
+
+    /// Each pair of some parameters, in each group.
+    fn scatters(&self, parameters: &[Parameter]) -> Vec<Scatter<'a>> {
+        let mut scatters = Vec::new();
+        for group in self.groups {
+            for (&parameter_x, &parameter_y) in pairs(parameters) {
+                let [x, y] = group.complete(|subject| {
+                    [parameter_x, parameter_y].map(|parameter| subject.parameter(self.key, parameter))
+                });
+                let pair =
+                    ParameterPair { group: group.name, of: self.of, parameter_x, parameter_y, n: x.len() };
+                scatters.push(Scatter { pair, x, y });
+            }
+        }
+        scatters
+    }
+
+    fn correlations(&self) -> Vec<CorrelationRow<'a>> {
+        let rows = self.scatters(&Parameter::OF_PAPER).into_iter().map(|Scatter { pair, x, y }| {
+            let correlation = pearson(&x, &y);
+            let [r, p] = all_or_empty(correlation);
+            CorrelationRow { pair, r, p, p_holm: f64::NAN, status: self.explained(status_of(&[correlation])) }
+        });
+        rows.collect()
+    }
+
+    fn ellipses(&self) -> Vec<EllipseRow<'a>> {
+        let rows = self.scatters(&Parameter::OF_ELLIPSES).into_iter().map(|Scatter { pair, x, y }| {
+            let shape = ellipse(&x, &y);
+            let [semi_major, semi_minor, angle_deg] = all_or_empty(shape);
+            let status = self.explained(status_of(&[shape]));
+            EllipseRow {
+                pair,
+                centre_x: mean(x),
+                centre_y: mean(y),
+                semi_major,
+                semi_minor,
+                angle_deg,
+                status,
+            }
+        });
+        rows.collect()
+    }
+
+    fn roc(&self) -> Vec<RocRow<'a>> {
+        pairs(self.groups).map(|(first, second)| self.roc_between(first, second)).collect()
+    }
+
+    fn roc_between(&self, first: &Group<'a>, second: &Group<'a>) -> RocRow<'a> {
+        let a = first.complete(|subject| self.parameters(subject));
+        let b = second.complete(|subject| self.parameters(subject));
+        let both: Vec<Vec<f64>> = a.iter().zip(&b).map(|(a, b)| [&a[..], b].concat()).collect();
+        let areas = logistic::areas(&both, a[0].len());
+
+        RocRow {
+            of: self.of,
+            groups: GroupPair { group_a: first.name, group_b: second.name, n_a: a[0].len(), n_b: b[0].len() },
+            auc: or_empty(areas.in_sample),
+            auc_leave_one_out: or_empty(areas.leave_one_out),
+            status: self.explained(status_of(&[areas.in_sample, areas.leave_one_out])),
+        }
+    }
 }

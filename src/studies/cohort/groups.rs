@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::ALL;
 use crate::error::{Error, Result};
 use crate::recording::sheet::{Sheet, cells};
+use crate::results::tables::cohort::GROUP_BYTES;
 use crate::text::truncated;
 
 /// A recording may be named with its file's ending.
@@ -65,7 +66,7 @@ impl Groups {
                 .iter()
                 .map(|entry| &entry.group)
                 .find(|known| folded(known) == folded(&row[group]));
-            let group = truncated(known.unwrap_or(&row[group]), 64).to_owned();
+            let group = truncated(known.unwrap_or(&row[group]), GROUP_BYTES).to_owned();
             let subject = subject
                 .map(|column| &row[column])
                 .filter(|name| !name.is_empty())

@@ -1,233 +1,240 @@
 //! A cohort's tables in the shape that the papers print them.
 
+use super::ALL;
 use crate::error::Result;
-use crate::results::{Record, ResultReader, Table};
-use crate::studies::{Listing, distinct};
+use crate::results::ResultReader;
+use crate::results::labels::{Averaging, Index, Parameter};
+use crate::results::statuses::StatisticStatus;
+use crate::results::tables::cohort::{
+    BandAverage, CovariateRow, DifferenceRow, GroupMeanRow, GroupPair, LeftOutRow, ModulationMeanRow,
+    ModulationTestRow, PeakRow, RegressionRow, RocRow,
+};
+use crate::studies::{Listing, unique};
 use crate::text::{fixed, rounded};
 
-pub fn parameter_label(parameter: &str) -> &str {
+/// A smaller p-value would print as zero.
+const LEAST_SHOWN_P: f64 = 1e-4;
+
+pub fn parameter_label(parameter: Parameter) -> String {
     match parameter {
-        "amax_uv" => "Amax, µV",
-        "rms80_uv" => "RMS ±80 ms, µV",
-        "rms10pct_uv" => "RMS 10 %, µV",
-        "kurtosis" => "Kurtosis",
-        "raz" => "RAZ",
-        other => other,
+        Parameter::Amax => "Amax, µV".into(),
+        Parameter::Rms80 => "RMS ±80 ms, µV".into(),
+        Parameter::Rms10Percent => "RMS 10 %, µV".into(),
+        Parameter::Kurtosis => "Kurtosis".into(),
+        Parameter::Raz => "RAZ".into(),
+        Parameter::Noise | Parameter::Unknown(_) => parameter.to_string(),
     }
 }
 
 pub fn p_value(p: f64) -> String {
-    if p < 1e-4 { "<0.0001".into() } else { fixed(p, 4) }
+    if p < LEAST_SHOWN_P { format!("<{LEAST_SHOWN_P}") } else { fixed(p, 4) }
 }
 
-fn mean_and_sd(row: Record, mean: &str, sd: &str) -> String {
-    row.number(mean).map_or("–".into(), |mean| format!("{} ± {}", fixed(mean, 2), fixed(row.value(sd), 2)))
+/// A text about a value, or a dash where there is no value.
+fn or_dash(value: f64, text: String) -> String {
+    if value.is_nan() { "–".into() } else { text }
+}
+
+fn mean_and_sd(mean: f64, sd: f64) -> String {
+    or_dash(mean, format!("{} ± {}", fixed(mean, 2), fixed(sd, 2)))
 }
 
 pub fn overview(result: &ResultReader) -> String {
     let summary = &result.about.summary;
-    let groups = summary["groups"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .map(|(group, subjects)| format!("{subjects} {group}"));
+    let sizes = summary["groups"].as_object().into_iter().flatten();
+    let groups: Vec<String> = sizes.map(|(group, subjects)| format!("{subjects} {group}")).collect();
     let synthetic = if summary["synthetic"] == true { "; it includes synthetic recordings" } else { "" };
-    format!("{} subjects: {}{synthetic}", summary["subjects"], groups.collect::<Vec<_>>().join(", "))
+    format!("{} subjects: {}{synthetic}", summary["subjects"], groups.join(", "))
 }
 
 /// The band tables are those of one kind of averaging.
 pub fn listings(result: &ResultReader, averaging: &str) -> Result<Vec<Listing>> {
-    let mut all =
-        bands(&result.table("group_means")?, &result.table("differences")?, &result.table("roc")?, averaging);
-    all.extend(modulation(&result.table("modulation_tests")?, &result.table("modulation_means")?));
-    all.push(peaks(&result.table("peak_changes")?));
-    all.push(covariates(&result.table("covariate_correlations")?));
-    all.push(regressions(&result.table("regressions")?));
-    let mut left_out = Listing::new("Left out", ["Kind", "Name", "Reason"]);
-    left_out.rows = result
-        .table("left_out")?
-        .rows()
-        .map(|row| ["kind", "name", "reason"].map(|column| row.text(column).to_owned()).into())
-        .collect();
-    all.push(left_out);
-    all.retain(|listing| !listing.rows.is_empty() || !listing.notes.is_empty());
+    let mut all = bands(result, averaging.into())?;
+    all.extend([
+        paired_tests(&result.rows::<ModulationTestRow>()?.to_vec()),
+        against_hrv(&result.rows::<ModulationMeanRow>()?.to_vec()),
+        peaks(&result.rows::<PeakRow>()?.to_vec()),
+        covariates(&result.rows::<CovariateRow>()?.to_vec()),
+        regressions(&result.rows::<RegressionRow>()?.to_vec()),
+        left_out(&result.rows::<LeftOutRow>()?.to_vec()),
+    ]);
+    all.retain(|listing| !listing.is_empty());
     Ok(all)
 }
 
-fn bands(means: &Table, differences: &Table, roc: &Table, averaging: &str) -> Vec<Listing> {
+fn bands(result: &ResultReader, averaging: Averaging) -> Result<Vec<Listing>> {
+    let means = result.rows::<GroupMeanRow>()?;
+    let differences = result.rows::<DifferenceRow>()?;
+    let differences = differences.to_vec();
+    let roc = result.rows::<RocRow>()?;
+
     let mut all = Vec::new();
-    for band in distinct(means.rows(), "band") {
-        let is_here = |row: &Record| row.text("band") == band && row.text("averaging") == averaging;
+    for band in unique(means.iter().map(|row| row.of.band)) {
+        let of = BandAverage { band, averaging };
         let title = format!("{band} band, {averaging} average, mean ± SD over subjects");
-        let is_absent = means.rows().filter(is_here).all(|row| row.value("n") == 0.0);
-        if is_absent || differences.len() == 0 {
-            let mut listing = Listing::new(&title, ["Parameter", "Group", "n", "Mean ± SD"]);
-            for row in means.rows().filter(is_here) {
-                let cells = [
-                    parameter_label(row.text("parameter")).into(),
-                    row.text("group").into(),
-                    fixed(row.value("n"), 0),
-                    mean_and_sd(row, "mean", "sd"),
-                ];
-                listing.rows.extend((!is_absent).then(|| cells.into()));
-                listing.note_status(row.text("status"));
-            }
-            all.push(listing);
-            continue;
-        }
-        for pair in roc.rows().filter(is_here) {
-            let [a, b] = ["a", "b"].map(|side| {
-                format!("{} (n = {})", pair.text(&format!("group_{side}")), pair.value(&format!("n_{side}")))
-            });
-            let mut listing =
-                Listing::new(&title, ["Parameter", &a, &b, "p", "p Welch", "p M–W", "p Holm", "ROC area"]);
-            let is_pair = |row: &Record| {
-                ["group_a", "group_b"].iter().all(|column| row.text(column) == pair.text(column))
-            };
-            for row in differences.rows().filter(is_here).filter(is_pair) {
-                let mut cells = vec![
-                    parameter_label(row.text("parameter")).into(),
-                    mean_and_sd(row, "mean_a", "sd_a"),
-                    mean_and_sd(row, "mean_b", "sd_b"),
-                ];
-                cells.extend(
-                    ["p_student", "p_welch", "p_mann_whitney", "p_holm"]
-                        .map(|column| p_value(row.value(column))),
-                );
-                cells.push(fixed(row.value("auc"), 2));
-                listing.rows.push(cells);
-                listing.note_status(row.text("status"));
-            }
-            let [fitted, held_out] = ["auc", "auc_leave_one_out"].map(|column| fixed(pair.value(column), 2));
-            listing
-                .notes
-                .push(format!("ROC area of all five together: {fitted} in-sample, {held_out} leave-one-out"));
-            listing.note_status(pair.text("status"));
-            all.push(listing);
+        let own_means: Vec<GroupMeanRow> = means.iter().filter(|row| row.of == of).collect();
+
+        if is_absent(&own_means) || differences.is_empty() {
+            all.push(group_means(&title, &own_means));
+        } else {
+            all.extend(
+                roc.iter().filter(|row| row.of == of).map(|row| comparison(&title, &row, &differences)),
+            );
         }
     }
-    all
+    Ok(all)
 }
 
-/// One row of a listing for each row of a table, with the statuses noted.
-fn listed<'a>(
-    mut listing: Listing,
-    rows: impl Iterator<Item = Record<'a>>,
-    cells: impl Fn(Record) -> Vec<String>,
-) -> Listing {
-    for row in rows {
-        listing.rows.push(cells(row));
-        listing.note_status(row.text("status"));
+fn is_absent(means: &[GroupMeanRow]) -> bool {
+    means.iter().all(|row| row.n == 0)
+}
+
+/// For a band with no groups to compare. Where nobody has it, only the reason is given.
+fn group_means(title: &str, means: &[GroupMeanRow]) -> Listing {
+    let mut listing = Listing::new(title, ["Parameter", "Group", "n", "Mean ± SD"]);
+    for row in means {
+        listing.rows.push(vec![
+            parameter_label(row.parameter),
+            row.group.into(),
+            row.n.to_string(),
+            mean_and_sd(row.mean, row.sd),
+        ]);
+        listing.note_status(row.status);
+    }
+
+    if is_absent(means) {
+        listing.rows.clear();
     }
     listing
 }
 
-fn modulation(tests: &Table, means: &Table) -> [Listing; 2] {
-    let is_all = |row: &Record| row.text("group") == super::ALL;
-    let paired = Listing::new(
-        "Modulation, all subjects: Wilcoxon paired tests",
-        ["A", "B", "n", "Median A", "Median B", "p", "p Holm"],
-    );
-    let paired = listed(paired, tests.rows().filter(is_all), |row| {
-        let [a, b] = ["median_a", "median_b"].map(|column| rounded(row.value(column)));
-        vec![
-            row.text("a").into(),
-            row.text("b").into(),
-            fixed(row.value("n"), 0),
-            a,
-            b,
-            p_value(row.value("p")),
-            p_value(row.value("p_holm")),
-        ]
+/// The band and the two groups of a row of `roc`.
+fn comparison(title: &str, roc: &RocRow, differences: &[DifferenceRow]) -> Listing {
+    let GroupPair { group_a, group_b, n_a, n_b } = roc.groups;
+    let a = format!("{group_a} (n = {n_a})");
+    let b = format!("{group_b} (n = {n_b})");
+    let mut listing =
+        Listing::new(title, ["Parameter", &a, &b, "p", "p Welch", "p M–W", "p Holm", "ROC area"]);
+
+    let of_band = differences.iter().filter(|row| row.of == roc.of);
+    for row in of_band.filter(|row| row.groups.group_a == group_a && row.groups.group_b == group_b) {
+        listing.rows.push(vec![
+            parameter_label(row.parameter),
+            mean_and_sd(row.mean_a, row.sd_a),
+            mean_and_sd(row.mean_b, row.sd_b),
+            p_value(row.p_student),
+            p_value(row.p_welch),
+            p_value(row.p_mann_whitney),
+            p_value(row.p_holm),
+            fixed(row.auc, 2),
+        ]);
+        listing.note_status(row.status);
+    }
+
+    let fitted = fixed(roc.auc, 2);
+    let held_out = fixed(roc.auc_leave_one_out, 2);
+    listing
+        .notes
+        .push(format!("ROC area of all five together: {fitted} in-sample, {held_out} leave-one-out"));
+    listing.note_status(roc.status);
+    listing
+}
+
+fn paired_tests(tests: &[ModulationTestRow]) -> Listing {
+    let headings = ["A", "B", "n", "Median A", "Median B", "p", "p Holm"];
+    let mut listing = Listing::new("Modulation, all subjects: Wilcoxon paired tests", headings);
+    for row in tests.iter().filter(|row| row.group == ALL) {
+        listing.rows.push(vec![
+            row.a.into(),
+            row.b.into(),
+            row.n.to_string(),
+            rounded(row.median_a),
+            rounded(row.median_b),
+            p_value(row.p),
+            p_value(row.p_holm),
+        ]);
+        listing.note_status(row.status);
+    }
+    listing
+}
+
+fn against_hrv(means: &[ModulationMeanRow]) -> Listing {
+    let headings = ["Quantity", "Series", "n", "Mean ± SD"];
+    let mut listing = Listing::new("Modulation, all subjects: slopes against HRV", headings);
+    for row in means.iter().filter(|row| row.group == ALL) {
+        listing.rows.push(vec![
+            row.quantity.to_string(),
+            row.series.to_string(),
+            row.n.to_string(),
+            mean_and_sd(row.mean, row.sd),
+        ]);
+        listing.note_status(row.status);
+    }
+    listing
+}
+
+/// A cell of a listing whose rows and columns both come from the data.
+struct Crossing {
+    /// The first cells of its row.
+    row: Vec<String>,
+    column: String,
+    text: String,
+    status: StatisticStatus,
+}
+
+/// `headings` are those of the cells that name a row.
+fn crossed(title: &str, headings: &[&str], cells: impl Iterator<Item = Crossing>) -> Listing {
+    let cells: Vec<Crossing> = cells.collect();
+    let columns = unique(cells.iter().map(|cell| cell.column.as_str()));
+    let mut listing = Listing::new(title, headings.iter().chain(&columns).copied());
+
+    for names in unique(cells.iter().map(|cell| &cell.row)) {
+        let mut row = names.clone();
+        for &column in &columns {
+            let cell = cells.iter().find(|cell| cell.row == *names && cell.column == column);
+            row.push(cell.map_or("–".into(), |cell| cell.text.clone()));
+        }
+        listing.rows.push(row);
+    }
+
+    cells.iter().for_each(|cell| listing.note_status(cell.status));
+    listing
+}
+
+fn peaks(peaks: &[PeakRow]) -> Listing {
+    let cells = peaks.iter().map(|row| Crossing {
+        row: vec![row.index.to_string()],
+        column: row.group.into(),
+        text: or_dash(row.mean_relative, format!("{}: {}", row.lead, rounded(row.mean_relative))),
+        status: row.status,
     });
-    let against_hrv = Listing::new(
-        "Modulation, all subjects: slopes against HRV",
-        ["Quantity", "Series", "n", "Mean ± SD"],
-    );
-    let cells = |row: Record| {
-        vec![
-            row.text("quantity").into(),
-            row.text("series").into(),
-            fixed(row.value("n"), 0),
-            mean_and_sd(row, "mean", "sd"),
-        ]
-    };
-    [paired, listed(against_hrv, means.rows().filter(is_all), cells)]
+    crossed("Largest mean change in control SDs, and its lead", &["Index"], cells)
 }
 
-/// A listing with a row for each value of some columns, and a column for each value of others.
-fn crossed(
-    title: &str,
-    rows: &[Record],
-    (down, headings): (&[&str], &[&str]),
-    across: &[&str],
-    cell: impl Fn(Record) -> String,
-) -> Listing {
-    let label = |row: &Record, columns: &[&str]| {
-        columns.iter().map(|column| row.text(column).to_owned()).collect::<Vec<String>>()
-    };
-    let labels =
-        |columns: &[&str]| rows.iter().map(|row| label(row, columns)).collect::<indexmap::IndexSet<_>>();
-    let columns = labels(across);
-    let mut listing = Listing::new(
-        title,
-        headings
-            .iter()
-            .map(|&heading| heading.to_owned())
-            .chain(columns.iter().map(|column| column.join(", "))),
-    );
-    for first in labels(down) {
-        let find = |column: &Vec<String>| {
-            rows.iter().find(|row| label(row, down) == first && label(row, across) == *column)
-        };
-        let cells: Vec<String> =
-            columns.iter().map(|column| find(column).map_or("–".into(), |row| cell(*row))).collect();
-        listing.rows.push([first, cells].concat());
-    }
-    rows.iter().for_each(|row| listing.note_status(row.text("status")));
+fn covariates(correlations: &[CovariateRow]) -> Listing {
+    let cells = correlations.iter().filter(|row| row.index == Index::AngleR).map(|row| Crossing {
+        row: vec![row.group.into(), row.total.to_string()],
+        column: format!("{}, {}", row.scale, row.covariate),
+        text: or_dash(row.rho, format!("{:.2} ({})", row.rho, p_value(row.p))),
+        status: row.status,
+    });
+    crossed("Rise of the R angle against covariates: Spearman's r (p)", &["Group", "Angle"], cells)
+}
+
+fn regressions(regressions: &[RegressionRow]) -> Listing {
+    let cells = regressions.iter().map(|row| Crossing {
+        row: vec![row.group.into(), row.st_total.to_string(), row.angle_total.to_string()],
+        column: format!("{}, {}", row.covariate, row.scale),
+        text: or_dash(row.r2, format!("{:.3} ({}) {:+.1}", row.r2, p_value(row.p), 100.0 * row.gain)),
+        status: row.status,
+    });
+    let title = "Covariates from ST-J and the R angle: R² (p) and the angle's gain in percentage points";
+    crossed(title, &["Group", "ST-J", "R angle"], cells)
+}
+
+fn left_out(rows: &[LeftOutRow]) -> Listing {
+    let mut listing = Listing::new("Left out", ["Kind", "Name", "Reason"]);
+    listing.rows =
+        rows.iter().map(|row| vec![row.kind.to_string(), row.name.into(), row.reason.into()]).collect();
     listing
-}
-
-fn peaks(peaks: &Table) -> Listing {
-    let cell = |row: Record| {
-        row.number("mean_relative")
-            .map_or("–".into(), |peak| format!("{}: {}", row.text("lead"), rounded(peak)))
-    };
-    crossed(
-        "Largest mean change in control SDs, and its lead",
-        &peaks.rows().collect::<Vec<_>>(),
-        (&["index"], &["Index"]),
-        &["group"],
-        cell,
-    )
-}
-
-fn covariates(correlations: &Table) -> Listing {
-    let rows: Vec<Record> = correlations.rows().filter(|row| row.text("index") == "angle_r_deg").collect();
-    let cell = |row: Record| {
-        row.number("rho").map_or("–".into(), |rho| format!("{rho:.2} ({})", p_value(row.value("p"))))
-    };
-    crossed(
-        "Rise of the R angle against covariates: Spearman's r (p)",
-        &rows,
-        (&["group", "total"], &["Group", "Angle"]),
-        &["scale", "covariate"],
-        cell,
-    )
-}
-
-fn regressions(regressions: &Table) -> Listing {
-    let cell = |row: Record| {
-        row.number("r2").map_or("–".into(), |r2| {
-            format!("{r2:.3} ({}) {:+.1}", p_value(row.value("p")), 100.0 * row.value("gain"))
-        })
-    };
-    let down: (&[&str], &[&str]) = (&["group", "st_total", "angle_total"], &["Group", "ST-J", "R angle"]);
-    crossed(
-        "Covariates from ST-J and the R angle: R² (p) and the angle's gain in percentage points",
-        &regressions.rows().collect::<Vec<_>>(),
-        down,
-        &["covariate", "scale"],
-        cell,
-    )
 }

@@ -2,57 +2,76 @@
 
 use statrs::statistics::{Data, Median};
 
-use super::subjects::{Cohort, MODULATION_COLUMNS, Subject, complete, key};
-use super::{mean_and_sd, settled, with_holm};
+use super::cells::{Spread, or_empty, status_of, with_holm};
+use super::subjects::{Cohort, Group, Subject};
 use crate::results::Table;
-use crate::results::tables::cohort::{MODULATION_MEANS, MODULATION_TESTS};
+use crate::results::labels::{Quantity, Series};
+use crate::results::tables::cohort::{ModulationMeanRow, ModulationTestRow};
 use crate::studies::statistics::location::wilcoxon;
 
-/// Pairs of a series and a column.
-const COMPARISONS: [[(&str, &str); 2]; 4] = [
-    [("slope_up", "p_mb"), ("slope_down", "p_mb")],
-    [("slope_up", "p_hf"), ("slope_down", "p_hf")],
-    [("slope_up", "ratio_hf_mb"), ("slope_down", "ratio_hf_mb")],
-    [("hrv", "p_mb"), ("hrv", "p_hf")],
-];
+/// One side of a paired test.
+struct Side {
+    series: Series,
+    quantity: Quantity,
+    name: String,
+}
 
-fn value(subject: &Subject, (series, column): (&str, &str)) -> f64 {
-    MODULATION_COLUMNS
-        .iter()
-        .position(|known| *known == column)
-        .map_or(f64::NAN, |column| subject.modulation.value(&key([series]), column))
+impl Side {
+    fn new(series: Series, quantity: Quantity) -> Self {
+        Self { series, quantity, name: format!("{series} {quantity}") }
+    }
+
+    fn of(&self, subject: &Subject) -> f64 {
+        subject.modulation(self.series, self.quantity)
+    }
+}
+
+/// The up slope against the down slope, and the two bands of HRV against each other.
+fn comparisons() -> Vec<[Side; 2]> {
+    let slopes = [Quantity::PowerMb, Quantity::PowerHf, Quantity::Ratio]
+        .map(|quantity| [Side::new(Series::SlopeUp, quantity), Side::new(Series::SlopeDown, quantity)]);
+    let hrv = [Side::new(Series::Hrv, Quantity::PowerMb), Side::new(Series::Hrv, Quantity::PowerHf)];
+    slopes.into_iter().chain([hrv]).collect()
 }
 
 pub fn tables(cohort: &Cohort) -> Vec<Table> {
-    let (mut tests, mut means) = (MODULATION_TESTS.table(), MODULATION_MEANS.table());
-    let is_measured = !cohort.keys(|subject| &subject.modulation).is_empty();
-    for (group, subjects) in cohort.all_and_groups().into_iter().filter(|_| is_measured) {
-        for comparison in COMPARISONS {
-            let [a, b] = complete(&subjects, |subject| comparison.map(|side| value(subject, side)));
-            let (p, status) =
-                settled([wilcoxon(&a.iter().zip(&b).map(|(a, b)| a - b).collect::<Vec<_>>()), Ok(f64::NAN)]);
-            let names = comparison.map(|(series, column)| format!("{series} {column}"));
-            tests
-                .push()
-                .text(group)
-                .texts(names)
-                .count(a.len())
-                .numbers([a, b].map(|values| Data::new(values).median()))
-                .numbers(p)
-                .text(status);
-        }
-        for quantity in ["alpha", "coherence_mb"] {
-            for series in ["slope_up", "slope_down"] {
-                let [values] = complete(&subjects, |subject| [value(subject, (series, quantity))]);
-                let (statistics, status) = mean_and_sd(&values);
-                means
-                    .push()
-                    .texts([group, series, quantity])
-                    .count(values.len())
-                    .numbers(statistics)
-                    .text(status);
-            }
+    let is_measured = cohort.subjects.iter().any(Subject::has_modulation);
+    let groups = if is_measured { cohort.all_and_groups() } else { Vec::new() };
+    let comparisons = comparisons();
+
+    let tests = groups.iter().flat_map(|group| comparisons.iter().map(|sides| paired_test(group, sides)));
+    vec![
+        Table::of(with_holm(tests, |row| row.p, |row| &mut row.p_holm)),
+        Table::of(groups.iter().flat_map(means)),
+    ]
+}
+
+fn paired_test<'a>(group: &Group<'a>, [first, second]: &'a [Side; 2]) -> ModulationTestRow<'a> {
+    let [a, b] = group.complete(|subject| [first.of(subject), second.of(subject)]);
+    let differences: Vec<f64> = a.iter().zip(&b).map(|(a, b)| a - b).collect();
+    let p = wilcoxon(&differences);
+
+    ModulationTestRow {
+        group: group.name,
+        a: &first.name,
+        b: &second.name,
+        n: differences.len(),
+        median_a: Data::new(a).median(),
+        median_b: Data::new(b).median(),
+        p: or_empty(p),
+        p_holm: f64::NAN,
+        status: status_of(&[p]),
+    }
+}
+
+fn means<'a>(group: &Group<'a>) -> Vec<ModulationMeanRow<'a>> {
+    let mut rows = Vec::new();
+    for quantity in [Quantity::Alpha, Quantity::Coherence] {
+        for series in [Series::SlopeUp, Series::SlopeDown] {
+            let values = group.values(|subject| subject.modulation(series, quantity));
+            let Spread { n, mean, sd, status } = Spread::of(&values);
+            rows.push(ModulationMeanRow { group: group.name, series, quantity, n, mean, sd, status });
         }
     }
-    vec![with_holm(tests, "p"), means]
+    rows
 }

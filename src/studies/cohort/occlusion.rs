@@ -1,158 +1,203 @@
 //! The statistics of the slope and angle papers.
 
-use super::subjects::{Cohort, Subject, complete, key};
-use super::{mean_and_sd, settled, settled_together, with_holm};
-use crate::dsp::summary::mean;
-use crate::results::tables::OK;
-use crate::results::tables::cohort::{
-    COVARIATE_CORRELATIONS, LEAD_PROFILES, PEAK_CHANGES, REGRESSIONS, TIME_COURSES,
-};
-use crate::results::{Record, Table};
-use crate::studies::statistics::association::{f_test, r_squared, spearman};
-use crate::studies::{counted_leads, distinct};
+use indexmap::IndexSet;
 
-const ANGLES: [&str; 3] = ["angle_r_deg", "angle_u_deg", "angle_d_deg"];
-const SCALES: [&str; 2] = ["absolute", "relative"];
-/// In the order of a subject's `totals`.
-const TOTALS: [&str; 2] = ["max_rise", "sum_rise"];
+use super::cells::{Spread, all_or_empty, or_empty, status_of, with_holm};
+use super::subjects::{ChangeMeans, Cohort, CourseKey, Group, Mean, StepKey};
+use crate::dsp::summary::mean;
+use crate::results::Table;
+use crate::results::labels::{Index, Scale, Total};
+use crate::results::statuses::{StatisticStatus, Unsupported};
+use crate::results::tables::cohort::{CovariateRow, LeadProfileRow, PeakRow, RegressionRow, TimeCourseRow};
+use crate::studies::statistics::association::{f_test, r_squared, spearman};
+use crate::studies::{counted_leads, unique};
+
+const ANGLES: [Index; 3] = [Index::AngleR, Index::AngleU, Index::AngleD];
 
 pub fn tables(cohort: &Cohort) -> Vec<Table> {
-    let [mut courses, mut peaks, mut profiles, mut correlations, mut regressions] =
-        [TIME_COURSES, PEAK_CHANGES, LEAD_PROFILES, COVARIATE_CORRELATIONS, REGRESSIONS]
-            .map(|schema| schema.table());
-    let has_occlusion = |subject: &&Subject| subject.totals.status(&key([ANGLES[0], SCALES[0]])).is_some();
-    for (group, mut subjects) in cohort.all_and_groups() {
-        subjects.retain(has_occlusion);
-        if subjects.is_empty() {
-            continue;
-        }
-        let own_courses = time_courses(cohort, group, &subjects);
-        push_peaks(&mut peaks, &own_courses, group, subjects.len());
-        courses.bytes.extend(own_courses.bytes);
-        push_profiles(&mut profiles, cohort, group, &subjects);
-        for (covariate, name) in cohort.covariates.iter().enumerate() {
-            push_correlations(&mut correlations, [group, name], &subjects, covariate);
-            push_regressions(&mut regressions, [group, name], &subjects, covariate);
+    let mut groups = cohort.all_and_groups();
+    groups.iter_mut().for_each(|group| group.subjects.retain(|subject| subject.has_occlusion()));
+    groups.retain(|group| !group.subjects.is_empty());
+
+    let course_keys = cohort.keys(|subject| &subject.last_changes);
+    let steps = ordered_steps(cohort, &course_keys);
+
+    let mut courses = Vec::new();
+    let mut peaks = Vec::new();
+    let mut profiles = Vec::new();
+    let mut correlations = Vec::new();
+    let mut regressions = Vec::new();
+    for group in &groups {
+        let own_courses: Vec<_> = steps.iter().filter_map(|step| time_course(group, step)).collect();
+        peaks.extend(peaks_of(group, &own_courses));
+        courses.extend(own_courses);
+        profiles.extend(course_keys.iter().map(|key| lead_profile(group, key)));
+
+        for (column, name) in cohort.covariates.iter().enumerate() {
+            let covariate = Covariate { group, column, name };
+            correlations.extend(covariate.correlations());
+            regressions.extend(covariate.regressions());
         }
     }
-    vec![courses, peaks, profiles, with_holm(correlations, "p"), with_holm(regressions, "p")]
+
+    vec![
+        Table::of(courses),
+        Table::of(peaks),
+        Table::of(profiles),
+        Table::of(with_holm(correlations, |row| row.p, |row| &mut row.p_holm)),
+        Table::of(with_holm(regressions, |row| row.p, |row| &mut row.p_holm)),
+    ]
 }
 
-fn time_courses(cohort: &Cohort, group: &str, subjects: &[&Subject]) -> Table {
-    let (mut table, series) = (TIME_COURSES.table(), cohort.keys(|subject| &subject.last_changes));
-    let mut steps: Vec<_> = cohort
-        .keys(|subject| &subject.changes)
-        .into_iter()
-        .map(|key| (key, key[2].parse().unwrap_or(f64::NAN)))
+/// The steps that any subject has, by course and then by time.
+fn ordered_steps<'a>(cohort: &'a Cohort, courses: &IndexSet<&CourseKey>) -> Vec<&'a StepKey> {
+    let mut steps: Vec<&StepKey> = cohort.keys(|subject| &subject.changes).into_iter().collect();
+    steps.sort_by_cached_key(|step| (courses.get_index_of(&step.course), step.time_bits));
+    steps
+}
+
+/// `None` where no subject of the group has a change at the step.
+fn time_course<'a>(group: &Group<'a>, step: &'a StepKey) -> Option<TimeCourseRow<'a>> {
+    let changes: Vec<&ChangeMeans> =
+        group.subjects.iter().filter_map(|subject| subject.changes.get(step)).collect();
+    let present = |part: fn(&ChangeMeans) -> Mean| {
+        changes.iter().map(move |change| part(change).get()).filter(|value| !value.is_nan())
+    };
+
+    let n = present(|change| change.delta).count();
+    (n > 0).then(|| TimeCourseRow {
+        group: group.name,
+        index: step.course.index,
+        lead: &step.course.lead,
+        time_s: f64::from_bits(step.time_bits),
+        n,
+        mean_delta: mean(present(|change| change.delta)),
+        mean_relative: mean(present(|change| change.relative)),
+        mean_abs_ics: mean(present(|change| change.abs_ics)),
+    })
+}
+
+fn peaks_of<'a>(group: &Group<'a>, courses: &[TimeCourseRow<'a>]) -> Vec<PeakRow<'a>> {
+    let leads = counted_leads(courses.iter().map(|row| row.lead));
+    // The longest occlusion alone must not set the peak.
+    let candidates: Vec<&TimeCourseRow> = (courses.iter())
+        .filter(|row| 2 * row.n >= group.subjects.len())
+        .filter(|row| leads.contains(&row.lead) && !row.mean_relative.is_nan())
         .collect();
-    steps.sort_by_cached_key(|(key, time_s): &(_, f64)| {
-        (series.get_index_of(&key[..2].to_vec()), time_s.to_bits())
+
+    let peaks = unique(courses.iter().map(|row| row.index)).into_iter().map(|index| {
+        let of_index = candidates.iter().copied().filter(|row| row.index == index);
+        peak_row(group.name, index, of_index.max_by(|a, b| a.mean_relative.total_cmp(&b.mean_relative)))
     });
-    for (key, time_s) in steps {
-        let values = |column: usize| {
-            subjects
-                .iter()
-                .map(move |subject| subject.changes.value(key, column))
-                .filter(|value| !value.is_nan())
-        };
-        if values(0).count() > 0 {
-            table
-                .push()
-                .text(group)
-                .texts(&key[..2])
-                .number(time_s)
-                .count(values(0).count())
-                .numbers([0, 1, 2].map(|column| mean(values(column))));
-        }
-    }
-    table
+    peaks.collect()
 }
 
-fn push_peaks(table: &mut Table, courses: &Table, group: &str, subjects: usize) {
-    let leads = counted_leads(&distinct(courses.rows(), "lead"));
-    for index in distinct(courses.rows(), "index") {
-        // The longest occlusion alone must not set the peak.
-        let counts = |row: &Record| {
-            row.text("index") == index
-                && 2.0 * row.value("n") >= subjects as f64
-                && leads.contains(&row.text("lead"))
-        };
-        let rows = courses.rows().filter(counts).filter(|row| row.number("mean_relative").is_some());
-        let mut row = table.push();
-        row.texts([group, index]);
-        match rows.max_by(|a, b| a.value("mean_relative").total_cmp(&b.value("mean_relative"))) {
-            Some(peak) => row
-                .text(peak.text("lead"))
-                .numbers(["time_s", "mean_relative", "n"].map(|column| peak.value(column)))
-                .text(OK),
-            None => {
-                row.text("").numbers([f64::NAN, f64::NAN, 0.0]).text("no lead has it in half of the subjects")
+fn peak_row<'a>(group: &'a str, index: Index, peak: Option<&TimeCourseRow<'a>>) -> PeakRow<'a> {
+    match peak {
+        Some(&TimeCourseRow { lead, time_s, mean_relative, n, .. }) => {
+            PeakRow { group, index, lead, time_s, mean_relative, n, status: StatisticStatus::Ok }
+        }
+        None => {
+            let status = StatisticStatus::Unsupported(Unsupported::NoCommonLead);
+            PeakRow { group, index, lead: "", time_s: f64::NAN, mean_relative: f64::NAN, n: 0, status }
+        }
+    }
+}
+
+fn lead_profile<'a>(group: &Group<'a>, key: &'a CourseKey) -> LeadProfileRow<'a> {
+    let delta = Spread::of(&group.values(|subject| subject.last_change(key).delta.get()));
+    let relative = Spread::of(&group.values(|subject| subject.last_change(key).relative.get()));
+
+    LeadProfileRow {
+        group: group.name,
+        index: key.index,
+        lead: &key.lead,
+        n: delta.n,
+        mean_delta: delta.mean,
+        sem_delta: delta.sem(),
+        mean_relative: relative.mean,
+        sem_relative: relative.sem(),
+        status: relative.status,
+    }
+}
+
+/// One covariate in one group.
+struct Covariate<'a> {
+    group: &'a Group<'a>,
+    column: usize,
+    name: &'a str,
+}
+
+impl<'a> Covariate<'a> {
+    fn correlations(&self) -> Vec<CovariateRow<'a>> {
+        let mut rows = Vec::new();
+        for angle in ANGLES {
+            for scale in Scale::ALL {
+                rows.extend(Total::ALL.map(|total| self.correlation(angle, scale, total)));
             }
-        };
+        }
+        rows
     }
-}
 
-fn push_profiles(table: &mut Table, cohort: &Cohort, group: &str, subjects: &[&Subject]) {
-    for key in cohort.keys(|subject| &subject.last_changes) {
-        let mean_and_sem = |column: usize| {
-            let [values] = complete(subjects, |subject| [subject.last_changes.value(key, column)]);
-            let ([mean, sd], status) = mean_and_sd(&values);
-            (values.len(), [mean, sd / (values.len() as f64).sqrt()], status)
-        };
-        let ((count, delta, _), (_, relative, status)) = (mean_and_sem(0), mean_and_sem(1));
-        table.push().text(group).texts(key).count(count).numbers(delta).numbers(relative).text(status);
-    }
-}
+    fn correlation(&self, index: Index, scale: Scale, total: Total) -> CovariateRow<'a> {
+        let [x, y] = self
+            .group
+            .complete(|subject| [subject.total(index, scale, total), subject.covariate(self.column)]);
+        let correlation = spearman(&x, &y);
+        let [rho, p] = all_or_empty(correlation);
 
-fn push_correlations(table: &mut Table, [group, name]: [&str; 2], subjects: &[&Subject], covariate: usize) {
-    for (angle, scale) in ANGLES.into_iter().flat_map(|angle| SCALES.map(|scale| (angle, scale))) {
-        for (column, total) in TOTALS.into_iter().enumerate() {
-            let [x, y] = complete(subjects, |subject| {
-                [subject.totals.value(&key([angle, scale]), column), subject.covariate(covariate)]
-            });
-            let (statistics, status) = settled_together(spearman(&x, &y));
-            table
-                .push()
-                .texts([group, angle, scale, total, name])
-                .count(x.len())
-                .numbers(statistics)
-                .number(f64::NAN)
-                .text(status);
+        CovariateRow {
+            group: self.group.name,
+            index,
+            scale,
+            total,
+            covariate: self.name,
+            n: x.len(),
+            rho,
+            p,
+            p_holm: f64::NAN,
+            status: status_of(&[correlation]),
         }
     }
-}
 
-fn push_regressions(table: &mut Table, names: [&str; 2], subjects: &[&Subject], covariate: usize) {
-    for (st_total, angle_total) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-        for scale in SCALES {
-            let [st, angle, y] = complete(subjects, |subject| {
-                let total = |index: &str, scale: &str, column: usize| {
-                    subject.totals.value(&key([index, scale]), column)
-                };
-                [
-                    total("st_j_uv", SCALES[0], st_total),
-                    total(ANGLES[0], scale, angle_total),
-                    subject.covariate(covariate),
-                ]
-            });
-            let (n, alone, both) = (y.len(), r_squared(&[&st], &y), r_squared(&[&st, &angle], &y));
-            let gain = both.and_then(|both| Ok((both - alone?, both)));
-            let (statistics, status) = settled([
-                alone,
-                alone.map(|r2| f_test(r2, r2, 1, 1, n)),
-                both,
-                gain.map(|gain| gain.0),
-                gain.map(|(gain, r2)| f_test(gain, r2, 1, 2, n)),
-                both.map(|r2| f_test(r2, r2, 2, 2, n)),
-                Ok(f64::NAN),
-            ]);
-            table
-                .push()
-                .texts(names)
-                .texts([TOTALS[st_total], TOTALS[angle_total], scale])
-                .count(n)
-                .numbers(statistics)
-                .text(status);
+    fn regressions(&self) -> Vec<RegressionRow<'a>> {
+        let mut rows = Vec::new();
+        for st_total in Total::ALL {
+            for angle_total in Total::ALL {
+                rows.extend(Scale::ALL.map(|scale| self.regression(st_total, angle_total, scale)));
+            }
+        }
+        rows
+    }
+
+    fn regression(&self, st_total: Total, angle_total: Total, scale: Scale) -> RegressionRow<'a> {
+        let [st, angle, y] = self.group.complete(|subject| {
+            [
+                subject.total(Index::StJ, Scale::Absolute, st_total),
+                subject.total(Index::AngleR, scale, angle_total),
+                subject.covariate(self.column),
+            ]
+        });
+        let n = y.len();
+        let alone = r_squared(&[&st], &y);
+        let both = r_squared(&[&st, &angle], &y);
+        let gain = both.and_then(|both| Ok(both - alone?));
+
+        RegressionRow {
+            group: self.group.name,
+            covariate: self.name,
+            st_total,
+            angle_total,
+            scale,
+            n,
+            r2_st: or_empty(alone),
+            p_st: or_empty(alone.map(|r2| f_test(r2, r2, 1, 1, n))),
+            r2: or_empty(both),
+            gain: or_empty(gain),
+            p_gain: or_empty(both.and_then(|r2| Ok(f_test(gain?, r2, 1, 2, n)))),
+            p: or_empty(both.map(|r2| f_test(r2, r2, 2, 2, n))),
+            p_holm: f64::NAN,
+            status: status_of(&[alone, both]),
         }
     }
 }

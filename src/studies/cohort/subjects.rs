@@ -1,60 +1,93 @@
-//! From result files to subjects. A subject's recordings are averaged first, so that n counts subjects.
+//! A cohort's subjects. A subject's recordings are averaged first, so that n counts subjects.
 
-use std::path::PathBuf;
+use std::hash::Hash;
 
 use indexmap::{IndexMap, IndexSet};
-use serde_json::Value;
 
 use super::ALL;
-use super::groups::Groups;
 use crate::dsp::summary::mean;
-use crate::error::{Error, Result};
-use crate::pipeline::summary::HEADLINE_PARAMETERS;
-use crate::results::tables::cohort::LEFT_OUT;
-use crate::results::{Provenance, Record, ResultReader, Table};
-use crate::studies::distinct;
-use crate::text::list;
+use crate::error::Result;
+use crate::results::ResultReader;
+use crate::results::labels::{
+    Averaging, Index, MEAN_CHEST_LEAD, MEAN_LEAD, Parameter, Quantity, Scale, Series, Total,
+};
+use crate::results::statuses::BandStatus;
+use crate::results::tables::analysis::{HfqrsRow, ModulationRow};
+use crate::results::tables::ischemia::{ChangeRow, TotalRow};
 
-/// The texts that identify a row.
-pub type Key = Vec<String>;
-
-pub fn key<const N: usize>(parts: [&str; N]) -> Key {
-    parts.map(String::from).into()
+/// The mean of a value over the recordings that have it.
+#[derive(Clone, Copy, Default)]
+pub struct Mean {
+    sum: f64,
+    count: f64,
 }
 
-/// A table's rows averaged over a subject's recordings.
+impl Mean {
+    fn add(&mut self, value: f64) {
+        if !value.is_nan() {
+            self.sum += value;
+            self.count += 1.0;
+        }
+    }
+
+    /// NaN if no recording has it.
+    pub fn get(self) -> f64 {
+        self.sum / self.count
+    }
+}
+
+fn mean_at<K: Hash + Eq>(means: &IndexMap<K, Mean>, key: &K) -> f64 {
+    means.get(key).map_or(f64::NAN, |mean| mean.get())
+}
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct BandKey {
+    pub band: String,
+    pub averaging: Averaging,
+}
+
+pub struct BandMeans {
+    parameters: IndexMap<Parameter, Mean>,
+    /// That of the latest recording.
+    pub status: BandStatus,
+}
+
+/// One index in one lead.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct CourseKey {
+    pub index: Index,
+    pub lead: String,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct StepKey {
+    pub course: CourseKey,
+    /// The bits of the time in seconds. Since that is positive, they are in its order.
+    pub time_bits: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct ChangeMeans {
+    pub delta: Mean,
+    pub relative: Mean,
+    pub abs_ics: Mean,
+}
+
+impl ChangeMeans {
+    fn add(&mut self, row: &ChangeRow) {
+        self.delta.add(row.delta);
+        self.relative.add(row.relative);
+        self.abs_ics.add(row.ics.abs());
+    }
+}
+
+/// For each reason, the leads of a result that it keeps out of the statistics.
 #[derive(Default)]
-pub struct Averaged {
-    /// For each row, each value's sum and count, and the latest status.
-    rows: IndexMap<Key, (Vec<(f64, f64)>, String)>,
-}
+pub struct Exclusions(pub IndexMap<String, IndexSet<String>>);
 
-impl Averaged {
-    fn add(&mut self, key: Key, values: &[f64], status: &str) {
-        let row = self.rows.entry(key).or_insert_with(|| (vec![(0.0, 0.0); values.len()], String::new()));
-        row.0
-            .iter_mut()
-            .zip(values)
-            .filter(|(_, value)| !value.is_nan())
-            .for_each(|(sum, value)| *sum = (sum.0 + value, sum.1 + 1.0));
-        status.clone_into(&mut row.1);
-    }
-
-    fn add_row<const K: usize, const V: usize>(&mut self, row: Record, keys: [&str; K], values: [&str; V]) {
-        self.add(
-            key(keys.map(|column| row.text(column))),
-            &values.map(|column| row.value(column)),
-            row.text("status"),
-        );
-    }
-
-    /// NaN if the subject has none.
-    pub fn value(&self, key: &Key, column: usize) -> f64 {
-        self.rows.get(key).map_or(f64::NAN, |row| row.0[column].0 / row.0[column].1)
-    }
-
-    pub fn status(&self, key: &Key) -> Option<&str> {
-        self.rows.get(key).map(|row| row.1.as_str())
+impl Exclusions {
+    fn add(&mut self, lead: &str, reason: String) {
+        self.0.entry(reason).or_default().insert(lead.to_owned());
     }
 }
 
@@ -62,251 +95,161 @@ impl Averaged {
 pub struct Subject {
     pub name: String,
     pub group: String,
-    covariates: Vec<Vec<f64>>,
-    /// By band and averaging: the five parameters.
-    pub bands: Averaged,
-    /// By series: [`MODULATION_COLUMNS`].
-    pub modulation: Averaged,
-    /// By index, lead and time: `delta`, `relative` and abs(`ics`).
-    pub changes: Averaged,
-    /// By index and lead: `delta` and `relative` at the last step.
-    pub last_changes: Averaged,
-    /// By index and scale: `max_rise` and `sum_rise`.
-    pub totals: Averaged,
+    /// Those of each recording.
+    pub covariates: Vec<Vec<f64>>,
+    pub bands: IndexMap<BandKey, BandMeans>,
+    modulation: IndexMap<(Series, Quantity), Mean>,
+    pub changes: IndexMap<StepKey, ChangeMeans>,
+    /// At the last step of each occlusion.
+    pub last_changes: IndexMap<CourseKey, ChangeMeans>,
+    totals: IndexMap<(Index, Scale, Total), Mean>,
 }
 
-pub const MODULATION_COLUMNS: [&str; 5] = ["p_mb", "p_hf", "ratio_hf_mb", "alpha", "coherence_mb"];
-
+/// Each value is NaN where the subject has none.
 impl Subject {
     pub fn covariate(&self, index: usize) -> f64 {
         mean(self.covariates.iter().map(|values| values[index]).filter(|value| value.is_finite()))
     }
 
-    /// Adds a result, and returns the leads that it excludes, with the reason.
-    fn add(&mut self, result: &ResultReader) -> Result<IndexMap<String, IndexSet<String>>> {
-        let mut excluded: IndexMap<String, IndexSet<String>> = IndexMap::new();
-        let mut exclude = |row: Record, what: &str| {
-            if !row.text("status").starts_with("skipped") {
-                excluded
-                    .entry(format!("{what}: {}", row.text("status")))
-                    .or_default()
-                    .insert(row.text("lead").to_owned());
+    pub fn parameter(&self, key: &BandKey, parameter: Parameter) -> f64 {
+        self.bands.get(key).map_or(f64::NAN, |band| mean_at(&band.parameters, &parameter))
+    }
+
+    pub fn modulation(&self, series: Series, quantity: Quantity) -> f64 {
+        mean_at(&self.modulation, &(series, quantity))
+    }
+
+    pub fn total(&self, index: Index, scale: Scale, total: Total) -> f64 {
+        mean_at(&self.totals, &(index, scale, total))
+    }
+
+    pub fn last_change(&self, key: &CourseKey) -> ChangeMeans {
+        self.last_changes.get(key).copied().unwrap_or_default()
+    }
+}
+
+impl Subject {
+    pub fn new(name: &str, group: &str) -> Self {
+        Self { name: name.to_owned(), group: group.to_owned(), ..Self::default() }
+    }
+
+    pub fn has_modulation(&self) -> bool {
+        !self.modulation.is_empty()
+    }
+
+    pub fn has_occlusion(&self) -> bool {
+        !self.totals.is_empty()
+    }
+
+    pub fn add_analysis(&mut self, result: &ResultReader) -> Result<Exclusions> {
+        let mut excluded = Exclusions::default();
+        for row in result.rows::<HfqrsRow>()?.iter() {
+            if row.lead == MEAN_LEAD {
+                self.add_band(&row);
+            } else if row.lead != MEAN_CHEST_LEAD && row.amax_uv.is_nan() && !row.status.is_skipped() {
+                excluded.add(row.lead, format!("band parameters: {}", row.status));
             }
-        };
-        if result.about.kind == "analysis" {
-            for row in result.table("hfqrs")?.rows() {
-                match row.text("lead") {
-                    "mean" => self.bands.add_row(row, ["band", "averaging"], HEADLINE_PARAMETERS),
-                    "mean_v" => {}
-                    _ if row.number("amax_uv").is_none() => exclude(row, "band parameters"),
-                    _ => {}
-                }
-            }
-            result
-                .table("modulation")?
-                .rows()
-                .for_each(|row| self.modulation.add_row(row, ["series"], MODULATION_COLUMNS));
-            return Ok(excluded);
         }
-        result
-            .table("totals")?
-            .rows()
-            .for_each(|row| self.totals.add_row(row, ["index", "scale"], ["max_rise", "sum_rise"]));
-        let changes = result.table("changes")?;
-        let last_s = changes.rows().map(|row| row.value("time_s")).fold(0.0, f64::max);
-        for row in changes.rows() {
-            let (index, time_s) = (row.text("index"), row.value("time_s"));
-            if row.number("value").is_some() {
-                let values = [row.value("delta"), row.value("relative"), row.value("ics").abs()];
-                self.changes.add(key([index, row.text("lead"), &time_s.to_string()]), &values, "");
+
+        for row in result.rows::<ModulationRow>()?.iter() {
+            for quantity in Quantity::ALL {
+                self.modulation.entry((row.series, quantity)).or_default().add(row.get(quantity));
             }
-            if time_s == last_s {
-                self.last_changes.add_row(row, ["index", "lead"], ["delta", "relative"]);
-                if row.number("delta").is_none()
-                    && (index.ends_with("_rms_uv") || ["angle_r_deg", "st_j_uv"].contains(&index))
-                {
-                    exclude(row, index);
+        }
+        Ok(excluded)
+    }
+
+    fn add_band(&mut self, row: &HfqrsRow) {
+        let key = BandKey { band: row.band.to_owned(), averaging: row.averaging };
+        let band =
+            self.bands.entry(key).or_insert(BandMeans { parameters: IndexMap::new(), status: row.status });
+
+        band.status = row.status;
+        for parameter in Parameter::OF_PAPER {
+            band.parameters.entry(parameter).or_default().add(row.get(parameter).into());
+        }
+    }
+
+    pub fn add_occlusion(&mut self, result: &ResultReader) -> Result<Exclusions> {
+        for row in result.rows::<TotalRow>()?.iter() {
+            for (total, value) in [(Total::MaxRise, row.max_rise), (Total::SumRise, row.sum_rise)] {
+                self.totals.entry((row.index, row.scale, total)).or_default().add(value);
+            }
+        }
+
+        let changes = result.rows::<ChangeRow>()?;
+        let changes = changes.to_vec();
+        let last_s = changes.iter().map(|row| row.time_s).fold(0.0, f64::max);
+        let mut excluded = Exclusions::default();
+        for row in &changes {
+            let course = CourseKey { index: row.index, lead: row.lead.to_owned() };
+            if row.time_s == last_s {
+                self.last_changes.entry(course.clone()).or_default().add(row);
+                if row.delta.is_nan() && is_key_index(row.index) && !row.status.is_skipped() {
+                    excluded.add(row.lead, format!("{}: {}", row.index, row.status));
                 }
+            }
+            if !row.value.is_nan() {
+                self.changes.entry(StepKey { course, time_bits: row.time_s.to_bits() }).or_default().add(row);
             }
         }
         Ok(excluded)
     }
 }
 
+/// The indices whose absence in a lead is worth a row of `left_out`.
+fn is_key_index(index: Index) -> bool {
+    matches!(index, Index::BandRms(_) | Index::AngleR | Index::StJ)
+}
+
 pub struct Cohort {
     pub subjects: Vec<Subject>,
     /// In the order of the groups file; each has a subject.
-    groups: Vec<String>,
+    pub groups: Vec<String>,
     pub covariates: Vec<String>,
-    pub left_out: Table,
-    pub settings: Value,
-    pub warnings: Vec<String>,
-    pub used: Vec<PathBuf>,
-    pub has_synthetic: bool,
 }
 
 impl Cohort {
-    pub fn gather(paths: &[PathBuf], groups: Groups) -> Result<Self> {
-        let described = paths
-            .iter()
-            .map(|path| Ok((path, ResultReader::open(path)?.about)))
-            .collect::<Result<Vec<_>>>()?;
-        // An earlier cohort may lie in the same folder.
-        let mut results: Vec<(&PathBuf, Provenance)> = described
-            .into_iter()
-            .filter(|(_, about)| ["analysis", "ischemia"].contains(&about.kind.as_str()))
-            .collect();
-        results.sort_by(|a, b| (&a.1.name, &a.1.kind).cmp(&(&b.1.name, &b.1.kind)));
-        if let Some([(first, about), (second, _)]) =
-            results.windows(2).find(|w| (&w[0].1.name, &w[0].1.kind) == (&w[1].1.name, &w[1].1.kind))
-        {
-            let problem = format_args!("it is a result for {}, and so is {}", about.name, first.display());
-            return Err(Error::file(
-                second,
-                problem,
-                "give only one of them, or analyse both recordings in one run",
-            ));
-        }
-        let names: IndexSet<&str> = results.iter().map(|(_, about)| about.name.as_str()).collect();
-        let entries = groups.entries_of(&names.iter().copied().collect::<Vec<_>>())?;
-        let entry_of = |about: &Provenance| {
-            Some(&groups.entries[entries[names.get_index_of(about.name.as_str())?]?])
-                .filter(|e| !e.group.is_empty())
-        };
-        let (used, ungrouped): (Vec<_>, Vec<_>) =
-            results.iter().partition(|(_, about)| entry_of(about).is_some());
-        if used.is_empty() {
-            let cure = format_args!("name the results in its `recording` column: {}", list(&names));
-            return Err(Error::file(&groups.path, "it gives none of the results a group", cure));
-        }
-
-        let mut left_out = LEFT_OUT.table();
-        let mut leave_out = |kind: &str, name: &str, reason: &str| {
-            left_out.push().texts([kind, name, reason]);
-        };
-        ungrouped
-            .iter()
-            .for_each(|(_, about)| leave_out("recording", &about.name, "it has a result but no group"));
-        let is_answered = |entry: &&super::groups::Entry| {
-            entries.iter().flatten().any(|&index| groups.entries[index].recording == entry.recording)
-        };
-        groups
-            .entries
-            .iter()
-            .filter(|entry| !is_answered(entry))
-            .for_each(|e| leave_out("recording", &e.recording, "it is in the groups file but has no result"));
-        groups
-            .ignored
-            .iter()
-            .for_each(|column| leave_out("covariate", column, "its column does not hold numbers"));
-
-        let mut subjects: IndexMap<&str, Subject> = IndexMap::new();
-        for (path, about, entry) in
-            used.iter().filter_map(|(path, about)| Some((path, about, entry_of(about)?)))
-        {
-            let (name, group) = (entry.subject.clone(), entry.group.clone());
-            let subject = subjects.entry(&entry.subject).or_insert_with(|| Subject {
-                name,
-                group,
-                ..Subject::default()
-            });
-            if subject.group != entry.group {
-                let problem = format_args!(
-                    "subject {} is in groups {} and {}",
-                    subject.name, subject.group, entry.group
-                );
-                return Err(Error::file(&groups.path, problem, "keep the subject's recordings of one group"));
-            }
-            subject.covariates.push(entry.covariates.clone());
-            for (reason, leads) in subject.add(&ResultReader::open(path)?)? {
-                leave_out("lead", &format!("{}: {}", about.name, list(&leads)), &reason);
-            }
-        }
-        let mut named: IndexSet<String> = groups
-            .entries
-            .iter()
-            .map(|entry| entry.group.clone())
-            .filter(|group| !group.is_empty())
-            .collect();
-        let is_present = |group: &String| subjects.values().any(|subject| subject.group == *group);
-        named
-            .iter()
-            .filter(|group| !is_present(group))
-            .for_each(|group| leave_out("group", group, "none of its recordings has a result"));
-        named.retain(is_present);
-
-        let versions: IndexSet<&str> = used.iter().map(|(_, about)| about.program_version.as_str()).collect();
-        let mut warnings = Vec::from_iter(
-            (versions.len() > 1)
-                .then(|| format!("the results come from several versions of hfecg: {}", list(&versions))),
-        );
-        for kind in
-            distinct(left_out.rows(), "kind").into_iter().filter(|kind| ["recording", "group"].contains(kind))
-        {
-            let names =
-                list(left_out.rows().filter(|row| row.text("kind") == kind).map(|row| row.text("name")));
-            warnings.push(format!("{kind}s left out: {names}; the left_out table says why"));
-        }
-        Ok(Self {
-            subjects: subjects.into_values().collect(),
-            groups: named.into_iter().collect(),
-            covariates: groups.covariates.clone(),
-            left_out,
-            settings: shared_settings(&used)?,
-            warnings,
-            used: used.iter().map(|(path, _)| (*path).clone()).collect(),
-            has_synthetic: used.iter().any(|(_, about)| about.is_synthetic()),
-        })
-    }
-
-    pub fn by_group(&self) -> Vec<(&str, Vec<&Subject>)> {
-        self.groups
-            .iter()
-            .map(|group| (group.as_str(), self.subjects.iter().filter(|s| s.group == *group).collect()))
-            .collect()
+    pub fn by_group(&self) -> Vec<Group<'_>> {
+        let members = |name: &str| self.subjects.iter().filter(|subject| subject.group == name).collect();
+        self.groups.iter().map(|name| Group { name, subjects: members(name) }).collect()
     }
 
     /// All subjects together, and then each group if there are several.
-    pub fn all_and_groups(&self) -> Vec<(&str, Vec<&Subject>)> {
-        let groups = self.by_group().into_iter().filter(|_| self.groups.len() > 1);
-        std::iter::once((ALL, self.subjects.iter().collect())).chain(groups).collect()
-    }
-
-    /// The rows that any subject has of a table.
-    pub fn keys(&self, table: impl Fn(&Subject) -> &Averaged) -> IndexSet<&Key> {
-        self.subjects.iter().flat_map(|subject| table(subject).rows.keys()).collect()
-    }
-}
-
-/// The settings of all results, which must not differ.
-fn shared_settings(results: &[&(&PathBuf, Provenance)]) -> Result<Value> {
-    let mut shared: IndexMap<&String, (&Value, &PathBuf)> = IndexMap::new();
-    for (path, about) in results {
-        for (name, value) in about.settings.as_object().into_iter().flatten() {
-            let (first, first_path) = *shared.entry(name).or_insert((value, path));
-            if first != value {
-                let problem =
-                    format_args!("its setting {name} is {value}, but {first} in {}", first_path.display());
-                return Err(Error::file(path, problem, "analyse all recordings with the same settings"));
-            }
+    pub fn all_and_groups(&self) -> Vec<Group<'_>> {
+        let mut groups = vec![Group { name: ALL, subjects: self.subjects.iter().collect() }];
+        if self.groups.len() > 1 {
+            groups.extend(self.by_group());
         }
+        groups
     }
-    Ok(shared
-        .into_iter()
-        .map(|(name, (value, _))| (name.clone(), value.clone()))
-        .collect::<serde_json::Map<_, _>>()
-        .into())
+
+    /// The keys that any subject has in one of its maps.
+    pub fn keys<'a, K: Hash + Eq + 'a, V: 'a>(
+        &'a self,
+        map: impl Fn(&'a Subject) -> &'a IndexMap<K, V>,
+    ) -> IndexSet<&'a K> {
+        self.subjects.iter().flat_map(|subject| map(subject).keys()).collect()
+    }
 }
 
-/// The columns of the subjects that have all of some values.
-pub fn complete<const N: usize>(
-    subjects: &[&Subject],
-    values: impl Fn(&Subject) -> [f64; N],
-) -> [Vec<f64>; N] {
-    let rows: Vec<[f64; N]> = subjects
-        .iter()
-        .map(|subject| values(subject))
-        .filter(|row| row.iter().all(|value| value.is_finite()))
-        .collect();
-    std::array::from_fn(|column| rows.iter().map(|row| row[column]).collect())
+pub struct Group<'a> {
+    pub name: &'a str,
+    pub subjects: Vec<&'a Subject>,
+}
+
+impl Group<'_> {
+    /// A value of each subject that has it.
+    pub fn values(&self, value: impl Fn(&Subject) -> f64) -> Vec<f64> {
+        self.subjects.iter().map(|subject| value(subject)).filter(|value| value.is_finite()).collect()
+    }
+
+    /// The columns of the subjects that have all of some values.
+    pub fn complete<const N: usize>(&self, values: impl Fn(&Subject) -> [f64; N]) -> [Vec<f64>; N] {
+        let rows: Vec<[f64; N]> = (self.subjects.iter())
+            .map(|subject| values(subject))
+            .filter(|row| row.iter().all(|value| value.is_finite()))
+            .collect();
+        std::array::from_fn(|column| rows.iter().map(|row| row[column]).collect())
+    }
 }

@@ -17,7 +17,7 @@ pub fn by_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Vec<Steps<
     let all = changes.chunk_by(|a, b| a.lead == b.lead && a.index == b.index);
     let mut leads: Vec<Steps> = all.filter(|steps| steps[0].index == index).collect();
 
-    let counted = counted_leads(&unique(leads.iter().map(|steps| steps[0].lead)));
+    let counted = counted_leads(leads.iter().map(|steps| steps[0].lead));
     leads.retain(|steps| counted.contains(&steps[0].lead));
     leads
 }

@@ -2,7 +2,7 @@
 
 use super::IschemiaSummary;
 use super::findings::{Steps, by_lead};
-use crate::results::labels::{Finding, Index};
+use crate::results::labels::Finding;
 use crate::results::row::Rows;
 use crate::results::tables::ischemia::{ChangeRow, FindingRow};
 use crate::results::{Provenance, Table};
@@ -13,10 +13,6 @@ use crate::text::{duration, fixed, rounded};
 const MOVED_SDS: f64 = 3.0;
 /// More leads that moved are counted rather than named, to keep the line short.
 const MOST_NAMED_LEADS: usize = 6;
-
-pub fn unit_of(index: &str) -> &'static str {
-    Index::from(index).unit()
-}
 
 pub fn overview(about: &Provenance) -> String {
     let summary = IschemiaSummary::of(about);

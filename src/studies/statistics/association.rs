@@ -3,27 +3,33 @@
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 
-use super::{NO_VARIATION, Supported, ranks, two_sided_t, varies};
+use super::{Supported, Unsupported, ranks, two_sided_t, varies};
 use crate::dsp::summary::{mean, sd};
+
+/// Standardised predictors with a smaller singular value are the same but for rounding.
+const LEAST_SINGULAR_VALUE: f64 = 1e-8;
+/// The share of a normal distribution that an ellipse holds.
+const ELLIPSE_SHARE: f64 = 0.95;
 
 /// Values less their mean, over their SD.
 pub(super) fn standardised(values: &[f64]) -> Supported<Vec<f64>> {
-    let (centre, spread) = (mean(values.iter().copied()), sd(values));
+    let centre = mean(values.iter().copied());
+    let spread = sd(values);
     if varies(values) {
         Ok(values.iter().map(|value| (value - centre) / spread).collect())
     } else {
-        Err(NO_VARIATION)
+        Err(Unsupported::NoVariation)
     }
 }
 
 /// The correlation and its p-value.
 pub fn pearson(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
     if x.len() < 3 {
-        return Err("a correlation needs 3 subjects");
+        return Err(Unsupported::FewForCorrelation);
     }
     let products = standardised(x)?.into_iter().zip(standardised(y)?).map(|(x, y)| x * y);
-    let (r, freedom) =
-        ((products.sum::<f64>() / (x.len() - 1) as f64).clamp(-1.0, 1.0), (x.len() - 2) as f64);
+    let r = (products.sum::<f64>() / (x.len() - 1) as f64).clamp(-1.0, 1.0);
+    let freedom = (x.len() - 2) as f64;
     Ok([r, two_sided_t(r * (freedom / (1.0 - r * r)).sqrt(), freedom)?])
 }
 
@@ -32,17 +38,21 @@ pub fn pearson(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
 const MOST_PERMUTED: usize = 9;
 
 pub fn spearman(x: &[f64], y: &[f64]) -> Supported<[f64; 2]> {
-    let (x, mut y) = (ranks(x).0, ranks(y).0);
+    let x = ranks(x).0;
+    let mut y = ranks(y).0;
     let [rho, approximate_p] = pearson(&x, &y)?;
     if x.len() > MOST_PERMUTED {
         return Ok([rho, approximate_p]);
     }
     // Ranks are halves at the finest, so these sums are exact.
     let observed: f64 = x.iter().zip(&y).map(|(x, y)| x * y).sum();
-    let (mut at_most, mut at_least, mut all) = (0u32, 0u32, 0u32);
+    let mut at_most = 0u32;
+    let mut at_least = 0u32;
+    let mut all = 0u32;
     for_each_pairing(&x, &mut y, 0.0, &mut |sum| {
-        (at_most, at_least, all) =
-            (at_most + u32::from(sum <= observed), at_least + u32::from(sum >= observed), all + 1);
+        at_most += u32::from(sum <= observed);
+        at_least += u32::from(sum >= observed);
+        all += 1;
     });
     Ok([rho, (2.0 * f64::from(at_most.min(at_least)) / f64::from(all)).min(1.0)])
 }
@@ -63,18 +73,20 @@ fn for_each_pairing(x: &[f64], y: &mut [f64], sum: f64, visit: &mut impl FnMut(f
 /// The R² of the least-squares fit of `y` by a constant and the predictors.
 pub fn r_squared(predictors: &[&[f64]], y: &[f64]) -> Supported<f64> {
     if y.len() < predictors.len() + 2 {
-        return Err("too few subjects for this regression");
+        return Err(Unsupported::FewForRegression);
     }
     let columns = predictors
         .iter()
         .map(|values| standardised(values).map(DVector::from_vec))
         .collect::<Supported<Vec<_>>>()?;
-    let (x, y) = (DMatrix::from_columns(&columns), DVector::from_vec(standardised(y)?));
+    let x = DMatrix::from_columns(&columns);
+    let y = DVector::from_vec(standardised(y)?);
+
     let svd = x.clone().svd(true, true);
-    if svd.rank(1e-8) < predictors.len() {
-        return Err("the predictors are collinear");
+    if svd.rank(LEAST_SINGULAR_VALUE) < predictors.len() {
+        return Err(Unsupported::Collinear);
     }
-    let fitted = x * svd.solve(&y, 0.0)?;
+    let fitted = x * svd.solve(&y, 0.0).map_err(|_| Unsupported::Collinear)?;
     Ok((fitted.norm_squared() / y.norm_squared()).min(1.0))
 }
 
@@ -93,7 +105,7 @@ pub fn ellipse(x: &[f64], y: &[f64]) -> Supported<[f64; 3]> {
     let covariance = pearson(x, y)?[0] * sd(x) * sd(y);
     let eigen =
         nalgebra::Matrix2::new(sd(x).powi(2), covariance, covariance, sd(y).powi(2)).symmetric_eigen();
-    let scale = ChiSquared::new(2.0).map_or(f64::NAN, |distribution| distribution.inverse_cdf(0.95));
+    let scale = ChiSquared::new(2.0).map_or(f64::NAN, |distribution| distribution.inverse_cdf(ELLIPSE_SHARE));
     let major = eigen.eigenvalues.imax();
     let semi_axis = |axis: usize| (scale * eigen.eigenvalues[axis].max(0.0)).sqrt();
     Ok([

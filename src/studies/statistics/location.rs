@@ -1,17 +1,15 @@
 //! Tests of whether two samples lie apart.
 
-use super::{NO_VARIATION, Supported, ranks, two_sided_t, two_sided_z, varies};
+use super::{Supported, Unsupported, ranks, two_sided_t, two_sided_z, varies};
 use crate::dsp::summary::{mean, sd};
-
-const EMPTY_GROUP: &str = "a group has no values";
 
 /// The difference of the means, and each sample's size and sum of squared deviations.
 fn moments(a: &[f64], b: &[f64]) -> Supported<(f64, [(f64, f64); 2])> {
     if a.len() < 2 || b.len() < 2 {
-        return Err("a t-test needs 2 subjects in each group");
+        return Err(Unsupported::FewForTTest);
     }
     if !varies(a) && !varies(b) {
-        return Err(NO_VARIATION);
+        return Err(Unsupported::NoVariation);
     }
     let spread = |values: &[f64]| (values.len() as f64, sd(values).powi(2) * (values.len() - 1) as f64);
     Ok((mean(a.iter().copied()) - mean(b.iter().copied()), [spread(a), spread(b)]))
@@ -34,7 +32,7 @@ pub fn welch(a: &[f64], b: &[f64]) -> Supported<f64> {
 /// The pairs in which `a`'s value is the higher, ties counting half; and the tie term.
 fn u_statistic(a: &[f64], b: &[f64]) -> Supported<(f64, f64)> {
     if a.is_empty() || b.is_empty() {
-        return Err(EMPTY_GROUP);
+        return Err(Unsupported::EmptyGroup);
     }
     let (ranks, ties) = ranks(&[a, b].concat());
     Ok((ranks[..a.len()].iter().sum::<f64>() - (a.len() * (a.len() + 1)) as f64 / 2.0, ties))
@@ -66,7 +64,7 @@ pub fn mann_whitney(a: &[f64], b: &[f64]) -> Supported<f64> {
     if variance > 0.0 {
         Ok(two_sided_z((pairs / 2.0 - lower - 0.5) / variance.sqrt()))
     } else {
-        Err(NO_VARIATION)
+        Err(Unsupported::NoVariation)
     }
 }
 
@@ -75,13 +73,13 @@ pub fn wilcoxon(differences: &[f64]) -> Supported<f64> {
     const EXACT_UP_TO: usize = 50;
     const EXACT_WITH_TIES_UP_TO: usize = 13;
     let moved: Vec<f64> = differences.iter().copied().filter(|&difference| difference != 0.0).collect();
-    if differences.len() < 2 || moved.is_empty() {
-        return Err(if differences.len() < 2 {
-            "a paired test needs 2 subjects"
-        } else {
-            "the pairs do not differ"
-        });
+    if differences.len() < 2 {
+        return Err(Unsupported::FewForPairedTest);
     }
+    if moved.is_empty() {
+        return Err(Unsupported::EqualPairs);
+    }
+
     let (ranks, ties) = ranks(&moved.iter().map(|difference| difference.abs()).collect::<Vec<_>>());
     let count = moved.len() as f64;
     let positive: f64 =

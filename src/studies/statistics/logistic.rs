@@ -2,12 +2,18 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Supported;
 use super::association::standardised;
 use super::location::auc;
+use super::{Supported, Unsupported};
 
-const SEPARATED: &str =
-    "the groups separate completely once a subject is left out, so the model has no best fit";
+/// Newton's method takes a handful of steps where there is a best fit at all.
+const MOST_STEPS: usize = 100;
+/// After so many halvings a step is under a billionth of itself.
+const MOST_HALVINGS: usize = 30;
+/// A step of this share of the coefficients no longer changes a ranking.
+const CONVERGED_SHARE: f64 = 1e-9;
+/// A loss that grows by less has not grown, but for rounding.
+const LOSS_ROUNDING: f64 = 1e-12;
 
 pub struct Areas {
     pub in_sample: Supported<f64>,
@@ -22,16 +28,17 @@ pub fn areas(parameters: &[Vec<f64>], in_a: usize) -> Areas {
     let columns: Vec<DVector<f64>> =
         std::iter::once(vec![1.0; subjects]).chain(varying).map(DVector::from_vec).collect();
     if subjects <= columns.len() + 1 || in_a < 2 || subjects - in_a < 2 {
-        let too_few = Err("too few subjects for a model of five parameters");
+        let too_few = Err(Unsupported::FewForModel);
         return Areas { in_sample: too_few, leave_one_out: too_few };
     }
-    let (x, y) =
-        (DMatrix::from_columns(&columns), DVector::from_fn(subjects, |row, _| f64::from(row < in_a)));
+
+    let x = DMatrix::from_columns(&columns);
+    let y = DVector::from_fn(subjects, |row, _| f64::from(row < in_a));
     let area = |scores: &[f64]| auc(&scores[..in_a], &scores[in_a..]);
     let in_sample = match fit(&x, &y) {
         Ok(coefficients) => area((&x * coefficients).as_slice()),
         // However its coefficients grow, such a model ranks every subject rightly.
-        Err(SEPARATED) => Ok(1.0),
+        Err(Unsupported::Separated) => Ok(1.0),
         Err(reason) => Err(reason),
     };
     let held_out =
@@ -47,34 +54,36 @@ pub fn areas(parameters: &[Vec<f64>], in_a: usize) -> Areas {
 
 /// Newton's method, with its step halved while that does not improve the fit.
 fn fit(x: &DMatrix<f64>, y: &DVector<f64>) -> Supported<DVector<f64>> {
-    const NO_FIT: &str =
-        "the model does not converge: parameters are collinear, or the groups nearly separate";
     let margins =
         |coefficients: &DVector<f64>| (x * coefficients).zip_map(y, |score, y| score * (2.0 * y - 1.0));
     let loss = |coefficients: &DVector<f64>| {
         margins(coefficients).map(|m| (-m).max(0.0) + (-m.abs()).exp().ln_1p()).sum()
     };
     let mut coefficients = DVector::zeros(x.ncols());
-    for _ in 0..100 {
+    for _ in 0..MOST_STEPS {
         if margins(&coefficients).min() > 0.0 {
-            return Err(SEPARATED);
+            return Err(Unsupported::Separated);
         }
         let chances = (x * &coefficients).map(|score| 1.0 / (1.0 + (-score).exp()));
         let weighted = DMatrix::from_fn(x.nrows(), x.ncols(), |row, column| {
             x[(row, column)] * chances[row] * (1.0 - chances[row])
         });
-        let mut step = x.tr_mul(&weighted).cholesky().ok_or(NO_FIT)?.solve(&x.tr_mul(&(y - &chances)));
-        if step.amax() < 1e-9 * (1.0 + coefficients.amax()) {
+        let mut step = x
+            .tr_mul(&weighted)
+            .cholesky()
+            .ok_or(Unsupported::NoConvergence)?
+            .solve(&x.tr_mul(&(y - &chances)));
+        if step.amax() < CONVERGED_SHARE * (1.0 + coefficients.amax()) {
             return Ok(coefficients);
         }
         let before = loss(&coefficients);
-        for _ in 0..30 {
-            if loss(&(&coefficients + &step)) <= before + 1e-12 {
+        for _ in 0..MOST_HALVINGS {
+            if loss(&(&coefficients + &step)) <= before + LOSS_ROUNDING {
                 break;
             }
             step /= 2.0;
         }
         coefficients += step;
     }
-    Err(NO_FIT)
+    Err(Unsupported::NoConvergence)
 }

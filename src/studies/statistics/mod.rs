@@ -7,12 +7,16 @@ pub mod logistic;
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-pub type Supported<T> = Result<T, &'static str>;
+use crate::results::statuses::Unsupported;
 
-pub const NO_VARIATION: &str = "the values do not vary";
+pub type Supported<T> = Result<T, Unsupported>;
+
+/// Values that differ by a smaller share differ only by the rounding of their sums.
+const ROUNDING_SHARE: f64 = 1e-12;
 
 fn two_sided_t(t: f64, freedom: f64) -> Supported<f64> {
-    let distribution = StudentsT::new(0.0, 1.0, freedom).ok().filter(|_| !t.is_nan()).ok_or(NO_VARIATION)?;
+    let distribution =
+        StudentsT::new(0.0, 1.0, freedom).ok().filter(|_| !t.is_nan()).ok_or(Unsupported::NoVariation)?;
     Ok(if t.is_infinite() { 0.0 } else { 2.0 * distribution.sf(t.abs()) })
 }
 
@@ -22,18 +26,22 @@ fn two_sided_z(z: f64) -> f64 {
 
 /// Whether values differ by more than rounding.
 fn varies(values: &[f64]) -> bool {
-    values.iter().any(|value| (value - values[0]).abs() > 1e-12 * values[0].abs())
+    values.iter().any(|value| (value - values[0]).abs() > ROUNDING_SHARE * values[0].abs())
 }
 
 /// Ranks from 1, with ties sharing their mean rank, and the sum of t³ − t over the ties.
 fn ranks(values: &[f64]) -> (Vec<f64>, f64) {
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    let (mut ranks, mut ties, mut below) = (vec![0.0; values.len()], 0.0, 0.0);
+
+    let mut ranks = vec![0.0; values.len()];
+    let mut ties = 0.0;
+    let mut below = 0.0;
     for tied in order.chunk_by(|&a, &b| values[a] == values[b]) {
         let count = tied.len() as f64;
         tied.iter().for_each(|&index| ranks[index] = below + (count + 1.0) / 2.0);
-        (below, ties) = (below + count, ties + count.powi(3) - count);
+        below += count;
+        ties += count.powi(3) - count;
     }
     (ranks, ties)
 }
@@ -42,7 +50,9 @@ fn ranks(values: &[f64]) -> (Vec<f64>, f64) {
 pub fn holm(p_values: &[f64]) -> Vec<f64> {
     let mut order: Vec<usize> = (0..p_values.len()).filter(|&index| !p_values[index].is_nan()).collect();
     order.sort_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
-    let (mut adjusted, mut highest) = (p_values.to_vec(), 0.0f64);
+
+    let mut adjusted = p_values.to_vec();
+    let mut highest = 0.0f64;
     for (rank, &index) in order.iter().enumerate() {
         highest = highest.max((order.len() - rank) as f64 * p_values[index]);
         adjusted[index] = highest.min(1.0);
