@@ -23,6 +23,7 @@ mod report;
 mod results;
 mod settings;
 mod signal;
+mod simd;
 mod studies;
 mod synth;
 mod text;

@@ -3,10 +3,10 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x4, f32x8, prelude::*};
 use num_complex::Complex64;
 
-use super::vector::LANES;
+pub const LANES: usize = 8;
 
 /// Eight complex values in memory, on a cache line of their own.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -125,22 +125,52 @@ macro_rules! eight {
 }
 pub(crate) use eight;
 
+/// Applies an operation on four lanes to each half of two vectors. AVX2 shuffles within halves in
+/// one instruction, and across them in several.
+macro_rules! within_halves {
+    ($operation:ident, $a:expr, $b:expr) => {{
+        let (a_low, a_high) = $a.split();
+        let (b_low, b_high) = $b.split();
+        a_low.$operation(b_low).combine(a_high.$operation(b_high))
+    }};
+}
+
 /// The columns of eight rows.
 #[inline(always)]
 pub fn transposed<S: Simd>(simd: S, rows: [&[f32; LANES]; LANES]) -> [f32x8<S>; LANES] {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = simd.level().as_avx2() {
-        let columns = super::x86::transposed(avx2, rows);
-        return eight!(column => f32x8::load_array(simd, columns[column]));
-    }
-    let mut rows = eight!(row => f32x8::load_array_ref(simd, rows[row]));
-    for _ in 0..3 {
-        rows = eight!(row => match (rows[row / 2], rows[row / 2 + 4]) {
-            (upper, lower) if row.is_multiple_of(2) => upper.zip_low(lower),
-            (upper, lower) => upper.zip_high(lower),
+    // The four quarters change places as they are loaded, which is free.
+    let mut rows = eight!(n => {
+        let half = n / 4 * 4..n / 4 * 4 + 4;
+        let upper = f32x4::from_slice(simd, &rows[n % 4][half.clone()]);
+        upper.combine(f32x4::from_slice(simd, &rows[n % 4 + 4][half]))
+    });
+
+    // Interleaving twice transposes each quarter.
+    for _ in 0..2 {
+        rows = eight!(n => {
+            let upper = n / 4 * 4 + n % 4 / 2;
+            if n.is_multiple_of(2) {
+                within_halves!(zip_low, rows[upper], rows[upper + 2])
+            } else {
+                within_halves!(zip_high, rows[upper], rows[upper + 2])
+            }
         });
     }
     rows
+}
+
+/// The sum of each of eight vectors' lanes.
+#[inline(always)]
+pub fn sums_of_lanes<S: Simd>([a, b, c, d, e, f, g, h]: [f32x8<S>; LANES]) -> f32x8<S> {
+    let (first_low, first_high) = add_pairs(add_pairs(a, b), add_pairs(c, d)).split();
+    let (last_low, last_high) = add_pairs(add_pairs(e, f), add_pairs(g, h)).split();
+    first_low.combine(last_high) + first_high.combine(last_low)
+}
+
+/// In each half, the sums of neighbouring lanes of `a`, then those of `b`.
+#[inline(always)]
+fn add_pairs<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
+    within_halves!(unzip_low, a, b) + within_halves!(unzip_high, a, b)
 }
 
 /// The best instruction set of this processor, and the plainest.

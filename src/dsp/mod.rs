@@ -8,5 +8,3 @@ pub mod spline;
 pub mod summary;
 pub mod vector;
 pub mod welch;
-#[cfg(target_arch = "x86_64")]
-mod x86;

@@ -1,9 +1,8 @@
 //! Bringing integer samples of any rate onto a fixed, slower or faster, grid.
 
-use multiversion::multiversion;
-
 use super::interpolate::low_pass;
 use super::vector::{self, LANES};
+use crate::simd::vectorised;
 
 /// Outputs made from one conversion of the input, which stays in the first-level cache.
 const RUN: usize = 256;
@@ -84,25 +83,27 @@ impl Resampler {
     }
 }
 
-#[multiversion(targets = "simd")]
 fn apply_phases(input: &[f32], taps: &[f32], width: usize, places: &[(u32, u32)], out: &mut [f32]) {
-    for (out, &(sample, tap)) in out.iter_mut().zip(places) {
-        *out = vector::sum_of(&input[sample as usize..], &taps[tap as usize..][..width], |a, b| a * b);
-    }
+    vectorised!({
+        for (out, &(sample, tap)) in out.iter_mut().zip(places) {
+            *out = vector::sum_of(&input[sample as usize..], &taps[tap as usize..][..width], |a, b| a * b);
+        }
+    })
 }
 
 /// Halves the rate with the half-band filter (−1, 0, 9, 16, 9, 0, −1) / 32.
-#[multiversion(targets = "simd")]
 pub fn halve(input: &[f32], out: &mut Vec<f32>) {
-    let pairs = input.as_chunks::<2>().0;
-    out.clear();
-    out.extend(pairs.iter().take(2).map(|pair| pair[0]));
-    out.extend(
-        pairs
-            .windows(4)
-            .map(|w| 0.5 * w[2][0] + 0.28125 * (w[1][1] + w[2][1]) - 0.03125 * (w[0][1] + w[3][1])),
-    );
-    out.extend(pairs.iter().skip(out.len()).map(|pair| pair[0]));
+    vectorised!({
+        let pairs = input.as_chunks::<2>().0;
+        out.clear();
+        out.extend(pairs.iter().take(2).map(|pair| pair[0]));
+        out.extend(
+            pairs
+                .windows(4)
+                .map(|w| 0.5 * w[2][0] + 0.28125 * (w[1][1] + w[2][1]) - 0.03125 * (w[0][1] + w[3][1])),
+        );
+        out.extend(pairs.iter().skip(out.len()).map(|pair| pair[0]));
+    })
 }
 
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! The natural cubic spline.
 
+use crate::simd::vectorised;
+
 pub struct Spline {
     knots: Vec<f64>,
     /// For each knot, the coefficients of the cubic in the distance from it.
@@ -56,12 +58,13 @@ impl Spline {
     }
 }
 
-#[multiversion::multiversion(targets = "simd")]
 fn subtract_cubic(values: &mut [f32], cubic: [f32; 4], start: f32, step: f32) {
-    for (index, value) in values.iter_mut().enumerate() {
-        let distance = start + index as i32 as f32 * step;
-        *value -= cubic[0] + distance * (cubic[1] + distance * (cubic[2] + distance * cubic[3]));
-    }
+    vectorised!({
+        for (index, value) in values.iter_mut().enumerate() {
+            let distance = start + index as i32 as f32 * step;
+            *value -= cubic[0] + distance * (cubic[1] + distance * (cubic[2] + distance * cubic[3]));
+        }
+    })
 }
 
 #[cfg(test)]

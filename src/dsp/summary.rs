@@ -26,6 +26,12 @@ pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     quantile_of(values, 0.5)
 }
 
+/// The item with the highest score, the last if there are several. Each is scored once.
+pub fn highest_by<T>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> f32) -> Option<T> {
+    let scored = items.into_iter().map(|item| (score(&item), item));
+    scored.max_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, item)| item)
+}
+
 pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count

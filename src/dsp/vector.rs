@@ -2,9 +2,10 @@
 //! time. Sums run in a fixed order, so a machine always gives the same bits.
 
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
-use multiversion::multiversion;
 
-pub const LANES: usize = 8;
+pub use super::lanes::LANES;
+use super::lanes::{eight, sums_of_lanes};
+use crate::simd::vectorised;
 
 #[inline(always)]
 fn lane_sum(lanes: [f32; LANES]) -> f32 {
@@ -16,7 +17,9 @@ fn lane_sum(lanes: [f32; LANES]) -> f32 {
 #[inline(always)]
 pub fn sum_of(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     let length = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<LANES>(), b[..length].as_chunks::<LANES>());
+    let (a, a_rest) = a[..length].as_chunks::<LANES>();
+    let (b, b_rest) = b[..length].as_chunks::<LANES>();
+
     let mut lanes = [0.0; LANES];
     for (a, b) in a.iter().zip(b) {
         for lane in 0..LANES {
@@ -26,27 +29,43 @@ pub fn sum_of(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     a_rest.iter().zip(b_rest).fold(lane_sum(lanes), |sum, (&a, &b)| sum + term(a, b))
 }
 
-#[multiversion(targets = "simd")]
 pub fn dot(a: &[f32], b: &[f32]) -> f32 {
-    sum_of(a, b, |a, b| a * b)
+    vectorised!({ sum_of(a, b, |a, b| a * b) })
 }
 
-#[multiversion(targets = "simd")]
 pub fn sum(values: &[f32]) -> f32 {
-    if values.len() < 16 * LANES {
-        return sum_of(values, values, |value, _| value);
-    }
-    // Several running sums, since each must wait for the one before.
-    let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
-    let mut sums = [0.0; 4 * LANES];
-    runs.iter().for_each(|run| sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value));
-    sum_of(&sums, &sums, |sum, _| sum) + sum_of(rest, rest, |value, _| value)
+    vectorised!({
+        if values.len() < 16 * LANES {
+            return sum_of(values, values, |value, _| value);
+        }
+        // Several running sums, since each must wait for the one before.
+        let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
+        let mut sums = [0.0; 4 * LANES];
+        runs.iter().for_each(|run| sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value));
+        sum_of(&sums, &sums, |sum, _| sum) + sum_of(rest, rest, |value, _| value)
+    })
 }
 
 /// `out += scale × values`
-#[multiversion(targets = "simd")]
 pub fn add_scaled(out: &mut [f32], values: &[f32], scale: f32) {
-    out.iter_mut().zip(values).for_each(|(out, value)| *out += scale * value);
+    vectorised!({
+        out.iter_mut().zip(values).for_each(|(out, value)| *out += scale * value);
+    })
+}
+
+/// `out += (counts − offset) × scale`
+pub fn add_counts(out: &mut [f32], counts: &[i32], offset: i32, scale: f32) {
+    vectorised!({
+        out.iter_mut().zip(counts).for_each(|(out, count)| *out += count.wrapping_sub(offset) as f32 * scale);
+    })
+}
+
+/// Subtracts the line that is `start` at the first value and `end` one past the last.
+pub fn subtract_line(values: &mut [f32], start: f32, end: f32) {
+    vectorised!({
+        let step = (end - start) / values.len() as f32;
+        values.iter_mut().enumerate().for_each(|(n, value)| *value -= start + n as i32 as f32 * step);
+    })
 }
 
 /// Subtracts the mean.
@@ -89,8 +108,10 @@ fn correlate_run<S: Simd, const EIGHTS: usize>(
     out: &mut [f32],
     first: usize,
 ) -> usize {
-    let (leading, last) = ((EIGHTS - 1) * LANES, (first + (EIGHTS - 1) * LANES).min(out.len() - LANES));
+    let leading = (EIGHTS - 1) * LANES;
+    let last = (first + leading).min(out.len() - LANES);
     let windows = |from: usize, width: usize| input[from..][..taps.len() + width - 1].windows(width);
+
     let mut sums = [f32x8::splat(simd, 0.0); EIGHTS];
     for ((&tap, values), last_values) in
         taps.iter().zip(windows(first, leading.max(1))).zip(windows(last, LANES))
@@ -100,6 +121,7 @@ fn correlate_run<S: Simd, const EIGHTS: usize>(
         }
         sums[EIGHTS - 1] = f32x8::from_slice(simd, last_values).mul_add(tap, sums[EIGHTS - 1]);
     }
+
     for (sum, out) in sums.iter().zip(out[first..first + leading].as_chunks_mut().0) {
         sum.store_array(out);
     }
@@ -109,11 +131,14 @@ fn correlate_run<S: Simd, const EIGHTS: usize>(
 
 /// `correlate` centred on each sample, with an odd number of taps; the ends hold their nearest value.
 pub fn filter(input: &[f32], taps: &[f32]) -> Vec<f32> {
-    let (half, mut out) = (taps.len() / 2, vec![0.0; input.len()]);
+    let half = taps.len() / 2;
+    let mut out = vec![0.0; input.len()];
     if input.len() >= taps.len() {
         let end = input.len() - half;
         correlate(input, taps, &mut out[half..end]);
-        let (first, last) = (out[half], out[end - 1]);
+
+        let first = out[half];
+        let last = out[end - 1];
         out[..half].fill(first);
         out[end..].fill(last);
     }
@@ -121,40 +146,62 @@ pub fn filter(input: &[f32], taps: &[f32]) -> Vec<f32> {
 }
 
 /// `out = (counts − offset) × scale`. The offset goes in integers, since counts may not fit an `f32`.
-#[multiversion(targets = "simd")]
 pub fn from_counts(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
-    out.iter_mut().zip(counts).for_each(|(out, count)| *out = count.wrapping_sub(offset) as f32 * scale);
+    vectorised!({
+        out.iter_mut().zip(counts).for_each(|(out, count)| *out = count.wrapping_sub(offset) as f32 * scale);
+    })
 }
 
 /// [`from_counts`] of the mean of each pair of counts.
-#[multiversion(targets = "simd")]
 pub fn from_count_pairs(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
-    for (out, [a, b]) in out.iter_mut().zip(counts.as_chunks().0) {
-        *out = (a.wrapping_sub(offset) as f32 + b.wrapping_sub(offset) as f32) * (scale / 2.0);
-    }
+    vectorised!({
+        for (out, [a, b]) in out.iter_mut().zip(counts.as_chunks().0) {
+            *out = (a.wrapping_sub(offset) as f32 + b.wrapping_sub(offset) as f32) * (scale / 2.0);
+        }
+    })
 }
 
 /// `out[n] = Σ taps[k] × input[n × step + k]`, for whole runs of taps and of outputs.
 pub fn decimate(input: &[f32], taps: &[[f32; LANES]], step: usize, out: &mut [[f32; LANES]]) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = Level::new().as_avx2() {
-        // A known length unrolls, and keeps the taps in registers. These are the resampler's and the slopes' at 5 kHz.
-        return match (taps.as_array::<3>(), taps.as_array::<6>()) {
-            (Some(taps), _) => super::x86::decimate(avx2, input, taps, step, out),
-            (_, Some(taps)) => super::x86::decimate(avx2, input, taps, step, out),
-            _ => super::x86::decimate(avx2, input, taps, step, out),
-        };
-    }
-    out.as_flattened_mut()
-        .iter_mut()
-        .enumerate()
-        .for_each(|(n, out)| *out = dot(&input[n * step..], taps.as_flattened()));
+    // A known length unrolls, and keeps the taps in registers. These are the resampler's and the slopes' at 5 kHz.
+    dispatch!(Level::new(), simd => match taps.len() {
+        3 => decimate_with(simd, input, &taps[..3], step, out),
+        6 => decimate_with(simd, input, &taps[..6], step, out),
+        _ => decimate_with(simd, input, taps, step, out),
+    });
 }
 
-/// Asks for values to be brought into the cache, where the processor can be asked.
+#[inline(always)]
+fn decimate_with<S: Simd>(
+    simd: S,
+    input: &[f32],
+    taps: &[[f32; LANES]],
+    step: usize,
+    out: &mut [[f32; LANES]],
+) {
+    let width = taps.len() * LANES;
+    for (group, out) in out.iter_mut().enumerate() {
+        let input = &input[group * LANES * step..][..(LANES - 1) * step + width];
+        let products = eight!(n => {
+            let mut sum = f32x8::splat(simd, 0.0);
+            for (values, taps) in input[n * step..][..width].as_chunks().0.iter().zip(taps) {
+                sum = f32x8::load_array_ref(simd, values).mul_add(f32x8::load_array_ref(simd, taps), sum);
+            }
+            sum
+        });
+        sums_of_lanes(products).store_array(out);
+    }
+}
+
+/// Asks for values to be brought into the cache, where the processor can be asked. Stable Rust has no
+/// portable way.
 pub fn prefetch(values: &[i32]) {
     #[cfg(target_arch = "x86_64")]
-    super::x86::prefetch(values);
+    for cache_line in values.as_chunks::<16>().0 {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, and it reads nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(cache_line.as_ptr().cast()) };
+    }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = values;
 }
@@ -166,18 +213,18 @@ pub fn ordered_bits(bits: i32) -> i32 {
 }
 
 /// The index of the largest of `sign × values`, the first if there are several; 0 if there is none.
-#[multiversion(targets = "simd")]
 pub fn arg_extreme(values: &[f32], sign: f32) -> usize {
-    // The maximum of integers vectorises.
-    let key = |value: f32| ordered_bits((value * sign).to_bits() as i32);
-    let top = values.iter().fold(i32::MIN, |top, &value| top.max(key(value)));
-    let first = |(index, &value): (usize, &f32)| if key(value) == top { index as u32 } else { u32::MAX };
-    values.iter().enumerate().map(first).min().unwrap_or(0) as usize
+    vectorised!({
+        // The maximum of integers vectorises.
+        let key = |value: f32| ordered_bits((value * sign).to_bits() as i32);
+        let top = values.iter().fold(i32::MIN, |top, &value| top.max(key(value)));
+        let first = |(index, &value): (usize, &f32)| if key(value) == top { index as u32 } else { u32::MAX };
+        values.iter().enumerate().map(first).min().unwrap_or(0) as usize
+    })
 }
 
-#[multiversion(targets = "simd")]
 pub fn largest_magnitude(values: &[f32]) -> f32 {
-    f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits())))
+    vectorised!({ f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits()))) })
 }
 
 #[cfg(test)]
@@ -194,7 +241,8 @@ mod tests {
             for (n, got) in out.iter().enumerate() {
                 assert_eq!(*got, 0.5 * input[n] - input[n + 1] + 2.0 * input[n + 2]);
             }
-            let (runs, mut slower) = (input[..length / 16 * LANES].as_chunks().0, [[0.0; LANES]; 2]);
+            let runs = input[..length / 16 * LANES].as_chunks().0;
+            let mut slower = [[0.0; LANES]; 2];
             decimate(&input, runs, 5, &mut slower);
             for (n, got) in slower.as_flattened().iter().enumerate() {
                 assert!((got - dot(&input[5 * n..], runs.as_flattened())).abs() < 0.1);
