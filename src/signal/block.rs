@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::LeadSet;
 use super::damage::Damage;
+use super::lead_set::LeadSet;
 use crate::dsp::vector;
 
 /// The rate at which beats are compared and aligned.
@@ -14,7 +14,7 @@ pub const COARSE_HZ: f64 = 250.0;
 pub const MARGIN_S: f64 = 2.6;
 
 /// One lead of a block.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Trace {
     /// At the recording's rate. Missing samples are bridged, and marked in `damage`.
     pub counts: Vec<i32>,
@@ -32,7 +32,7 @@ pub struct Trace {
     pub swing_uv: f32,
 }
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Block {
     /// The span whose beats belong to this block.
     pub own_s: Range<f64>,
@@ -55,8 +55,8 @@ impl Block {
     /// Gives each derived lead the damage of the leads that it is made of.
     pub fn spread_damage(&mut self, leads: &LeadSet) {
         let (recorded, derived) = self.traces.split_at_mut(self.recorded);
-        for (trace, mix) in derived.iter_mut().zip(&leads.derived) {
-            trace.damage.spans = mix.map(|(lead, _)| &recorded[lead].damage.spans[..]).concat();
+        for (trace, parts) in derived.iter_mut().zip(&leads.derived) {
+            trace.damage.spans = parts.map(|(lead, _)| &recorded[lead].damage.spans[..]).concat();
         }
     }
 

@@ -1,15 +1,21 @@
 //! A lead's extremes in short cells: one fast pass that tells the slower checks where to look.
 
-use multiversion::multiversion;
+use std::ops::Range;
 
-use crate::dsp::summary::median;
+use crate::dsp::summary::{median, quantile_of};
 use crate::recording::MISSING;
+use crate::simd::vectorised;
 
+/// About as long as a QRS, so that one cell holds most of its height and most cells hold none of it.
 pub const CELL_S: f64 = 0.08;
 /// Cells that are sure to hold a beat between them.
 const CELLS_PER_BEAT: usize = 25;
+/// Even at a fast rate, this share of the cells lies between the QRS complexes.
+const QUIET_QUANTILE: f32 = 0.3;
+/// The usual level is taken from one cell in so many, since it need only be rough.
+const LEVEL_STRIDE: usize = 8;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Cell {
     pub low: i32,
     pub high: i32,
@@ -18,6 +24,7 @@ pub struct Cell {
 }
 
 pub struct Cells {
+    /// The samples of one cell.
     pub samples: usize,
     pub cells: Vec<Cell>,
 }
@@ -40,6 +47,7 @@ impl Cells {
         } else {
             end.saturating_sub(1) / self.samples
         };
+
         while self.cells.len() < cells {
             let first = self.cells.len() * self.samples;
             self.cells.push(scan(&counts[first..counts.len().min(first + self.samples + 1)], self.samples));
@@ -51,26 +59,73 @@ impl Cells {
     }
 
     /// The samples of a cell, in a lead of `length`.
-    pub fn range(&self, cell: usize, length: usize) -> std::ops::Range<usize> {
+    pub fn range(&self, cell: usize, length: usize) -> Range<usize> {
         cell * self.samples..length.min((cell + 1) * self.samples)
     }
 
+    /// The usual height of the QRS, in counts.
+    pub fn qrs_swing(&self) -> f32 {
+        self.usual_peak(|cell| cell.high.abs_diff(cell.low))
+    }
+
+    /// The usual largest step within the QRS.
+    pub fn qrs_jump(&self) -> f32 {
+        self.usual_peak(|cell| cell.jump)
+    }
+
+    /// The usual largest step between the waves, which is the noise's.
+    pub fn quiet_jump(&self) -> f32 {
+        quantile_of(self.cells.iter().map(|cell| cell.jump as f32), QUIET_QUANTILE)
+    }
+
+    /// Roughly the count that the lead rests at.
+    pub fn usual_level(&self) -> i32 {
+        median(self.cells.iter().step_by(LEVEL_STRIDE).map(|cell| cell.low as f32)) as i32
+    }
+
     /// The median over beats of the largest `measure` of a cell, leaving out flat stretches.
-    pub fn usual_peak(&self, measure: impl Fn(&Cell) -> u32) -> f32 {
+    fn usual_peak(&self, measure: impl Fn(&Cell) -> u32) -> f32 {
         let peaks = self.cells.chunks(CELLS_PER_BEAT).filter_map(|cells| cells.iter().map(&measure).max());
         median(peaks.filter(|&peak| peak > 0).map(|peak| peak as f32))
     }
 }
 
+/// From the lowest of some counts to the highest.
+pub fn swing(counts: &[i32]) -> u32 {
+    counts.iter().max().zip(counts.iter().min()).map_or(0, |(high, low)| high.abs_diff(*low))
+}
+
 /// `counts` holds the cell's samples, and the one after them if there is one.
-#[multiversion(targets = "simd")]
 fn scan(counts: &[i32], samples: usize) -> Cell {
-    let last = counts[samples.min(counts.len()) - 1];
-    let mut cell = Cell { low: last, high: last, jump: 0 };
-    for (&value, &next) in counts.iter().zip(&counts[1..]) {
-        cell.low = cell.low.min(value);
-        cell.high = cell.high.max(value);
-        cell.jump = cell.jump.max(next.wrapping_sub(value).unsigned_abs());
+    vectorised!({
+        let last = counts[samples.min(counts.len()) - 1];
+        let mut cell = Cell { low: last, high: last, jump: 0 };
+        for (&value, &next) in counts.iter().zip(&counts[1..]) {
+            cell.low = cell.low.min(value);
+            cell.high = cell.high.max(value);
+            cell.jump = cell.jump.max(next.wrapping_sub(value).unsigned_abs());
+        }
+        cell
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cell_holds_its_own_extremes_and_the_step_out_of_it() {
+        let counts = [3, -1, 2, 2, 50, 48, 49, 51, 60, 58];
+        let expected = [
+            Cell { low: -1, high: 3, jump: 48 },
+            Cell { low: 48, high: 51, jump: 9 },
+            Cell { low: 58, high: 60, jump: 2 },
+        ];
+
+        let mut cells = Cells::new(4.0 / CELL_S);
+        for end in 0..=counts.len() {
+            cells.scan_up_to(&counts, end);
+        }
+        assert_eq!(cells.cells, expected);
     }
-    cell
 }

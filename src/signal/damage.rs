@@ -1,5 +1,9 @@
 //! Spans of a lead that cannot be trusted.
 
+/// A shorter gap between two spans holds no whole beat, and is not worth keeping.
+const JOINED_GAP_S: f64 = 0.1;
+
+/// The gravest comes first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Problem {
     /// Before or after what is read. It is no fault, and is not reported.
@@ -39,6 +43,12 @@ pub struct Span {
     pub problem: Problem,
 }
 
+impl Span {
+    fn runs_into(&self, next: &Self) -> bool {
+        self.problem == next.problem && (self.start_s..=self.end_s + JOINED_GAP_S).contains(&next.start_s)
+    }
+}
+
 /// The damage of one lead within a block.
 #[derive(Debug, Clone, Default)]
 pub struct Damage {
@@ -48,16 +58,16 @@ pub struct Damage {
 impl Damage {
     /// Spans of one problem that follow closely are joined, which bounds their number.
     pub fn add(&mut self, start_s: f64, end_s: f64, problem: Problem) {
-        const JOINED_GAP_S: f64 = 0.1;
+        let span = Span { start_s, end_s, problem };
         match self.spans.last_mut() {
-            Some(last)
-                if last.problem == problem
-                    && (last.start_s..=last.end_s + JOINED_GAP_S).contains(&start_s) =>
-            {
-                last.end_s = last.end_s.max(end_s);
-            }
-            _ => self.spans.push(Span { start_s, end_s, problem }),
+            Some(last) if last.runs_into(&span) => last.end_s = last.end_s.max(end_s),
+            _ => self.spans.push(span),
         }
+    }
+
+    /// Whether one span holds all of the time from `start_s` to `end_s`.
+    pub fn covers(&self, start_s: f64, end_s: f64) -> bool {
+        self.spans.iter().any(|span| span.start_s <= start_s && span.end_s >= end_s)
     }
 
     /// The gravest problem between two times.

@@ -6,10 +6,14 @@ use super::mains::WANDER;
 use crate::dsp::summary::median;
 use crate::dsp::welch::Welch;
 
+/// Long enough for bins under 1 Hz wide, in which a line stands out.
 const SEGMENT_S: f64 = 1.2;
+/// More segments would steady the floor, at the cost of a transform each.
 const SEGMENTS: usize = 4;
-/// A line stands this far above the spectrum around it.
+/// A line stands this far above the spectrum around it, which noise seldom does.
 const PROMINENCE: f32 = 8.0;
+/// That floor is taken this far on each side: many bins, and well short of the next harmonic.
+const FLOOR_REACH_HZ: f64 = 10.0;
 
 pub struct HumMeter {
     welch: Welch,
@@ -35,12 +39,10 @@ impl HumMeter {
     pub fn spectrum(&self, uv: &[f32]) -> Spectrum {
         let mut density = vec![0.0; self.welch.bins()];
         for segment in uv.windows(self.length).step_by(self.length / 2) {
-            let spectrum =
-                self.welch.transform(&segment.iter().map(|&value| value.into()).collect::<Vec<f64>>());
-            density
-                .iter_mut()
-                .zip(spectrum)
-                .for_each(|(sum, bin)| *sum += bin.norm_sqr() as f32 / SEGMENTS as f32);
+            let segment: Vec<f64> = segment.iter().map(|&value| value.into()).collect();
+            for (sum, bin) in density.iter_mut().zip(self.welch.transform(&segment)) {
+                *sum += bin.norm_sqr() as f32 / SEGMENTS as f32;
+            }
         }
         Spectrum { density, bin_hz: self.welch.bin_hz() }
     }
@@ -49,14 +51,28 @@ impl HumMeter {
 impl Spectrum {
     /// The amplitude of the sinusoid with as much power as the harmonics of `mains_hz` in a band.
     pub fn hum_uv(&self, mains_hz: f64, band_hz: RangeInclusive<f64>) -> f32 {
-        let bin = |hz: f64| ((hz / self.bin_hz).round() as usize).min(self.density.len() - 2);
-        let excess = |hz: f64| {
-            let floor = median(self.density[bin(hz - 10.0)..bin(hz + 10.0)].iter().copied());
-            let line = &self.density[bin(hz * (1.0 - WANDER / 2.0)) - 1..=bin(hz * (1.0 + WANDER / 2.0)) + 1];
-            line.iter().filter(|&&power| power > PROMINENCE * floor).map(|power| power - floor).sum::<f32>()
-        };
-        let harmonics = (1..).map(|h| f64::from(h) * mains_hz).take_while(|hz| hz <= band_hz.end());
-        (2.0 * harmonics.filter(|hz| band_hz.contains(hz)).map(excess).sum::<f32>() * self.bin_hz as f32)
-            .sqrt()
+        let harmonics_hz = (1..)
+            .map(|number| f64::from(number) * mains_hz)
+            .take_while(|hz| hz <= band_hz.end())
+            .filter(|hz| band_hz.contains(hz));
+        let density: f32 = harmonics_hz.map(|hz| self.line_above_floor(hz)).sum();
+        (2.0 * density * self.bin_hz as f32).sqrt()
+    }
+
+    /// The density of a line near a frequency, summed over its bins.
+    fn line_above_floor(&self, hz: f64) -> f32 {
+        let around = &self.density[self.bin(hz - FLOOR_REACH_HZ)..self.bin(hz + FLOOR_REACH_HZ)];
+        let floor = median(around.iter().copied());
+
+        // The window spreads a line over a bin on each side.
+        let first = self.bin(hz * (1.0 - WANDER / 2.0)) - 1;
+        let last = self.bin(hz * (1.0 + WANDER / 2.0)) + 1;
+        let line = self.density[first..=last].iter().filter(|&&density| density > PROMINENCE * floor);
+        line.map(|density| density - floor).sum()
+    }
+
+    /// The nearest bin that has another after it.
+    fn bin(&self, hz: f64) -> usize {
+        ((hz / self.bin_hz).round() as usize).min(self.density.len() - 2)
     }
 }

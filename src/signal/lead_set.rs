@@ -2,40 +2,69 @@
 
 use crate::recording::{Recording, leads};
 
-/// Each limb lead as a multiple of I plus a multiple of II.
-const LIMB_LEADS: [(&str, [f64; 2]); 6] = [
-    ("I", [1.0, 0.0]),
-    ("II", [0.0, 1.0]),
-    ("III", [-1.0, 1.0]),
-    ("aVR", [-0.5, -0.5]),
-    ("aVL", [1.0, -0.5]),
-    ("aVF", [-0.5, 1.0]),
+/// A limb lead as a multiple of I plus a multiple of II.
+struct LimbLead {
+    name: &'static str,
+    of_i: f64,
+    of_ii: f64,
+}
+
+/// The bipolar leads come first; any two of them give the rest.
+const LIMB_LEADS: [LimbLead; 6] = [
+    LimbLead { name: "I", of_i: 1.0, of_ii: 0.0 },
+    LimbLead { name: "II", of_i: 0.0, of_ii: 1.0 },
+    LimbLead { name: "III", of_i: -1.0, of_ii: 1.0 },
+    LimbLead { name: "aVR", of_i: -0.5, of_ii: -0.5 },
+    LimbLead { name: "aVL", of_i: 1.0, of_ii: -0.5 },
+    LimbLead { name: "aVF", of_i: -0.5, of_ii: 1.0 },
 ];
+const BIPOLAR_LEADS: usize = 3;
+
+impl LimbLead {
+    fn determinant_with(&self, other: &Self) -> f64 {
+        self.of_i * other.of_ii - self.of_ii * other.of_i
+    }
+}
+
+/// A recorded lead, and its factor in a derived one.
+pub type Part = (usize, f64);
 
 #[derive(Debug, Clone)]
 pub struct LeadSet {
     pub names: Vec<String>,
     pub recorded: usize,
-    /// For each derived lead, the two recorded leads that it is made of and their factors.
-    pub derived: Vec<[(usize, f64); 2]>,
+    /// For each derived lead, what it is the sum of.
+    pub derived: Vec<[Part; 2]>,
 }
 
 impl LeadSet {
     pub fn of(recording: &Recording) -> Self {
         let names: Vec<String> = recording.leads.iter().map(|lead| lead.name.clone()).collect();
         let mut set = Self { recorded: names.len(), names, derived: Vec::new() };
-        let bipolar: Vec<_> =
-            LIMB_LEADS[..3].iter().filter_map(|(name, mix)| Some((set.index(name)?, mix))).collect();
-        let [(first, a), (second, b), ..] = bipolar[..] else { return set };
-        let determinant = a[0] * b[1] - a[1] * b[0];
-        for (name, mix) in LIMB_LEADS {
-            if set.index(name).is_none() && (name != "aVR" || set.index(leads::INVERTED_AVR).is_none()) {
-                let factors = [mix[0] * b[1] - mix[1] * b[0], mix[1] * a[0] - mix[0] * a[1]];
-                set.derived.push([(first, factors[0] / determinant), (second, factors[1] / determinant)]);
-                set.names.push(name.to_owned());
+
+        let bipolar: Vec<_> = LIMB_LEADS[..BIPOLAR_LEADS]
+            .iter()
+            .filter_map(|limb| Some((set.index(limb.name)?, limb)))
+            .collect();
+        let [(first_lead, first), (second_lead, second), ..] = bipolar[..] else { return set };
+
+        // Cramer's rule gives each absent lead in terms of the two at hand.
+        let determinant = first.determinant_with(second);
+        for limb in &LIMB_LEADS {
+            if set.has_either_way_up(limb.name) {
+                continue;
             }
+            set.names.push(limb.name.to_owned());
+            set.derived.push([
+                (first_lead, limb.determinant_with(second) / determinant),
+                (second_lead, first.determinant_with(limb) / determinant),
+            ]);
         }
         set
+    }
+
+    fn has_either_way_up(&self, name: &str) -> bool {
+        self.index(name).is_some() || name == "aVR" && self.index(leads::INVERTED_AVR).is_some()
     }
 
     pub fn index(&self, name: &str) -> Option<usize> {

@@ -3,14 +3,23 @@
 
 mod artefacts;
 mod block;
+mod bridge;
 mod cells;
 pub mod damage;
+mod derive;
+mod frame;
 pub mod hum;
 mod lead_set;
 mod mains;
 mod reader;
+mod roughness;
 mod spikes;
 
 pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
 pub use lead_set::LeadSet;
 pub use reader::BlockReader;
+
+#[cfg(test)]
+pub mod synthetic;
+#[cfg(test)]
+mod tests;

@@ -1,61 +1,44 @@
 //! Reading a block of a recording and preparing it.
+//!
+//! Each lead is first surveyed by itself. Whether its spikes are a pacemaker's or pops shows only in
+//! all leads together, so mending it and marking its damage is a second pass.
 
 use std::ops::Range;
 
-use super::artefacts::{self, Roughness};
+use super::block::{Block, FINE_HZ, MARGIN_S, Trace};
+use super::bridge::{bridge, bridge_missing};
 use super::cells::Cells;
 use super::damage::{Damage, Problem};
-use super::{Block, COARSE_HZ, FINE_HZ, LeadSet, MARGIN_S, Trace, mains, spikes};
+use super::derive::derive;
+use super::frame::Frame;
+use super::lead_set::LeadSet;
+use super::roughness::Roughness;
+use super::{artefacts, mains, spikes};
 use crate::dsp::resample::{Resampler, halve};
-use crate::dsp::summary::median;
 use crate::error::Result;
 use crate::parallel;
-use crate::recording::{MISSING, Recording};
+use crate::recording::Recording;
 
+/// Above the QRS's own band, and far enough under half the fine rate for a short filter.
 const FINE_CUTOFF_HZ: f64 = 170.0;
-/// Spikes are a pacemaker's when they recur at least this often; otherwise they are pops.
-const SLOWEST_PACING_S: f64 = 12.0;
+/// A pop's span starts a little early, since resampling smears its step.
+const POP_LEAD_S: f64 = 0.01;
 /// How long an electrode takes to settle after a pop.
 const POP_TAIL_S: f64 = 0.3;
 /// An offset further than this from the lead's usual level would cost the fine signal precision.
 const FAR_OFFSET_UV: f32 = 20_000.0;
+/// Samples at each end of a flat run that may lie outside the bridge which makes it flat.
+const BRIDGE_OVERHANG: usize = 2;
+/// Blocks of one span differ in length by a few samples, which should not need new memory.
+const SPARE_CAPACITY: usize = 16;
 
 pub struct BlockReader<'a> {
     recording: &'a Recording,
     leads: &'a LeadSet,
     /// The samples that may be read.
-    samples: Range<i64>,
+    readable: Range<i64>,
     mains_hz: f64,
     resampler: Resampler,
-}
-
-/// Where a block's samples lie.
-struct Frame {
-    rate_hz: f64,
-    /// The recording's sample at the start of `counts`.
-    first_sample: i64,
-    length: usize,
-    /// The part of `counts` that lies in the recording.
-    inside: Range<usize>,
-    origin_s: f64,
-    fine_samples: usize,
-}
-
-impl Frame {
-    /// The time of a sample, counted from `inside.start`.
-    fn time_s(&self, sample: usize) -> f64 {
-        (self.first_sample + (self.inside.start + sample) as i64) as f64 / self.rate_hz
-    }
-
-    fn mark(&self, damage: &mut Damage, runs: Vec<Range<usize>>, problem: Problem) {
-        runs.into_iter().for_each(|run| damage.add(self.time_s(run.start), self.time_s(run.end), problem));
-    }
-
-    /// Holds the recording's first and last value through the margins outside it.
-    fn fill_margins(&self, counts: &mut [i32]) {
-        artefacts::bridge(counts, 0..self.inside.start);
-        artefacts::bridge(counts, self.inside.end..self.length);
-    }
 }
 
 /// What the first pass over a lead finds, counted from `inside.start`.
@@ -70,72 +53,68 @@ impl<'a> BlockReader<'a> {
     pub fn new(recording: &'a Recording, leads: &'a LeadSet, span_s: &Range<f64>, mains_hz: f64) -> Self {
         let sample =
             |time_s: f64| ((time_s * recording.rate_hz).round() as i64).min(recording.samples as i64);
+        let readable = sample(span_s.start)..sample(span_s.end);
         let resampler = Resampler::new(recording.rate_hz, FINE_HZ, FINE_CUTOFF_HZ);
-        Self { recording, leads, samples: sample(span_s.start)..sample(span_s.end), mains_hz, resampler }
+        Self { recording, leads, readable, mains_hz, resampler }
     }
 
-    fn frame(&self, own_s: &Range<f64>) -> Frame {
-        let (rate_hz, reach) = (self.recording.rate_hz, self.resampler.reach());
-        // The working grids are the same in every block, so overlaps agree.
-        let origin_s = ((own_s.start - MARGIN_S) * COARSE_HZ / 2.0).floor() * 2.0 / COARSE_HZ;
-        let fine_samples = (((own_s.end + MARGIN_S - origin_s) * FINE_HZ) as usize).next_multiple_of(4);
-        let first_sample = (origin_s * rate_hz).floor() as i64 - reach as i64;
-        let length = (fine_samples as f64 * rate_hz / FINE_HZ) as usize + 2 * reach + 4;
-        let within = |sample: i64| (sample - first_sample).clamp(0, length as i64) as usize;
-        Frame {
-            rate_hz,
-            first_sample,
-            length,
-            inside: within(self.samples.start)..within(self.samples.end),
-            origin_s,
-            fine_samples,
-        }
-    }
-
-    /// Reads the block around `own_s` into `block`, whose memory is reused.
+    /// Reads the block around `own_s` into `block`. Its memory is reused, and nothing of what it held
+    /// is left, even if that was another recording's.
     pub fn read(&self, own_s: Range<f64>, block: &mut Block) -> Result<()> {
-        let frame = &self.frame(&own_s);
+        let frame = &Frame::around(&own_s, self.recording.rate_hz, self.resampler.reach(), &self.readable);
+        block.own_s = own_s;
+        block.rate_hz = frame.rate_hz;
+        block.first_sample = frame.first_sample;
+        block.origin_s = frame.origin_s;
+        block.recorded = self.leads.recorded;
         block.traces.resize_with(self.leads.names.len(), Trace::default);
-        (block.own_s, block.rate_hz, block.recorded) = (own_s, frame.rate_hz, self.leads.recorded);
-        (block.first_sample, block.origin_s) = (frame.first_sample, frame.origin_s);
         let (recorded, derived) = block.traces.split_at_mut(self.leads.recorded);
 
-        // Where a file stores each lead by itself, a lead is surveyed while it is still in the cache.
-        let together = if self.recording.stores_leads_apart() { 1 } else { recorded.len() };
-        let read_and_survey = |(group, traces): (usize, &mut [Trace])| -> Result<Vec<Survey>> {
-            for (trace, lead) in traces.iter_mut().zip(&self.recording.leads[group * together..]) {
-                trace.uv_per_count = lead.uv_per_count() as f32;
-                if trace.counts.capacity() < frame.length {
-                    trace.counts = vec![0; frame.length + 16];
-                }
-                trace.counts.resize(frame.length, 0);
-            }
-            let rows = traces.iter_mut().map(|trace| &mut trace.counts[frame.inside.clone()]).collect();
-            self.recording.read_counts(
-                group * together,
-                (frame.first_sample + frame.inside.start as i64) as u64,
-                rows,
-            )?;
-            Ok(parallel::map(traces, |trace| self.survey(trace, frame)))
-        };
-        let groups = recorded.chunks_mut(together).enumerate();
-        let surveys: Vec<Survey> =
-            parallel::try_map(groups, read_and_survey)?.into_iter().flatten().collect();
+        let surveys = self.read_and_survey(recorded, frame)?;
 
-        let mut pacing = spikes::merge(surveys.iter().flat_map(|survey| survey.spikes.clone()).collect());
-        if (pacing.len() as f64) < (frame.inside.len() as f64 / frame.rate_hz / SLOWEST_PACING_S).max(3.0) {
-            pacing.clear();
-        }
+        let spikes = surveys.iter().flat_map(|survey| survey.spikes.clone()).collect();
+        let pacing = spikes::pacing(spikes, frame.inside.len() as f64 / frame.rate_hz);
         block.spikes_s = pacing.iter().map(|spike| frame.time_s(spike.start)).collect();
+
         parallel::for_each(recorded.iter_mut().zip(surveys), |(trace, survey)| {
-            self.finish(trace, survey, &pacing, frame)
+            self.finish(trace, survey, &pacing, frame);
         });
-        parallel::for_each(derived.iter_mut().zip(&self.leads.derived), |(trace, mix)| {
-            derive(trace, mix.map(|(lead, factor)| (&recorded[lead], factor)));
+
+        parallel::for_each(derived.iter_mut().zip(&self.leads.derived), |(trace, parts)| {
+            derive(trace, parts, recorded);
             self.resample(trace, frame, |_, _| ());
             halve(&trace.fine, &mut trace.coarse);
         });
         Ok(())
+    }
+
+    fn read_and_survey(&self, traces: &mut [Trace], frame: &Frame) -> Result<Vec<Survey>> {
+        if !self.recording.stores_leads_apart() {
+            self.read_counts(0, traces, frame)?;
+            return Ok(parallel::map(traces, |trace| self.survey(trace, frame)));
+        }
+
+        // Each lead is surveyed while it is still in the cache.
+        parallel::try_map(traces.iter_mut().enumerate(), |(lead, trace)| {
+            self.read_counts(lead, std::slice::from_mut(trace), frame)?;
+            Ok(self.survey(trace, frame))
+        })
+    }
+
+    /// Reads the leads from `first_lead` on, leaving the margins outside the recording as they were.
+    fn read_counts(&self, first_lead: usize, traces: &mut [Trace], frame: &Frame) -> Result<()> {
+        for (trace, lead) in traces.iter_mut().zip(&self.recording.leads[first_lead..]) {
+            trace.uv_per_count = lead.uv_per_count() as f32;
+            if trace.counts.capacity() < frame.length {
+                // Growing would copy the old counts, and fresh memory comes zeroed for nothing.
+                trace.counts = vec![0; frame.length + SPARE_CAPACITY];
+            }
+            trace.counts.resize(frame.length, 0);
+        }
+
+        let start = (frame.first_sample + frame.inside.start as i64) as u64;
+        let rows = traces.iter_mut().map(|trace| &mut trace.counts[frame.inside.clone()]).collect();
+        self.recording.read_counts(first_lead, start, rows)
     }
 
     /// Scans and resamples a lead in one pass, on the bet that it needs no mending.
@@ -143,15 +122,17 @@ impl<'a> BlockReader<'a> {
         frame.fill_margins(&mut trace.counts);
         trace.offset = trace.counts[frame.length / 2];
         trace.damage.spans.clear();
+
         let mut cells = Cells::new(frame.rate_hz);
         self.resample(trace, frame, |counts, end| {
-            cells.scan_up_to(&counts[frame.inside.clone()], end.saturating_sub(frame.inside.start))
+            cells.scan_up_to(&counts[frame.inside.clone()], end.saturating_sub(frame.inside.start));
         });
         let counts = &mut trace.counts[frame.inside.clone()];
         cells.scan_up_to(counts, counts.len());
+
         let is_stale = cells.has_missing();
         if is_stale {
-            frame.mark(&mut trace.damage, artefacts::bridge_missing(counts), Problem::Missing);
+            mark_runs(&mut trace.damage, bridge_missing(counts), Problem::Missing, frame);
             cells = Cells::scan(counts, frame.rate_hz);
         }
         Survey { spikes: spikes::find(counts, &cells, frame.rate_hz), cells, is_stale }
@@ -161,33 +142,42 @@ impl<'a> BlockReader<'a> {
     fn finish(&self, trace: &mut Trace, mut survey: Survey, pacing: &[Range<usize>], frame: &Frame) {
         if !pacing.is_empty() {
             let counts = &mut trace.counts[frame.inside.clone()];
-            pacing.iter().for_each(|spike| artefacts::bridge(counts, spike.clone()));
+            for spike in pacing {
+                bridge(counts, spike.clone());
+            }
             survey = Survey { cells: Cells::scan(counts, frame.rate_hz), spikes: Vec::new(), is_stale: true };
         }
-        mark_damage(trace, &survey, frame);
-        trace.swing_uv =
-            survey.cells.usual_peak(|cell| cell.high.abs_diff(cell.low)) * trace.uv_per_count.abs();
-        let level = median(survey.cells.cells.iter().step_by(8).map(|cell| cell.low as f32)) as i32;
-        if survey.is_stale
-            || self.mains_hz > 0.0
-            || level.abs_diff(trace.offset) as f32 * trace.uv_per_count.abs() > FAR_OFFSET_UV
-        {
+
+        mark_artefacts(trace, &survey, frame);
+        mark_outside(&mut trace.damage, frame);
+        trace.swing_uv = survey.cells.qrs_swing() * trace.uv_per_count.abs();
+
+        let level = survey.cells.usual_level();
+        let offset_is_far = level.abs_diff(trace.offset) as f32 * trace.uv_per_count.abs() > FAR_OFFSET_UV;
+        if survey.is_stale || offset_is_far || self.mains_hz > 0.0 {
             trace.offset = level;
-            frame.fill_margins(&mut trace.counts);
-            if self.mains_hz > 0.0 {
-                mains::subtract(trace, frame.inside.clone(), frame.time_s(0), frame.rate_hz, self.mains_hz);
-                frame.fill_margins(&mut trace.counts);
-            }
-            self.resample(trace, frame, |_, _| ());
+            self.resample_mended(trace, frame);
         }
         halve(&trace.fine, &mut trace.coarse);
+
         let roughness = Roughness::of(&trace.fine, FINE_HZ);
-        for (start_s, end_s) in roughness.bursts(trace.swing_uv) {
-            trace.damage.add(frame.origin_s + start_s, frame.origin_s + end_s, Problem::Noise);
-        }
         trace.roughness = roughness.quiet;
+        for burst_s in roughness.bursts_s(trace.swing_uv) {
+            trace.damage.add(frame.origin_s + burst_s.start, frame.origin_s + burst_s.end, Problem::Noise);
+        }
     }
 
+    /// Makes `fine` again, where the survey's bet was lost.
+    fn resample_mended(&self, trace: &mut Trace, frame: &Frame) {
+        frame.fill_margins(&mut trace.counts);
+        if self.mains_hz > 0.0 {
+            mains::subtract(trace, frame.inside.clone(), frame.time_s(0), frame.rate_hz, self.mains_hz);
+            frame.fill_margins(&mut trace.counts);
+        }
+        self.resample(trace, frame, |_, _| ());
+    }
+
+    /// Makes `fine` from the counts. `visit` is given them, and told how far they have been read.
     fn resample(&self, trace: &mut Trace, frame: &Frame, mut visit: impl FnMut(&[i32], usize)) {
         let Trace { counts, offset, uv_per_count, fine, .. } = trace;
         let first = frame.origin_s * frame.rate_hz - frame.first_sample as f64;
@@ -196,45 +186,43 @@ impl<'a> BlockReader<'a> {
     }
 }
 
-fn mark_damage(trace: &mut Trace, Survey { cells, spikes, .. }: &Survey, frame: &Frame) {
-    let (counts, damage, rate_hz) = (&trace.counts[frame.inside.clone()], &mut trace.damage, frame.rate_hz);
-    // A bridge across missing samples may be flat too.
-    let mut flat = artefacts::flat_runs(counts, cells, rate_hz);
-    let is_bridge = |run: &Range<usize>| {
-        damage.spans.iter().any(|span| {
-            span.start_s <= frame.time_s(run.start + 2) && span.end_s >= frame.time_s(run.end - 2)
-        })
-    };
-    flat.retain(|run| !is_bridge(run));
-    frame.mark(damage, flat, Problem::Flat);
-    frame.mark(damage, artefacts::clipped_runs(counts, cells, rate_hz), Problem::Clipped);
-    for at in
-        artefacts::pops(counts, cells, rate_hz).into_iter().chain(spikes.iter().map(|spike| spike.start))
-    {
-        damage.add(frame.time_s(at) - 0.01, frame.time_s(at) + POP_TAIL_S, Problem::Pop);
-    }
-    let beyond_s = 2.0 * MARGIN_S;
-    if frame.inside.start > 0 {
-        damage.add(frame.time_s(0) - beyond_s, frame.time_s(0), Problem::Outside);
-    }
-    if frame.inside.end < frame.length {
-        damage.add(frame.time_s(counts.len()), frame.time_s(counts.len()) + beyond_s, Problem::Outside);
+fn mark_runs(damage: &mut Damage, runs: Vec<Range<usize>>, problem: Problem, frame: &Frame) {
+    for run in runs {
+        damage.add(frame.time_s(run.start), frame.time_s(run.end), problem);
     }
 }
 
-fn derive(trace: &mut Trace, [(a, a_factor), (b, b_factor)]: [(&Trace, f64); 2]) {
-    // A finer count than either source's, so that rounding adds no noise.
-    let source_step = a.uv_per_count.abs().min(b.uv_per_count.abs());
-    let step = (source_step / 16.0).max(source_step.min(0.002));
-    let scale = |source: &Trace, factor: f64| factor * f64::from(source.uv_per_count) / f64::from(step);
-    let (a_scale, b_scale) = (scale(a, a_factor), scale(b, b_factor));
-    let mix = |(&x, &y): (&i32, &i32)| {
-        let sum =
-            f64::from(x.wrapping_sub(a.offset)) * a_scale + f64::from(y.wrapping_sub(b.offset)) * b_scale;
-        ((sum + 0.5f64.copysign(sum)) as i32).max(MISSING + 1)
-    };
-    trace.counts.clear();
-    trace.counts.extend(a.counts.iter().zip(&b.counts).map(mix));
-    (trace.offset, trace.uv_per_count) = (0, step);
-    (trace.roughness, trace.swing_uv) = (a.roughness.hypot(b.roughness), a.swing_uv.max(b.swing_uv));
+fn mark_artefacts(trace: &mut Trace, survey: &Survey, frame: &Frame) {
+    let counts = &trace.counts[frame.inside.clone()];
+    let damage = &mut trace.damage;
+
+    // A bridge across missing samples may be flat too, and is marked already.
+    let mut flat = artefacts::flat_runs(counts, &survey.cells, frame.rate_hz);
+    flat.retain(|run| {
+        !damage.covers(frame.time_s(run.start + BRIDGE_OVERHANG), frame.time_s(run.end - BRIDGE_OVERHANG))
+    });
+    mark_runs(damage, flat, Problem::Flat, frame);
+
+    let clipped = artefacts::clipped_runs(counts, &survey.cells, frame.rate_hz);
+    mark_runs(damage, clipped, Problem::Clipped, frame);
+
+    // The spikes that are left were too few for a pacemaker.
+    let steps = artefacts::pops(counts, &survey.cells, frame.rate_hz);
+    for at in steps.into_iter().chain(survey.spikes.iter().map(|spike| spike.start)) {
+        damage.add(frame.time_s(at) - POP_LEAD_S, frame.time_s(at) + POP_TAIL_S, Problem::Pop);
+    }
+}
+
+fn mark_outside(damage: &mut Damage, frame: &Frame) {
+    // A frame reaches a little further than its margin.
+    let beyond_s = 2.0 * MARGIN_S;
+    let start_s = frame.time_s(0);
+    let end_s = frame.time_s(frame.inside.len());
+
+    if frame.inside.start > 0 {
+        damage.add(start_s - beyond_s, start_s, Problem::Outside);
+    }
+    if frame.inside.end < frame.length {
+        damage.add(end_s, end_s + beyond_s, Problem::Outside);
+    }
 }
