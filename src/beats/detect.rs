@@ -1,4 +1,9 @@
 //! Beat detection from all usable leads together, whatever their polarity and gain.
+//!
+//! A first guess goes by size alone. Its beats give each lead's levels, the rhythm and the usual
+//! shape, with which the beats are chosen again.
+
+use std::ops::Range;
 
 use super::energy::{Combined, ENERGY_HZ, Filters, LeadEnergy, STEP, around};
 use super::sequence::{Candidate, likeliest};
@@ -8,169 +13,308 @@ use crate::parallel;
 use crate::signal::Block;
 use crate::signal::damage::Problem;
 
-/// No lead counts a peak as larger than this, over its usual beat.
-const LARGEST_SIZE: f32 = 1.2;
-/// Beats on each side that give the usual interval in noise.
-const NOISY_RHYTHM_REACH: usize = 40;
-
 /// Smaller peaks, as a fraction of a usual beat, are never beats.
 const LEAST_SIZE: f32 = 0.12;
+/// No lead counts a peak as larger than this, over its usual beat.
+const LARGEST_SIZE: f32 = 1.2;
+/// A peak is the highest of so many samples on each side, which is about half a QRS.
+const PEAK_REACH: usize = 6;
 /// Beats this close to a block's ends lack the signal around them that later stages read.
 const GUARD_S: f32 = 1.25;
+
+/// A beat's centre is taken over so many samples on each side, which hold a wide QRS,
+const CENTRE_REACH: usize = 10;
+/// from the energy above this share of the peak, which leaves out noise and the waves beside it.
+const CENTRE_FLOOR: f32 = 0.3;
+
+/// Beats on each side that give the usual interval: few, to follow changes of the rate.
+const RHYTHM_REACH: usize = 6;
+/// Noise makes false intervals, so above this doubt
+const NOISY_RHYTHM_DOUBT: f32 = 0.3;
+/// the estimate reaches this far, and leans on the cleaner beats.
+const NOISY_RHYTHM_REACH: usize = 40;
+/// The usual interval changes slowly, and so is worked out once for so many beats.
+const RHYTHM_STRIDE: usize = 2;
+
+/// Samples on each side of a mark over which shapes are compared: a wide QRS.
+const SHAPE_HALF: usize = 12;
+/// Noise moves a peak of energy, so shapes are compared at so many shifts each way.
+const SHAPE_SHIFTS: usize = 3;
+
 /// The highest peaks of pure noise reach about this contrast.
 const NOISE_CONTRAST: f32 = 6.0;
-/// Samples on each side of a mark over which shapes are compared.
-const SHAPE_HALF: usize = 12;
+/// A lead well above that shows beats,
+const BEATS_CONTRAST: f32 = 2.0 * NOISE_CONTRAST;
+/// and further above it, a single step is proof enough.
+const CERTAIN_CONTRAST: f32 = 3.0 * NOISE_CONTRAST;
+/// A lead under this contrast, while another shows beats, is silent.
+const SILENT_CONTRAST: f32 = 2.5;
+/// If the best lead is under this, there are no beats even if the peaks keep a rhythm.
+const HOPELESS_CONTRAST: f32 = 1.8;
+/// Noise is told from beats over some seconds, since either may mimic the other briefly: so many
+/// steps and so many peaks on each side.
+const NOISE_STEP_REACH: usize = 16;
+const NOISE_PEAK_REACH: usize = 10;
+/// Peaks keep no rhythm if their intervals usually change by more than this share. A lower value
+/// rejects more noise, and more faint beats of an irregular heart.
+const IRREGULAR_CHANGE: f32 = 0.15;
 
 /// The times of the block's beats, to a few milliseconds. Leads that show no beats where others do
 /// are marked as damaged.
 pub fn detect(block: &mut Block) -> Vec<f64> {
     let filters = Filters::new();
-    let energy = |trace| LeadEnergy::new(trace, block.origin_s, &filters);
-    let mut leads = parallel::map(block.recorded_traces(), energy);
-    let mut combined = Combined::of(&leads);
-    let mut beats = likeliest(&candidates(&combined, &leads));
-    let mut noise_only = Vec::new();
-    for pass in 0..2 {
-        if beats.is_empty() || pass > 0 && beats.iter().all(|beat| beat.doubt() == 0.0) {
-            break;
-        }
-        let marks: Vec<usize> = beats.iter().map(|beat| beat.sample).collect();
-        parallel::for_each(&mut leads, |lead| lead.estimate_levels(&marks));
-        if pass == 0 {
-            noise_only = noise_only_steps(&leads, &beats);
-        }
-        combined = Combined::of(&leads);
-        let mut candidates = candidates(&combined, &leads);
-        candidates.retain(|candidate| !noise_only[candidate.sample / STEP]);
-        add_rhythm(&mut candidates, &beats);
-        add_likeness(&mut candidates, &marks, &leads, &combined);
-        beats = likeliest(&candidates);
+    let mut leads =
+        parallel::map(block.recorded_traces(), |trace| LeadEnergy::new(trace, block.origin_s, &filters));
+
+    let mut choice = Choice::by_size(&leads);
+    let mut noise_only = vec![true; leads[0].steps()];
+    if !choice.beats.is_empty() {
+        estimate_levels(&mut leads, &choice.marks());
+        noise_only = noise_only_steps(&leads, &choice.beats);
+        choice = choice.revised(&leads, &noise_only);
     }
+
+    // In noise, the better beats give better levels and a better rhythm once more.
+    if choice.beats.iter().any(|beat| beat.doubt() != 0.0) {
+        estimate_levels(&mut leads, &choice.marks());
+        choice = choice.revised(&leads, &noise_only);
+    }
+
     mark_silent_leads(block, &leads, &noise_only);
-    let time_s =
-        |beat: &Candidate| block.origin_s + f64::from(centre(&combined.energy, beat.sample) / ENERGY_HZ);
-    beats.iter().map(time_s).collect()
+    let centres = choice.beats.iter().map(|beat| centre(&choice.combined.energy, beat.sample));
+    centres.map(|centre| block.origin_s + f64::from(centre / ENERGY_HZ)).collect()
+}
+
+/// A choice of beats, and the energy whose peaks they are.
+struct Choice {
+    combined: Combined,
+    beats: Vec<Candidate>,
+}
+
+impl Choice {
+    fn by_size(leads: &[LeadEnergy]) -> Self {
+        let combined = Combined::of(leads);
+        let beats = likeliest(&candidates(&combined, leads));
+        Self { combined, beats }
+    }
+
+    /// Chooses again, knowing the rhythm and the shape of these beats, of which there is at least one.
+    fn revised(&self, leads: &[LeadEnergy], noise_only: &[bool]) -> Self {
+        let combined = Combined::of(leads);
+        let mut candidates = candidates(&combined, leads);
+        candidates.retain(|candidate| !noise_only[candidate.sample / STEP]);
+
+        add_rhythm(&mut candidates, &self.beats);
+        add_likeness(&mut candidates, &self.marks(), leads, &combined);
+        Self { combined, beats: likeliest(&candidates) }
+    }
+
+    fn marks(&self) -> Vec<usize> {
+        self.beats.iter().map(|beat| beat.sample).collect()
+    }
+}
+
+fn estimate_levels(leads: &mut [LeadEnergy], marks: &[usize]) {
+    parallel::for_each(leads, |lead| lead.estimate_levels(marks));
 }
 
 fn candidates(combined: &Combined, leads: &[LeadEnergy]) -> Vec<Candidate> {
-    let (energy, guard) = (&combined.energy, (GUARD_S * ENERGY_HZ) as usize);
-    let is_peak = |&at: &usize| {
-        energy[at] > LEAST_SIZE * LEAST_SIZE
-            && energy[at] > energy[at - 1]
-            && around(energy, at, 6).iter().all(|&near| near <= energy[at])
-    };
-    // A beat shows in every lead and an artefact in few, so the leads' sizes are averaged in a way
-    // that no single large one can carry.
-    let size = |sample: usize| {
-        let step = sample / STEP;
-        let shares = leads.iter().zip(&combined.factors).filter(|(_, factors)| factors[step] > 0.0);
-        let term = |(lead, factors): (&LeadEnergy, &Vec<f32>)| {
-            factors[step] * lead.qrs[step] * (lead.height(sample) / lead.qrs[step]).sqrt().min(LARGEST_SIZE)
-        };
-        shares.map(term).sum::<f32>()
-    };
-    let candidate = |sample: usize| Candidate {
-        sample,
-        time_s: sample as f32 / ENERGY_HZ,
-        size: size(sample),
-        noise: combined.noise[sample / STEP],
-        likeness: None,
-        usual_rr_s: None,
-    };
-    (guard..energy.len() - guard).filter(is_peak).map(candidate).collect()
+    let guard = (GUARD_S * ENERGY_HZ) as usize;
+    (guard..combined.energy.len() - guard)
+        .filter(|&sample| is_peak(&combined.energy, sample))
+        .map(|sample| Candidate {
+            sample,
+            time_s: sample as f32 / ENERGY_HZ,
+            size: size(combined, leads, sample),
+            noise: combined.noise[sample / STEP],
+            likeness: None,
+            usual_rr_s: None,
+        })
+        .collect()
+}
+
+fn is_peak(energy: &[f32], at: usize) -> bool {
+    energy[at] > LEAST_SIZE * LEAST_SIZE
+        && energy[at] > energy[at - 1]
+        && around(energy, at, PEAK_REACH).iter().all(|&near| near <= energy[at])
+}
+
+/// A peak's amplitude over that of a usual beat. A beat shows in every lead and an artefact in few,
+/// so the leads' sizes are averaged in a way that no single large one can carry.
+fn size(combined: &Combined, leads: &[LeadEnergy], sample: usize) -> f32 {
+    let step = sample / STEP;
+    let mut size = 0.0;
+    for (lead, factors) in leads.iter().zip(&combined.factors).filter(|(_, factors)| factors[step] > 0.0) {
+        let share = factors[step] * lead.qrs[step];
+        size += share * (lead.height(sample) / lead.qrs[step]).sqrt().min(LARGEST_SIZE);
+    }
+    size
 }
 
 /// The centre of a beat's energy, which is steadier than its peak where a QRS has two humps.
 fn centre(energy: &[f32], peak: usize) -> f32 {
-    const HALF: usize = 10;
-    let above =
-        || (peak - HALF..=peak + HALF).map(|at| (at as f32, (energy[at] - 0.3 * energy[peak]).max(0.0)));
-    above().map(|(at, weight)| at * weight).sum::<f32>() / above().map(|(_, weight)| weight).sum::<f32>()
+    let near = peak - CENTRE_REACH..=peak + CENTRE_REACH;
+    let weight = |at: usize| (energy[at] - CENTRE_FLOOR * energy[peak]).max(0.0);
+
+    let moment: f32 = near.clone().map(|at| at as f32 * weight(at)).sum();
+    moment / near.map(weight).sum::<f32>()
 }
 
 /// The steps in which the peaks neither stand out in any lead nor keep a rhythm.
 fn noise_only_steps(leads: &[LeadEnergy], beats: &[Candidate]) -> Vec<bool> {
-    let best_contrast = |step: usize| leads.iter().map(|lead| lead.contrast(step)).fold(0.0, f32::max);
-    let contrasts: Vec<f32> = (0..leads[0].trust.len()).map(best_contrast).collect();
-    let is_noise = |step: usize| {
-        if contrasts[step] > 3.0 * NOISE_CONTRAST {
-            return false;
-        }
-        let contrast = median(around(&contrasts, step, 16).iter().copied());
-        let near = around(beats, beats.partition_point(|beat| beat.sample < step * STEP), 10);
-        let change = |w: &[Candidate]| ((w[2].time_s - w[1].time_s) / (w[1].time_s - w[0].time_s)).ln().abs();
-        contrast < 1.8 || contrast < NOISE_CONTRAST && median(near.windows(3).map(change)) > 0.15
-    };
-    (0..contrasts.len()).map(is_noise).collect()
+    let steps = 0..leads[0].steps();
+    let best_contrasts: Vec<f32> =
+        steps.clone().map(|step| leads.iter().map(|lead| lead.contrast(step)).fold(0.0, f32::max)).collect();
+    steps.map(|step| is_noise_only(step, &best_contrasts, beats)).collect()
+}
+
+fn is_noise_only(step: usize, best_contrasts: &[f32], beats: &[Candidate]) -> bool {
+    if best_contrasts[step] > CERTAIN_CONTRAST {
+        return false;
+    }
+
+    let contrast = median(around(best_contrasts, step, NOISE_STEP_REACH).iter().copied());
+    let next_beat = beats.partition_point(|beat| beat.sample < step * STEP);
+    contrast < HOPELESS_CONTRAST
+        || contrast < NOISE_CONTRAST && is_irregular(around(beats, next_beat, NOISE_PEAK_REACH))
+}
+
+fn is_irregular(beats: &[Candidate]) -> bool {
+    let ratios = beats.array_windows().map(|[a, b, c]| (c.time_s - b.time_s) / (b.time_s - a.time_s));
+    median(ratios.map(|ratio| ratio.ln().abs())) > IRREGULAR_CHANGE
 }
 
 fn add_rhythm(candidates: &mut [Candidate], beats: &[Candidate]) {
-    // The mean of two intervals is the underlying one in bigeminy too. Noise makes false
-    // intervals, so the estimate there reaches further, and leans on the cleaner beats.
-    let usual = |index: usize| {
-        let reach = if beats[index].doubt() > 0.3 { NOISY_RHYTHM_REACH } else { 6 };
-        let near = || around(beats, index, reach).windows(3);
-        let worst = |w: &[Candidate]| w.iter().map(Candidate::doubt).fold(0.0, f32::max);
-        let limit = median(near().map(worst));
-        let pair_means =
-            near().filter(|w| reach == 6 || worst(w) <= limit).map(|w| (w[2].time_s - w[0].time_s) / 2.0);
-        Some(median(pair_means)).filter(|rr_s| rr_s.is_finite())
-    };
-    let usual: Vec<Option<f32>> = (0..beats.len()).step_by(2).map(usual).collect();
+    let usual_s: Vec<Option<f32>> =
+        (0..beats.len()).step_by(RHYTHM_STRIDE).map(|beat| usual_interval_s(beats, beat)).collect();
+
     for candidate in candidates {
-        let nearest = beats.partition_point(|beat| beat.sample < candidate.sample).min(beats.len() - 1);
-        candidate.usual_rr_s = usual[nearest / 2];
+        let next_beat = beats.partition_point(|beat| beat.sample < candidate.sample).min(beats.len() - 1);
+        candidate.usual_rr_s = usual_s[next_beat / RHYTHM_STRIDE];
     }
 }
 
+fn usual_interval_s(beats: &[Candidate], beat: usize) -> Option<f32> {
+    let usual_s = if beats[beat].doubt() > NOISY_RHYTHM_DOUBT {
+        let triples = around(beats, beat, NOISY_RHYTHM_REACH).array_windows();
+        let usual_doubt = median(triples.clone().map(worst_doubt));
+        median(triples.filter(|triple| worst_doubt(triple) <= usual_doubt).map(mean_interval_s))
+    } else {
+        median(around(beats, beat, RHYTHM_REACH).array_windows().map(mean_interval_s))
+    };
+    usual_s.is_finite().then_some(usual_s)
+}
+
+/// The mean of two intervals is the underlying one in bigeminy too.
+fn mean_interval_s([first, _, last]: &[Candidate; 3]) -> f32 {
+    (last.time_s - first.time_s) / 2.0
+}
+
+fn worst_doubt(beats: &[Candidate; 3]) -> f32 {
+    beats.iter().map(Candidate::doubt).fold(0.0, f32::max)
+}
+
+/// Compares the doubtful candidates with the usual beat at `marks`.
 fn add_likeness(candidates: &mut [Candidate], marks: &[usize], leads: &[LeadEnergy], combined: &Combined) {
     if candidates.iter().all(|candidate| candidate.doubt() == 0.0) {
         return;
     }
-    let median_beat = |lead: &LeadEnergy| {
-        (0..=2 * SHAPE_HALF)
-            .map(|k| median(marks.iter().map(|mark| lead.band[mark + k - SHAPE_HALF])))
-            .collect()
-    };
-    let usual: Vec<Vec<f32>> = leads.iter().map(median_beat).collect();
+    let usual: Vec<Vec<f32>> = leads.iter().map(|lead| median_beat(lead, marks)).collect();
+
     for candidate in candidates.iter_mut().filter(|candidate| candidate.doubt() > 0.0) {
-        let correlation = |at: usize| {
-            let mut sums = [0.0; 3];
-            for ((lead, usual), factors) in leads.iter().zip(&usual).zip(&combined.factors) {
-                let (shape, factor) = (around(&lead.band, at, SHAPE_HALF), factors[candidate.sample / STEP]);
-                let terms = [dot(shape, usual), dot(shape, shape), dot(usual, usual)];
-                sums = std::array::from_fn(|i| sums[i] + factor * terms[i]);
-            }
-            sums[0] / (sums[1] * sums[2]).sqrt()
-        };
-        candidate.likeness =
-            Some((candidate.sample - 3..=candidate.sample + 3).map(correlation).fold(0.0, f32::max));
+        let step = candidate.sample / STEP;
+        let shifted = candidate.sample - SHAPE_SHIFTS..=candidate.sample + SHAPE_SHIFTS;
+        let correlations = shifted.map(|at| correlation(leads, &usual, combined, step, at));
+        candidate.likeness = Some(correlations.fold(0.0, f32::max));
     }
 }
 
+fn median_beat(lead: &LeadEnergy, marks: &[usize]) -> Vec<f32> {
+    let offsets = 0..=2 * SHAPE_HALF;
+    offsets.map(|offset| median(marks.iter().map(|mark| lead.band[mark + offset - SHAPE_HALF]))).collect()
+}
+
+/// The correlation of the signal around `at` with each lead's usual beat, with the leads weighted as
+/// they are in `step`.
+fn correlation(leads: &[LeadEnergy], usual: &[Vec<f32>], combined: &Combined, step: usize, at: usize) -> f32 {
+    let mut product = 0.0;
+    let mut shape_energy = 0.0;
+    let mut usual_energy = 0.0;
+    for ((lead, usual), factors) in leads.iter().zip(usual).zip(&combined.factors) {
+        let shape = around(&lead.band, at, SHAPE_HALF);
+        product += factors[step] * dot(shape, usual);
+        shape_energy += factors[step] * dot(shape, shape);
+        usual_energy += factors[step] * dot(usual, usual);
+    }
+    product / (shape_energy * usual_energy).sqrt()
+}
+
 fn mark_silent_leads(block: &mut Block, leads: &[LeadEnergy], noise_only: &[bool]) {
-    const SILENT_CONTRAST: f32 = 2.5;
-    let step_s = STEP as f64 / f64::from(ENERGY_HZ);
-    let steps = 0..leads[0].trust.len();
-    let shows_beats: Vec<bool> = steps
-        .clone()
-        .map(|step| leads.iter().any(|lead| lead.contrast(step) > 2.0 * NOISE_CONTRAST))
-        .collect();
+    let steps = leads[0].steps();
+    let has_beats: Vec<bool> =
+        (0..steps).map(|step| leads.iter().any(|lead| lead.contrast(step) > BEATS_CONTRAST)).collect();
+    let mostly_has_beats = has_beats.iter().filter(|&&has| has).count() > steps / 2;
+
     for (trace, lead) in block.traces.iter_mut().zip(leads) {
-        let is_silent = |step: usize| {
-            noise_only.get(step).is_none_or(|&noise| noise)
-                || shows_beats[step] && lead.contrast(step) < SILENT_CONTRAST
-        };
         // By chance, noise stands out now and then: a lead that is mostly silent is silent throughout.
-        let mostly = lead.usual_contrast() < SILENT_CONTRAST
-            && shows_beats.iter().filter(|&&shows| shows).count() > steps.len() / 2;
-        let is_marked = |&step: &usize| {
-            lead.trust[step] > 0.0
-                && (is_silent(step) || mostly && lead.contrast(step) < 2.0 * NOISE_CONTRAST)
-        };
-        for start_s in steps.clone().filter(is_marked).map(|step| block.origin_s + step as f64 * step_s) {
-            trace.damage.add(start_s, start_s + step_s, Problem::NoSignal);
+        let is_mostly_silent = mostly_has_beats && lead.usual_contrast() < SILENT_CONTRAST;
+
+        for step in (0..steps).filter(|&step| lead.trust[step] > 0.0) {
+            let contrast = lead.contrast(step);
+            let is_silent = noise_only[step]
+                || has_beats[step] && contrast < SILENT_CONTRAST
+                || is_mostly_silent && contrast < BEATS_CONTRAST;
+            if is_silent {
+                let span_s = step_span_s(step, block.origin_s);
+                trace.damage.add(span_s.start, span_s.end, Problem::NoSignal);
+            }
         }
+    }
+}
+
+fn step_span_s(step: usize, origin_s: f64) -> Range<f64> {
+    let step_s = STEP as f64 / f64::from(ENERGY_HZ);
+    let start_s = origin_s + step as f64 * step_s;
+    start_s..start_s + step_s
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::signal::synthetic::{self, Synthetic};
+
+    fn assert_finds_every_beat(block: &mut Block) {
+        let found_s = detect(block);
+        assert_eq!(found_s.len(), synthetic::beats_s().count(), "{found_s:?}");
+        for (found_s, true_s) in found_s.iter().zip(synthetic::beats_s()) {
+            assert!((found_s - true_s).abs() < 0.015, "{found_s} s for {true_s} s");
+        }
+    }
+
+    #[test]
+    fn beats_are_found_whichever_way_up_and_however_small() {
+        for gain in [1.0, -1.0, 0.02] {
+            assert_finds_every_beat(&mut synthetic::block(&[Synthetic::ecg().scaled(gain)]));
+        }
+    }
+
+    #[test]
+    fn one_lead_carries_the_beats_through_a_gap_in_another() {
+        let leads = [Synthetic::ecg().set(2.0..5.0, f64::NAN), Synthetic::ecg().set(6.0..9.0, f64::NAN)];
+        assert_finds_every_beat(&mut synthetic::block(&leads));
+    }
+
+    #[test]
+    fn a_lead_of_noise_is_marked_and_adds_no_beat() {
+        let leads = [Synthetic::ecg().with_noise(3.0), Synthetic::silence().with_noise(500.0)];
+        let mut block = synthetic::block(&leads);
+        assert_finds_every_beat(&mut block);
+        assert_eq!(block.traces[0].damage.within(1.0, 9.0), None);
+        assert_eq!(block.traces[1].damage.within(4.0, 6.0), Some(Problem::NoSignal));
+    }
+
+    #[test]
+    fn a_flat_line_has_no_beats() {
+        assert!(detect(&mut synthetic::block(&[Synthetic::silence()])).is_empty());
     }
 }
