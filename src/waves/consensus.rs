@@ -1,8 +1,10 @@
 //! Reconciling the leads. A wave begins and ends at nearly the same time in all of them, so a lead's
 //! own mark is drawn towards what the others say, and the more so the less it shows of the wave.
 
+use super::group::Group;
+use super::marks::{Marks, SHORTEST_QRS_MS};
 use super::template::Template;
-use super::{Group, Marks, qrs, slow_waves};
+use super::{peaks, t_wave};
 
 /// Cardiologists mark the QRS a little before the leads measurably move,
 const ONSET_SLACK_MS: f32 = -6.0;
@@ -10,90 +12,135 @@ const ONSET_SLACK_MS: f32 = -6.0;
 const END_SLACK_MS: f32 = 3.0;
 /// and the T end likewise. All three are calibrated on LUDB and the QT database.
 const T_END_SLACK_MS: f32 = 4.0;
-/// The say that a lead has in its own QRS limits,
-const OWN_QRS_SHARE: f32 = 0.35;
-/// within this of the shared ones.
-const OWN_QRS_REACH_MS: f32 = 25.0;
-/// The same for the end of the largest T wave,
-const OWN_T_SHARE: f32 = 0.7;
-/// within this.
-const OWN_T_REACH_MS: f32 = 65.0;
+
+/// The say of a lead in its own marks. More keeps more of the true differences between leads, and
+/// more of each lead's errors.
+const QRS_SAY: Say = Say { share: 0.35, reach_ms: 25.0 };
+const P_SAY: Say = Say { share: 0.4, reach_ms: 30.0 };
+/// This is for the lead with the largest T wave. T ends truly differ more than other marks.
+const T_SAY: Say = Say { share: 0.7, reach_ms: 65.0 };
+/// A smaller T wave's say falls with this power of its height: slowly, until it is nearly flat.
+const T_SAY_POWER: f32 = 0.12;
+/// A T wave's vote grows with this power of its height: under 1, so that one tall lead does not decide.
+const T_VOTE_POWER: f32 = 0.7;
+
 /// A T end further from the shared one belongs to some other wave.
 const T_AGREEMENT_MS: f32 = 80.0;
+/// So does a P peak.
+const P_AGREEMENT_MS: f32 = 50.0;
+/// Ripples in a few leads, at unrelated times, are no P wave: so many fifths of the leads must agree.
+const P_QUORUM_FIFTHS: usize = 2;
 
-/// The value with half of the weight on each side.
-fn weighted_median(votes: impl Iterator<Item = (f32, f32)>) -> f32 {
-    let mut votes: Vec<(f32, f32)> = votes.filter(|vote| !vote.0.is_nan()).collect();
-    votes.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut below = votes.iter().map(|vote| vote.1).sum::<f32>() / 2.0;
-    let reaches_half = |vote: &&(f32, f32)| {
-        below -= vote.1;
-        below <= 0.0
-    };
-    votes.iter().find(reaches_half).map_or(f32::NAN, |vote| vote.0)
+/// However a limit is drawn, it stays this far from its wave's peak.
+const T_PEAK_CLEARANCE_MS: f32 = 10.0;
+const P_PEAK_CLEARANCE_MS: f32 = 8.0;
+
+/// How much of its own difference from a shared mark a lead keeps.
+struct Say {
+    share: f32,
+    /// A larger difference counts as this.
+    reach_ms: f32,
 }
 
-/// The shared mark, moved by `share` of a lead's own difference from it, which counts up to `reach_ms`.
-fn drawn(own: f32, shared: f32, share: f32, reach_ms: f32) -> f32 {
-    if own.is_nan() { shared } else { shared + share * (own - shared).clamp(-reach_ms, reach_ms) }
+impl Say {
+    fn blend(&self, own_ms: f32, shared_ms: f32) -> f32 {
+        if own_ms.is_nan() {
+            return shared_ms;
+        }
+        shared_ms + self.share * (own_ms - shared_ms).clamp(-self.reach_ms, self.reach_ms)
+    }
 }
 
-/// Only the first `voters` leads have a say.
+struct Vote {
+    ms: f32,
+    weight: f32,
+}
+
+/// The time with half of the weight on each side; NaN if no lead has one.
+fn weighted_median(votes: impl Iterator<Item = Vote>) -> f32 {
+    let mut votes: Vec<Vote> = votes.filter(|vote| !vote.ms.is_nan()).collect();
+    votes.sort_by(|a, b| a.ms.total_cmp(&b.ms));
+
+    let mut short_of_half = votes.iter().map(|vote| vote.weight).sum::<f32>() / 2.0;
+    for vote in votes {
+        short_of_half -= vote.weight;
+        if short_of_half <= 0.0 {
+            return vote.ms;
+        }
+    }
+    f32::NAN
+}
+
+/// Only the first `voters` leads have a vote.
 pub fn reconcile(leads: &mut [&mut Template], voters: usize, group: &Group) {
-    let (onset, end) = (group.qrs_ms.0 + ONSET_SLACK_MS, group.qrs_ms.1 + END_SLACK_MS);
     for lead in leads.iter_mut().filter(|lead| lead.beats > 0) {
-        lead.marks.qrs_on = if group.is_paced {
-            group.qrs_ms.0
-        } else {
-            drawn(lead.marks.qrs_on, onset, OWN_QRS_SHARE, OWN_QRS_REACH_MS)
-        };
-        lead.marks.qrs_off =
-            drawn(lead.marks.qrs_off, end, OWN_QRS_SHARE, OWN_QRS_REACH_MS).max(lead.marks.qrs_on + 16.0);
-        qrs::name_peaks(lead);
+        reconcile_qrs(&mut lead.marks, group);
+        peaks::mark(lead);
     }
     reconcile_t(leads, voters, group);
     reconcile_p(leads, voters);
 }
 
+fn reconcile_qrs(marks: &mut Marks, group: &Group) {
+    marks.qrs_on = if group.is_paced {
+        group.qrs.on_ms
+    } else {
+        QRS_SAY.blend(marks.qrs_on, group.qrs.on_ms + ONSET_SLACK_MS)
+    };
+
+    let end_ms = QRS_SAY.blend(marks.qrs_off, group.qrs.off_ms + END_SLACK_MS);
+    marks.qrs_off = end_ms.max(marks.qrs_on + SHORTEST_QRS_MS);
+}
+
 fn reconcile_t(leads: &mut [&mut Template], voters: usize, group: &Group) {
-    let shared = weighted_median(leads[..voters].iter().map(|lead| (lead.marks.t_off, lead.t_uv.powf(0.7))));
-    if shared.is_nan() {
+    let voting = &leads[..voters];
+    let votes = voting.iter().map(|lead| Vote { ms: lead.marks.t_off, weight: lead.t_uv.powf(T_VOTE_POWER) });
+    let shared_ms = weighted_median(votes);
+    if shared_ms.is_nan() {
         return;
     }
-    let largest = leads[..voters].iter().map(|lead| lead.t_uv).fold(0.0, f32::max);
+    let largest_uv = voting.iter().map(|lead| lead.t_uv).fold(0.0, f32::max);
+
     for lead in leads.iter_mut().filter(|lead| lead.beats > 0) {
-        let agrees = (lead.marks.t_off - shared).abs() < T_AGREEMENT_MS;
+        let agrees = (lead.marks.t_off - shared_ms).abs() < T_AGREEMENT_MS;
         if !agrees {
-            slow_waves::find_t(lead, group, Some(shared));
+            t_wave::mark(lead, group, Some(shared_ms));
         }
-        if !lead.marks.t_off.is_nan() {
-            let share = OWN_T_SHARE * (lead.t_uv / largest).min(1.0).powf(0.12);
-            lead.marks.t_off = (drawn(lead.marks.t_off, shared, share, OWN_T_REACH_MS) + T_END_SLACK_MS)
-                .max(lead.marks.t_peak + 10.0);
+        if lead.marks.t_off.is_nan() {
+            continue;
         }
+
+        let share = T_SAY.share * (lead.t_uv / largest_uv).min(1.0).powf(T_SAY_POWER);
+        let end_ms = Say { share, ..T_SAY }.blend(lead.marks.t_off, shared_ms) + T_END_SLACK_MS;
+        lead.marks.t_off = end_ms.max(lead.marks.t_peak + T_PEAK_CLEARANCE_MS);
     }
 }
 
 fn reconcile_p(leads: &mut [&mut Template], voters: usize) {
-    /// Ripples in a few leads, at unrelated times, are no P wave.
-    const AGREEMENT_MS: f32 = 50.0;
-    let shared = |mark: fn(&Marks) -> f32| {
-        weighted_median(leads[..voters].iter().map(|lead| (mark(&lead.marks), lead.p_uv)))
-    };
-    let (on, peak, off) =
-        (shared(|marks| marks.p_on), shared(|marks| marks.p_peak), shared(|marks| marks.p_off));
-    let agrees = |lead: &Template| (lead.marks.p_peak - peak).abs() < AGREEMENT_MS;
-    let sound = leads[..voters].iter().filter(|lead| lead.beats > 0).count();
-    let is_wave = 5 * leads[..voters].iter().filter(|lead| agrees(lead)).count() >= 2 * sound;
-    for lead in leads {
-        let present = is_wave && agrees(lead);
-        let marks = &mut lead.marks;
-        (marks.p_on, marks.p_peak, marks.p_off) = match present {
-            true => {
-                let off = drawn(marks.p_off, off, 0.4, 30.0).max(marks.p_peak + 8.0).min(marks.qrs_on);
-                (drawn(marks.p_on, on, 0.4, 30.0).min(marks.p_peak - 8.0), marks.p_peak.min(off), off)
-            }
-            false => (f32::NAN, f32::NAN, f32::NAN),
-        };
+    let voting = &leads[..voters];
+    let on_ms = shared_p_mark(voting, |marks| marks.p_on);
+    let peak_ms = shared_p_mark(voting, |marks| marks.p_peak);
+    let off_ms = shared_p_mark(voting, |marks| marks.p_off);
+
+    let agrees = |marks: &Marks| (marks.p_peak - peak_ms).abs() < P_AGREEMENT_MS;
+    let agreeing = voting.iter().filter(|lead| agrees(&lead.marks)).count();
+    let sound = voting.iter().filter(|lead| lead.beats > 0).count();
+    let is_wave = 5 * agreeing >= P_QUORUM_FIFTHS * sound;
+
+    for marks in leads.iter_mut().map(|lead| &mut lead.marks) {
+        if is_wave && agrees(marks) {
+            marks.p_on = P_SAY.blend(marks.p_on, on_ms).min(marks.p_peak - P_PEAK_CLEARANCE_MS);
+            marks.p_off =
+                P_SAY.blend(marks.p_off, off_ms).max(marks.p_peak + P_PEAK_CLEARANCE_MS).min(marks.qrs_on);
+            marks.p_peak = marks.p_peak.min(marks.p_off);
+        } else {
+            marks.p_on = f32::NAN;
+            marks.p_peak = f32::NAN;
+            marks.p_off = f32::NAN;
+        }
     }
+}
+
+fn shared_p_mark(voting: &[&mut Template], mark: fn(&Marks) -> f32) -> f32 {
+    weighted_median(voting.iter().map(|lead| Vote { ms: mark(&lead.marks), weight: lead.p_uv }))
 }

@@ -1,33 +1,228 @@
 //! Following a template's marks into one beat: each moves as the piece of wave around it does.
 
+use std::ops::Range;
+
+use super::marks::{Delineated, Marks, SHORTEST_QRS_MS};
 use super::template::{FINE_MS, Template, wavelet_index, wavelet_ms};
 use super::view::View;
 use super::wavelet::{SAMPLE_MS, Scale, Wavelets};
-use super::{Delineated, Marks};
 use crate::beats::Beat;
 use crate::dsp::interpolate::refined_peak;
 use crate::dsp::resample::halve;
 use crate::dsp::vector::arg_extreme;
 use crate::signal::Block;
 use crate::signal::damage::Problem;
+use crate::simd::vectorised;
 
-/// A QRS limit moves only where its piece correlates better than this with the template's,
+/// The whole-sample shifts that are tried. Beats are aligned by their QRS, so it moves little, and
+/// the slow waves move with the heart rate. Both counts fill whole SIMD registers.
+const QRS_SHIFTS: usize = 8;
+const SLOW_SHIFTS: usize = 24;
+/// A shorter piece would correlate with anything.
+const LEAST_PIECE_SAMPLES: usize = 4;
+
+/// A mark moves only where its piece correlates better than this with the template's. Lower values
+/// follow more true change, and more noise.
 const TRUSTED_QRS: f32 = 0.8;
-/// and a T wave likewise.
 const TRUSTED_T: f32 = 0.6;
-/// How far into the QRS the piece at a limit reaches.
-const LIMIT_PIECE_MS: f32 = 30.0;
-
-/// A beat's peak lies this near to the template's.
-const PEAK_REACH_MS: f32 = 8.0;
+const TRUSTED_P: f32 = 0.8;
 /// A P wave that correlates less with the template's is absent from that beat.
 const LEAST_P_CORRELATION: f32 = 0.5;
 
+/// The piece at a QRS limit reaches this far inwards, over the first or last flank,
+const LIMIT_PIECE_INSIDE_MS: f32 = 30.0;
+/// and this far outwards, to take in the bend.
+const LIMIT_PIECE_OUTSIDE_MS: f32 = 12.0;
+/// A beat's peak lies this near to the template's; one further off is another wave.
+const PEAK_REACH_MS: f32 = 8.0;
+/// Peaks stay this far from each other and from the limits, so that their order is strict.
+const PEAK_GAP_MS: f32 = 0.5;
+/// Without a template there are no limits, and damage this near to R is taken to be the QRS's.
+const USUAL_QRS_HALF_MS: f32 = 40.0;
+
+/// The piece of a P or T wave reaches this far past its outer limit, to take in the bend.
+const SLOW_PIECE_OUTSIDE_MS: f32 = 10.0;
+/// The piece of a T wave starts this long before its peak, so that it holds both flanks,
+const T_PIECE_BEFORE_PEAK_MS: f32 = 40.0;
+/// and at least this long before its end, so that it holds the closing one.
+const T_PIECE_BEFORE_END_MS: f32 = 30.0;
+/// A beat's QRS is not bridged as the template's is, and spills this far at the slow scale.
+const QRS_SPILL_AFTER_MS: f32 = 40.0;
+const QRS_SPILL_BEFORE_MS: f32 = 45.0;
+/// A P wave that would start sooner after the beat before lies in that beat's QRS or ST segment.
+const LEAST_R_TO_P_MS: f32 = 200.0;
+
+/// Follows templates into the beats of one view.
 pub struct Follower<'a> {
     view: &'a View,
     origin_s: f64,
     qrs_slopes: Vec<f32>,
     slow_slopes: Vec<f32>,
+}
+
+impl<'a> Follower<'a> {
+    pub fn new(view: &'a View, block: &Block, wavelets: &Wavelets) -> Self {
+        let mut coarse = Vec::new();
+        halve(&view.fine, &mut coarse);
+        Self {
+            view,
+            origin_s: block.origin_s,
+            qrs_slopes: wavelets.transform(&coarse, Scale::Qrs),
+            slow_slopes: wavelets.transform(&coarse, Scale::Slow),
+        }
+    }
+
+    pub fn follow(&self, beats: &[Beat], index: usize, template: &Template) -> Delineated {
+        let time_s = beats[index].time_s;
+        let beat = FollowedBeat { follower: self, template, time_s, at_ms: (time_s - self.origin_s) * 1e3 };
+
+        let problem = beat.qrs_problem();
+        let mut marks = Marks::NONE;
+        if problem.is_some_and(Problem::is_blank) {
+            return Delineated { marks, problem };
+        }
+
+        let previous = index.checked_sub(1).map(|previous| &beats[previous]);
+        beat.mark_qrs_limits(&mut marks);
+        beat.mark_qrs_peaks(&mut marks);
+        beat.mark_t(&mut marks, beat.distance_ms(beats.get(index + 1)));
+        beat.mark_p(&mut marks, beat.distance_ms(previous));
+        Delineated { marks, problem }
+    }
+}
+
+/// One beat beside its template. Times in ms are from the beat's, except for `at_ms`.
+struct FollowedBeat<'a> {
+    follower: &'a Follower<'a>,
+    template: &'a Template,
+    time_s: f64,
+    /// The beat's time from the start of the view.
+    at_ms: f64,
+}
+
+impl FollowedBeat<'_> {
+    fn distance_ms(&self, neighbour: Option<&Beat>) -> f32 {
+        neighbour.map_or(f32::MAX, |neighbour| (neighbour.time_s - self.time_s).abs() as f32 * 1e3)
+    }
+
+    fn problem_in(&self, span_ms: Range<f32>) -> Option<Problem> {
+        let start_s = self.time_s + f64::from(span_ms.start) / 1e3;
+        let end_s = self.time_s + f64::from(span_ms.end) / 1e3;
+        self.follower.view.damage.within(start_s, end_s)
+    }
+
+    fn is_blank(&self, span_ms: Range<f32>) -> bool {
+        self.problem_in(span_ms).is_some_and(Problem::is_blank)
+    }
+
+    fn qrs_problem(&self) -> Option<Problem> {
+        if self.template.beats == 0 {
+            return self.problem_in(-USUAL_QRS_HALF_MS..USUAL_QRS_HALF_MS).or(Some(Problem::Missing));
+        }
+        self.problem_in(self.template.marks.qrs_on..self.template.marks.qrs_off)
+    }
+
+    fn qrs_move(&self, piece_ms: Range<f32>) -> Move {
+        Move::best::<QRS_SHIFTS>(&self.follower.qrs_slopes, &self.template.qrs_slopes, self.at_ms, piece_ms)
+    }
+
+    fn slow_move(&self, piece_ms: Range<f32>) -> Move {
+        Move::best::<SLOW_SHIFTS>(
+            &self.follower.slow_slopes,
+            &self.template.slow_slopes,
+            self.at_ms,
+            piece_ms,
+        )
+    }
+
+    fn mark_qrs_limits(&self, marks: &mut Marks) {
+        let Marks { qrs_on, qrs_off, .. } = self.template.marks;
+
+        let onset = self.qrs_move(qrs_on - LIMIT_PIECE_OUTSIDE_MS..qrs_on + LIMIT_PIECE_INSIDE_MS);
+        marks.qrs_on = qrs_on + onset.trusted_ms(TRUSTED_QRS);
+
+        let end = self.qrs_move(qrs_off - LIMIT_PIECE_INSIDE_MS..qrs_off + LIMIT_PIECE_OUTSIDE_MS);
+        marks.qrs_off = (qrs_off + end.trusted_ms(TRUSTED_QRS)).max(marks.qrs_on + SHORTEST_QRS_MS);
+    }
+
+    /// The peaks stay in order, and inside the limits.
+    fn mark_qrs_peaks(&self, marks: &mut Marks) {
+        let known = &self.template.marks;
+        let peaks =
+            [(&mut marks.q, known.q, -1.0), (&mut marks.r, known.r, 1.0), (&mut marks.s, known.s, -1.0)];
+
+        let mut previous_ms = marks.qrs_on;
+        for (mark, known_ms, sign) in peaks {
+            if known_ms.is_nan() {
+                continue;
+            }
+            let found_ms = self.peak_near(known_ms, sign);
+            *mark = found_ms.max(previous_ms + PEAK_GAP_MS).min(marks.qrs_off - PEAK_GAP_MS);
+            previous_ms = *mark;
+        }
+    }
+
+    /// The time of the beat's maximum (`sign` 1) or minimum (−1) near that of the template.
+    fn peak_near(&self, known_ms: f32, sign: f32) -> f32 {
+        let first =
+            ((self.at_ms + f64::from(known_ms - PEAK_REACH_MS)) / f64::from(FINE_MS)).round() as usize;
+        let near = &self.follower.view.fine[first..=first + (2.0 * PEAK_REACH_MS / FINE_MS) as usize];
+
+        let mut top = 0;
+        let mut top_uv = f32::MIN;
+        for (at, &value) in near.iter().enumerate() {
+            if sign * value > top_uv {
+                top = at;
+                top_uv = sign * value;
+            }
+        }
+
+        // An extreme at the window's edge is the flank of some other wave.
+        if top == 0 || top + 1 == near.len() {
+            return known_ms;
+        }
+        let first_ms = (first as f64 * f64::from(FINE_MS) - self.at_ms) as f32;
+        let (position, _) = refined_peak(near, top);
+        first_ms + position * FINE_MS
+    }
+
+    fn mark_t(&self, marks: &mut Marks, next_beat_ms: f32) {
+        let known = &self.template.marks;
+        if known.t_off.is_nan() || self.is_blank(known.t_peak..known.t_off) {
+            return;
+        }
+
+        let start_ms = (known.t_peak - T_PIECE_BEFORE_PEAK_MS)
+            .max(known.qrs_off + QRS_SPILL_AFTER_MS)
+            .min(known.t_off - T_PIECE_BEFORE_END_MS);
+        let moved_ms = self.slow_move(start_ms..known.t_off + SLOW_PIECE_OUTSIDE_MS).trusted_ms(TRUSTED_T);
+        let peak_ms = known.t_peak + moved_ms;
+        let end_ms = known.t_off + moved_ms;
+
+        // A T wave that the next beat cuts short has no end to see.
+        let is_hidden = end_ms > next_beat_ms;
+        if !is_hidden && peak_ms > marks.qrs_off {
+            marks.t_peak = peak_ms;
+            marks.t_off = end_ms;
+        }
+    }
+
+    fn mark_p(&self, marks: &mut Marks, since_last_beat_ms: f32) {
+        let known = &self.template.marks;
+        let has_room = since_last_beat_ms > LEAST_R_TO_P_MS - known.p_on;
+        if known.p_peak.is_nan() || !has_room || self.is_blank(known.p_on..known.p_off) {
+            return;
+        }
+
+        let end_ms = known.p_off.min(known.qrs_on - QRS_SPILL_BEFORE_MS).max(known.p_peak);
+        let found = self.slow_move(known.p_on - SLOW_PIECE_OUTSIDE_MS..end_ms);
+        if found.correlation >= LEAST_P_CORRELATION {
+            let moved_ms = found.trusted_ms(TRUSTED_P).min(marks.qrs_on - known.p_off);
+            marks.p_on = known.p_on + moved_ms;
+            marks.p_peak = known.p_peak + moved_ms;
+            marks.p_off = known.p_off + moved_ms;
+        }
+    }
 }
 
 /// How far a piece of wave has moved, and how well it matches there.
@@ -37,133 +232,51 @@ struct Move {
 }
 
 impl Move {
+    /// Finds a piece of the template's slopes in a signal whose beat lies at `at_ms`, among `SHIFTS`
+    /// whole-sample shifts and between them.
+    fn best<const SHIFTS: usize>(signal: &[f32], template: &[f32], at_ms: f64, piece_ms: Range<f32>) -> Self {
+        let first = wavelet_index(piece_ms.start);
+        let last = wavelet_index(piece_ms.end).max(first + LEAST_PIECE_SAMPLES - 1).min(template.len() - 1);
+
+        // Where the piece would start in the signal had it not moved. The shifts lie on both sides of it.
+        let unmoved = (at_ms + f64::from(wavelet_ms(first as f32))) / f64::from(SAMPLE_MS) - 0.5;
+        let start = (unmoved + 1.0) as usize - SHIFTS / 2;
+        let correlations = correlate_normalised::<SHIFTS>(&signal[start..], &template[first..=last]);
+
+        let best = arg_extreme(&correlations, 1.0);
+        let (shift, correlation) = refined_peak(&correlations, best);
+        // A best match at either end of the shifts is no peak, and proves nothing.
+        let is_peak = best > 0 && best + 1 < SHIFTS;
+        Self {
+            ms: ((start as f64 - unmoved) as f32 + shift) * SAMPLE_MS,
+            correlation: if is_peak { correlation } else { 0.0 },
+        }
+    }
+
     /// The move, as far as the match bears it out; otherwise the template is the better guess.
     fn trusted_ms(&self, least_correlation: f32) -> f32 {
-        self.ms * ((self.correlation - least_correlation) / (1.0 - least_correlation)).clamp(0.0, 1.0)
+        let trust = (self.correlation - least_correlation) / (1.0 - least_correlation);
+        self.ms * trust.clamp(0.0, 1.0)
     }
 }
 
-impl<'a> Follower<'a> {
-    pub fn new(view: &'a View, block: &Block, wavelets: &Wavelets) -> Self {
-        let mut coarse = Vec::new();
-        halve(&view.fine, &mut coarse);
-        let [qrs_slopes, slow_slopes] =
-            [Scale::Qrs, Scale::Slow].map(|scale| wavelets.transform(&coarse, scale));
-        Self { view, origin_s: block.origin_s, qrs_slopes, slow_slopes }
-    }
-
-    pub fn follow(&self, beats: &[Beat], index: usize, template: &Template) -> Delineated {
-        let (time_s, known) = (beats[index].time_s, &template.marks);
-        let within = |from_ms: f32, to_ms: f32| {
-            self.view.damage.within(time_s + f64::from(from_ms) / 1e3, time_s + f64::from(to_ms) / 1e3)
-        };
-        let problem = if template.beats == 0 {
-            within(-40.0, 40.0).or(Some(Problem::Missing))
-        } else {
-            within(known.qrs_on, known.qrs_off)
-        };
-        let mut marks = Marks::NONE;
-        if problem.is_some_and(Problem::is_blank) {
-            return Delineated { marks, problem };
-        }
-        let at_ms = (time_s - self.origin_s) * 1e3;
-        let qrs_move = |from_ms: f32, to_ms: f32| {
-            best_move::<8>(&self.qrs_slopes, &template.qrs_slopes, at_ms, from_ms, to_ms)
-                .trusted_ms(TRUSTED_QRS)
-        };
-        marks.qrs_on = known.qrs_on + qrs_move(known.qrs_on - 12.0, known.qrs_on + LIMIT_PIECE_MS);
-        marks.qrs_off = (known.qrs_off + qrs_move(known.qrs_off - LIMIT_PIECE_MS, known.qrs_off + 12.0))
-            .max(marks.qrs_on + 16.0);
-        // The peaks stay in order, and inside the limits.
-        let mut earliest = marks.qrs_on;
-        [marks.q, marks.r, marks.s] =
-            [(known.q, -1.0), (known.r, 1.0), (known.s, -1.0)].map(|(known, sign)| {
-                if known.is_nan() {
-                    return known;
-                }
-                earliest = self.peak(at_ms, known, sign).max(earliest + 0.5).min(marks.qrs_off - 0.5);
-                earliest
-            });
-
-        let rr_ms =
-            |other: Option<&Beat>| other.map_or(f32::MAX, |other| (other.time_s - time_s).abs() as f32 * 1e3);
-        let is_blank = |from_ms: f32, to_ms: f32| within(from_ms, to_ms).is_some_and(Problem::is_blank);
-        let slow_move = |from_ms: f32, to_ms: f32| {
-            best_move::<24>(&self.slow_slopes, &template.slow_slopes, at_ms, from_ms, to_ms)
-        };
-        if !known.t_off.is_nan() && !is_blank(known.t_peak, known.t_off) {
-            let from_ms = (known.t_peak - 40.0).max(known.qrs_off + 40.0).min(known.t_off - 30.0);
-            let moved = slow_move(from_ms, known.t_off + 10.0).trusted_ms(TRUSTED_T);
-            // A T wave that the next beat cuts short has no end to see.
-            let hidden = known.t_off + moved > rr_ms(beats.get(index + 1));
-            if !hidden && known.t_peak + moved > marks.qrs_off {
-                (marks.t_peak, marks.t_off) = (known.t_peak + moved, known.t_off + moved);
+/// The cosine of the angle between the piece and the signal, at each shift.
+fn correlate_normalised<const SHIFTS: usize>(signal: &[f32], piece: &[f32]) -> [f32; SHIFTS] {
+    vectorised!({
+        let mut products = [0.0; SHIFTS];
+        let mut energies = [0.0f32; SHIFTS];
+        let mut piece_energy = 0.0;
+        for (values, &tap) in signal.windows(SHIFTS).zip(piece) {
+            for shift in 0..SHIFTS {
+                products[shift] += tap * values[shift];
+                energies[shift] += values[shift] * values[shift];
             }
+            piece_energy += tap * tap;
         }
-        if !known.p_peak.is_nan()
-            && !is_blank(known.p_on, known.p_off)
-            && rr_ms(index.checked_sub(1).map(|i| &beats[i])) > 200.0 - known.p_on
-        {
-            let found = slow_move(known.p_on - 10.0, known.p_off.min(known.qrs_on - 45.0).max(known.p_peak));
-            let moved = found.trusted_ms(0.8).min(marks.qrs_on - known.p_off);
-            if found.correlation >= LEAST_P_CORRELATION {
-                [marks.p_on, marks.p_peak, marks.p_off] =
-                    [known.p_on, known.p_peak, known.p_off].map(|ms| ms + moved);
-            }
-        }
-        Delineated { marks, problem }
-    }
 
-    fn peak(&self, at_ms: f64, near_ms: f32, sign: f32) -> f32 {
-        let first = ((at_ms + f64::from(near_ms - PEAK_REACH_MS)) / f64::from(FINE_MS)).round() as usize;
-        let near = &self.view.fine[first..=first + (2.0 * PEAK_REACH_MS / FINE_MS) as usize];
-        let higher = |top: (usize, f32), (at, &value): (usize, &f32)| {
-            if sign * value > top.1 { (at, sign * value) } else { top }
-        };
-        let top = near.iter().enumerate().fold((0, f32::MIN), higher).0;
-        // An extreme at the window's edge is the flank of some other wave.
-        if top == 0 || top + 1 == near.len() {
-            return near_ms;
-        }
-        (first as f64 * f64::from(FINE_MS) - at_ms) as f32 + refined_peak(near, top).0 * FINE_MS
-    }
-}
-
-/// Finds the template's slopes between two times in a signal whose beat lies at `at_ms`, among
-/// `SHIFTS` whole-sample shifts and between them.
-fn best_move<const SHIFTS: usize>(
-    signal: &[f32],
-    template: &[f32],
-    at_ms: f64,
-    from_ms: f32,
-    to_ms: f32,
-) -> Move {
-    let first = wavelet_index(from_ms);
-    let piece = &template[first..=wavelet_index(to_ms).max(first + 3).min(template.len() - 1)];
-    let unmoved = (at_ms + f64::from(wavelet_ms(first as f32))) / f64::from(SAMPLE_MS) - 0.5;
-    let start = (unmoved + 1.0) as usize - SHIFTS / 2;
-    let mut correlations = [0.0; SHIFTS];
-    correlate_normalised(&signal[start..], piece, &mut correlations);
-    let best = arg_extreme(&correlations, 1.0);
-    let (shift, correlation) = refined_peak(&correlations, best);
-    let is_inside = best > 0 && best + 1 < SHIFTS;
-    Move {
-        ms: ((start as f64 - unmoved) as f32 + shift) * SAMPLE_MS,
-        correlation: if is_inside { correlation } else { 0.0 },
-    }
-}
-
-#[multiversion::multiversion(targets = "simd")]
-fn correlate_normalised<const SHIFTS: usize>(signal: &[f32], piece: &[f32], out: &mut [f32; SHIFTS]) {
-    let (mut products, mut energies, mut piece_energy) = ([0.0; SHIFTS], [0.0f32; SHIFTS], 0.0);
-    for (values, &tap) in signal.windows(SHIFTS).zip(piece) {
         for shift in 0..SHIFTS {
-            products[shift] += tap * values[shift];
-            energies[shift] += values[shift] * values[shift];
+            products[shift] /= (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt();
         }
-        piece_energy += tap * tap;
-    }
-    for shift in 0..SHIFTS {
-        out[shift] = products[shift] / (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt();
-    }
+        products
+    })
 }

@@ -1,134 +1,220 @@
-//! The limits and the peaks of the QRS in an average beat.
+//! The limits of the QRS in an average beat: over all leads, and then in each.
+//!
+//! Over all leads, the QRS lasts while the heart vector moves fast. The search starts at the vector's
+//! top speed and goes outwards on each side until the speed has settled for good.
 
-use super::template::{BEFORE_MS, FINE_MS, Template, wavelet_index, wavelet_ms};
-use super::wavelet::{fade, is_modulus_peak};
+use std::ops::{Range, RangeInclusive};
+
+use super::marks::{LEAST_HALF_QRS_MS, Limits};
+use super::template::{FINE_MS, wavelet_index, wavelet_ms};
+use super::wavelet::{Direction, Fade, is_modulus_peak};
 use crate::beats::FamilyTemplate;
-use crate::dsp::interpolate::refined_peak;
-use crate::dsp::summary::quantile_of;
+use crate::dsp::summary::{median, quantile_of};
 use crate::dsp::vector::{arg_extreme, largest_magnitude};
+
+/// Samples on each side that a speed is taken over.
+const SPEED_HALF: usize = 3;
+/// Samples on each side of the template's middle that hold the top speed. Further out it could be
+/// a neighbouring wave's.
+const CORE_HALF: usize = 30;
 
 /// The heart vector is far out above this share of its greatest length.
 const PLATEAU: f32 = 0.78;
-/// The share of its top speed under which it has not yet set out,
-const ONSET_SPEED: f32 = 0.04;
-/// and under which it has settled,
-const END_SPEED: f32 = 0.08;
-/// for this many samples before,
-const ONSET_CALM: usize = 3;
-/// and after.
-const END_CALM: usize = 7;
-/// The first slope of a QRS is over this share of its steepest,
+/// Samples on each side of the top speed that a plateau may reach.
+const PLATEAU_REACH: usize = 45;
+/// After the top speed, a plateau begins within so many samples. A later one is the ST segment or T wave.
+const PLATEAU_START: usize = 25;
+
+/// The speed at rest is this quantile of a side: low, since a side holds part of the QRS as well.
+const RESTING_QUANTILE: f32 = 0.15;
+
+/// The PR segment is still but short, so the onset asks for a low speed over a short time.
+const ONSET: Settling = Settling { speed_share: 0.04, calm_samples: 3, reach: 80 };
+/// The ST segment keeps moving and a notch pauses briefly, so the end allows more speed for longer.
+const END: Settling = Settling { speed_share: 0.08, calm_samples: 7, reach: 90 };
+
+/// No QRS reaches further from R; a search that does has run into another wave.
+const EARLIEST_ONSET_MS: f32 = -200.0;
+const LATEST_END_MS: f32 = 240.0;
+
+/// A limit that moves further than this from one block to the next has jumped.
+const JUMP_MS: f32 = 5.0;
+/// The factors on the threshold that are tried after a jump, the mildest first.
+const THRESHOLD_FACTORS: [f32; 6] = [0.85, 1.2, 0.7, 1.45, 0.55, 1.8];
+/// A bolder factor must bring the limit this much closer to be preferred.
+const LEAST_GAIN_MS: f32 = 1.0;
+
+/// In one lead, the first slope of a QRS is over this share of its steepest. A lower share finds
+/// smaller Q waves, and takes more noise for one.
 const OPENING_SLOPE: f32 = 0.09;
-/// and the last over this.
+/// The last slope is over this share, which is higher since the ST segment has a slope of its own.
 const CLOSING_SLOPE: f32 = 0.12;
-/// A limit is where that slope has fallen to this share.
-const LIMIT_SHARE: f32 = 0.08;
+/// A limit is where that slope has faded. Martínez et al. have thresholds for each polarity; one for
+/// both gives a lead and its inverse the same limits.
+const LIMIT_FADE: Fade = Fade { level: 0.08, valley: 0.5 };
+/// Wavelet values by which a lead's limit may lie outside those over all leads.
+const LEAD_OVERHANG: usize = 5;
 
-/// A deflection smaller than this share of the complex is no wave.
-const LEAST_WAVE: f32 = 0.02;
+/// When the heart vector counts as at rest, on one side of the QRS.
+struct Settling {
+    /// The speed is under this share of the way from the resting speed to the top one,
+    speed_share: f32,
+    /// for so many samples on end.
+    calm_samples: usize,
+    /// Samples that are searched.
+    reach: usize,
+}
 
-/// The QRS limits in ms from R, where the speed of the heart vector settles for good.
-/// `earlier_ms` are the family's limits in the block before.
-pub fn limits_over_leads(family: &FamilyTemplate, earlier_ms: Option<(f32, f32)>) -> (f32, f32) {
-    let length = family.leads_uv[0].len();
-    let (mut speed, mut distance) = (vec![0.0; length], vec![0.0; length]);
-    for lead in family.leads_uv.iter().filter(|lead| !lead[0].is_nan()) {
-        // Over 20 ms the outer pairs of this difference cancel most of the mains.
-        let slopes: Vec<f32> = lead.windows(7).map(|w| (w[6] + w[5] + w[4]) - (w[2] + w[1] + w[0])).collect();
-        // Small leads get more say than their size gives them, but less than large ones.
-        let weight = largest_magnitude(&slopes).max(f32::MIN_POSITIVE).sqrt().recip();
-        speed[3..].iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += (weight * slope).powi(2));
-        let rest = quantile_of(lead[..length / 4].iter().copied(), 0.5);
-        distance.iter_mut().zip(lead).for_each(|(sum, value)| *sum += (weight * (value - rest)).powi(2));
+impl Settling {
+    /// The samples until `outward`, the speeds leading away from the QRS, has settled. `factor`
+    /// scales the threshold.
+    fn samples_to_rest(&self, outward: &[f32], top_speed: f32, factor: f32) -> f32 {
+        let resting = quantile_of(outward.iter().copied(), RESTING_QUANTILE);
+        let threshold = resting + factor * self.speed_share * (top_speed - resting);
+
+        let calm =
+            outward.windows(self.calm_samples).position(|run| run.iter().all(|&speed| speed <= threshold));
+        let at = calm.unwrap_or_else(|| slowest_beyond_the_qrs(outward)).max(1);
+
+        // The threshold is crossed between this sample and the one before.
+        let fall = (outward[at - 1] - outward[at]).max(f32::MIN_POSITIVE);
+        at as f32 - ((threshold - outward[at]) / fall).clamp(0.0, 1.0)
     }
-    speed.iter_mut().for_each(|value| *value = value.sqrt());
-    let (middle, near) = (length / 2, 30);
-    let top = middle - near + arg_extreme(&speed[middle - near..middle + near], 1.0);
-    // On the plateau of a bundle-branch block the vector is slow but far out, and has not settled.
-    let far = PLATEAU.powi(2) * largest_magnitude(&distance[middle - near..middle + near]);
-    let is_far = |at: &usize| distance[*at] > far;
-    let first = (top - 45..top).find(is_far).unwrap_or(top);
-    let last =
-        (top..top + 45).take_while(|at| is_far(at) || *at < top + 25).filter(is_far).last().unwrap_or(top);
-    let settle = |side: &[f32], share: f32, calm: usize| {
-        let floor = quantile_of(side.iter().copied(), 0.15);
-        let level = floor + share * (speed[top] - floor);
-        let settled = side.windows(calm).position(|run| run.iter().all(|&value| value <= level));
-        let at =
-            settled.unwrap_or_else(|| arg_extreme(&side[side.len() / 4..], -1.0) + side.len() / 4).max(1);
-        at as f32 - ((level - side[at]) / (side[at - 1] - side[at]).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0)
-    };
-    let before: Vec<f32> = speed[3..=first].iter().rev().take(80).copied().collect();
-    let after = &speed[last..(last + 90).min(length - 3)];
+}
+
+/// The first quarter of a side is left out, as a slow moment there is a turn within the QRS.
+fn slowest_beyond_the_qrs(outward: &[f32]) -> usize {
+    let skipped = outward.len() / 4;
+    skipped + arg_extreme(&outward[skipped..], -1.0)
+}
+
+/// All leads of an average beat as one moving point.
+struct HeartVector {
+    speed: Vec<f32>,
+    /// From where it rests before the beat.
+    squared_distance: Vec<f32>,
+}
+
+impl HeartVector {
+    fn of(leads_uv: &[Vec<f32>]) -> Self {
+        let length = leads_uv[0].len();
+        let mut squared_speed = vec![0.0f32; length];
+        let mut squared_distance = vec![0.0; length];
+
+        for lead in leads_uv.iter().filter(|lead| !lead[0].is_nan()) {
+            // Sums of three samples on each side steady the difference against noise and mains.
+            let slopes: Vec<f32> = lead
+                .windows(2 * SPEED_HALF + 1)
+                .map(|w| (w[6] + w[5] + w[4]) - (w[2] + w[1] + w[0]))
+                .collect();
+            // Small leads get more say than their size gives them, but less than large ones.
+            let weight = largest_magnitude(&slopes).max(f32::MIN_POSITIVE).sqrt().recip();
+            for (sum, slope) in squared_speed[SPEED_HALF..].iter_mut().zip(slopes) {
+                *sum += (weight * slope).powi(2);
+            }
+
+            let rest_uv = median(lead[..length / 4].iter().copied());
+            for (sum, value) in squared_distance.iter_mut().zip(lead) {
+                *sum += (weight * (value - rest_uv)).powi(2);
+            }
+        }
+        Self { speed: squared_speed.into_iter().map(f32::sqrt).collect(), squared_distance }
+    }
+
+    fn core(&self) -> Range<usize> {
+        let middle = self.speed.len() / 2;
+        middle - CORE_HALF..middle + CORE_HALF
+    }
+
+    fn fastest(&self) -> usize {
+        self.core().start + arg_extreme(&self.speed[self.core()], 1.0)
+    }
+
+    /// The samples around the fastest that are sure to be QRS. On the plateau of a bundle-branch
+    /// block the vector is slow but far out, and has not settled.
+    fn plateau(&self, fastest: usize) -> RangeInclusive<usize> {
+        let far = PLATEAU.powi(2) * largest_magnitude(&self.squared_distance[self.core()]);
+        let is_far = |at: &usize| self.squared_distance[*at] > far;
+
+        let first = (fastest - PLATEAU_REACH..fastest).find(is_far);
+        let last = (fastest..fastest + PLATEAU_REACH)
+            .take_while(|at| is_far(at) || *at < fastest + PLATEAU_START)
+            .filter(is_far)
+            .last();
+        first.unwrap_or(fastest)..=last.unwrap_or(fastest)
+    }
+}
+
+/// The QRS limits over all leads. `earlier` are the family's limits in the block before.
+pub fn limits_over_leads(family: &FamilyTemplate, earlier: Option<Limits>) -> Limits {
+    let vector = HeartVector::of(&family.leads_uv);
+    let fastest = vector.fastest();
+    let top_speed = vector.speed[fastest];
+    let (first, last) = vector.plateau(fastest).into_inner();
     let ms = |position: f32| family.start_ms as f32 + position * FINE_MS;
-    let onset = steady(earlier_ms.map(|limits| limits.0), |factor| {
-        ms(first as f32 - settle(&before, factor * ONSET_SPEED, ONSET_CALM))
+
+    let before: Vec<f32> = vector.speed[SPEED_HALF..=first].iter().rev().take(ONSET.reach).copied().collect();
+    let on_ms = steady(earlier.map(|limits| limits.on_ms), |factor| {
+        ms(first as f32 - ONSET.samples_to_rest(&before, top_speed, factor))
     });
-    let end = steady(earlier_ms.map(|limits| limits.1), |factor| {
-        ms(last as f32 + settle(after, factor * END_SPEED, END_CALM))
+
+    let after = &vector.speed[last..(last + END.reach).min(vector.speed.len() - SPEED_HALF)];
+    let off_ms = steady(earlier.map(|limits| limits.off_ms), |factor| {
+        ms(last as f32 + END.samples_to_rest(after, top_speed, factor))
     });
-    (onset.clamp(-200.0, -8.0), end.clamp(8.0, 240.0))
+
+    Limits {
+        on_ms: on_ms.clamp(EARLIEST_ONSET_MS, -LEAST_HALF_QRS_MS),
+        off_ms: off_ms.clamp(LEAST_HALF_QRS_MS, LATEST_END_MS),
+    }
 }
 
 /// A limit at the usual threshold, unless it has jumped from where it was and a threshold nearby
 /// keeps it closer: a wave that hovers at the threshold must not look like a change of the QRS.
-fn steady(earlier_ms: Option<f32>, limit_at: impl Fn(f32) -> f32) -> f32 {
-    const JUMP_MS: f32 = 5.0;
-    let usual = limit_at(1.0);
-    let Some(earlier_ms) = earlier_ms.filter(|earlier_ms| (usual - earlier_ms).abs() > JUMP_MS) else {
-        return usual;
+fn steady(earlier_ms: Option<f32>, limit_at_factor: impl Fn(f32) -> f32) -> f32 {
+    let mut best_ms = limit_at_factor(1.0);
+    let Some(earlier_ms) = earlier_ms.filter(|earlier_ms| (best_ms - earlier_ms).abs() > JUMP_MS) else {
+        return best_ms;
     };
-    let nearer = |best: f32, other: f32| {
-        if (other - earlier_ms).abs() < (best - earlier_ms).abs() - 1.0 { other } else { best }
-    };
-    [0.85, 1.2, 0.7, 1.45, 0.55, 1.8].map(limit_at).into_iter().fold(usual, nearer)
+
+    for other_ms in THRESHOLD_FACTORS.map(limit_at_factor) {
+        if (other_ms - earlier_ms).abs() < (best_ms - earlier_ms).abs() - LEAST_GAIN_MS {
+            best_ms = other_ms;
+        }
+    }
+    best_ms
 }
 
-/// A lead's own QRS limits in ms from R, from its slopes at scale 2^2 within the limits over all leads.
-pub fn limits_in_lead(slopes: &[f32], over_leads_ms: (f32, f32)) -> (f32, f32) {
-    let (first, last) = (wavelet_index(over_leads_ms.0), wavelet_index(over_leads_ms.1));
-    let largest = largest_magnitude(&slopes[first..=last]);
-    let counts =
-        |share: f32| move |&at: &usize| is_modulus_peak(slopes, at) && slopes[at].abs() > share * largest;
-    let (Some(opening), Some(closing)) =
-        ((first..=last).find(counts(OPENING_SLOPE)), (first..=last).rfind(counts(CLOSING_SLOPE)))
-    else {
-        return (f32::NAN, f32::NAN);
-    };
-    // Martínez et al. have thresholds for each polarity. One for both gives a lead and its inverse the same limits.
-    let edge = |peak: usize, direction: isize, share: f32, limit: usize| {
-        let height = slopes[peak].abs();
-        wavelet_ms(fade(slopes, peak, direction, share * height, 0.5 * height, limit))
-    };
-    (edge(opening, -1, LIMIT_SHARE, first - 5), edge(closing, 1, LIMIT_SHARE, last + 5))
+/// A lead's own QRS limits, from its slopes at scale 2^2 within the limits over all leads.
+pub fn limits_in_lead(slopes: &[f32], over_leads: Limits) -> Option<Limits> {
+    let first = wavelet_index(over_leads.on_ms);
+    let last = wavelet_index(over_leads.off_ms);
+    let steepest = largest_magnitude(&slopes[first..=last]);
+    let is_flank = |at: usize, share: f32| is_modulus_peak(slopes, at) && slopes[at].abs() > share * steepest;
+
+    let opening = (first..=last).find(|&at| is_flank(at, OPENING_SLOPE))?;
+    let closing = (first..=last).rfind(|&at| is_flank(at, CLOSING_SLOPE))?;
+
+    Some(Limits {
+        on_ms: wavelet_ms(LIMIT_FADE.find(slopes, opening, Direction::Earlier, first - LEAD_OVERHANG)),
+        off_ms: wavelet_ms(LIMIT_FADE.find(slopes, closing, Direction::Later, last + LEAD_OVERHANG)),
+    })
 }
 
-/// Names the peaks between the template's QRS limits. R is the tallest positive peak; without one,
-/// the complex is a QS and its trough is Q.
-pub fn name_peaks(template: &mut Template) {
-    let sample = |ms: f32| ((ms + BEFORE_MS) / FINE_MS).round() as usize;
-    let first = sample(template.marks.qrs_on);
-    let qrs = &template.fine[first..=sample(template.marks.qrs_off)];
-    let lowest = |values: &[f32]| values[arg_extreme(values, -1.0)];
-    let least = LEAST_WAVE * (qrs[arg_extreme(qrs, 1.0)] - lowest(qrs));
-    let is_r = |&at: &usize| {
-        let stands = |side: &[f32], by: f32| qrs[at] - lowest(side) > by;
-        qrs[at] > least
-            && qrs[at] >= qrs[at - 1]
-            && qrs[at] > qrs[at + 1]
-            && stands(&qrs[..at], least / 2.0)
-            && stands(&qrs[at..], least)
-    };
-    let r = (1..qrs.len() - 1).filter(is_r).max_by(|&a, &b| qrs[a].total_cmp(&qrs[b]));
-    let ms = |at: usize| (first as f32 + refined_peak(qrs, at).0) * FINE_MS - BEFORE_MS;
-    let trough = |from: usize, to: usize| {
-        let at = from + arg_extreme(&qrs[from..to], -1.0);
-        Some(at).filter(|&at| at > 0 && at + 1 < qrs.len() && qrs[at] < -least)
-    };
-    let (q, s) = match r {
-        // A trough that follows an earlier positive wave is no Q.
-        Some(r) => (trough(0, r).filter(|&q| !(1..q).any(|at| is_r(&at))), trough(r, qrs.len())),
-        None => (trough(0, qrs.len()), None),
-    };
-    [template.marks.q, template.marks.r, template.marks.s] = [q, r, s].map(|peak| peak.map_or(f32::NAN, ms));
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_that_hovers_at_the_threshold_stays_where_it_was() {
+        let hovering = |factor: f32| if factor < 0.9 { 60.0 } else { 40.0 };
+        assert_eq!(steady(None, hovering), 40.0);
+        assert_eq!(steady(Some(59.0), hovering), 60.0);
+        assert_eq!(steady(Some(43.0), hovering), 40.0);
+    }
+
+    #[test]
+    fn a_limit_that_has_moved_at_every_threshold_is_believed() {
+        assert_eq!(steady(Some(40.0), |factor| 70.0 - factor), 69.0);
+    }
 }

@@ -1,5 +1,7 @@
 //! The vectorcardiogram by the inverse Dower matrix, and each beat's main direction in it.
 
+use crate::dsp::interpolate::{linear, refined_peak};
+use crate::dsp::vector::{add_scaled, arg_extreme};
 use crate::signal::LeadSet;
 
 const SOURCES: [&str; 8] = ["V1", "V2", "V3", "V4", "V5", "V6", "I", "II"];
@@ -18,19 +20,22 @@ pub fn sources(leads: &LeadSet) -> Option<[usize; 8]> {
 
 /// The factor on each source that projects the loop on its longest vector.
 pub fn main_direction(sources: [&[f32]; 8]) -> [f32; 8] {
-    let axes = INVERSE_DOWER.map(|row| {
-        let mut axis = vec![0.0; sources[0].len()];
-        row.iter()
-            .zip(sources)
-            .for_each(|(&factor, source)| crate::dsp::vector::add_scaled(&mut axis, source, factor));
-        axis
-    });
-    let lengths: Vec<f32> =
+    let axes = INVERSE_DOWER.map(|factors| mixed(sources, factors));
+    let squared_lengths: Vec<f32> =
         (0..axes[0].len()).map(|n| axes.iter().map(|axis| axis[n] * axis[n]).sum()).collect();
+
     // The loop turns by degrees from one sample to the next, so the vector is taken between them.
-    let (peak, _) =
-        crate::dsp::interpolate::refined_peak(&lengths, crate::dsp::vector::arg_extreme(&lengths, 1.0));
-    let vector = axes.map(|axis| crate::dsp::interpolate::linear(&axis, peak));
+    let (longest, _) = refined_peak(&squared_lengths, arg_extreme(&squared_lengths, 1.0));
+    let vector = axes.map(|axis| linear(&axis, longest));
     let length = vector.iter().map(|part| part * part).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
+
     std::array::from_fn(|source| (0..3).map(|axis| vector[axis] / length * INVERSE_DOWER[axis][source]).sum())
+}
+
+fn mixed(sources: [&[f32]; 8], factors: [f32; 8]) -> Vec<f32> {
+    let mut sum = vec![0.0; sources[0].len()];
+    for (source, factor) in sources.into_iter().zip(factors) {
+        add_scaled(&mut sum, source, factor);
+    }
+    sum
 }

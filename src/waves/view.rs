@@ -1,7 +1,5 @@
 //! The signals that are delineated: each lead, aVR the other way up, and the loop-projected VCG.
 
-use multiversion::multiversion;
-
 use super::baseline::Baseline;
 use super::vcg;
 use crate::beats::Beat;
@@ -11,16 +9,53 @@ use crate::recording::leads::{INVERTED_AVR, VCG};
 use crate::signal::damage::Damage;
 use crate::signal::{Block, FINE_HZ, LeadSet};
 
+/// A beat's direction in the VCG takes over this share of the interval before it, between the last
+/// T wave and its own P wave,
+const HAND_OVER_SHARE: f64 = 0.35;
+/// but no sooner than this, since the P wave does not move with a slow rate.
+const LONGEST_HAND_OVER_S: f64 = 0.35;
+
+/// The QRS loop, around the QRS onset.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct LoopWindow {
+    pub before_ms: f32,
+    pub after_ms: f32,
+}
+
+/// One lead's part in a view.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Term {
+    pub lead: usize,
+    pub factor: f32,
+}
+
 pub struct View {
     /// At the fine rate, without the baseline.
     pub fine: Vec<f32>,
     pub damage: Damage,
-    /// The leads and their factors: one list for all beats, or one for each.
-    mixes: Vec<Vec<(usize, f32)>>,
+    /// What the view is the sum of: one list for all beats, or one for each.
+    mixes: Vec<Vec<Term>>,
 }
 
 impl View {
-    pub fn mix(&self, beat: usize) -> &[(usize, f32)] {
+    fn of_lead(block: &Block, lead: usize, baseline: &Baseline) -> Self {
+        let trace = &block.traces[lead];
+        Self {
+            fine: baseline.removed_from(block, trace),
+            damage: trace.damage.clone(),
+            mixes: vec![vec![Term { lead, factor: 1.0 }]],
+        }
+    }
+
+    fn inverted(views: &[Self], lead: usize) -> Self {
+        Self {
+            fine: views[lead].fine.iter().map(|value| -value).collect(),
+            damage: views[lead].damage.clone(),
+            mixes: vec![vec![Term { lead, factor: -1.0 }]],
+        }
+    }
+
+    pub(super) fn mix(&self, beat: usize) -> &[Term] {
         &self.mixes[beat.min(self.mixes.len() - 1)]
     }
 }
@@ -39,9 +74,14 @@ impl ViewSet {
     pub fn new(leads: &LeadSet) -> Self {
         let avr = leads.index("aVR").filter(|_| leads.index(INVERTED_AVR).is_none());
         let vcg_sources = vcg::sources(leads);
-        let added =
-            [avr.map(|_| INVERTED_AVR), vcg_sources.map(|_| VCG)].into_iter().flatten().map(String::from);
-        let names = leads.names.iter().cloned().chain(added).collect();
+
+        let mut names = leads.names.clone();
+        if avr.is_some() {
+            names.push(INVERTED_AVR.into());
+        }
+        if vcg_sources.is_some() {
+            names.push(VCG.into());
+        }
         Self { names, independent: leads.recorded, leads: leads.names.len(), avr, vcg_sources }
     }
 
@@ -63,61 +103,54 @@ impl ViewSet {
         baselines: &[Baseline],
         beats: &[Beat],
         onsets_ms: &[f32],
-        loop_ms: (f32, f32),
+        loop_window: LoopWindow,
     ) -> Vec<View> {
-        let of_lead = |lead: usize| View {
-            fine: baselines[lead].removed_from(block, &block.traces[lead]),
-            damage: block.traces[lead].damage.clone(),
-            mixes: vec![vec![(lead, 1.0)]],
-        };
-        let mut views = parallel::map(0..self.leads, of_lead);
+        let mut views = parallel::map(0..self.leads, |lead| View::of_lead(block, lead, &baselines[lead]));
         if let Some(avr) = self.avr {
-            let fine = views[avr].fine.iter().map(|value| -value).collect();
-            views.push(View { fine, damage: views[avr].damage.clone(), mixes: vec![vec![(avr, -1.0)]] });
+            views.push(View::inverted(&views, avr));
         }
         if let Some(sources) = self.vcg_sources {
-            views.push(projected(&views, sources, block, beats, onsets_ms, loop_ms));
+            views.push(projected(&views, sources, block, beats, onsets_ms, loop_window));
         }
         views
     }
 }
 
+/// The VCG along each beat's own main direction.
 fn projected(
     views: &[View],
     sources: [usize; 8],
     block: &Block,
     beats: &[Beat],
     onsets_ms: &[f32],
-    loop_ms: (f32, f32),
+    loop_window: LoopWindow,
 ) -> View {
-    let mut fine = vec![0.0; views[0].fine.len()];
     let sample = |time_s: f64| ((time_s - block.origin_s) * FINE_HZ) as usize;
-    let (mut mixes, mut done) = (Vec::new(), 0);
+    let mut fine = vec![0.0; views[0].fine.len()];
+    let mut mixes = Vec::new();
+    let mut done = 0;
+
     for (index, beat) in beats.iter().enumerate() {
         let onset_s = beat.time_s + f64::from(onsets_ms[index]) / 1e3;
-        let qrs_loop =
-            sample(onset_s - f64::from(loop_ms.0) / 1e3)..sample(onset_s + f64::from(loop_ms.1) / 1e3);
-        let factors = vcg::main_direction(sources.map(|lead| &views[lead].fine[qrs_loop.clone()]));
-        // A beat's direction holds from before its P wave to before the next one.
-        let hand_over = |next: &Beat| sample(next.time_s - (0.35 * (next.time_s - beat.time_s)).min(0.35));
-        let end = beats.get(index + 1).map_or(fine.len(), hand_over).max(done);
-        for (lead, factor) in sources.into_iter().zip(factors) {
-            add_scaled(&mut fine[done..end], &views[lead].fine[done..], factor);
+        let loop_start = sample(onset_s - f64::from(loop_window.before_ms) / 1e3);
+        let loop_end = sample(onset_s + f64::from(loop_window.after_ms) / 1e3);
+        let factors = vcg::main_direction(sources.map(|lead| &views[lead].fine[loop_start..loop_end]));
+        let mix: Vec<Term> =
+            sources.into_iter().zip(factors).map(|(lead, factor)| Term { lead, factor }).collect();
+
+        let end = beats.get(index + 1).map_or(fine.len(), |next| sample(hand_over_s(beat, next))).max(done);
+        for term in &mix {
+            add_scaled(&mut fine[done..end], &views[term.lead].fine[done..], term.factor);
         }
-        mixes.push(sources.into_iter().zip(factors).collect());
+        mixes.push(mix);
         done = end;
     }
-    View { fine, damage: Damage { spans: sources.map(|lead| &views[lead].damage.spans[..]).concat() }, mixes }
+
+    let spans = sources.map(|lead| &views[lead].damage.spans[..]).concat();
+    View { fine, damage: Damage { spans }, mixes }
 }
 
-#[multiversion(targets = "simd")]
-pub(super) fn add_counts(out: &mut [f32], counts: &[i32], offset: i32, scale: f32) {
-    out.iter_mut().zip(counts).for_each(|(out, count)| *out += count.wrapping_sub(offset) as f32 * scale);
-}
-
-/// Subtracts the line whose values at the first sample and after the last are `ends`.
-#[multiversion(targets = "simd")]
-pub(super) fn subtract_line(values: &mut [f32], ends: [f32; 2]) {
-    let step = (ends[1] - ends[0]) / values.len() as f32;
-    values.iter_mut().enumerate().for_each(|(n, value)| *value -= ends[0] + n as i32 as f32 * step);
+/// When one beat's direction gives way to the next one's.
+fn hand_over_s(beat: &Beat, next: &Beat) -> f64 {
+    next.time_s - (HAND_OVER_SHARE * (next.time_s - beat.time_s)).min(LONGEST_HAND_OVER_S)
 }

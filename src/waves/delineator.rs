@@ -1,0 +1,111 @@
+//! The steps of delineation, for one block.
+
+use super::baseline::Baseline;
+use super::follow::Follower;
+use super::group::Group;
+use super::marks::Delineated;
+use super::template::Template;
+use super::view::{LoopWindow, Term, View, ViewSet};
+use super::wavelet::Wavelets;
+use super::{average, consensus, p_wave, qrs, t_wave};
+use crate::beats::BlockBeats;
+use crate::dsp::vector::{add_counts, subtract_line};
+use crate::parallel;
+use crate::settings::Settings;
+use crate::signal::{Block, LeadSet};
+
+pub struct Delineator {
+    pub views: ViewSet,
+    wavelets: Wavelets,
+    loop_window: LoopWindow,
+}
+
+impl Delineator {
+    pub fn new(leads: &LeadSet, settings: &Settings) -> Self {
+        let loop_window =
+            LoopWindow { before_ms: settings.loop_before_ms as f32, after_ms: settings.loop_after_ms as f32 };
+        Self { views: ViewSet::new(leads), wavelets: Wavelets::new(), loop_window }
+    }
+
+    /// It needs no earlier block: `groups` holds all that they hand on.
+    pub fn delineate(&self, block: &Block, beats: &BlockBeats, groups: Vec<Group>) -> BlockWaves {
+        let group_of = group_of_each_beat(&groups, beats.all.len());
+        let onsets_ms: Vec<f32> = group_of.iter().map(|&group| groups[group].qrs.on_ms).collect();
+
+        let baselines = parallel::map(&block.traces, |trace| {
+            Baseline::through_pr_segments(block, trace, &beats.all, &onsets_ms)
+        });
+        let views = self.views.build(block, &baselines, &beats.all, &onsets_ms, self.loop_window);
+
+        let mut templates: Vec<Vec<Template>> = parallel::map(&views, |view| {
+            groups.iter().map(|group| self.marked_template(view, block, beats, group)).collect()
+        });
+        for (index, group) in groups.iter().enumerate() {
+            let mut leads: Vec<&mut Template> = templates.iter_mut().map(|lead| &mut lead[index]).collect();
+            consensus::reconcile(&mut leads, self.views.independent, group);
+        }
+
+        let followed = parallel::map(views.iter().zip(&templates), |(view, templates)| {
+            let follower = Follower::new(view, block, &self.wavelets);
+            let own = beats.own.clone();
+            own.map(|beat| follower.follow(&beats.all, beat, &templates[group_of[beat]])).collect()
+        });
+        BlockWaves { views, groups, templates, beats: followed, baselines }
+    }
+
+    /// A group's average beat, with the marks that this view shows by itself.
+    fn marked_template(&self, view: &View, block: &Block, beats: &BlockBeats, group: &Group) -> Template {
+        let mut template = average::of_group(view, block, &beats.all, group, &self.wavelets);
+        if template.beats == 0 {
+            return template;
+        }
+
+        if let Some(limits) = qrs::limits_in_lead(&template.qrs_slopes, group.qrs) {
+            template.marks.qrs_on = limits.on_ms;
+            template.marks.qrs_off = limits.off_ms;
+        }
+        t_wave::mark(&mut template, group, None);
+        p_wave::mark(&mut template, group);
+        template
+    }
+}
+
+fn group_of_each_beat(groups: &[Group], beats: usize) -> Vec<usize> {
+    let mut group_of = vec![0; beats];
+    for (index, group) in groups.iter().enumerate() {
+        for &member in &group.members {
+            group_of[member] = index;
+        }
+    }
+    group_of
+}
+
+pub struct BlockWaves {
+    pub views: Vec<View>,
+    pub groups: Vec<Group>,
+    /// `[view][group]`
+    pub templates: Vec<Vec<Template>>,
+    /// `[view][own beat]`
+    pub beats: Vec<Vec<Delineated>>,
+    baselines: Vec<Baseline>,
+}
+
+impl BlockWaves {
+    /// A beat's signal in one view from sample `first` of the block on: at the recording's rate,
+    /// unfiltered, less the baseline, which over a QRS is as good as straight.
+    pub fn read_uv(&self, block: &Block, view: usize, beat: usize, first: usize, out: &mut [f32]) {
+        let start_s = block.time_of(first as f64);
+        let end_s = block.time_of((first + out.len()) as f64);
+
+        let mut baseline_start_uv = 0.0;
+        let mut baseline_end_uv = 0.0;
+        out.fill(0.0);
+        for &Term { lead, factor } in self.views[view].mix(beat) {
+            let trace = &block.traces[lead];
+            add_counts(out, &trace.counts[first..], trace.offset, factor * trace.uv_per_count);
+            baseline_start_uv += factor * self.baselines[lead].at(start_s);
+            baseline_end_uv += factor * self.baselines[lead].at(end_s);
+        }
+        subtract_line(out, baseline_start_uv, baseline_end_uv);
+    }
+}
