@@ -4,10 +4,10 @@
 //! and the Hilbert mask are one multiplication. The product is folded into a short inverse
 //! transform, which gives the analytic signal exactly, on a grid coarser than the recording's.
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::{Window, cpu};
 use crate::dsp::butterworth::BandPass;
 use crate::dsp::interpolate::{self, kaiser};
 use crate::settings::{Band, Settings};
@@ -23,6 +23,14 @@ const LEAST_GAIN_ABOVE: f64 = 1e-4;
 const BROADBAND_HZ: f64 = 600.0;
 /// The most signal beyond each end of the curve; a block's margin has no more to give.
 const LONGEST_MARGIN_S: f64 = 1.2;
+
+/// A window starts `fraction` of a sample, within ±0.5, after sample `start`.
+#[repr(C)]
+#[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Window {
+    pub start: u32,
+    pub fraction: f32,
+}
 
 pub struct PlannedBand {
     pub band: Band,
@@ -61,7 +69,8 @@ pub struct BandPlan {
     pub bands: Vec<PlannedBand>,
     /// The envelope points of a window, over all bands.
     pub points: usize,
-    pub(super) cpu_tables: OnceLock<cpu::Tables>,
+    /// Kept here to live as long as the plan, which need not know what they are.
+    tables: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl BandPlan {
@@ -136,18 +145,13 @@ impl BandPlan {
         }
         let broadband = ((BROADBAND_HZ / bin_hz) as usize).min(length / 2);
         let bins = bands.iter().map(|band| band.first_bin + band.gains.len()).fold(broadband, usize::max);
-        Self {
-            rate_hz,
-            length,
-            taper,
-            origin,
-            before,
-            after,
-            bins,
-            bands,
-            points,
-            cpu_tables: OnceLock::new(),
-        }
+        Self { rate_hz, length, taper, origin, before, after, bins, bands, points, tables: OnceLock::new() }
+    }
+
+    /// What the CPU backend works out from the plan, made on first use.
+    pub(super) fn tables<T: Any + Send + Sync>(&self, make: impl FnOnce(&Self) -> T) -> &T {
+        let tables = self.tables.get_or_init(|| Box::new(make(self)));
+        tables.downcast_ref().expect("only one backend keeps tables in a plan")
     }
 
     /// The window of a beat at a position among a block's samples.

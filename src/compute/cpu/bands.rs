@@ -19,7 +19,7 @@ use crate::dsp::vector::{LANES, prefetch, sum};
 const LARGEST_REMOVED: f32 = 30.0;
 
 /// What the CPU kernels work out once for a plan.
-pub struct Tables {
+struct Tables {
     fft: Fft,
     twiddles: Vec<Eight>,
     /// For each band.
@@ -61,7 +61,7 @@ pub struct Transforms<'a> {
 impl<'a> Transforms<'a> {
     pub fn new(job: &'a BandJob, instructions: fearless_simd::Level) -> Self {
         let ramps = job.windows.iter().map(|window| Ramp::of(window, job.plan)).collect();
-        Self { job, instructions, tables: job.plan.cpu_tables.get_or_init(|| Tables::new(job.plan)), ramps }
+        Self { job, instructions, tables: job.plan.tables(Tables::new), ramps }
     }
 
     fn work(&self) -> Work {

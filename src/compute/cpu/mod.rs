@@ -9,7 +9,6 @@ mod spectrum;
 use super::{BandJob, BandSums, Compute, CorrelationJob, Match, Weigh};
 use crate::error::Result;
 use crate::parallel;
-pub use bands::Tables;
 use bands::Transforms;
 
 /// One beat is too little work for a task.

@@ -64,7 +64,7 @@ pub struct Kernels {
 
 impl Kernels {
     pub fn new(session: &Session) -> Self {
-        let module = super::shader(session, SOURCE);
+        let module = session.shader(SOURCE);
         let [forward, envelope, level, average] =
             ["forward", "envelope", "level", "average"].map(|entry| session.pipeline(&module, entry));
         Self { forward, envelope, level, average }

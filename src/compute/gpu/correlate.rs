@@ -24,7 +24,7 @@ pub struct Kernel(wgpu::ComputePipeline);
 
 impl Kernel {
     pub fn new(session: &Session) -> Self {
-        Self(session.pipeline(&super::shader(session, SOURCE), "correlate"))
+        Self(session.pipeline(&session.shader(SOURCE), "correlate"))
     }
 
     pub fn run(&self, session: &mut Session, job: &CorrelationJob, piece_bytes: usize) -> Result<Vec<Match>> {

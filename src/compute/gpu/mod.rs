@@ -76,12 +76,5 @@ impl Compute for Gpu {
     }
 }
 
-fn shader(session: &Session, source: &'static str) -> wgpu::ShaderModule {
-    session.device.create_shader_module(wgpu::ShaderModuleDescriptor {
-        label: None,
-        source: wgpu::ShaderSource::Wgsl(source.into()),
-    })
-}
-
 #[cfg(test)]
 mod tests;

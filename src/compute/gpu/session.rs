@@ -76,6 +76,11 @@ impl Session {
         Ok(Self { device, queue, buffers: HashMap::new(), traffic: Traffic::default(), timestamps, failure })
     }
 
+    pub fn shader(&self, source: &'static str) -> wgpu::ShaderModule {
+        let source = wgpu::ShaderSource::Wgsl(source.into());
+        self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source })
+    }
+
     pub fn pipeline(&self, module: &wgpu::ShaderModule, entry_point: &str) -> ComputePipeline {
         self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: Some(entry_point),

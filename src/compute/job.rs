@@ -1,0 +1,83 @@
+//! What a backend is asked, and what it answers.
+
+use num_complex::Complex32;
+
+use super::plan::{BandPlan, Window};
+use crate::error::Result;
+
+pub trait Compute: Send + Sync {
+    /// The best match of each beat with each template, the templates of a beat together.
+    fn correlate(&self, job: &CorrelationJob) -> Result<Vec<Match>>;
+
+    /// For each lead, the weighted sums over the windows. `weigh` gets a lead and its windows'
+    /// levels, and gives their weights; it may be called again for a lead.
+    fn average_bands(&self, job: &BandJob, weigh: &Weigh) -> Result<Vec<BandSums>>;
+
+    /// For each lead, the envelopes of each window in turn, laid out as the plan says.
+    fn envelopes(&self, job: &BandJob) -> Result<Vec<Vec<f32>>>;
+}
+
+/// Pearson correlation over all leads together, at each of several shifts. A lead that is all
+/// zeros in the beat or in the template takes no part.
+pub struct CorrelationJob<'a> {
+    pub leads: usize,
+    /// Samples of a template.
+    pub width: usize,
+    /// At most 64, the threads of a workgroup.
+    pub shifts: usize,
+    /// `[beat][lead][width + shifts − 1]`
+    pub beats: &'a [f32],
+    /// `[template][lead][width]`, each lead with zero mean.
+    pub templates: &'a [f32],
+}
+
+impl CorrelationJob<'_> {
+    pub fn span(&self) -> usize {
+        self.width + self.shifts - 1
+    }
+
+    pub fn beat_count(&self) -> usize {
+        self.beats.len() / (self.leads * self.span())
+    }
+
+    pub fn template_count(&self) -> usize {
+        self.templates.len() / (self.leads * self.width)
+    }
+}
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Match {
+    pub correlation: f32,
+    /// Where the template starts in the beat, in samples and their fractions.
+    pub shift: f32,
+}
+
+pub struct BandJob<'a> {
+    pub plan: &'a BandPlan,
+    /// Each lead's counts, all of one length, and the µV in a count.
+    pub leads: Vec<(&'a [i32], f32)>,
+    pub windows: Vec<Window>,
+}
+
+/// The mean envelope of one band in one window, in µV.
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Level {
+    /// In the noise window.
+    pub noise: f32,
+    /// Over the whole curve.
+    pub whole: f32,
+}
+
+/// From a lead and its levels, `[window][band]`, to the weight of each window.
+pub type Weigh<'a> = dyn Fn(usize, &[Level]) -> Vec<f32> + Sync + 'a;
+
+pub struct BandSums {
+    pub levels: Vec<Level>,
+    pub weights: Vec<f32>,
+    /// The weighted sum of the windows' spectra, before any band's gain: the coherent average is linear.
+    pub spectrum: Vec<Complex32>,
+    /// The weighted sum of the windows' envelopes.
+    pub envelopes: Vec<f32>,
+}
