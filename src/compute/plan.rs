@@ -23,6 +23,19 @@ const LEAST_GAIN_ABOVE: f64 = 1e-4;
 const BROADBAND_HZ: f64 = 600.0;
 /// The most signal beyond each end of the curve; a block's margin has no more to give.
 const LONGEST_MARGIN_S: f64 = 1.2;
+/// The length of a tile. Longer ones would spend less on margins, and need longer transforms.
+const TILE_S: f64 = 0.9;
+/// Below this the ECG's own waves are large, and ring a filter for longer.
+const CLEAR_OF_ECG_HZ: f64 = 150.0;
+/// Time constants that a filter is given to settle, in a band below that or in a tile,
+const FULL_DECAYS: f64 = 6.0;
+/// and otherwise, where a shorter margin saves time.
+const SHORT_DECAYS: f64 = 1.8;
+/// The taper falls over so many cycles of the lowest frequency, which is slow enough to keep the
+/// ECG's large, slow waves out of that band,
+const FALL_CYCLES: f64 = 5.4;
+/// with a window whose side lobes are as low as that length allows.
+const FALL_BETA: f64 = 9.0;
 
 /// A window starts `fraction` of a sample, within ±0.5, after sample `start`.
 #[repr(C)]
@@ -76,76 +89,96 @@ pub struct BandPlan {
 impl BandPlan {
     /// For the curves around beats, in the bands that the rate allows.
     pub fn for_beats(settings: &Settings, rate_hz: f64) -> Self {
-        Self::new(settings, rate_hz, (settings.before_ms / 1e3, settings.after_ms / 1e3), None)
+        Self::new(settings, rate_hz, settings.before_ms / 1e3, settings.after_ms / 1e3, None)
     }
 
     /// For windows that tile a recording. Every band is kept at one sample in `decimation`, a power
     /// of two, and nothing is averaged, so the margins are wider.
     pub fn for_tiles(settings: &Settings, rate_hz: f64, decimation: usize) -> Self {
-        Self::new(settings, rate_hz, (0.0, 0.9), Some(decimation))
+        Self::new(settings, rate_hz, 0.0, TILE_S, Some(decimation))
     }
 
     fn new(
         settings: &Settings,
         rate_hz: f64,
-        (before_s, after_s): (f64, f64),
+        before_s: f64,
+        after_s: f64,
         decimation: Option<usize>,
     ) -> Self {
-        let (tiles, grid) = (decimation.is_some(), decimation.unwrap_or(1));
-        let allowed = settings.bands.iter().filter(|band| settings.band_refusal(band, rate_hz).is_none());
-        let filter =
-            |band: &Band| BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz);
-        let filters: Vec<(&Band, BandPass)> = allowed.map(|band| (band, filter(band))).collect();
+        let bands: Vec<&Band> =
+            settings.bands.iter().filter(|band| settings.band_refusal(band, rate_hz).is_none()).collect();
+        let filters: Vec<BandPass> = bands
+            .iter()
+            .map(|band| BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz))
+            .collect();
 
-        // Beyond the curve, the filters settle, and then the taper falls slowly enough to keep the
-        // ECG's large, slow waves out of the lowest band.
-        let lowest_hz = filters.iter().map(|(band, _)| band.low_hz).fold(150.0, f64::min);
-        let decays = if tiles || lowest_hz < 150.0 { 6.0 } else { 1.8 };
-        let settle_s = filters.iter().map(|(_, filter)| decays * filter.decay_s()).fold(0.0, f64::max);
-        let fall_s = 5.4 / lowest_hz;
-        let (before, after) = ((before_s * rate_hz).round() as usize, (after_s * rate_hz).round() as usize);
+        // Beyond the curve the filters settle, and then the taper falls.
+        let lowest_hz = bands.iter().map(|band| band.low_hz).fold(CLEAR_OF_ECG_HZ, f64::min);
+        let is_demanding = decimation.is_some() || lowest_hz < CLEAR_OF_ECG_HZ;
+        let decays = if is_demanding { FULL_DECAYS } else { SHORT_DECAYS };
+        let settle_s = filters.iter().map(|filter| decays * filter.decay_s()).fold(0.0, f64::max);
+        let fall_s = FALL_CYCLES / lowest_hz;
+
+        let grid = decimation.unwrap_or(1);
         let samples = |seconds: f64| ((seconds * rate_hz).ceil() as usize).next_multiple_of(grid);
+        let before = (before_s * rate_hz).round() as usize;
+        let after = (after_s * rate_hz).round() as usize;
+        let curve = before + after + 1;
         let least_margin = samples((settle_s + fall_s).min(LONGEST_MARGIN_S));
-        let length = (before + after + 1 + 2 * least_margin).next_multiple_of(grid.max(2) * BASE_LENGTH);
-        let roomy = (2 * least_margin).min(samples(LONGEST_MARGIN_S));
-        let margin = ((length - before - after - 1) / 2 / grid * grid).min(roomy);
-        let taper = taper(before + after + 1 + 2 * margin, (fall_s * rate_hz) as usize);
-        let origin = margin + before;
+        let length = (curve + 2 * least_margin).next_multiple_of(grid.max(2) * BASE_LENGTH);
 
-        let bin_hz = rate_hz / length as f64;
-        let (mut bands, mut points) = (Vec::new(), 0);
-        for (band, filter) in filters {
-            let gain = |bin: usize| filter.zero_phase_gain(bin as f64 * bin_hz);
-            let first_bin = (1..length / 2).find(|&bin| gain(bin) >= LEAST_GAIN_BELOW).unwrap_or(1);
-            let last_bin = (1..length / 2).rfind(|&bin| gain(bin) >= LEAST_GAIN_ABOVE).unwrap_or(1);
-            let oversampled = (OVERSAMPLING * (band.high_hz - band.low_hz) / bin_hz) as usize;
-            let inverse =
-                if tiles { length / grid } else { oversampled.next_multiple_of(BASE_LENGTH).min(length) };
-            let point = |sample: f64| sample * inverse as f64 / length as f64;
-            let pad = if tiles { 0 } else { interpolate::REACH + 2 };
-            let kept = (point(margin as f64) as usize).saturating_sub(pad)
-                ..inverse.min(point((origin + after) as f64) as usize + pad + 1);
-            let after_beat = |ms: f64| {
-                points + (point(origin as f64 + ms * rate_hz / 1e3) as usize).clamp(kept.start, kept.end - 1)
-                    - kept.start
-            };
-            let noise = after_beat(settings.noise_from_ms)..after_beat(settings.noise_to_ms) + 1;
-            let gains = (first_bin..=last_bin).map(|bin| (2.0 * gain(bin) / length as f64) as f32).collect();
-            let offset = points;
-            points += kept.len();
-            bands.push(PlannedBand {
-                band: band.clone(),
-                first_bin,
-                gains,
-                length: inverse,
-                kept,
-                offset,
-                noise,
-            });
+        // Rounding the length up leaves room, which widens the margins as far as is of any use.
+        let widest_margin = (2 * least_margin).min(samples(LONGEST_MARGIN_S));
+        let margin = ((length - curve) / 2 / grid * grid).min(widest_margin);
+
+        let mut plan = Self {
+            rate_hz,
+            length,
+            taper: taper(curve + 2 * margin, (fall_s * rate_hz) as usize),
+            origin: margin + before,
+            before,
+            after,
+            bins: ((BROADBAND_HZ / (rate_hz / length as f64)) as usize).min(length / 2),
+            bands: Vec::new(),
+            points: 0,
+            tables: OnceLock::new(),
+        };
+        for (band, filter) in bands.into_iter().zip(&filters) {
+            plan.add_band(band, filter, settings, decimation);
         }
-        let broadband = ((BROADBAND_HZ / bin_hz) as usize).min(length / 2);
-        let bins = bands.iter().map(|band| band.first_bin + band.gains.len()).fold(broadband, usize::max);
-        Self { rate_hz, length, taper, origin, before, after, bins, bands, points, tables: OnceLock::new() }
+        plan
+    }
+
+    fn add_band(&mut self, band: &Band, filter: &BandPass, settings: &Settings, decimation: Option<usize>) {
+        let bin_hz = self.rate_hz / self.length as f64;
+        let gain = |bin: usize| filter.zero_phase_gain(bin as f64 * bin_hz);
+        let first_bin = (1..self.length / 2).find(|&bin| gain(bin) >= LEAST_GAIN_BELOW).unwrap_or(1);
+        let last_bin = (1..self.length / 2).rfind(|&bin| gain(bin) >= LEAST_GAIN_ABOVE).unwrap_or(1);
+        let gains: Vec<f32> =
+            (first_bin..=last_bin).map(|bin| (2.0 * gain(bin) / self.length as f64) as f32).collect();
+
+        let oversampled = (OVERSAMPLING * (band.high_hz - band.low_hz) / bin_hz) as usize;
+        let length = match decimation {
+            Some(decimation) => self.length / decimation,
+            None => oversampled.next_multiple_of(BASE_LENGTH).min(self.length),
+        };
+
+        // A curve is interpolated, and needs points beyond its ends for that; a tile is not.
+        let point = |sample: f64| (sample * length as f64 / self.length as f64) as usize;
+        let pad = if decimation.is_some() { 0 } else { interpolate::REACH + 2 };
+        let first_point = point((self.origin - self.before) as f64).saturating_sub(pad);
+        let kept = first_point..length.min(point((self.origin + self.after) as f64) + pad + 1);
+
+        let offset = self.points;
+        let [noise_first, noise_last] = [settings.noise_from_ms, settings.noise_to_ms].map(|ms| {
+            let point = point(self.origin as f64 + ms * self.rate_hz / 1e3);
+            offset + point.clamp(kept.start, kept.end - 1) - kept.start
+        });
+        let noise = noise_first..noise_last + 1;
+
+        self.points += kept.len();
+        self.bins = self.bins.max(first_bin + gains.len());
+        self.bands.push(PlannedBand { band: band.clone(), first_bin, gains, length, kept, offset, noise });
     }
 
     /// What the CPU backend works out from the plan, made on first use.
@@ -174,12 +207,15 @@ impl BandPlan {
 /// Flat, with ends that fall as the integral of a Kaiser window.
 fn taper(length: usize, fall: usize) -> Vec<f32> {
     let slope: Vec<f64> =
-        (0..=fall).map(|n| kaiser((2 * n + 1) as f64 / (fall + 1) as f64 - 1.0, 9.0)).collect();
+        (0..=fall).map(|n| kaiser((2 * n + 1) as f64 / (fall + 1) as f64 - 1.0, FALL_BETA)).collect();
     let total: f64 = slope.iter().sum();
-    let (mut taper, mut risen) = (vec![1.0; length], 0.0);
+
+    let mut taper = vec![1.0; length];
+    let mut risen = 0.0;
     for (n, step) in slope[..fall].iter().enumerate() {
         risen += step / total;
-        (taper[n], taper[length - 1 - n]) = (risen as f32, risen as f32);
+        taper[n] = risen as f32;
+        taper[length - 1 - n] = risen as f32;
     }
     taper
 }

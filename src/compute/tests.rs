@@ -158,10 +158,8 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
 #[test]
 fn smaller_pieces_give_the_same_sums() {
     let Some(_) = gpu() else { return };
-    let (device, plan) = (
-        gpu::Gpu::open(&gpu::adapters::all()[0], false).unwrap(),
-        BandPlan::for_beats(&Settings::default(), 5000.0),
-    );
+    let device = gpu::Gpu::open(&gpu::adapters::all()[0], false).unwrap();
+    let plan = BandPlan::for_beats(&Settings::default(), 5000.0);
     let leads: Vec<Vec<i32>> =
         (0..5).map(|seed| noise(100_000, seed).iter().map(|&value| value as i32).collect()).collect();
     let job = BandJob {
@@ -177,7 +175,8 @@ fn smaller_pieces_give_the_same_sums() {
             .map(|sums| sums.envelopes)
             .collect::<Vec<_>>()
     };
-    let (whole, submissions) = (run(), device.traffic().submissions);
+    let whole = run();
+    let submissions = device.traffic().submissions;
     device.use_smaller_pieces();
     assert_eq!(run(), whole);
     assert_eq!((submissions, device.traffic().submissions), (2, 8));
@@ -186,10 +185,12 @@ fn smaller_pieces_give_the_same_sums() {
 #[test]
 fn a_device_lost_in_mid_run_gives_a_warning_and_the_same_result() {
     let Some(doomed) = gpu() else { return };
-    let (folder, settings) = (tempfile::tempdir().unwrap(), Settings::default());
+    let folder = tempfile::tempdir().unwrap();
+    let settings = Settings::default();
     let path = folder.path().join("synthetic.h5");
     synth::write(&Model { rate_hz: 1000.0, ..Model::DEFAULT }, &path).unwrap();
-    let (recording, blocks) = (Recording::open(&path, &ReadOptions::default()).unwrap(), AtomicUsize::new(0));
+    let recording = Recording::open(&path, &ReadOptions::default()).unwrap();
+    let blocks = AtomicUsize::new(0);
     let run = |context: Context| {
         let mut tables: Vec<Table> = Vec::new();
         let warnings = analysis::analyze(&recording, 0.0..300.0, context, &mut tables).unwrap().warnings;

@@ -53,7 +53,8 @@ impl Workbench {
 
     /// Every beat against four templates.
     pub fn correlate(&self) -> bool {
-        let (beats, templates) = (&self.shapes[..BEATS * LEADS * 81], &self.shapes[..4 * LEADS * 61]);
+        let beats = &self.shapes[..BEATS * LEADS * 81];
+        let templates = &self.shapes[..4 * LEADS * 61];
         self.engine
             .correlate(&CorrelationJob { leads: LEADS, width: 61, shifts: 21, beats, templates })
             .is_ok()

@@ -45,8 +45,14 @@ impl BandPass {
     }
 }
 
+struct Section {
+    numerator: [f64; 3],
+    /// Without its leading 1.
+    denominator: [f64; 2],
+}
+
 /// A cascade of second-order sections.
-pub struct Sections(Vec<([f64; 3], [f64; 2])>);
+pub struct Sections(Vec<Section>);
 
 impl Sections {
     pub fn low_pass(order: usize, cutoff_hz: f64, rate_hz: f64) -> Self {
@@ -61,14 +67,17 @@ impl Sections {
         let section = |pole: Complex64| {
             let damping = -2.0 * pole.re * w;
             let a0 = 1.0 + damping + w * w;
-            (numerator(w).map(|b| b / a0), [2.0 * (w * w - 1.0) / a0, (1.0 - damping + w * w) / a0])
+            Section {
+                numerator: numerator(w).map(|b| b / a0),
+                denominator: [2.0 * (w * w - 1.0) / a0, (1.0 - damping + w * w) / a0],
+            }
         };
         Self(prototype_poles(order).map(section).collect())
     }
 
     /// Filters in place, as if the first value had always been there.
     pub fn run(&self, signal: &mut [f64]) {
-        for ([b0, b1, b2], [a1, a2]) in &self.0 {
+        for Section { numerator: [b0, b1, b2], denominator: [a1, a2] } in &self.0 {
             let Some(&first) = signal.first() else { return };
             let settled = first * (b0 + b1 + b2) / (1.0 + a1 + a2);
             let mut state = [settled - b0 * first, b2 * first - a2 * settled];

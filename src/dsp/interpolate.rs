@@ -8,7 +8,12 @@ use super::vector;
 /// Samples on each side that an interpolated value depends on.
 pub const REACH: usize = 8;
 const TAPS: usize = 2 * REACH;
+/// Taps are tabled at so many fractions of a sample, and interpolated between them.
 const PHASES: usize = 128;
+/// A higher value is more exact at low frequencies, and less so near half the rate.
+const SAMPLER_BETA: f64 = 7.0;
+/// A peak lies within half a sample of its highest value, give or take rounding.
+const FURTHEST_PEAK: f32 = 0.501;
 
 /// The Kaiser window at `position` in −1..1.
 pub fn kaiser(position: f64, beta: f64) -> f64 {
@@ -28,7 +33,7 @@ pub fn low_pass(offsets: impl Iterator<Item = f64>, cutoff: f64, half_width: f64
 static TABLE: LazyLock<Vec<Vec<f32>>> = LazyLock::new(|| {
     let offsets =
         |phase: usize| (0..TAPS).map(move |k| k as f64 - (REACH - 1) as f64 - phase as f64 / PHASES as f64);
-    (0..=PHASES).map(|phase| low_pass(offsets(phase), 0.5, REACH as f64, 7.0)).collect()
+    (0..=PHASES).map(|phase| low_pass(offsets(phase), 0.5, REACH as f64, SAMPLER_BETA)).collect()
 });
 
 /// Reads a signal from a position that lies between samples.
@@ -41,7 +46,9 @@ impl Sampler {
     /// `position` is at least [`REACH`] − 1.
     pub fn at(position: f64) -> Self {
         let phase = position.fract() * PHASES as f64;
-        let (below, above, part) = (&TABLE[phase as usize], &TABLE[phase as usize + 1], phase.fract() as f32);
+        let below = &TABLE[phase as usize];
+        let above = &TABLE[phase as usize + 1];
+        let part = phase.fract() as f32;
         let mut taps = [0.0; TAPS];
         taps.iter_mut()
             .zip(below)
@@ -65,7 +72,11 @@ impl Sampler {
 pub fn parabola_peak(before: f32, middle: f32, after: f32) -> (f32, f32) {
     let curvature = before - 2.0 * middle + after;
     let offset = if curvature == 0.0 { 0.0 } else { 0.5 * (before - after) / curvature };
-    if offset.abs() > 0.501 { (0.0, middle) } else { (offset, middle - 0.25 * (before - after) * offset) }
+    if offset.abs() > FURTHEST_PEAK {
+        (0.0, middle)
+    } else {
+        (offset, middle - 0.25 * (before - after) * offset)
+    }
 }
 
 /// The position and height of the extreme at `index`, refined unless it lies at an end.

@@ -15,7 +15,8 @@ impl Spline {
         let width = |i: usize| points[i + 1].0 - points[i].0;
         let slope = |i: usize| (points[i + 1].1 - points[i].1) / width(i);
         // The tridiagonal system for half the second derivatives.
-        let (mut upper, mut curve) = (vec![0.0; count], vec![0.0; count]);
+        let mut upper = vec![0.0; count];
+        let mut curve = vec![0.0; count];
         for i in 1..count - 1 {
             let pivot = 2.0 * (width(i - 1) + width(i)) - width(i - 1) * upper[i - 1];
             upper[i] = width(i) / pivot;
@@ -36,7 +37,8 @@ impl Spline {
 
     pub fn at(&self, x: f64) -> f64 {
         let piece = self.knots.partition_point(|&knot| knot <= x).saturating_sub(1);
-        let ([a, b, c, d], distance) = (self.cubics[piece], (x - self.knots[piece]).max(0.0));
+        let [a, b, c, d] = self.cubics[piece];
+        let distance = (x - self.knots[piece]).max(0.0);
         a + distance * (b + distance * (c + distance * d))
     }
 

@@ -107,7 +107,8 @@ impl<'a> Transforms<'a> {
     }
 
     pub fn envelopes(&self, lead: usize) -> Vec<f32> {
-        let (mut work, mut all) = (self.work(), vec![0.0; self.job.windows.len() * self.job.plan.points]);
+        let mut work = self.work();
+        let mut all = vec![0.0; self.job.windows.len() * self.job.plan.points];
         for (window, envelopes) in all.chunks_mut(self.job.plan.points).enumerate() {
             work.clear_sums();
             self.add(lead, window, 1.0, &mut work);
@@ -128,7 +129,8 @@ impl<'a> Transforms<'a> {
 
     #[inline(always)]
     fn add_with<S: Simd>(&self, simd: S, lead: usize, window: usize, weight: f32, work: &mut Work) {
-        let (plan, (counts, uv_per_count)) = (self.job.plan, self.job.leads[lead]);
+        let plan = self.job.plan;
+        let (counts, uv_per_count) = self.job.leads[lead];
         let Tables { fft, twiddles, phases } = self.tables;
         let samples = |window: usize| {
             let start = self.job.windows.get(window).map(|window| window.start as usize);

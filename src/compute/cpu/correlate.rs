@@ -11,8 +11,12 @@ pub fn beat(job: &CorrelationJob, beat: &[f32]) -> Vec<Match> {
     beat.chunks(job.span())
         .zip(spreads.chunks_mut(shifts))
         .for_each(|(lead, out)| fill_spreads(lead, job.width, out));
-    let [mut covariance, mut beat_spread, mut product] = [(); 3].map(|()| vec![0.0; shifts]);
-    let best_match = |template: &[f32]| {
+
+    let mut covariance = vec![0.0; shifts];
+    let mut beat_spread = vec![0.0; shifts];
+    let mut product = vec![0.0; shifts];
+    let mut matches = Vec::with_capacity(job.template_count());
+    for template in job.templates.chunks(job.leads * job.width) {
         covariance.fill(0.0);
         beat_spread.fill(0.0);
         let mut template_spread = 0.0;
@@ -26,25 +30,30 @@ pub fn beat(job: &CorrelationJob, beat: &[f32]) -> Vec<Match> {
                 template_spread += energy;
             }
         }
+
         for (covariance, spread) in covariance.iter_mut().zip(&beat_spread) {
             let scale = spread.sqrt() * template_spread.sqrt();
             *covariance = if scale > 0.0 { *covariance / scale } else { 0.0 };
         }
         let (shift, correlation) = refined_peak(&covariance, arg_extreme(&covariance, 1.0));
-        Match { correlation, shift }
-    };
-    job.templates.chunks(job.leads * job.width).map(best_match).collect()
+        matches.push(Match { correlation, shift });
+    }
+    matches
 }
 
 /// The sum of squared deviations from the mean, of the window at each shift.
 fn fill_spreads(lead: &[f32], width: usize, out: &mut [f32]) {
-    let (first, share) = (&lead[..width], 1.0 / width as f64);
-    let (mut sum, mut squares) = (f64::from(crate::dsp::vector::sum(first)), f64::from(dot(first, first)));
+    let first = &lead[..width];
+    let share = 1.0 / width as f64;
+    let mut sum = f64::from(crate::dsp::vector::sum(first));
+    let mut squares = f64::from(dot(first, first));
     let spread = |sum: f64, squares: f64| (squares - sum * sum * share).max(0.0) as f32;
     out[0] = spread(sum, squares);
     for ((out, &gone), &new) in out[1..].iter_mut().zip(lead).zip(&lead[width..]) {
-        let (gone, new) = (f64::from(gone), f64::from(new));
-        (sum, squares) = (sum + (new - gone), squares + (new * new - gone * gone));
+        let gone = f64::from(gone);
+        let new = f64::from(new);
+        sum += new - gone;
+        squares += new * new - gone * gone;
         *out = spread(sum, squares);
     }
 }

@@ -50,7 +50,8 @@ pub struct Phase {
 
 impl Phase {
     pub fn all_of(band: &PlannedBand) -> Vec<Self> {
-        let (count, skipped) = (band.length / BASE_LENGTH, band.first_bin % LANES);
+        let count = band.length / BASE_LENGTH;
+        let skipped = band.first_bin % LANES;
         let phase = |index: usize| {
             let gain = |bin: usize| {
                 let gain = bin.checked_sub(skipped).and_then(|bin| band.gains.get(bin)).unwrap_or(&0.0);
@@ -62,7 +63,8 @@ impl Phase {
                 };
                 first_from(points.start)..first_from(points.end)
             };
-            let (kept, noise) = (own(&band.points()), own(&band.noise));
+            let kept = own(&band.points());
+            let noise = own(&band.noise);
             let place = (band.offset + kept.start * count + index - band.kept.start, count);
             let gains = Eight::table(skipped + band.gains.len(), gain);
             Self { first: band.first_bin / LANES, gains, kept, noise, place }
@@ -103,7 +105,8 @@ impl Phase {
         weight: f32,
         sums: &mut Envelope,
     ) -> Level {
-        let (outs, sums) = (envelope.0.as_chunks_mut().0, sums.0.as_chunks_mut().0);
+        let outs = envelope.0.as_chunks_mut().0;
+        let sums = sums.0.as_chunks_mut().0;
         fft.run(
             simd,
             points,

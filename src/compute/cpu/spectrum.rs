@@ -65,7 +65,8 @@ pub struct Spectrum {
 
 impl Spectrum {
     pub fn new(plan: &BandPlan) -> Self {
-        let (pairs, zeros) = (plan.length / (2 * BASE_LENGTH), [0.0; BASE_LENGTH + LANES]);
+        let pairs = plan.length / (2 * BASE_LENGTH);
+        let zeros = [0.0; BASE_LENGTH + LANES];
         Self {
             tapered: vec![Eight::default(); plan.length / (2 * LANES) + 1],
             pairs: vec![[Eight::default(); EIGHTS]; pairs],
@@ -118,7 +119,8 @@ impl Spectrum {
                     values.im.store_slice(&mut bins.im[LANES * at..][..LANES]);
                 },
             );
-            (bins.re[BASE_LENGTH], bins.im[BASE_LENGTH]) = (bins.re[0], bins.im[0]);
+            bins.re[BASE_LENGTH] = bins.re[0];
+            bins.im[BASE_LENGTH] = bins.im[0];
         }
     }
 
@@ -133,12 +135,14 @@ impl Spectrum {
         sums: &mut [Eight],
     ) {
         let (last, earlier) = self.pair_bins.split_last().expect("a window has strands");
-        let (mut shift, growth) = (ramp.first.load(simd), Complexes::splat(simd, ramp.growth));
+        let mut shift = ramp.first.load(simd);
+        let growth = Complexes::splat(simd, ramp.growth);
         // Horner's rule: each pair lies two samples after the one before. Its steps wait for each
         // other, so two eights of bins take them together, and the rest has a loop of its own.
         let twos = self.bins.as_chunks_mut::<2>().0.iter_mut().zip(twiddles.as_chunks::<2>().0);
         for (at, (outs, twiddles)) in twos.enumerate() {
-            let (bin, delays) = (2 * at % EIGHTS * LANES, [twiddles[0].load(simd), twiddles[1].load(simd)]);
+            let bin = 2 * at % EIGHTS * LANES;
+            let delays = [twiddles[0].load(simd), twiddles[1].load(simd)];
             let two_delays = [delays[0] * delays[0], delays[1] * delays[1]];
             let mut direct = [last.onwards_from(simd, bin), last.onwards_from(simd, bin + LANES)];
             let mut mirror = [last.mirrored(simd, bin), last.mirrored(simd, bin + LANES)];
@@ -150,8 +154,8 @@ impl Spectrum {
                 }
             }
             for half in 0..2 {
-                let (even, odd) =
-                    (direct[half] + mirror[half], (direct[half] - mirror[half]).quarter_turned());
+                let even = direct[half] + mirror[half];
+                let odd = (direct[half] - mirror[half]).quarter_turned();
                 outs[half].store(odd.times_plus(twiddles[half].load(simd), even));
             }
         }

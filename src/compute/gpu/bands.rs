@@ -77,8 +77,11 @@ impl Kernels {
         weigh: &Weigh,
         piece_bytes: usize,
     ) -> Result<Vec<BandSums>> {
-        let (plan, windows, phases) = (job.plan, job.windows.len(), upload_plan(session, job));
-        let (lead_levels, lead_sums) = (windows * plan.bands.len(), 2 * plan.bins + plan.points);
+        let plan = job.plan;
+        let windows = job.windows.len();
+        let phases = upload_plan(session, job);
+        let lead_levels = windows * plan.bands.len();
+        let lead_sums = 2 * plan.bins + plan.points;
         let mut all = Vec::new();
         for leads in job.leads.chunks(leads_in_piece(job, piece_bytes)) {
             let [forward, envelope] = self.transform(session, job, leads, phases);
@@ -121,7 +124,8 @@ impl Kernels {
         job: &BandJob,
         piece_bytes: usize,
     ) -> Result<Vec<Vec<f32>>> {
-        let (phases, lead_points) = (upload_plan(session, job), job.windows.len() * job.plan.points);
+        let phases = upload_plan(session, job);
+        let lead_points = job.windows.len() * job.plan.points;
         let mut all = Vec::new();
         for leads in job.leads.chunks(leads_in_piece(job, piece_bytes)) {
             let dispatches = self.transform(session, job, leads, phases);

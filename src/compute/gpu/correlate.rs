@@ -28,7 +28,8 @@ impl Kernel {
     }
 
     pub fn run(&self, session: &mut Session, job: &CorrelationJob, piece_bytes: usize) -> Result<Vec<Match>> {
-        let (templates, beat_floats) = (job.template_count(), job.leads * job.span());
+        let templates = job.template_count();
+        let beat_floats = job.leads * job.span();
         let mut matches = Vec::with_capacity(job.beat_count() * templates);
         if templates == 0 {
             return Ok(matches);

@@ -29,7 +29,8 @@ impl Gpu {
     /// With `timed`, kernel time is measured by timestamp queries.
     pub fn open(adapter: &wgpu::Adapter, timed: bool) -> Result<Self> {
         let mut session = Session::open(adapter, timed)?;
-        let (correlate, bands) = (correlate::Kernel::new(&session), bands::Kernels::new(&session));
+        let correlate = correlate::Kernel::new(&session);
+        let bands = bands::Kernels::new(&session);
         session.check()?;
         Ok(Self {
             session: Mutex::new(session),

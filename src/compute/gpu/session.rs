@@ -59,7 +59,8 @@ impl Session {
         })?;
         // By default wgpu panics on an error. Here the first is kept, and reported by `check`.
         let failure = Arc::new(Mutex::new(None));
-        let (on_error, on_loss) = (Arc::clone(&failure), Arc::clone(&failure));
+        let on_error = Arc::clone(&failure);
+        let on_loss = Arc::clone(&failure);
         let keep = |failure: &Mutex<Option<String>>, what| {
             drop(failure.lock().map(|mut f| f.get_or_insert(what).len()))
         };
