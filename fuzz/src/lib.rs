@@ -7,5 +7,7 @@ mod error;
 mod parallel;
 #[path = "../../src/recording/mod.rs"]
 pub mod recording;
+#[path = "../../src/simd.rs"]
+mod simd;
 #[path = "../../src/text.rs"]
 mod text;

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use hdf5::filters::Filter;
 use hdf5::sync::sync;
-use multiversion::multiversion;
 
 use crate::error::{Error, Result};
+use crate::simd::vectorised;
 
 /// Deflate cannot expand its input more than this, and LZF less.
 const MOST_EXPANSION: usize = 1040;
@@ -78,20 +78,25 @@ pub fn undo(
     if bytes.len() == chunk_bytes { Ok(bytes) } else { Err("a chunk has the wrong size") }
 }
 
-#[multiversion(targets = "simd")]
 fn unshuffle(planes: &[u8], element_bytes: usize) -> Vec<u8> {
-    let count = planes.len() / element_bytes;
-    let mut out = planes.to_vec();
-    let plane = |index: usize| &planes[index * count..][..count];
-    if element_bytes == 4 {
-        let quads = plane(0).iter().zip(plane(1)).zip(plane(2)).zip(plane(3));
-        out.as_chunks_mut().0.iter_mut().zip(quads).for_each(|(o, (((&a, &b), &c), &d))| *o = [a, b, c, d]);
-    } else {
-        for index in 0..element_bytes {
-            out.chunks_exact_mut(element_bytes).zip(plane(index)).for_each(|(o, &byte)| o[index] = byte);
+    vectorised!({
+        let count = planes.len() / element_bytes;
+        let mut out = planes.to_vec();
+        let plane = |index: usize| &planes[index * count..][..count];
+        if element_bytes == 4 {
+            let quads = plane(0).iter().zip(plane(1)).zip(plane(2)).zip(plane(3));
+            out.as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(quads)
+                .for_each(|(o, (((&a, &b), &c), &d))| *o = [a, b, c, d]);
+        } else {
+            for index in 0..element_bytes {
+                out.chunks_exact_mut(element_bytes).zip(plane(index)).for_each(|(o, &byte)| o[index] = byte);
+            }
         }
-    }
-    out
+        out
+    })
 }
 
 fn fletcher32(bytes: &[u8]) -> u32 {
