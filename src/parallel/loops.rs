@@ -1,20 +1,46 @@
 //! Parallel loops. All go through here, so that `hfecg bench` can measure them. Results keep the
 //! order of their items, whatever the number of threads.
 
+use std::sync::{Mutex, PoisonError};
+
 use rayon::prelude::*;
 
 use super::cost;
 
+/// Runs the tasks with these numbers. It is not generic, so that the pool's machinery is compiled
+/// once and not for every loop.
+fn run_tasks(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    if cost::is_measuring() {
+        let costs: Vec<cost::Cost> = (0..count).map(|number| cost::of_part(|| task(number)).1).collect();
+        cost::side_by_side(&costs);
+    } else {
+        (0..count).into_par_iter().with_max_len(1).for_each(task);
+    }
+}
+
+/// Hands a value to or from a task. Only that task takes the lock.
+struct Slot<T>(Mutex<Option<T>>);
+
+impl<T> Slot<T> {
+    fn new(value: Option<T>) -> Self {
+        Self(Mutex::new(value))
+    }
+
+    fn put(&self, value: T) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(value);
+    }
+
+    fn take(&self) -> T {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).take().expect("each task runs once")
+    }
+}
+
 /// Each item is a task.
 pub fn map<T: Send, R: Send>(items: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
-    let items: Vec<T> = items.into_iter().collect();
-    if !cost::is_measuring() {
-        return items.into_par_iter().with_max_len(1).map(&work).collect();
-    }
-    let timed = items.into_iter().map(|item| cost::of_part(|| work(item)));
-    let (results, costs): (Vec<R>, Vec<cost::Cost>) = timed.unzip();
-    cost::side_by_side(&costs);
-    results
+    let items: Vec<Slot<T>> = items.into_iter().map(|item| Slot::new(Some(item))).collect();
+    let results: Vec<Slot<R>> = items.iter().map(|_| Slot::new(None)).collect();
+    run_tasks(items.len(), &|number| results[number].put(work(items[number].take())));
+    results.iter().map(Slot::take).collect()
 }
 
 /// For items too small to be tasks: each run of `run_length` is one.
@@ -45,11 +71,10 @@ pub fn try_map<T: Send, R: Send, E: Send>(
 }
 
 pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
-    if !cost::is_measuring() {
-        return rayon::join(first, second);
-    }
-    let (first, first_cost) = cost::of_part(first);
-    let (second, second_cost) = cost::of_part(second);
-    cost::side_by_side(&[first_cost, second_cost]);
-    (first, second)
+    let tasks = (Slot::new(Some(first)), Slot::new(Some(second)));
+    let results = (Slot::new(None), Slot::new(None));
+    run_tasks(2, &|number| {
+        if number == 0 { results.0.put(tasks.0.take()()) } else { results.1.put(tasks.1.take()()) }
+    });
+    (results.0.take(), results.1.take())
 }

@@ -1,7 +1,14 @@
-//! Work on many cores, with no knowledge of ECGs: parallel loops, and the measurement of how far
-//! they could spread.
+//! Work on many cores, with no knowledge of ECGs: loops, flows of items through stages, the memory
+//! that those may hold, and the measurement of how far it all could spread.
 
+mod budget;
 pub mod cost;
+mod flow;
 mod loops;
+mod spares;
+mod workers;
 
+pub use flow::Flow;
 pub use loops::{for_each, join, map, map_in_runs, try_map};
+pub use spares::{Borrowed, Spares};
+pub use workers::Workers;

@@ -1,0 +1,78 @@
+//! The threads and the memory of a run.
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::budget::{Budget, Lease};
+use super::{cost, loops};
+use crate::error::{Error, Result};
+
+/// The default budget for each thread, and for one more: room for the largest usual block.
+const BYTES_PER_THREAD: u64 = 64_000_000;
+/// A thread has one item to work on, and one to turn to when that must wait for its turn.
+const ITEMS_PER_THREAD: usize = 2;
+/// What a job needs of the budget to be worth opening: its own state and one item.
+const BYTES_PER_JOB: u64 = 32_000_000;
+
+/// The pool is private because callers wait for the budget. A caller on a shared pool would hold
+/// up the very tasks that free it.
+pub struct Workers {
+    pub(super) pool: ThreadPool,
+    pub(super) budget: Budget,
+}
+
+impl Workers {
+    /// By default there is a thread for each core, and a budget to keep them busy.
+    pub fn new(threads: Option<usize>, memory_bytes: Option<u64>) -> Result<Self> {
+        let pool = ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build().map_err(|error| {
+            Error::usage(format_args!("cannot start the threads ({error}); give fewer with --threads"))
+        })?;
+        let threads = pool.current_num_threads();
+        let limit_bytes = memory_bytes.unwrap_or(BYTES_PER_THREAD * (threads as u64 + 1));
+        Ok(Self { pool, budget: Budget::new(limit_bytes, ITEMS_PER_THREAD * threads) })
+    }
+
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    /// Does some work on the pool's threads, and waits for it. The work may hold loops, but no flow.
+    pub fn compute<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
+        if cost::is_measuring() { work() } else { self.pool.install(work) }
+    }
+
+    /// Counts a job's own state against the budget, for as long as the lease lives.
+    pub fn charge(&self, bytes: u64) -> Lease<'_> {
+        self.budget.charge(bytes)
+    }
+
+    /// Does several jobs at a time, and returns their results in order.
+    ///
+    /// Each open job has a thread outside the pool, which hands the work to the pool. So waiting for
+    /// a disk or for the budget holds up no core.
+    pub fn side_by_side<T: Sync, R: Send>(&self, jobs: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+        if cost::is_measuring() {
+            return loops::map(jobs, work);
+        }
+        let affordable = (self.budget.limit_bytes() / BYTES_PER_JOB) as usize;
+        let open_jobs = jobs.len().min(ITEMS_PER_THREAD * self.threads()).min(affordable);
+
+        let mut results: Vec<Option<R>> = jobs.iter().map(|_| None).collect();
+        let queue = Mutex::new(jobs.iter().zip(&mut results));
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let take_jobs = || {
+            while let Some((job, result)) = next() {
+                *result = Some(work(job));
+            }
+        };
+        std::thread::scope(|scope| {
+            for _ in 1..open_jobs {
+                // Where the system refuses a thread, the others take its jobs.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, take_jobs);
+            }
+            take_jobs();
+        });
+        results.into_iter().flatten().collect()
+    }
+}
