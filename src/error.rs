@@ -1,45 +1,70 @@
 //! The one error type: a single line that names the path, the problem and the cure.
 
 use std::fmt::{self, Display};
-use std::io::{self, ErrorKind};
+use std::io;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::text::printable;
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
-/// Why something could not be done. It displays as one line that includes the cure.
+/// Why something could not be done. It displays as one line that includes the cure. Where the
+/// system refused to read or write, its [`source`](std::error::Error::source) is that [`io::Error`].
 #[derive(Debug, Clone)]
 pub struct Error {
-    cause: Cause,
+    kind: ErrorKind,
     message: String,
+    source: Option<Arc<io::Error>>,
 }
 
+// Nothing in it changes once it is made.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}
+
+/// What sort of thing went wrong.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Cause {
-    /// The command line or the settings are wrong.
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument or a setting is wrong.
     Usage,
-    /// A file could not be read or written, or the GPU is absent or failed.
-    Failure,
-    /// Whoever read standard output has gone.
-    ClosedPipe,
+    /// The system would not let a file be read.
+    Unreadable,
+    /// A file is damaged, is of no known format, or does not suit the work.
+    Input,
+    /// A file could not be written.
+    Unwritable,
+    /// The GPU is absent or failed.
+    Device,
+    /// The run was cancelled.
+    Cancelled,
 }
 
 impl Error {
-    fn new(cause: Cause, message: impl Display) -> Self {
-        Self { cause, message: printable(&message.to_string()) }
+    /// What sort of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: printable(&message.to_string()), source: None }
     }
 
     pub(crate) fn usage(message: impl Display) -> Self {
-        Self::new(Cause::Usage, message)
+        Self::new(ErrorKind::Usage, message)
     }
 
     pub(crate) fn device(message: impl Display) -> Self {
-        Self::new(Cause::Failure, message)
+        Self::new(ErrorKind::Device, message)
+    }
+
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the run was cancelled")
     }
 
     pub(crate) fn file(path: &Path, problem: impl Display, cure: impl Display) -> Self {
-        Self::new(Cause::Failure, format_args!("{}: {problem}; {cure}", path.display()))
+        Self::new(ErrorKind::Input, format_args!("{}: {problem}; {cure}", path.display()))
     }
 
     pub(crate) fn damaged(path: &Path, problem: impl Display) -> Self {
@@ -47,29 +72,40 @@ impl Error {
     }
 
     pub(crate) fn reading(path: &Path, error: &io::Error) -> Self {
-        match error.kind() {
-            ErrorKind::NotFound => Self::file(path, "no such file", "check the path"),
-            ErrorKind::UnexpectedEof => Self::damaged(path, "it ends too early"),
+        let described = match error.kind() {
+            io::ErrorKind::UnexpectedEof => return Self::damaged(path, "it ends too early").because(error),
+            io::ErrorKind::NotFound => Self::file(path, "no such file", "check the path"),
             _ => {
                 Self::file(path, format_args!("cannot read ({error})"), "check the path and its permissions")
             }
-        }
+        };
+        Self { kind: ErrorKind::Unreadable, ..described }.because(error)
     }
 
-    pub(crate) fn writing(path: &Path, error: impl Display) -> Self {
+    /// An output that cannot be had, and the cure.
+    pub(crate) fn output(path: &Path, problem: impl Display, cure: impl Display) -> Self {
+        Self { kind: ErrorKind::Unwritable, ..Self::file(path, problem, cure) }
+    }
+
+    pub(crate) fn writing(path: &Path, reason: impl Display) -> Self {
         let cure = "choose a folder that you can write to and that has free space";
-        Self::file(path, format_args!("cannot write ({error})"), cure)
+        Self::output(path, format_args!("cannot write ({reason})"), cure)
     }
 
     pub(crate) fn stdout(error: io::Error) -> Self {
-        match error.kind() {
-            ErrorKind::BrokenPipe => Self::new(Cause::ClosedPipe, error),
-            _ => Self::writing(Path::new("standard output"), error),
-        }
+        Self::writing(Path::new("standard output"), &error).because(&error)
     }
 
-    pub(crate) fn cause(&self) -> Cause {
-        self.cause
+    /// Keeps a copy of the system's error as the source.
+    pub(crate) fn because(self, error: &io::Error) -> Self {
+        let described = || io::Error::new(error.kind(), error.to_string());
+        let copy = error.raw_os_error().map_or_else(described, io::Error::from_raw_os_error);
+        Self { source: Some(Arc::new(copy)), ..self }
+    }
+
+    /// Whether whoever read standard output has gone.
+    pub(crate) fn is_closed_pipe(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.kind() == io::ErrorKind::BrokenPipe)
     }
 }
 
@@ -79,4 +115,8 @@ impl Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}

@@ -1,20 +1,27 @@
 //! High-frequency QRS, slope and angle analysis of ECG recordings.
 //!
-//! Most work is done with the `hfecg` program. The library offers one thing: [`analyze`], for
-//! samples that a program already holds. It returns the tables that `docs/results.md` describes.
+//! Open a [`Recording`] or lend it samples, describe a [`Study`] of it, and run that on an [`Engine`].
+//! The [`Analysis`] holds the tables and curves that `docs/results.md` describes. The `hfecg` program
+//! takes the same way.
+//!
+//! ```no_run
+#![doc = include_str!("../examples/from_file.rs")]
+//! ```
+//!
+//! [`analyze`] does all that in one call, for samples in µV:
 //!
 //! ```
 #![doc = include_str!("../examples/in_memory.rs")]
 //! ```
 #![warn(missing_docs)]
 
-mod api;
 mod batch;
 mod beats;
 mod cli;
 mod compute;
 mod dsp;
 mod error;
+mod library;
 mod measures;
 mod parallel;
 mod pipeline;
@@ -29,13 +36,17 @@ mod synth;
 mod text;
 mod waves;
 
-pub use api::{Analysis, analyze};
 /// The `hfecg` program. It is public only so that the binary can call it.
 #[doc(hidden)]
 pub use cli::main as run_program;
+pub use compute::Backend;
 #[cfg(feature = "kernel-benches")]
 #[doc(hidden)]
 pub use compute::workbench::Workbench;
-pub use error::Error;
+pub use error::{Error, ErrorKind};
+pub use library::{Analysis, Engine, EngineOptions, Saved, Study, analyze};
+pub use recording::{ReadOptions, Recording, Sample};
+pub use results::file::Curves;
 pub use results::{Record, Table};
 pub use settings::Settings;
+pub use studies::ischemia::occlusions::Protocol;

@@ -12,9 +12,18 @@ const TICKS_PER_ITEM: f64 = 1e4;
 /// A log gets a line this often while nothing finishes.
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
 
+/// How much a run says on standard error.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Voice {
+    Full,
+    /// Warnings and errors only.
+    Quiet,
+    Silent,
+}
+
 pub struct Progress {
     bar: Option<ProgressBar>,
-    quiet: bool,
+    voice: Voice,
     items: usize,
     began: Instant,
     state: Mutex<State>,
@@ -35,8 +44,8 @@ pub fn say(line: &str) {
 }
 
 impl Progress {
-    pub fn new(items: usize, quiet: bool) -> Self {
-        let bar = (!quiet && std::io::stderr().is_terminal()).then(|| {
+    pub fn new(items: usize, voice: Voice) -> Self {
+        let bar = (voice == Voice::Full && std::io::stderr().is_terminal()).then(|| {
             let style =
                 ProgressStyle::with_template("{bar:30} {percent:>3}% {wide_msg}").expect("a valid template");
             ProgressBar::new((items as f64 * TICKS_PER_ITEM) as u64).with_style(style)
@@ -44,14 +53,23 @@ impl Progress {
         let began = Instant::now();
         Self {
             bar,
-            quiet,
+            voice,
             items,
             began,
             state: Mutex::new(State { finished: 0, done: 0.0, skipped: 0.0, samples: 0.0, last_line: began }),
         }
     }
 
-    /// A share of an item, of so many samples in all, has been worked through.
+    /// What to call with the share that is done of an item of so many samples.
+    pub fn of_item(&self, item_samples: u64) -> impl Fn(f64) + Send + Sync {
+        let reported = Mutex::new(0.0);
+        move |done: f64| {
+            let before = std::mem::replace(&mut *reported.lock().expect("never poisoned"), done);
+            self.advance(done - before, item_samples);
+        }
+    }
+
+    /// A further share of an item has been worked through.
     pub fn advance(&self, share: f64, item_samples: u64) {
         let mut state = self.state.lock().expect("never poisoned");
         state.done += share;
@@ -59,7 +77,7 @@ impl Progress {
         if let Some(bar) = &self.bar {
             bar.set_position(((state.done + state.skipped) * TICKS_PER_ITEM) as u64);
             bar.set_message(self.pace(&state));
-        } else if !self.quiet && state.last_line.elapsed() > LOG_INTERVAL {
+        } else if self.voice == Voice::Full && state.last_line.elapsed() > LOG_INTERVAL {
             state.last_line = Instant::now();
             say(&self.pace(&state));
         }
@@ -79,28 +97,24 @@ impl Progress {
 
     /// Says how an item ended, with its error or its warnings.
     pub fn announce(&self, done: &super::Done) {
-        let (name, how) = (
-            &done.name,
-            match &done.outcome {
-                Ok(_) if done.skipped => "up to date",
-                Ok(about) => {
-                    about
-                        .warnings
-                        .iter()
-                        .for_each(|warning| self.note(&format!("warning: {}: {warning}", done.name)));
-                    "done"
-                }
-                Err(error) => {
-                    self.note(&format!("error: {error}"));
-                    "failed"
-                }
-            },
-        );
+        let name = &done.name;
+        let how = match &done.outcome {
+            Ok(_) if done.skipped => "up to date",
+            Ok(about) => {
+                about.warnings.iter().for_each(|warning| self.note(&format!("warning: {name}: {warning}")));
+                "done"
+            }
+            Err(error) => {
+                self.note(&format!("error: {error}"));
+                "failed"
+            }
+        };
+
         let worked = done.outcome.is_ok() && !done.skipped;
         let mut state = self.state.lock().expect("never poisoned");
         state.finished += 1;
         state.skipped += f64::from(!worked);
-        if self.bar.is_none() && !self.quiet && self.items > 1 {
+        if self.bar.is_none() && self.voice == Voice::Full && self.items > 1 {
             state.last_line = Instant::now();
             say(&format!("[{}/{}] {name}: {how}", state.finished, self.items));
         }
@@ -109,6 +123,7 @@ impl Progress {
     /// A warning or an error, which is shown even when progress is not.
     fn note(&self, line: &str) {
         match &self.bar {
+            _ if self.voice == Voice::Silent => {}
             Some(bar) => bar.suspend(|| say(line)),
             None => say(line),
         }

@@ -58,7 +58,7 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
     }
     row.insert("warnings".into(), json!(about.map(|about| about.warnings.join(" | "))));
     row.insert("error".into(), json!(done.outcome.as_ref().err().map(Error::to_string)));
-    row.insert("input".into(), json!(super::identity::real_path(&done.input)));
+    row.insert("input".into(), json!(crate::library::identity::real_path(&done.input)));
     row
 }
 

@@ -3,19 +3,22 @@
 use super::energy::around;
 use crate::dsp::summary::median;
 
-/// A premature beat is early by this many times the usual change between intervals,
+/// A premature beat is early by this many times the usual change between intervals, which the
+/// rhythm's own scatter seldom reaches.
 const IRREGULARITIES: f32 = 4.0;
-/// but by at least this share of an interval,
+/// It is early by at least this share of an interval, since breathing alone does less.
 const LEAST_EARLINESS: f32 = 0.15;
-/// and need not be by more than this.
+/// It need not be by more than this, however irregular the rhythm.
 const MOST_EARLINESS: f32 = 0.5;
 /// An interval is short under this share of the usual one,
 const EARLY_RATIO: f32 = 0.86;
-/// or under this share of the one after it.
+/// or under this share of the one after it, which an ectopic beat prolongs.
 const PAUSE_RATIO: f32 = 0.8;
 
-/// Intervals on each side of a beat that make its context.
+/// Intervals on each side of a beat that make its context: a few breaths.
 const CONTEXT: usize = 8;
+/// The longest pattern that counts as a regular rhythm: trigeminy.
+const LONGEST_PATTERN: usize = 3;
 /// A longer interval is a gap in the data or a pause, and says nothing of the rhythm.
 const LONGEST_RR_S: f32 = 3.0;
 
@@ -43,21 +46,29 @@ impl Timing {
 }
 
 pub fn timings(times_s: &[f64]) -> Vec<Timing> {
-    let intervals: Vec<f32> = times_s.windows(2).map(|pair| (pair[1] - pair[0]) as f32).collect();
-    let timing = |beat: usize| {
-        let near = around(&intervals, beat, CONTEXT);
-        // The mean of two intervals is the underlying one in bigeminy too.
-        let usual = median(near.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0));
-        let change = |lag: usize| median(near.windows(lag + 1).map(|w| (w[lag] - w[0]).abs()));
-        let irregularity = (1..=3).map(change).fold(f32::NAN, f32::min) / usual;
-        let ratio = |interval: Option<&f32>| {
-            interval.filter(|&&rr_s| rr_s < LONGEST_RR_S && usual > 0.0).map_or(1.0, |rr_s| rr_s / usual)
-        };
-        Timing {
-            ratio: ratio(beat.checked_sub(1).map(|before| &intervals[before])),
-            next_ratio: ratio(intervals.get(beat)),
-            irregularity: if irregularity.is_finite() { irregularity } else { 0.0 },
-        }
+    let intervals_s: Vec<f32> = times_s.windows(2).map(|pair| (pair[1] - pair[0]) as f32).collect();
+    (0..times_s.len()).map(|beat| timing(&intervals_s, beat)).collect()
+}
+
+fn timing(intervals_s: &[f32], beat: usize) -> Timing {
+    let near_s = around(intervals_s, beat, CONTEXT);
+    // The mean of two intervals is the underlying one in bigeminy too.
+    let usual_s = median(near_s.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0));
+    let changes_s = (1..=LONGEST_PATTERN).map(|lag| usual_change(near_s, lag));
+    let irregularity = changes_s.fold(f32::NAN, f32::min) / usual_s;
+
+    let ratio = |interval_s: Option<&f32>| match interval_s {
+        Some(&rr_s) if rr_s < LONGEST_RR_S && usual_s > 0.0 => rr_s / usual_s,
+        _ => 1.0,
     };
-    (0..times_s.len()).map(timing).collect()
+    Timing {
+        ratio: ratio(beat.checked_sub(1).map(|before| &intervals_s[before])),
+        next_ratio: ratio(intervals_s.get(beat)),
+        irregularity: if irregularity.is_finite() { irregularity } else { 0.0 },
+    }
+}
+
+/// The median difference between values that lie `lag` apart.
+fn usual_change(values: &[f32], lag: usize) -> f32 {
+    median(values.windows(lag + 1).map(|run| (run[lag] - run[0]).abs()))
 }

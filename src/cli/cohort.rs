@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Status;
-use super::flags::OutputFlags;
+use super::flags::{Globals, OutputFlags};
 use super::output::{ignoring_closed_pipe, listing_lines, print_json, print_lines};
+use crate::batch::inputs;
 use crate::batch::progress::say;
-use crate::batch::{identity, inputs};
 use crate::error::Result;
+use crate::library::{Engine, Study};
 use crate::results::file::EXTENSION;
-use crate::results::{Provenance, ResultReader, ResultWriter, staging};
-use crate::studies::cohort::{self, listings};
-use crate::text::list;
+use crate::results::{ResultReader, staging};
+use crate::studies::cohort::listings;
 
 /// Compute the papers' statistics over subjects, from the results of analyze and ischemia
 #[derive(clap::Args)]
@@ -32,35 +32,12 @@ pub struct Arguments {
     out: OutputFlags,
 }
 
-pub fn run(arguments: &Arguments) -> Result<Status> {
+pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let results = inputs::results(&arguments.results)?;
     staging::prepare_folder(&arguments.out.output)?;
     let path = arguments.out.output.join(format!("cohort{EXTENSION}"));
-    let mut writer = ResultWriter::create(&path)?;
-    let (mut about, mut used) = cohort::study(&results, &arguments.groups, &mut writer)?;
-    let described = used.iter().filter_map(|path| Some(ResultReader::open(path).ok()?.about));
-    let outdated: Vec<String> = described.filter(identity::is_outdated).map(|about| about.name).collect();
-    if !outdated.is_empty() {
-        about.warnings.push(format!(
-            "counted, but their recordings have changed since: {}; analyse them again",
-            list(outdated)
-        ));
-    }
-    about.summary["averaging"] = arguments.averaging.as_str().into();
-    used.push(arguments.groups.clone());
-    staging::refuse_to_overwrite(&path, &used)?;
-    let (kind, program_version) = ("cohort".to_owned(), identity::PROGRAM_VERSION.to_owned());
-    let input = json!({ "files": identity::stamps(&used) });
-    let about = Provenance {
-        name: kind.clone(),
-        kind,
-        program_version,
-        backend: "cpu".into(),
-        device: "CPU".into(),
-        input,
-        ..about
-    };
-    writer.finish(&about)?;
+    let study = Study::cohort(&results, &arguments.groups).showing(&arguments.averaging);
+    let about = study.run_to_file(&Engine::new(&globals.engine_options())?, &path)?.about;
     about.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
 
     let status = super::report::after_run(std::slice::from_ref(&path), &[], Vec::new(), &arguments.out);

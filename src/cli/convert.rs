@@ -36,13 +36,14 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    arguments.span.check()?;
-    let recording = Recording::open(&arguments.input, &arguments.read.options())?;
+    let span = arguments.span.span()?;
+    let recording =
+        Recording::open(&arguments.input, &arguments.read.options())?.between(span.from_s, span.to_s)?;
     recording
         .warnings
         .iter()
         .for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
-    let span_s = arguments.span.within(&recording)?;
+    let span_s = recording.span_s();
     let [first, end] = [span_s.start, span_s.end].map(|time_s| (time_s * recording.rate_hz).round() as u64);
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
     arguments.replace.check_hdf5(&arguments.output, |attribute| attribute(CONVERTED_FROM).is_some())?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::flags::{BackendFlags, OutputFlags};
+use super::flags::{BackendFlags, Globals, OutputFlags};
 use super::output::print_lines;
 use super::{Status, analyze};
 use crate::error::Result;
@@ -19,7 +19,7 @@ pub struct Arguments {
     backend: BackendFlags,
 }
 
-pub fn run(Arguments { output, backend }: Arguments, quiet: bool) -> Result<Status> {
+pub fn run(Arguments { output, backend }: Arguments, globals: &Globals) -> Result<Status> {
     let recording = output.join("synthetic.h5");
     synth::write(&Model::DEFAULT, &recording)?;
     print_lines([
@@ -27,5 +27,5 @@ pub fn run(Arguments { output, backend }: Arguments, quiet: bool) -> Result<Stat
         "",
     ])?;
     let out = OutputFlags { output, report: true, ..OutputFlags::default() };
-    analyze::run(&analyze::Arguments { inputs: vec![recording], out, backend, ..Default::default() }, quiet)
+    analyze::run(&analyze::Arguments { inputs: vec![recording], out, backend, ..Default::default() }, globals)
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::output::{print_json, print_lines};
-use crate::compute::Engine;
+use crate::compute::Kernels;
 use crate::compute::gpu::adapters;
 use crate::error::Result;
 
@@ -25,7 +25,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         let describe = |(number, adapter): (usize, &wgpu::Adapter)| json!({ "number": number, "name": adapters::describe(adapter), "driver": driver(adapter), "software": adapters::is_software(adapter) });
         let listed: Vec<_> = all.iter().enumerate().map(describe).collect();
         return print_json(
-            &json!({ "adapters": listed, "auto": hardware.as_deref().unwrap_or("cpu"), "gpu_from_samples": Engine::GPU_WORTHY_SAMPLES }),
+            &json!({ "adapters": listed, "auto": hardware.as_deref().unwrap_or("cpu"), "gpu_from_samples": Kernels::GPU_WORTHY_SAMPLES }),
         );
     }
     let mut lines: Vec<String> = all
@@ -40,7 +40,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     lines.push(match hardware {
         Some(gpu) => format!(
             "auto picks {gpu} from {} million samples, and {cpu} for smaller jobs.",
-            Engine::GPU_WORTHY_SAMPLES / 1_000_000
+            Kernels::GPU_WORTHY_SAMPLES / 1_000_000
         ),
         None => format!("auto picks {cpu}: there is no hardware GPU."),
     });

@@ -7,11 +7,11 @@ use half::slice::HalfFloatSliceExt;
 use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File};
 
-use super::flags::{BackendFlags, FilterFlags, ReadFlags, SpanFlags, positive};
+use super::flags::{BackendFlags, FilterFlags, Globals, ReadFlags, SpanFlags, positive};
 use super::replacing::ReplaceFlag;
-use crate::batch::identity::{self, Request};
 use crate::batch::progress::{Progress, say};
 use crate::error::Result;
+use crate::library::identity::{self, Request, Sources};
 use crate::pipeline::Context;
 use crate::pipeline::envelopes::Envelopes;
 use crate::recording::{Recording, hdf5_access as access, native};
@@ -63,16 +63,20 @@ struct SignalPlantChannel {
     unit: FixedAscii<256>,
 }
 
-pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
-    let (settings, options) = (arguments.filter.settings()?, arguments.read.options());
-    arguments.span.check()?;
-    let recording = Recording::open(&arguments.input, &options)?;
-    let (span_s, stamps) = (arguments.span.within(&recording)?, identity::stamps(&recording.files));
-    let samples = recording.samples_in(&span_s);
-    let (engine, progress) = (arguments.backend.engine(|| samples)?, Progress::new(1, quiet));
-    let context =
-        Context { progress: &|share| progress.advance(share, samples), ..Context::new(&settings, &engine) };
-    let envelopes = Envelopes::new(&recording, span_s, arguments.rate, context)?;
+pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
+    let settings = arguments.filter.settings()?;
+    let options = arguments.read.options();
+    let span = arguments.span.span()?;
+    let recording = Recording::open(&arguments.input, &options)?.between(span.from_s, span.to_s)?;
+    let sources = Sources::of(recording.format, &recording.files);
+
+    let samples = recording.samples_in(&recording.span_s());
+    let engine = arguments.backend.engine(globals)?;
+    let kernels = engine.kernels_for(samples);
+    let progress = Progress::new(1, globals.voice());
+    let plain = Context::new(&settings, kernels, &engine.resources);
+    let context = Context { progress: &|share| progress.advance(share, samples), ..plain };
+    let envelopes = Envelopes::new(&recording, arguments.rate, context)?;
 
     staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
     arguments.replace.check_hdf5(&arguments.output, |attribute| {
@@ -101,13 +105,12 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         Some(format!("{} {}", band.name, settings.band_refusal(band, recording.rate_hz)?))
     });
     let warnings: Vec<String> =
-        recording.warnings.iter().cloned().chain(refusals).chain(engine.warning()).collect();
+        recording.warnings.iter().cloned().chain(refusals).chain(kernels.warning()).collect();
     warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let reading = serde_json::json!({ "path": identity::real_path(&recording.path), "options": options });
     let about = Request::new(native::ENVELOPES_KIND, "", reading, &settings).provenance(
-        recording.format,
-        stamps,
-        &engine,
+        sources,
+        kernels,
         serde_json::Value::Null,
         warnings,
     );

@@ -45,7 +45,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    arguments.span.check()?;
+    arguments.span.span()?;
     let result = ResultReader::open(&arguments.result)?;
     if result.about.kind == ENVELOPES_KIND {
         return Err(Error::file(&result.path, "it holds no tables", "read it with h5py, MATLAB or R"));

@@ -1,14 +1,15 @@
 //! The flags that commands share, and what they resolve to.
 
-use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::batch::progress::say;
-use crate::compute::{Backend, Engine};
+use crate::batch::analyses::Batch;
+use crate::batch::progress::{Voice, say};
+use crate::compute::Backend;
 use crate::error::{Error, Result};
-use crate::recording::{ReadOptions, Recording, units};
+use crate::library::{Engine, EngineOptions};
+use crate::recording::{ReadOptions, Span, units};
 use crate::settings::{Band, Settings};
 
 pub fn positive(text: &str) -> std::result::Result<f64, String> {
@@ -27,6 +28,54 @@ pub fn seconds(text: &str) -> std::result::Result<f64, String> {
 
 fn unit(text: &str) -> std::result::Result<String, String> {
     units::microvolts(text).map(|_| text.to_owned()).ok_or("give uV, mV or V".into())
+}
+
+/// A size such as `500M`, `1.5 GB` or `2GiB`. A bare number is in MB.
+fn bytes(text: &str) -> std::result::Result<u64, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit_bytes = match &text[number.len()..] {
+        "b" => 1,
+        "k" | "kb" => 1_000,
+        "" | "m" | "mb" => 1_000_000,
+        "g" | "gb" => 1_000_000_000,
+        "t" | "tb" => 1_000_000_000_000,
+        "ki" | "kib" => 1 << 10,
+        "mi" | "mib" => 1 << 20,
+        "gi" | "gib" => 1 << 30,
+        "ti" | "tib" => 1u64 << 40,
+        _ => 0,
+    };
+    match positive(number.trim()) {
+        Ok(count) if unit_bytes > 0 => Ok((count * unit_bytes as f64) as u64),
+        _ => Err("give a size such as 500M or 4G".into()),
+    }
+}
+
+/// The flags that every command takes.
+#[derive(Args)]
+pub struct Globals {
+    /// Threads to compute on [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Where the work runs")]
+    pub threads: Option<u16>,
+    /// Memory for the signal in flight, over all recordings, such as 500M or 4G; a bare number is in MB [default: 64M for each thread, and 64M more]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = bytes, help_heading = "Where the work runs")]
+    memory: Option<u64>,
+    /// Show no progress; warnings and errors are still shown
+    #[arg(long, short, global = true, help_heading = "Output")]
+    pub quiet: bool,
+}
+
+impl Globals {
+    pub fn voice(&self) -> Voice {
+        if self.quiet { Voice::Quiet } else { Voice::Full }
+    }
+
+    /// For work that stays on the CPU.
+    pub fn engine_options(&self) -> EngineOptions {
+        let threads = self.threads.map(usize::from);
+        EngineOptions { backend: Backend::Cpu, device: None, threads, memory_bytes: self.memory }
+    }
 }
 
 #[derive(Args, Default)]
@@ -55,12 +104,11 @@ pub fn trimmed(names: &[String]) -> Vec<String> {
 
 impl ReadFlags {
     pub fn options(&self) -> ReadOptions {
-        let (unit, dataset) = (self.unit.clone(), self.dataset.clone());
         ReadOptions {
             leads: trimmed(&self.leads),
             rate_hz: self.fs,
-            unit,
-            dataset,
+            unit: self.unit.clone(),
+            dataset: self.dataset.clone(),
             lead_names: trimmed(&self.lead_names),
         }
     }
@@ -78,16 +126,9 @@ pub struct SpanFlags {
 }
 
 impl SpanFlags {
-    pub fn check(&self) -> Result<()> {
-        match self.to {
-            Some(to) if to <= self.from.unwrap_or(0.0) => Err(Error::usage("--to must be later than --from")),
-            _ => Ok(()),
-        }
-    }
-
-    pub fn within(&self, recording: &Recording) -> Result<Range<f64>> {
-        self.check()?;
-        crate::pipeline::span_within(recording, self.from, self.to)
+    pub fn span(&self) -> Result<Span> {
+        let span = Span { from_s: self.from, to_s: self.to };
+        span.check().map(|()| span)
     }
 }
 
@@ -162,25 +203,41 @@ impl MethodFlags {
     }
 }
 
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum BackendFlag {
+    /// A hardware GPU if the job is large enough to repay its start-up, else the CPU
+    #[default]
+    Auto,
+    /// The shaders, on any adapter
+    Gpu,
+    /// The CPU kernels
+    Cpu,
+}
+
 #[derive(Args, Default)]
 #[command(next_help_heading = "Where the work runs")]
 pub struct BackendFlags {
     /// Where the kernels run
     #[arg(long, value_enum, default_value_t)]
-    backend: Backend,
+    backend: BackendFlag,
     /// GPU adapter, by its number or part of its name in `hfecg devices` [default: the first]
     #[arg(long, value_name = "N|NAME")]
     device: Option<String>,
 }
 
 impl BackendFlags {
-    /// `samples` estimates the size of the job.
-    pub fn engine(&self, samples: impl FnOnce() -> u64) -> Result<Engine> {
-        let engine = Engine::choose(self.backend, self.device.as_deref(), samples)?;
-        if engine.is_software {
+    pub fn engine(&self, globals: &Globals) -> Result<Engine> {
+        let backend = match self.backend {
+            BackendFlag::Auto => Backend::Auto,
+            BackendFlag::Gpu => Backend::Gpu,
+            BackendFlag::Cpu => Backend::Cpu,
+        };
+        let engine =
+            Engine::new(&EngineOptions { backend, device: self.device.clone(), ..globals.engine_options() })?;
+        if engine.kernels().is_software {
             say(&format!(
                 "note: {} runs the shaders on the CPU; --backend cpu is faster",
-                engine.device_name()
+                engine.kernels().device_name()
             ));
         }
         Ok(engine)
@@ -208,7 +265,36 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
+    pub fn batch<'a>(
+        &'a self,
+        settings: &'a Settings,
+        read: &ReadFlags,
+        span: &SpanFlags,
+        globals: &Globals,
+    ) -> Result<Batch<'a>> {
+        Ok(Batch {
+            settings,
+            options: read.options(),
+            span: span.span()?,
+            folder: &self.output,
+            force: self.force,
+            voice: globals.voice(),
+        })
+    }
+
     pub fn wants_reports(&self) -> bool {
         self.report || self.figures.is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::bytes;
+
+    #[test]
+    fn sizes_are_read_as_people_write_them() {
+        let sizes = ["500", "500M", " 0.5 gb", "2GiB", "1e3k"].map(|text| bytes(text).unwrap());
+        assert_eq!(sizes, [500_000_000, 500_000_000, 500_000_000, 2 << 30, 1_000_000]);
+        assert!(["", "G", "0", "-1G", "1,5G", "4 gigs", "inf"].iter().all(|text| bytes(text).is_err()));
     }
 }

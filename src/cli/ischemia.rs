@@ -1,26 +1,19 @@
 //! `hfecg ischemia`
 
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Map, json};
 
 use super::Status;
-use super::analyze::estimated_samples;
-use super::flags::{BackendFlags, MethodFlags, OutputFlags, ReadFlags, SpanFlags, seconds};
+use super::flags::{BackendFlags, Globals, MethodFlags, OutputFlags, ReadFlags, SpanFlags, seconds};
 use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
-use crate::batch::identity::{self, Request};
 use crate::batch::manifest::{self, Case};
-use crate::batch::progress::Progress;
 use crate::batch::{self, Done};
-use crate::compute::Engine;
-use crate::error::{Error, Result};
-use crate::pipeline::Context;
-use crate::recording::Recording;
-use crate::results::file::EXTENSION;
-use crate::results::{Provenance, ResultReader, ResultWriter, staging};
-use crate::settings::Settings;
-use crate::studies::ischemia::{self, Comparison, listing, occlusions};
+use crate::error::Result;
+use crate::results::tables::ischemia::{ChangeRow, FindingRow};
+use crate::results::{ResultReader, staging};
+use crate::studies::ischemia::occlusions::Protocol;
+use crate::studies::ischemia::{self, listing};
 
 /// Track change during an occlusion or a stress test, against a control
 #[derive(clap::Args)]
@@ -61,58 +54,36 @@ pub struct Arguments {
     backend: BackendFlags,
 }
 
-/// One occlusion of one recording.
-struct Job<'a> {
-    case: &'a Case,
-    name: String,
-    /// The occlusion, and the part of the recording before its first one.
-    spans_s: Result<(Range<f64>, Range<f64>)>,
-}
+pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
+    let settings = arguments.method.settings()?;
+    let batch = arguments.out.batch(&settings, &arguments.read, &arguments.span, globals)?;
+    let protocol = Protocol {
+        onset_s: arguments.onset,
+        end_s: arguments.end,
+        event: arguments.event.clone(),
+        normalize: !arguments.no_normalize,
+    };
+    protocol.check()?;
 
-pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
-    let (settings, folder) = (arguments.method.settings()?, &arguments.out.output);
-    arguments.span.check()?;
-    if arguments.end.is_some_and(|end| end <= arguments.onset.unwrap_or(0.0)) {
-        return Err(Error::usage("--end must be later than --onset"));
-    }
     let cases = match (&arguments.manifest, &arguments.recording) {
         (Some(path), _) => manifest::read(path)?,
-        (_, recording) => Vec::from_iter(
-            recording
-                .iter()
-                .map(|path| Case::new(path, arguments.control.clone(), arguments.onset, arguments.end)),
-        ),
+        (_, Some(path)) => vec![Case::new(path, arguments.control.clone(), protocol.onset_s, protocol.end_s)],
+        (None, None) => Vec::new(),
     };
-    let jobs = plan_jobs(&cases, arguments);
-    if let ([Job { spans_s: Err(error), .. }], None) = (&jobs[..], &arguments.manifest) {
-        return Err(error.clone());
+    let jobs = batch.plan_occlusions(&cases, &protocol);
+    if let ([only], None) = (&jobs[..], &arguments.manifest) {
+        only.occlusion.clone()?;
     }
-    let engine =
-        arguments.backend.engine(|| estimated_samples(cases.iter().map(|case| case.recording.as_path())))?;
-    staging::prepare_folder(folder)?;
-    let progress = Progress::new(jobs.len(), quiet);
-    let all = batch::side_by_side(&jobs, |job| {
-        let (input, result) =
-            (job.case.recording.clone(), folder.join(format!("{}.ischemia{EXTENSION}", job.name)));
-        let outcome =
-            batch::contained(&input, || compare(job, &result, arguments, &settings, &engine, &progress));
-        let done = Done {
-            name: job.name.clone(),
-            input,
-            result,
-            skipped: matches!(outcome, Ok((_, true))),
-            outcome: outcome.map(|o| o.0),
-        };
-        progress.announce(&done);
-        done
-    });
-    drop(progress);
+    let engine = arguments.backend.engine(globals)?;
+    staging::prepare_folder(batch.folder)?;
+
+    let all = batch.compare(&jobs, &engine);
     let reported = super::report::after_batch(&all, &arguments.out);
     let printed = match &all[..] {
         _ if arguments.out.json => {
             let summary = |done: &Done| done.outcome.as_ref().ok().map(|about| about.summary.clone());
             let rows = all.iter().map(|done| Map::from_iter([("summary".into(), json!(summary(done)))]));
-            print_json(&batch_json(&all, rows, &engine))
+            print_json(&batch_json(&all, rows, engine.kernels()))
         }
         _ if arguments.manifest.is_some() => print_lines(describe_many(&all)),
         _ => all
@@ -124,122 +95,12 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<Status> {
     Ok(Status::of(reported == Status::SomeFailed || all.iter().any(|done| done.outcome.is_err())))
 }
 
-fn plan_jobs<'a>(cases: &'a [Case], arguments: &Arguments) -> Vec<Job<'a>> {
-    let mut jobs = Vec::new();
-    for (case, name) in cases.iter().zip(manifest::names(cases)) {
-        match batch::contained(&case.recording, || find_occlusions(case, arguments)) {
-            Ok(found) => jobs.extend(found.into_iter().map(|spans_s| Job {
-                case,
-                name: name.clone(),
-                spans_s: Ok(spans_s),
-            })),
-            Err(error) => jobs.push(Job { case, name, spans_s: Err(error) }),
-        }
-    }
-    // A record's later occlusions are NAME-2, NAME-3 and so on, past any record that has such a name.
-    let (mut taken, mut seen): (std::collections::HashSet<String>, _) =
-        (jobs.iter().map(|job| job.name.clone()).collect(), std::collections::HashSet::new());
-    for job in jobs.iter_mut().filter(|job| !seen.insert(job.name.clone())) {
-        job.name = (2..)
-            .map(|number| format!("{}-{number}", job.name))
-            .find(|name| taken.insert(name.clone()))
-            .unwrap_or_default();
-    }
-    jobs
-}
-
-fn find_occlusions(case: &Case, arguments: &Arguments) -> Result<Vec<(Range<f64>, Range<f64>)>> {
-    let recording = Recording::open(&case.recording, &arguments.read.options())?;
-    let span_s = arguments.span.within(&recording)?;
-    let end_s = case.end_s.map_or(span_s.end, |end_s| end_s.min(span_s.end));
-    let annotated = occlusions::annotated(&recording.events, &arguments.event, span_s.end);
-    let mut found: Vec<Range<f64>> = match case.onset_s {
-        Some(onset_s) => {
-            let deflation_s = occlusions::end_after(&recording.events, onset_s, end_s);
-            Vec::from_iter(std::iter::once(onset_s..if case.end_s.is_some() { end_s } else { deflation_s }))
-        }
-        None => annotated
-            .iter()
-            .filter(|o| (span_s.start..end_s).contains(&o.start))
-            .map(|o| o.start..o.end.min(end_s))
-            .collect(),
-    };
-    if found.is_empty() && case.control.is_some() && annotated.is_empty() {
-        found.push(span_s.start..end_s);
-    }
-    let Some(first) = found.first() else {
-        let notes = crate::text::list(
-            recording.events.iter().map(|event| &event.text).collect::<indexmap::IndexSet<_>>(),
-        );
-        let others =
-            if notes.is_empty() { notes } else { format!(", or choose an annotation with --event: {notes}") };
-        let message = format_args!(
-            "{}: no onset is known; give --onset S or --control RECORDING{others}",
-            recording.path.display()
-        );
-        return Err(Error::usage(message));
-    };
-    // An earlier occlusion is no part of the control.
-    let rest_ends_s =
-        annotated.iter().filter(|o| o.end > span_s.start).map(|o| o.start).fold(first.start, f64::min);
-    let before_s = span_s.start..rest_ends_s.clamp(span_s.start, span_s.end);
-    Ok(found.iter().map(|occlusion_s| (occlusion_s.clone(), before_s.clone())).collect())
-}
-
-/// The result's provenance, and whether it was there already.
-fn compare(
-    job: &Job,
-    result: &Path,
-    arguments: &Arguments,
-    settings: &Settings,
-    engine: &Engine,
-    progress: &Progress,
-) -> Result<(Provenance, bool)> {
-    let ((occlusion_s, before_s), options, normalize) =
-        (job.spans_s.clone()?, arguments.read.options(), !arguments.no_normalize);
-    let (path, control_path) =
-        (identity::real_path(&job.case.recording), job.case.control.as_deref().map(identity::real_path));
-    let reading = json!({ "path": path, "control": control_path, "options": options, "occlusion_s": occlusion_s, "before_s": before_s });
-    let mut request = Request::new("ischemia", &job.name, reading, settings);
-    request.settings["normalize"] = normalize.into();
-    if let Some(about) = request.finished(result).filter(|_| !arguments.out.force) {
-        return Ok((about, true));
-    }
-    let recording = Recording::open(&job.case.recording, &options)?;
-    let own_control = job.case.control.as_ref().map(|path| Recording::open(path, &options)).transpose()?;
-    let control_s = own_control.as_ref().map_or(before_s, |control| 0.0..control.duration_s());
-    let files: Vec<PathBuf> = recording
-        .files
-        .iter()
-        .chain(own_control.iter().flat_map(|control| &control.files))
-        .cloned()
-        .collect();
-    let control = own_control.as_ref().unwrap_or(&recording);
-    let (stamps, samples) =
-        (identity::stamps(&files), recording.samples_in(&occlusion_s) + control.samples_in(&control_s));
-    staging::refuse_to_overwrite(result, &files)?;
-    let mut writer = ResultWriter::create(result)?;
-    let context =
-        Context { progress: &|share| progress.advance(share, samples), ..Context::new(settings, engine) };
-    let comparison = Comparison { recording: &recording, occlusion_s, control, control_s, normalize };
-    let (summary, mut warnings) =
-        batch::compute(samples, || ischemia::compare(&comparison, context, &mut writer))?;
-    if let Some(end_s) = job.case.end_s.filter(|&end_s| end_s > recording.duration_s()) {
-        warnings.push(format!(
-            "the recording ends at {:.1} s, before the end at {end_s} s",
-            recording.duration_s()
-        ));
-    }
-    let about = request.provenance(recording.format, stamps, engine, json!(summary), warnings);
-    writer.finish(&about).map(|()| (about, false))
-}
-
 fn describe_one(path: &Path) -> Result<Vec<String>> {
     let result = ResultReader::open(path)?;
     let synthetic = if result.about.is_synthetic() { " (synthetic)" } else { "" };
     let mut lines = vec![format!("{}{synthetic}: {}", result.about.name, listing::overview(&result.about))];
-    lines.extend(listing::findings(&result.table("findings")?));
-    lines.extend(listing_lines(&listing::movers(&result.table("changes")?)));
+    lines.extend(listing::finding_lines(&result.rows::<FindingRow>()?.to_vec()));
+    lines.extend(listing_lines(&listing::what_moved(&result.rows::<ChangeRow>()?.to_vec())));
     lines.extend([String::new(), path.display().to_string()]);
     Ok(lines)
 }

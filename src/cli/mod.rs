@@ -22,7 +22,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::batch::progress::say;
-use crate::error::{Cause, Result};
+use crate::error::{ErrorKind, Result};
+use flags::Globals;
 
 /// High-frequency QRS, slope and angle analysis of ECG recordings. Research software, not a medical device.
 #[derive(Parser)]
@@ -30,12 +31,8 @@ use crate::error::{Cause, Result};
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// Threads to compute on [default: all cores]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Where the work runs")]
-    threads: Option<u16>,
-    /// Show no progress; warnings and errors are still shown
-    #[arg(long, short, global = true, help_heading = "Output")]
-    quiet: bool,
+    #[command(flatten)]
+    globals: Globals,
 }
 
 #[derive(Subcommand)]
@@ -95,16 +92,18 @@ pub fn main() -> ExitCode {
     match run(Cli::parse()) {
         Ok(Status::AllDone) => ExitCode::SUCCESS,
         Ok(Status::SomeFailed) => ExitCode::FAILURE,
-        Err(error) if error.cause() == Cause::ClosedPipe => ExitCode::SUCCESS,
+        Err(error) if error.is_closed_pipe() => ExitCode::SUCCESS,
         Err(error) => {
             say(&format!("error: {error}"));
-            ExitCode::from(if error.cause() == Cause::Usage { 2 } else { 1 })
+            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
         }
     }
 }
 
-fn run(Cli { command, threads, quiet }: Cli) -> Result<Status> {
-    if let Some(threads) = threads {
+fn run(Cli { command, globals }: Cli) -> Result<Status> {
+    let globals = &globals;
+    // The loops outside an engine, which scan folders and write reports, run on the global pool.
+    if let Some(threads) = globals.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         pool.map_err(|error| {
             crate::Error::usage(format_args!("cannot start {threads} threads ({error}); give fewer"))
@@ -112,18 +111,18 @@ fn run(Cli { command, threads, quiet }: Cli) -> Result<Status> {
     }
     let done = |result: Result<()>| result.map(|()| Status::AllDone);
     match command {
-        Command::Analyze(arguments) => analyze::run(&arguments, quiet),
-        Command::Ischemia(arguments) => ischemia::run(&arguments, quiet),
-        Command::Cohort(arguments) => cohort::run(&arguments),
+        Command::Analyze(arguments) => analyze::run(&arguments, globals),
+        Command::Ischemia(arguments) => ischemia::run(&arguments, globals),
+        Command::Cohort(arguments) => cohort::run(&arguments, globals),
         Command::Report(arguments) => report::run(&arguments),
-        Command::Demo(arguments) => demo::run(arguments, quiet),
+        Command::Demo(arguments) => demo::run(arguments, globals),
         Command::Export(arguments) => done(export::run(&arguments)),
-        Command::Envelopes(arguments) => done(envelopes::run(&arguments, quiet)),
+        Command::Envelopes(arguments) => done(envelopes::run(&arguments, globals)),
         Command::Info(arguments) => done(info::run(&arguments)),
         Command::Convert(arguments) => done(convert::run(&arguments)),
-        Command::Synth(arguments) => done(synth::run(&arguments, quiet)),
+        Command::Synth(arguments) => done(synth::run(&arguments, globals.quiet)),
         Command::Devices(arguments) => done(devices::run(&arguments)),
-        Command::Bench(arguments) => done(bench::run(&arguments, quiet)),
+        Command::Bench(arguments) => done(bench::run(&arguments, globals)),
         Command::Settings => done(manual::settings()),
         Command::Columns { table } => done(manual::columns(table.as_deref())),
         Command::Completions { shell } => done(manual::completions(shell)),

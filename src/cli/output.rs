@@ -5,7 +5,7 @@ use std::io::Write;
 use serde_json::{Map, Value, json};
 
 use crate::batch::Done;
-use crate::compute::Engine;
+use crate::compute::Kernels;
 use crate::error::{Error, Result};
 use crate::text::printable;
 
@@ -24,8 +24,7 @@ pub fn print_json(value: &serde_json::Value) -> Result<()> {
 
 /// Prints the summary of work that is done. A reader who has gone must not hide how the work went.
 pub fn ignoring_closed_pipe(printed: Result<()>) -> Result<()> {
-    printed
-        .or_else(|error| if error.cause() == crate::error::Cause::ClosedPipe { Ok(()) } else { Err(error) })
+    printed.or_else(|error| if error.is_closed_pipe() { Ok(()) } else { Err(error) })
 }
 
 /// Lines of aligned columns. A column that starts with numbers is set to the right.
@@ -61,7 +60,7 @@ pub fn listing_lines(listing: &crate::studies::Listing) -> Vec<String> {
 pub fn batch_json(
     all: &[Done],
     details: impl IntoIterator<Item = Map<String, Value>>,
-    engine: &Engine,
+    kernels: &Kernels,
 ) -> Value {
     let describe = |(done, details): (&Done, Map<String, Value>)| {
         let about = done.outcome.as_ref().ok();
@@ -78,5 +77,5 @@ pub fn batch_json(
         entry
     };
     let recordings: Vec<Value> = all.iter().zip(details).map(describe).collect();
-    json!({ "backend": engine.backend_name(), "device": engine.device_name(), "recordings": recordings })
+    json!({ "backend": kernels.backend_name(), "device": kernels.device_name(), "recordings": recordings })
 }

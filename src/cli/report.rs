@@ -122,7 +122,7 @@ fn write_all(
     };
     let pages: Vec<Input> = results.iter().map(as_input).collect();
     let jobs: Vec<_> = results.iter().zip(&pages).zip(names::unique(&pages)).enumerate().collect();
-    let reported = batch::side_by_side(&jobs, |(index, ((result, beside), name))| {
+    let reported = crate::parallel::map(&jobs, |(index, ((result, beside), name))| {
         let (path, link) = match output {
             Some(folder) => (folder.join(format!("{name}.html")), format!("{name}.html")),
             None => (

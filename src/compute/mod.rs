@@ -1,15 +1,15 @@
 //! The kernels, behind one trait. `cpu` and `gpu` are twins, each with `bands` and `correlate`.
 
 pub mod cpu;
-mod engine;
 pub mod gpu;
 mod job;
+mod kernels;
 mod plan;
 #[cfg(feature = "kernel-benches")]
 pub mod workbench;
 
-pub use engine::{Backend, Engine};
 pub use job::{BandJob, BandSums, Compute, CorrelationJob, Level, Match, Weigh};
+pub use kernels::{Backend, Kernels};
 pub use plan::{BandPlan, PlannedBand, Window};
 
 #[cfg(test)]

@@ -6,17 +6,17 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use num_complex::Complex64;
 
 use super::*;
-use crate::pipeline::{Context, analysis};
-use crate::recording::{ReadOptions, Recording};
-use crate::results::Table;
+use crate::results::tables::analysis::HfqrsRow;
 use crate::settings::Settings;
-use crate::synth::{self, Model};
+use crate::synth::Model;
+use crate::synth::example::Example;
+use crate::{Engine, EngineOptions, Study};
 
 /// The shaders, unless `HFECG_SKIP_GPU` is set. Having no adapter is a failure.
-fn gpu() -> Option<Engine> {
+fn gpu() -> Option<Kernels> {
     std::env::var_os("HFECG_SKIP_GPU")
         .is_none()
-        .then(|| Engine::gpu(None, false).expect("an adapter, or HFECG_SKIP_GPU=1"))
+        .then(|| Kernels::gpu(None, false).expect("an adapter, or HFECG_SKIP_GPU=1"))
 }
 
 fn noise(count: usize, seed: u64) -> Vec<f32> {
@@ -55,7 +55,7 @@ fn correlation_is_pearsons_at_the_best_shift() {
             let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
             dot(&x, &y) / (dot(&x, &x) * dot(&y, &y)).sqrt().max(1e-9)
         };
-        for engine in gpu().into_iter().chain([Engine::cpu()]) {
+        for engine in gpu().into_iter().chain([Kernels::cpu()]) {
             let matches = engine
                 .correlate(&CorrelationJob { leads, width, shifts, beats: &beats, templates: &templates })
                 .unwrap();
@@ -108,7 +108,7 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
 
         let job = BandJob { plan: &plan, leads: vec![(&counts[..], 0.01); 3], windows };
         let weights = [[1.0, 1.0, 1.0], [1.0, 0.0, 1.0], [0.1, 0.5, 0.0]];
-        for engine in gpu().into_iter().chain([Engine::cpu()]) {
+        for engine in gpu().into_iter().chain([Kernels::cpu()]) {
             for (sums, weights) in
                 engine.average_bands(&job, &|lead, _| weights[lead].to_vec()).unwrap().iter().zip(weights)
             {
@@ -185,30 +185,27 @@ fn smaller_pieces_give_the_same_sums() {
 #[test]
 fn a_device_lost_in_mid_run_gives_a_warning_and_the_same_result() {
     let Some(doomed) = gpu() else { return };
-    let folder = tempfile::tempdir().unwrap();
-    let settings = Settings::default();
-    let path = folder.path().join("synthetic.h5");
-    synth::write(&Model { rate_hz: 1000.0, ..Model::DEFAULT }, &path).unwrap();
-    let recording = Recording::open(&path, &ReadOptions::default()).unwrap();
+    let example = Example::of(&Model { duration_s: 200.0, ..Example::MODEL });
+    let (recording, settings) = (example.recording(), Settings::default());
+    // With room for one block, the later ones have not begun when the device is lost.
+    let options = EngineOptions { memory_bytes: Some(1), ..EngineOptions::default() };
+    let engine = Engine::with(doomed, &options).unwrap();
     let blocks = AtomicUsize::new(0);
-    let run = |context: Context| {
-        let mut tables: Vec<Table> = Vec::new();
-        let warnings = analysis::analyze(&recording, 0.0..300.0, context, &mut tables).unwrap().warnings;
-        (tables.into_iter().find(|table| table.name == "hfqrs").unwrap(), warnings)
-    };
     let sabotage = |_| {
         if blocks.fetch_add(1, Ordering::Relaxed) == 1 {
-            doomed.destroy_device();
+            engine.kernels().destroy_device();
         }
     };
-    let (survived, warnings) = run(Context { progress: &sabotage, ..Context::new(&settings, &doomed) });
-    assert!(
-        doomed.traffic().unwrap().dispatches > 0
-            && warnings.iter().any(|warning| warning.contains("finished on the CPU"))
-    );
-    let (undisturbed, _) = run(Context::new(&settings, &Engine::cpu()));
-    for (a, b) in survived.rows().zip(undisturbed.rows()).filter(|(row, _)| row.text("band") == "HF") {
-        assert_eq!(a.value("beats"), b.value("beats"));
-        assert!((a.value("amax_uv") / b.value("amax_uv") - 1.0).abs() < 1e-4);
+    let survived = Study::analysis(&recording, &settings).on_progress(sabotage).run(&engine).unwrap();
+    assert!(engine.kernels().traffic().unwrap().dispatches > 0);
+    assert!(survived.warnings().iter().any(|warning| warning.contains("finished on the CPU")));
+
+    let cpu = Engine::with(Kernels::cpu(), &options).unwrap();
+    let undisturbed = Study::analysis(&recording, &settings).run(&cpu).unwrap();
+    let [survived, undisturbed] =
+        [&survived, &undisturbed].map(|run| run.table("hfqrs").unwrap().own_rows::<HfqrsRow>());
+    for (a, b) in survived.iter().zip(&undisturbed).filter(|(row, _)| row.band == "HF") {
+        assert_eq!(a.beats, b.beats);
+        assert!((a.amax_uv / b.amax_uv - 1.0).abs() < 1e-4);
     }
 }

@@ -1,6 +1,6 @@
 //! Each kernel on a fixed workload, for `benches/kernels.rs`.
 
-use super::{BandJob, BandPlan, Compute, CorrelationJob, Engine};
+use super::{BandJob, BandPlan, Compute, CorrelationJob, Kernels};
 use crate::dsp::resample::Resampler;
 use crate::settings::Settings;
 
@@ -10,7 +10,7 @@ const BEATS: usize = 70;
 
 /// A minute of 12 leads at 5 kHz, with 70 beats.
 pub struct Workbench {
-    engine: Engine,
+    kernels: Kernels,
     plan: BandPlan,
     counts: Vec<i32>,
     shapes: Vec<f32>,
@@ -23,7 +23,7 @@ impl Workbench {
             .map(|n| (n.wrapping_mul(n).wrapping_mul(2_654_435_761) >> 18) as i32)
             .collect();
         Some(Self {
-            engine: if on_gpu { Engine::gpu(None, false).ok()? } else { Engine::cpu() },
+            kernels: if on_gpu { Kernels::gpu(None, false).ok()? } else { Kernels::cpu() },
             plan: BandPlan::for_beats(&Settings::default(), RATE_HZ),
             shapes: counts.iter().map(|&count| count as f32 - 8192.0).collect(),
             counts,
@@ -32,7 +32,7 @@ impl Workbench {
 
     /// Where the kernels run.
     pub fn device(&self) -> &str {
-        self.engine.device_name()
+        self.kernels.device_name()
     }
 
     fn band_job(&self) -> BandJob<'_> {
@@ -43,19 +43,19 @@ impl Workbench {
 
     /// Filtering, envelopes and both averages.
     pub fn average_bands(&self) -> bool {
-        self.engine.average_bands(&self.band_job(), &|_, _| vec![1.0; BEATS]).is_ok()
+        self.kernels.average_bands(&self.band_job(), &|_, _| vec![1.0; BEATS]).is_ok()
     }
 
     /// Filtering and envelopes, all of them returned.
     pub fn envelopes(&self) -> bool {
-        self.engine.envelopes(&self.band_job()).is_ok()
+        self.kernels.envelopes(&self.band_job()).is_ok()
     }
 
     /// Every beat against four templates.
     pub fn correlate(&self) -> bool {
         let beats = &self.shapes[..BEATS * LEADS * 81];
         let templates = &self.shapes[..4 * LEADS * 61];
-        self.engine
+        self.kernels
             .correlate(&CorrelationJob { leads: LEADS, width: 61, shifts: 21, beats, templates })
             .is_ok()
     }

@@ -1,6 +1,6 @@
 //! Keeping beats with unusual band noise out of a lead's average, and weighing the others.
 
-use crate::compute::Level;
+use crate::compute::{BandPlan, Level};
 use crate::dsp::summary::quantile_of;
 use crate::settings::Settings;
 
@@ -9,6 +9,21 @@ const USUAL_QUANTILE: f32 = 0.35;
 /// From one block to the next the usual level rises at most this much, so that a block that is
 /// noisy throughout does not set its own standard.
 const FASTEST_RISE: f32 = 1.5;
+/// The usual noise is at least this share of the whole curve's level. In a noiseless signal, the
+/// tail of the QRS would otherwise pass for an outlier.
+const LEAST_NOISE_SHARE: f32 = 0.05;
+/// The independent values in HF's noise window. With fewer, noise is less steady from beat to beat,
+/// and gets more room.
+const STEADY_CYCLES: f64 = 10.0;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Weighting {
+    /// 1 for each window that may be averaged, else 0.
+    Plain,
+    /// What each window still weighs in an exponential average after the block's last beat. The
+    /// earlier average keeps the rest of 1.
+    Running,
+}
 
 /// One lead's usual level in each band.
 #[derive(Clone)]
@@ -19,14 +34,17 @@ pub struct Gate {
 }
 
 impl Gate {
-    /// The noise of a band narrower than HF is less steady from beat to beat, and gets more room.
-    pub fn new(widths_hz: impl Iterator<Item = f64>, settings: &Settings) -> Self {
-        const STEADY_CYCLES: f64 = 10.0;
+    pub fn for_plan(plan: &BandPlan, settings: &Settings) -> Self {
+        Self::new(plan.bands.iter().map(|planned| planned.band.high_hz - planned.band.low_hz), settings)
+    }
+
+    fn new(widths_hz: impl Iterator<Item = f64>, settings: &Settings) -> Self {
         let window_s = (settings.noise_to_ms - settings.noise_from_ms) / 1e3;
-        let ratio = |width_hz: f64| {
-            settings.noise_outlier_ratio * (STEADY_CYCLES / (width_hz * window_s)).max(1.0).sqrt()
-        };
-        Self { usual: Vec::new(), ratios: widths_hz.map(|width_hz| ratio(width_hz) as f32).collect() }
+        let rooms = widths_hz.map(|width_hz| (STEADY_CYCLES / (width_hz * window_s)).max(1.0).sqrt());
+        Self {
+            usual: Vec::new(),
+            ratios: rooms.map(|room| (settings.noise_outlier_ratio * room) as f32).collect(),
+        }
     }
 
     /// The gate for a block, given its levels, `[window][band]`, and which of its windows are undamaged.
@@ -34,54 +52,61 @@ impl Gate {
         if !sound.contains(&true) {
             return self.clone();
         }
-        let bands = levels.len() / sound.len();
-        let usual = |band: usize| {
-            let of_band = || {
-                levels.chunks(bands).zip(sound).filter(|(_, sound)| **sound).map(|(levels, _)| levels[band])
-            };
-            let limit = self
-                .usual
-                .get(band)
-                .map_or([f32::MAX; 2], |last| [last.noise, last.whole].map(|l| l * FASTEST_RISE));
-            let whole = quantile_of(of_band().map(|level| level.whole), USUAL_QUANTILE).min(limit[1]);
-            // In a noiseless signal, the tail of the QRS would otherwise pass for an outlier.
-            let noise = quantile_of(of_band().map(|level| level.noise), USUAL_QUANTILE)
-                .min(limit[0])
-                .max(0.05 * whole);
-            Level { noise, whole }
-        };
-        Self { usual: (0..bands).map(usual).collect(), ratios: self.ratios.clone() }
+        let usual = (0..self.ratios.len()).map(|band| self.usual_in(band, levels, sound)).collect();
+        Self { usual, ratios: self.ratios.clone() }
     }
 
-    /// 1 for each window that may be averaged, else 0.
-    pub fn plain_weights(&self, levels: &[Level], sound: &[bool]) -> Vec<f32> {
-        let is_usual = |((level, usual), ratio): ((&Level, &Level), &f32)| {
-            level.noise <= ratio * usual.noise && level.whole <= ratio * usual.whole
-        };
-        let weight = |(levels, &sound): (&[Level], &bool)| {
-            f32::from(sound && levels.iter().zip(&self.usual).zip(&self.ratios).all(is_usual))
-        };
-        levels.chunks(levels.len() / sound.len()).zip(sound).map(weight).collect()
+    fn usual_in(&self, band: usize, levels: &[Level], sound: &[bool]) -> Level {
+        let windows = levels.chunks(self.ratios.len()).zip(sound);
+        let own = windows.filter(|(_, sound)| **sound).map(|(levels, _)| levels[band]);
+        let mut whole = quantile_of(own.clone().map(|level| level.whole), USUAL_QUANTILE);
+        let mut noise = quantile_of(own.map(|level| level.noise), USUAL_QUANTILE);
+        if let Some(last) = self.usual.get(band) {
+            whole = whole.min(last.whole * FASTEST_RISE);
+            noise = noise.min(last.noise * FASTEST_RISE);
+        }
+        Level { noise: noise.max(LEAST_NOISE_SHARE * whole), whole }
     }
 
-    /// What each window still weighs in an exponential average after the block's last beat. The
-    /// earlier average keeps the rest of 1.
-    pub fn running_weights(&self, levels: &[Level], sound: &[bool], settings: &Settings) -> Vec<f32> {
-        let noise = |levels: &[Level]| levels.iter().map(|level| level.noise).sum::<f32>();
-        let (mut weights, mut kept) = (self.plain_weights(levels, sound), 1.0);
-        for (weight, levels) in weights.iter_mut().zip(levels.chunks(levels.len() / sound.len())).rev() {
-            let own = *weight
-                * (settings.typical_weight as f32 * noise(&self.usual) / noise(levels))
-                    .min(settings.max_weight as f32);
-            *weight = own * kept;
-            kept *= 1.0 - own;
+    pub fn weights(
+        &self,
+        levels: &[Level],
+        sound: &[bool],
+        weighting: Weighting,
+        settings: &Settings,
+    ) -> Vec<f32> {
+        let windows = levels.chunks(self.ratios.len());
+        let mut weights: Vec<f32> = windows
+            .clone()
+            .zip(sound)
+            .map(|(levels, &sound)| f32::from(sound && self.admits(levels)))
+            .collect();
+        if let Weighting::Running = weighting {
+            let typical = settings.typical_weight as f32 * total_noise(&self.usual);
+            let mut kept = 1.0;
+            for (weight, levels) in weights.iter_mut().zip(windows).rev() {
+                let own = *weight * (typical / total_noise(levels)).min(settings.max_weight as f32);
+                *weight = own * kept;
+                kept *= 1.0 - own;
+            }
         }
         weights
+    }
+
+    fn admits(&self, levels: &[Level]) -> bool {
+        let mut bands = levels.iter().zip(&self.usual).zip(&self.ratios);
+        bands.all(|((level, usual), ratio)| {
+            level.noise <= ratio * usual.noise && level.whole <= ratio * usual.whole
+        })
     }
 
     pub fn usual_noise_uv(&self, band: usize) -> Option<f32> {
         self.usual.get(band).map(|level| level.noise)
     }
+}
+
+fn total_noise(levels: &[Level]) -> f32 {
+    levels.iter().map(|level| level.noise).sum()
 }
 
 #[cfg(test)]
@@ -91,10 +116,22 @@ mod tests {
     #[test]
     fn weights_are_inverse_to_noise_and_outliers_have_none() {
         let levels = [1.0, 1.0, 1.0, 5.0, 1.6, 0.1, 1.0].map(|noise| Level { noise, whole: 2.0 });
-        let (sound, settings) = ([false, true, true, true, true, true, true], Settings::default());
+        let sound = [false, true, true, true, true, true, true];
+        let settings = Settings::default();
         let gate = Gate::new([100.0].into_iter(), &settings).updated(&levels, &sound);
-        assert_eq!(gate.plain_weights(&levels, &sound), [0.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.0]);
-        let running = gate.running_weights(&levels, &sound, &settings);
+
+        let plain = gate.weights(&levels, &sound, Weighting::Plain, &settings);
+        assert_eq!(plain, [0.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.0]);
+        let running = gate.weights(&levels, &sound, Weighting::Running, &settings);
         assert_eq!(running[3..], [0.0, 0.125 / 1.6 * 0.4375, 0.5 * 0.875, 0.125]);
+    }
+
+    #[test]
+    fn a_block_that_is_noisy_throughout_does_not_set_its_own_standard() {
+        let settings = Settings::default();
+        let block = |noise: f32| [Level { noise, whole: 2.0 }; 5];
+        let quiet = Gate::new([100.0].into_iter(), &settings).updated(&block(1.0), &[true; 5]);
+        let noisy = quiet.updated(&block(4.0), &[true; 5]);
+        assert_eq!(noisy.weights(&block(4.0), &[true; 5], Weighting::Plain, &settings), [0.0; 5]);
     }
 }

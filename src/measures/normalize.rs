@@ -1,61 +1,91 @@
 //! Scaling each beat by the median R amplitude around it, which takes out the effect of breathing.
 
-use std::collections::VecDeque;
-
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::slopes::MeasuredBeat;
+use crate::parallel;
+
+/// A beat on the edge of the next block may lie this much before it.
+const EDGE_S: f64 = 0.3;
+/// A lead of a block takes some ten microseconds.
+const LEADS_IN_A_TASK: usize = 4;
 
 /// Holds beats back until those after them are known.
 pub struct Normalizer {
     half_s: f64,
-    beats: VecDeque<MeasuredBeat>,
+    beats: Vec<MeasuredBeat>,
     /// How many of `beats` have been given out, and stay only as neighbours.
     done: usize,
 }
 
+/// Beats with all of their neighbours, so that they can be scaled apart from any others.
+pub struct Neighbourhood {
+    half_s: f64,
+    beats: Vec<MeasuredBeat>,
+    ready: Range<usize>,
+}
+
 impl Normalizer {
     pub fn new(half_s: f64) -> Self {
-        Self { half_s, beats: VecDeque::new(), done: 0 }
+        Self { half_s, beats: Vec::new(), done: 0 }
     }
 
-    /// Takes the beats up to `known_s`, and returns those whose neighbours are all known.
-    pub fn advance(&mut self, beats: Vec<MeasuredBeat>, known_s: f64) -> Vec<MeasuredBeat> {
-        // A beat on the edge of the next block may lie a little before it.
-        const EDGE_S: f64 = 0.3;
-        self.beats.extend(beats);
-        let beats = self.beats.make_contiguous();
+    /// Takes the beats up to `known_s`, and gives out those whose neighbours are all known.
+    pub fn advance(&mut self, new_beats: Vec<MeasuredBeat>, known_s: f64) -> Neighbourhood {
+        let mut beats = std::mem::take(&mut self.beats);
+        beats.extend(new_beats);
         let end = beats.partition_point(|beat| beat.time_s + self.half_s + EDGE_S < known_s).max(self.done);
-        let mut ready = beats[self.done..end].to_vec();
-        let factors_of = |lead: usize| {
-            let (mut window, mut first, mut last) = (SortedWindow::default(), 0, 0);
-            let factor = |beat: &MeasuredBeat| {
-                while last < beats.len() && beats[last].time_s <= beat.time_s + self.half_s {
-                    window.insert(beats[last].leads[lead].r_uv);
-                    last += 1;
-                }
-                while beats[first].time_s < beat.time_s - self.half_s {
-                    window.remove(beats[first].leads[lead].r_uv);
-                    first += 1;
-                }
-                let r_uv = beat.leads[lead].r_uv;
-                if r_uv > 0.0 { window.median() / r_uv } else { f32::NAN }
-            };
-            ready.iter().map(factor).collect()
-        };
-        let leads = 0..ready.first().map_or(0, |beat| beat.leads.len());
-        let factors: Vec<Vec<f32>> = leads.into_par_iter().with_min_len(3).map(factors_of).collect();
-        for (index, beat) in ready.iter_mut().enumerate() {
-            beat.leads
-                .iter_mut()
-                .zip(&factors)
-                .for_each(|(measure, factors)| measure.normalizer = factors[index]);
-        }
+        let ready = self.done..end;
+
         let needed_s = beats.get(end).map_or(known_s - EDGE_S, |next| next.time_s) - self.half_s;
         let stale = beats[..end].partition_point(|beat| beat.time_s < needed_s);
-        self.beats.drain(..stale);
+        self.beats = beats[stale..].to_vec();
         self.done = end - stale;
+        Neighbourhood { half_s: self.half_s, beats, ready }
+    }
+
+    /// Gives out the beats that are left.
+    pub fn finish(&mut self) -> Neighbourhood {
+        self.advance(Vec::new(), f64::INFINITY)
+    }
+}
+
+impl Neighbourhood {
+    /// The beats that are given out, still without their factors.
+    pub fn unscaled(&self) -> &[MeasuredBeat] {
+        &self.beats[self.ready.clone()]
+    }
+
+    /// The same, with them.
+    pub fn scaled(mut self) -> Vec<MeasuredBeat> {
+        let leads = self.unscaled().first().map_or(0, |beat| beat.leads.len());
+        let factors = parallel::map_in_runs(0..leads, LEADS_IN_A_TASK, |lead| self.factors(lead));
+
+        let mut ready: Vec<MeasuredBeat> = self.beats.drain(self.ready).collect();
+        for (index, beat) in ready.iter_mut().enumerate() {
+            for (measure, factors) in beat.leads.iter_mut().zip(&factors) {
+                measure.normalizer = factors[index];
+            }
+        }
         ready
+    }
+
+    fn factors(&self, lead: usize) -> Vec<f32> {
+        let mut window = SortedWindow::default();
+        let mut entering = self.beats.iter().peekable();
+        let mut leaving = self.beats.iter().peekable();
+        let mut factors = Vec::new();
+        for beat in self.unscaled() {
+            while let Some(next) = entering.next_if(|next| next.time_s <= beat.time_s + self.half_s) {
+                window.insert(next.leads[lead].r_uv);
+            }
+            while let Some(past) = leaving.next_if(|past| past.time_s < beat.time_s - self.half_s) {
+                window.remove(past.leads[lead].r_uv);
+            }
+            let r_uv = beat.leads[lead].r_uv;
+            factors.push(if r_uv > 0.0 { window.median() / r_uv } else { f32::NAN });
+        }
+        factors
     }
 }
 

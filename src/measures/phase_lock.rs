@@ -8,21 +8,30 @@
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
-use rayon::prelude::*;
 
 use crate::compute::{BandPlan, BandSums};
 use crate::dsp::interpolate::{REACH, Sampler};
+use crate::parallel;
 
-/// The largest shift of one block, and of all together.
+/// The largest shift of one block: a further one could be a neighbouring cycle of the same content.
 const REACH_S: f64 = 0.001;
+/// The largest of all together, so that R stays on its peak.
 const TOTAL_REACH_S: f64 = 0.004;
+/// Shifts tried on each side of none: 16 to a cycle at 1 kHz.
 const SEARCH_STEPS: i32 = 16;
-/// The share of the reference that outlives a block.
+const STEPS_IN_A_TASK: usize = 11;
+/// From so near a start, two steps reach the peak to within its error.
+const NEWTON_STEPS: usize = 2;
+/// The share of the reference that outlives a block, so that it follows the content over some five.
 const MEMORY: f32 = 0.8;
 /// A shift is applied if the match is this many standard errors above chance, and the shift this
-/// many above zero.
+/// many above zero. A lock on noise would build a coherent average out of nothing.
 const LEAST_MATCH: f64 = 10.0;
 const LEAST_SHIFT: f64 = 4.0;
+/// Beat times are stored to this, and it turns no band by a degree.
+const NEGLIGIBLE_S: f64 = 1e-6;
+/// Keeps the square of a product of two sums inside the range of an `f32`.
+const CROSS_SCALE: f32 = 1e-6;
 
 #[derive(Default)]
 pub struct PhaseLock {
@@ -32,15 +41,16 @@ pub struct PhaseLock {
 }
 
 impl PhaseLock {
-    /// Brings a block's sums into phase, and returns the time to add to its beats.
-    pub fn lock(&mut self, plan: &BandPlan, sums: &mut [BandSums]) -> f64 {
-        let shift_s = self
-            .shift_s(plan, sums)
-            .filter(|shift_s| (self.total_s + shift_s).abs() < TOTAL_REACH_S)
-            .unwrap_or(0.0);
+    /// Brings a block's spectra into phase. They still lack `earlier_s`, the shift of the block
+    /// before. Returns the whole time to add to the block's beats.
+    pub fn lock(&mut self, plan: &BandPlan, sums: &mut [BandSums], earlier_s: f64) -> f64 {
+        let found_s = CrossSpectrum::of(plan, &self.reference, sums, earlier_s).shift_s();
+        let new_s = found_s.filter(|new_s| (self.total_s + new_s).abs() < TOTAL_REACH_S).unwrap_or(0.0);
+        self.total_s += new_s;
+
+        let shift_s = earlier_s + new_s;
         if shift_s != 0.0 {
-            self.total_s += shift_s;
-            advance(plan, sums, shift_s);
+            advance_spectra(plan, sums, shift_s);
         }
         self.reference.resize(sums.len(), vec![Complex32::ZERO; plan.bins]);
         for (reference, sums) in self.reference.iter_mut().zip(sums) {
@@ -48,58 +58,89 @@ impl PhaseLock {
         }
         shift_s
     }
+}
 
-    fn shift_s(&self, plan: &BandPlan, sums: &[BandSums]) -> Option<f64> {
-        // The cross-spectrum over all leads, and its variance in each bin if the two were unrelated.
-        let (mut cross, mut chance) = (vec![Complex32::ZERO; plan.bins], vec![0.0f32; plan.bins]);
-        for (reference, sums) in self.reference.iter().zip(sums) {
-            for (((cross, chance), old), new) in
-                cross.iter_mut().zip(&mut chance).zip(reference).zip(&sums.spectrum)
-            {
-                let product = new * old.conj() * 1e-6;
-                (*cross, *chance) = (*cross + product, *chance + product.norm_sqr() / 2.0);
+/// A block's spectra against the reference, over all leads and weighted by the bands' gains.
+struct CrossSpectrum {
+    bins: Vec<Complex64>,
+    /// The standard deviation of a match between unrelated spectra.
+    chance: f64,
+    /// Radians a second between neighbouring bins.
+    bin_omega: f64,
+}
+
+impl CrossSpectrum {
+    fn of(plan: &BandPlan, reference: &[Vec<Complex32>], sums: &[BandSums], earlier_s: f64) -> Self {
+        let mut products = vec![Complex32::ZERO; plan.bins];
+        let mut variances = vec![0.0f32; plan.bins];
+        for (reference, sums) in reference.iter().zip(sums) {
+            let totals = products.iter_mut().zip(&mut variances);
+            for ((total, variance), (old, new)) in totals.zip(reference.iter().zip(&sums.spectrum)) {
+                let product = new * old.conj() * CROSS_SCALE;
+                *total += product;
+                *variance += product.norm_sqr() / 2.0;
             }
         }
-        let mut gains = vec![0.0f64; plan.bins];
-        for band in &plan.bands {
-            gains[band.first_bin..]
-                .iter_mut()
-                .zip(&band.gains)
-                .for_each(|(sum, &gain)| *sum += f64::from(gain).powi(2));
-        }
-        let cross: Vec<Complex64> = cross
+
+        let gains = power_gains(plan);
+        let bin_omega = TAU * plan.rate_hz / plan.length as f64;
+        let weighted = products
             .iter()
             .zip(&gains)
-            .map(|(c, gain)| Complex64::new(c.re.into(), c.im.into()) * gain)
+            .map(|(bin, gain)| Complex64::new(bin.re.into(), bin.im.into()) * gain);
+        let bins = weighted.zip(ramp(bin_omega * earlier_s)).map(|(bin, phasor)| bin * phasor).collect();
+        let variance: f64 =
+            variances.iter().zip(&gains).map(|(&variance, gain)| f64::from(variance) * gain * gain).sum();
+        Self { bins, chance: variance.sqrt(), bin_omega }
+    }
+
+    fn turned(&self, shift_s: f64) -> impl Iterator<Item = Complex64> {
+        self.bins.iter().zip(ramp(self.bin_omega * shift_s)).map(|(bin, phasor)| bin * phasor)
+    }
+
+    /// The shift that matches best, if it is beyond doubt.
+    fn shift_s(&self) -> Option<f64> {
+        let tried_s: Vec<f64> = (-SEARCH_STEPS..=SEARCH_STEPS)
+            .map(|step| f64::from(step) * REACH_S / f64::from(SEARCH_STEPS))
             .collect();
-        let turn = TAU * plan.rate_hz / plan.length as f64;
-        let turned = |shift_s: f64| cross.iter().zip(ramp(turn * shift_s)).map(|(bin, phasor)| bin * phasor);
-        let fit = |shift_s: f64| turned(shift_s).map(|bin| bin.re).sum::<f64>();
-        let tried = (-SEARCH_STEPS..SEARCH_STEPS + 1)
-            .into_par_iter()
-            .with_min_len(8)
-            .map(|step| f64::from(step) * REACH_S / f64::from(SEARCH_STEPS));
-        let (best, mut shift_s) =
-            tried.map(|shift_s| (fit(shift_s), shift_s)).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let chance: f64 =
-            chance.iter().zip(&gains).map(|(&chance, gain)| f64::from(chance) * gain * gain).sum();
-        if best <= LEAST_MATCH * chance.sqrt() {
+        let matches: Vec<f64> = parallel::map_in_runs(&tried_s, STEPS_IN_A_TASK, |&shift_s| {
+            self.turned(shift_s).map(|bin| bin.re).sum()
+        });
+        let best = (0..matches.len()).max_by(|&a, &b| matches[a].total_cmp(&matches[b]))?;
+        if matches[best] <= LEAST_MATCH * self.chance {
             return None;
         }
-        // Newton's steps. The scatter of the bins' pulls gives the standard error.
+
+        // The scatter of the bins' pulls gives the standard error.
+        let mut shift_s = tried_s[best];
         let mut error_s = f64::MAX;
-        for _ in 0..2 {
-            let (mut pull, mut scatter, mut stiffness) = (0.0, 0.0, 0.0);
-            for (omega, bin) in turned(shift_s).enumerate().map(|(index, bin)| (turn * index as f64, bin)) {
+        for _ in 0..NEWTON_STEPS {
+            let mut pull = 0.0;
+            let mut scatter = 0.0;
+            let mut stiffness = 0.0;
+            for (index, bin) in self.turned(shift_s).enumerate() {
+                let omega = self.bin_omega * index as f64;
                 pull -= omega * bin.im;
                 scatter += (omega * bin.im).powi(2);
                 stiffness += omega * omega * bin.re;
             }
-            (shift_s, error_s) = (shift_s + pull / stiffness, scatter.sqrt() / stiffness);
+            shift_s += pull / stiffness;
+            error_s = scatter.sqrt() / stiffness;
         }
-        (error_s > 0.0 && (LEAST_SHIFT * error_s).max(1e-6) < shift_s.abs() && shift_s.abs() < REACH_S)
-            .then_some(shift_s)
+        let is_clear = error_s > 0.0 && shift_s.abs() > (LEAST_SHIFT * error_s).max(NEGLIGIBLE_S);
+        (is_clear && shift_s.abs() < REACH_S).then_some(shift_s)
     }
+}
+
+/// For each bin, the power that all bands together pass.
+fn power_gains(plan: &BandPlan) -> Vec<f64> {
+    let mut gains = vec![0.0; plan.bins];
+    for band in &plan.bands {
+        for (sum, &gain) in gains[band.first_bin..].iter_mut().zip(&band.gains) {
+            *sum += f64::from(gain).powi(2);
+        }
+    }
+    gains
 }
 
 fn ramp(angle: f64) -> impl Iterator<Item = Complex64> {
@@ -107,24 +148,28 @@ fn ramp(angle: f64) -> impl Iterator<Item = Complex64> {
     std::iter::successors(Some(Complex64::ONE), move |phasor| Some(phasor * step))
 }
 
-/// Makes the sums what they would be had every beat's time been later by `shift_s`.
-fn advance(plan: &BandPlan, sums: &mut [BandSums], shift_s: f64) {
+/// Makes the spectra what they would be had every beat's time been later by `shift_s`.
+fn advance_spectra(plan: &BandPlan, sums: &mut [BandSums], shift_s: f64) {
     let window_s = plan.length as f64 / plan.rate_hz;
-    let phasors: Vec<Complex32> = ramp(TAU * shift_s / window_s)
-        .take(plan.bins)
-        .map(|p| Complex32::new(p.re as f32, p.im as f32))
-        .collect();
+    let phasors = ramp(TAU * shift_s / window_s).take(plan.bins);
+    let phasors: Vec<Complex32> =
+        phasors.map(|phasor| Complex32::new(phasor.re as f32, phasor.im as f32)).collect();
     for sums in sums {
         sums.spectrum.iter_mut().zip(&phasors).for_each(|(bin, phasor)| *bin *= phasor);
-        for band in &plan.bands {
-            let (points, shift) =
-                (&mut sums.envelopes[band.points()], shift_s * band.length as f64 / window_s);
-            let pad = REACH + shift.abs().ceil() as usize;
-            let held = |index: usize| points[index.saturating_sub(pad).min(points.len() - 1)];
-            let squares: Vec<f32> =
-                (0..points.len() + 2 * pad + 1).map(|index| held(index).powi(2)).collect();
-            Sampler::at(pad as f64 + shift).fill(&squares, points);
-            points.iter_mut().for_each(|value| *value = value.max(0.0).sqrt());
-        }
+    }
+}
+
+/// The same for a lead's envelopes. They have cusps and their squares have none, so those are interpolated.
+pub fn advance_envelopes(plan: &BandPlan, sums: &mut BandSums, shift_s: f64) {
+    let window_s = plan.length as f64 / plan.rate_hz;
+    for band in &plan.bands {
+        let points = &mut sums.envelopes[band.points()];
+        let shift = shift_s * band.length as f64 / window_s;
+        let pad = REACH + shift.abs().ceil() as usize;
+        let held = |index: usize| points[index.saturating_sub(pad).min(points.len() - 1)];
+        let squares: Vec<f32> = (0..points.len() + 2 * pad + 1).map(|index| held(index).powi(2)).collect();
+
+        Sampler::at(pad as f64 + shift).fill(&squares, points);
+        points.iter_mut().for_each(|value| *value = value.max(0.0).sqrt());
     }
 }

@@ -59,14 +59,6 @@ impl<'a> BandResults<'a> {
         Table::of_leads(&self.pipeline.leads.names, rows)
     }
 
-    /// Adds [`Self::trend`] where `epoch_s` holds a start and an end, and else [`Self::hfqrs`].
-    pub fn push_rows(&self, table: &mut Table, epoch_s: &[f64], problems: &[Option<Problem>]) {
-        table.bytes.extend(match *epoch_s {
-            [start_s, end_s] => self.trend(start_s..end_s, problems).bytes,
-            _ => self.hfqrs(problems).bytes,
-        });
-    }
-
     fn rows(&self, problems: &[Option<Problem>]) -> Vec<HfqrsRow<'a>> {
         let mut rows = Vec::new();
         for group in lead_groups(&self.pipeline.leads.names) {
@@ -128,7 +120,7 @@ impl<'a> BandResults<'a> {
     }
 
     /// The curves as they were measured, and the filtered average.
-    pub fn curves(&self, _: &FamilyAverage) -> Vec<Curves> {
+    pub fn curves(&self) -> Vec<Curves> {
         let mut all = Vec::new();
         for band in 0..self.pipeline.plan.bands.len() {
             for averaging in Averaging::ALL {
@@ -155,7 +147,6 @@ impl<'a> BandResults<'a> {
 }
 
 /// The rows of `hfqrs` that had no beat to average, by their leads.
-#[expect(dead_code, reason = "for the warnings of an analysis")]
 pub fn leads_without_beats(hfqrs: &Table) -> Vec<&str> {
     let rows = hfqrs.own_rows::<HfqrsRow>();
     let mut leads: Vec<&str> =

@@ -6,9 +6,16 @@ use std::ops::Range;
 use super::{Context, Pipeline};
 use crate::compute::{BandJob, BandPlan, Compute};
 use crate::error::{Error, Result};
+use crate::parallel::Flow;
 use crate::recording::Recording;
 use crate::signal::damage::Problem;
 use crate::signal::{Block, BlockReader};
+
+/// A slower output would keep too few points of each window.
+const SLOWEST_HZ: f64 = 100.0;
+
+/// `[band][lead][sample]`
+type Values = Vec<Vec<Vec<f32>>>;
 
 pub struct Envelopes<'a> {
     pipeline: Pipeline<'a>,
@@ -22,13 +29,14 @@ impl<'a> Envelopes<'a> {
     /// The output's rate is the recording's over a power of two, and at least `least_rate_hz`, which
     /// defaults to twice the widest band.
     pub fn new(
-        recording: &'a Recording,
-        span_s: Range<f64>,
+        recording: &'a Recording<'a>,
         least_rate_hz: Option<f64>,
         context: Context<'a>,
     ) -> Result<Self> {
-        const SLOWEST_HZ: f64 = 100.0;
-        let (mut pipeline, rate_hz) = (Pipeline::new(recording, context)?, recording.rate_hz);
+        let mut pipeline = Pipeline::new(recording, context)?;
+        let rate_hz = recording.rate_hz;
+        let span_s = recording.span_s();
+
         let widths_hz = pipeline.plan.bands.iter().map(|planned| planned.band.high_hz - planned.band.low_hz);
         let widest_hz = widths_hz.reduce(f64::max).ok_or_else(|| {
             let problem = format_args!("its rate of {rate_hz} Hz is too low for every band");
@@ -63,37 +71,43 @@ impl<'a> Envelopes<'a> {
         self.pipeline.plan.bands.iter().map(|planned| planned.band.name.as_str()).collect()
     }
 
-    /// Gives `store` each piece in turn: its first sample, and its values as `[band][lead][sample]`.
-    pub fn run(&self, mut store: impl FnMut(usize, Vec<Vec<Vec<f32>>>) -> Result<()> + Send) -> Result<()> {
-        let Pipeline { recording, leads, context, .. } = &self.pipeline;
+    /// Gives `store` each piece in turn: its first sample, and its values.
+    pub fn run(&self, mut store: impl FnMut(usize, Values) -> Result<()> + Send) -> Result<()> {
+        let Pipeline { recording, leads, context, plan, .. } = &self.pipeline;
         let reader = BlockReader::new(recording, leads, &self.span_s, context.settings.mains_hz);
-        let pieces = self.pipeline.blocks(self.span_s.clone()).count();
-        let (mut block, mut finished) = (Block::default(), None);
-        for piece in 0..=pieces {
-            let samples = piece * self.samples / pieces..(piece + 1) * self.samples / pieces;
-            let compute = || {
-                if piece == pieces || samples.is_empty() {
-                    return Ok(None);
-                }
-                reader.read(self.time_s(samples.start)..self.time_s(samples.end), &mut block)?;
-                (context.progress)(1.0 / pieces as f64);
-                Ok(Some((samples.start, self.of_block(&block, samples.clone())?)))
-            };
-            let (computed, stored) = rayon::join(compute, || {
-                finished.take().map_or(Ok(()), |(first, values)| store(first, values))
+        let count = self.pipeline.blocks(self.span_s.clone()).count();
+        let edges = (0..count).map(|piece| piece * self.samples / count..(piece + 1) * self.samples / count);
+        let pieces: Vec<Range<usize>> = edges.filter(|samples| !samples.is_empty()).collect();
+
+        // The values exist as tiles and joined, and once more as they are stored.
+        let bytes_per_sample = 3 * size_of::<f32>() * plan.bands.len() * leads.recorded;
+        let piece_bytes = pieces.iter().map(|samples| {
+            self.pipeline.bytes_in_flight(&self.span_of(samples)) + (samples.len() * bytes_per_sample) as u64
+        });
+        let flow = Flow::new()
+            .parallel(|piece: usize| {
+                let samples = &pieces[piece];
+                let block = self.pipeline.read(&reader, self.span_of(samples))?;
+                Ok((samples.start, self.of_block(&block, samples.clone())?))
+            })
+            .in_order(|(first, values)| {
+                (context.progress)(1.0 / pieces.len() as f64);
+                store(first, values)
             });
-            stored?;
-            finished = computed?;
-        }
-        Ok(())
+        flow.run(&context.resources.workers, &piece_bytes.collect::<Vec<_>>())
+    }
+
+    fn span_of(&self, samples: &Range<usize>) -> Range<f64> {
+        self.time_s(samples.start)..self.time_s(samples.end)
     }
 
     fn time_s(&self, sample: usize) -> f64 {
         self.start_s() + sample as f64 / self.rate_hz()
     }
 
-    fn of_block(&self, block: &Block, samples: Range<usize>) -> Result<Vec<Vec<Vec<f32>>>> {
-        let (plan, traces) = (&self.pipeline.plan, block.recorded_traces());
+    fn of_block(&self, block: &Block, samples: Range<usize>) -> Result<Values> {
+        let plan = &self.pipeline.plan;
+        let traces = block.recorded_traces();
         let position = |sample: usize| {
             (self.first_sample as i64 + (sample * self.decimation) as i64 - block.first_sample) as f64
         };
@@ -106,7 +120,7 @@ impl<'a> Envelopes<'a> {
                 .map(|sample| plan.window(position(sample)))
                 .collect(),
         };
-        let tiles = self.pipeline.context.engine.envelopes(&job)?;
+        let tiles = self.pipeline.context.kernels.envelopes(&job)?;
         let joined = |band: Range<usize>, lead: usize| {
             let mut values =
                 tiles[lead].chunks(plan.points).map(|tile| &tile[band.clone()]).collect::<Vec<_>>().concat();

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Step;
+use super::band_sums::{Hum, Outlier};
 use super::beat_tables::to_microsecond;
 use crate::results::Table;
 use crate::results::labels::Flag;
@@ -71,15 +72,16 @@ impl<'a> QualityLog<'a> {
     pub fn add(&mut self, step: &Step) {
         for (lead, damage) in step.damage.iter().enumerate() {
             let outliers = step.bands.iter().flat_map(|bands| &bands.outliers);
-            let outliers = outliers.filter(|&&(of, _)| of == lead).map(|&(_, time_s)| Span {
-                start_s: time_s + OUTLIER_S.start,
-                end_s: time_s + OUTLIER_S.end,
-                problem: Problem::Noise,
-            });
+            let outliers =
+                outliers.filter(|outlier| outlier.lead == lead).map(|&Outlier { time_s, .. }| Span {
+                    start_s: time_s + OUTLIER_S.start,
+                    end_s: time_s + OUTLIER_S.end,
+                    problem: Problem::Noise,
+                });
             self.add_damage(lead, damage.iter().copied().chain(outliers), &step.own_s);
         }
 
-        for &(lead, mains_hz) in step.bands.iter().flat_map(|bands| &bands.hum) {
+        for &Hum { lead, mains_hz } in step.bands.iter().flat_map(|bands| &bands.hum).flatten() {
             self.hum_hz = Some(mains_hz);
             self.flag(lead, Flag::Mains, step.own_s.clone());
         }
@@ -113,8 +115,8 @@ impl<'a> QualityLog<'a> {
         }
     }
 
-    pub fn flag(&mut self, lead: usize, flag: impl Into<Flag>, span_s: Range<f64>) {
-        let new = Flagged { flag: flag.into(), span_s };
+    pub fn flag(&mut self, lead: usize, flag: Flag, span_s: Range<f64>) {
+        let new = Flagged { flag, span_s };
         let open = &mut self.logs[lead].open;
 
         match open.iter_mut().find(|known| known.flag == new.flag) {
@@ -190,11 +192,16 @@ fn is_blank_at(spans: &[Span], time_s: f64) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::signal::Part;
 
     /// I and II are recorded, and III is derived.
     fn leads() -> LeadSet {
         let names = ["I", "II", "III"].map(String::from).into();
-        LeadSet { names, recorded: 2, derived: vec![[(0, -1.0), (1, 1.0)]] }
+        LeadSet {
+            names,
+            recorded: 2,
+            derived: vec![[Part { lead: 0, factor: -1.0 }, Part { lead: 1, factor: 1.0 }]],
+        }
     }
 
     fn span(span_s: Range<f64>, problem: Problem) -> Span {

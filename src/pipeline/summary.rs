@@ -12,8 +12,6 @@ use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{Provenance, Table};
 use crate::text::duration;
 
-/// The columns of [`Parameter::OF_PAPER`].
-pub const HEADLINE_PARAMETERS: [&str; 5] = ["amax_uv", "rms80_uv", "rms10pct_uv", "kurtosis", "raz"];
 /// Noise alone makes a peak of about 2.5 times its mean, so a QRS must stand well above that.
 const LEAST_PEAK_RATIO: f32 = 3.5;
 /// The heart rate is taken over this many intervals at a time, so that bigeminy gives the mean rate.
@@ -41,8 +39,8 @@ pub struct Summary {
 pub struct BandHeadline {
     pub band: String,
     /// By column name.
-    pub values: BTreeMap<String, f32>,
-    pub status: String,
+    values: BTreeMap<String, f32>,
+    status: String,
 }
 
 impl BandHeadline {

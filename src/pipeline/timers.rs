@@ -1,4 +1,4 @@
-//! The time spent in each stage, for `hfecg bench`.
+//! The time spent in each stage, for `hfecg bench`. It adds up only where the work runs on one thread.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -16,30 +16,37 @@ pub enum Stage {
     Waves,
     Slopes,
     Tables,
-    /// The part of `Tables` that the HDF5 library does, on one thread. It is counted apart.
     Write,
 }
 
 const NAMES: [&str; 8] = ["read", "detect", "families", "bands", "waves", "slopes", "tables", "write"];
 
 #[derive(Default)]
-pub struct Timers([AtomicU64; NAMES.len()]);
+pub struct Timers {
+    nanoseconds: [AtomicU64; NAMES.len()],
+}
 
-/// Does some work, and with timers adds its time to a stage.
+/// Does some work, and with timers adds its time to a stage, less that of stages timed within it.
 pub fn timed<T>(timers: Option<&Timers>, stage: Stage, work: impl FnOnce() -> T) -> T {
     let Some(timers) = timers else { return work() };
+    let total_before = timers.total();
     let began = Instant::now();
     let result = work();
-    timers.0[stage as usize].fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
+    let own = (began.elapsed().as_nanos() as u64).saturating_sub(timers.total() - total_before);
+    timers.nanoseconds[stage as usize].fetch_add(own, Ordering::Relaxed);
     result
 }
 
 impl Timers {
-    pub fn seconds(&self) -> Vec<(&'static str, f64)> {
-        let mut seconds =
-            self.0.each_ref().map(|nanoseconds| nanoseconds.load(Ordering::Relaxed) as f64 * 1e-9);
-        seconds[Stage::Tables as usize] -= seconds[Stage::Write as usize];
-        NAMES.into_iter().zip(seconds).collect()
+    pub fn seconds(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        NAMES
+            .into_iter()
+            .zip(&self.nanoseconds)
+            .map(|(name, time)| (name, time.load(Ordering::Relaxed) as f64 * 1e-9))
+    }
+
+    fn total(&self) -> u64 {
+        self.nanoseconds.iter().map(|time| time.load(Ordering::Relaxed)).sum()
     }
 }
 

@@ -15,18 +15,23 @@ mod probe;
 mod row;
 mod select;
 pub mod sheet;
+mod span;
 mod text_signal;
 pub mod units;
 pub mod wfdb;
 
+use std::fmt;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 pub use hdf5::access as hdf5_access;
+pub use memory::Sample;
 pub use probe::{Format, locate, probe};
 pub use row::{MISSING, Row};
+pub use span::Span;
 
 /// Random access to the samples of a file.
 pub trait Reader: Send + Sync {
@@ -62,25 +67,30 @@ pub struct Event {
 }
 
 /// What a format's module makes of a file.
-pub struct Source {
+pub struct Source<R = Box<dyn Reader>> {
     pub format: &'static str,
     pub channels: Vec<Channel>,
-    pub reader: Box<dyn Reader>,
+    pub reader: R,
     pub events: Vec<Event>,
     pub warnings: Vec<String>,
     /// Every file that the recording is read from.
     pub files: Vec<PathBuf>,
 }
 
-/// What the user says about a file: which leads to take, and what the file leaves out.
+/// Which leads of a file to take, and what the file leaves out. Start from `ReadOptions::default()`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct ReadOptions {
     /// Empty takes the ECG channels; the single name `all` takes every voltage channel.
     pub leads: Vec<String>,
+    /// The sampling rate, where the file does not say.
     pub rate_hz: Option<f64>,
+    /// `uV`, `mV` or `V`, where the file does not say.
     pub unit: Option<String>,
+    /// The HDF5 dataset of the samples, or the group with a dataset for each lead.
     pub dataset: Option<String>,
+    /// The names of all the file's channels, in its order.
     pub lead_names: Vec<String>,
 }
 
@@ -101,22 +111,43 @@ impl Lead {
     }
 }
 
-/// An open recording: leads of one rate and length, calibrated in µV.
-pub struct Recording {
-    pub path: PathBuf,
-    pub format: &'static str,
-    pub rate_hz: f64,
-    pub samples: u64,
-    pub leads: Vec<Lead>,
-    pub events: Vec<Event>,
-    pub warnings: Vec<String>,
-    pub files: Vec<PathBuf>,
-    reader: Box<dyn Reader>,
+/// An open recording: leads of one rate and length, calibrated in µV. Its samples stay in their
+/// file, or with the program that lent them.
+pub struct Recording<'a> {
+    pub(crate) path: PathBuf,
+    pub(crate) format: &'static str,
+    pub(crate) rate_hz: f64,
+    pub(crate) samples: u64,
+    pub(crate) leads: Vec<Lead>,
+    pub(crate) events: Vec<Event>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) files: Vec<PathBuf>,
+    pub(crate) options: ReadOptions,
+    pub(crate) span: Span,
+    reader: Box<dyn Reader + 'a>,
 }
 
-impl Recording {
-    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let path = locate(path);
+impl fmt::Debug for Recording<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Recording")
+            .field("path", &self.path)
+            .field("rate_hz", &self.rate_hz)
+            .field("samples", &self.samples)
+            .field("leads", &self.lead_names())
+            .finish_non_exhaustive()
+    }
+}
+
+impl<'a> Recording<'a> {
+    /// Opens a file in any format that `hfecg analyze` reads.
+    ///
+    /// # Errors
+    /// The file cannot be read, is damaged, or leaves out a rate or a unit that `options` do not give.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = locate(path.as_ref());
+        if let Some(unit) = options.unit.as_ref().filter(|unit| units::microvolts(unit).is_none()) {
+            return Err(Error::usage(format_args!("{unit} is not a unit of voltage; give uV, mV or V")));
+        }
         let source = match probe(&path)? {
             Format::Hdf5 => hdf5::open(&path, options)?,
             Format::Edf => edf::open(&path)?,
@@ -126,34 +157,88 @@ impl Recording {
         select::leads(path, source, options)
     }
 
-    /// A recording of samples in µV that are already in memory.
-    pub fn in_memory(leads: Vec<(String, Vec<f64>)>, rate_hz: f64) -> Result<Self> {
-        let options = ReadOptions { leads: vec!["all".into()], ..ReadOptions::default() };
-        select::leads("samples in memory".into(), memory::source(leads, rate_hz)?, &options)
+    /// Borrows a name and a slice of samples for each lead. A sample times `uv_per_unit` is in µV,
+    /// and NaN or `i32::MIN` is a missing one.
+    ///
+    /// # Errors
+    /// There are no samples, the leads differ in length, or the rate or the scale is no usable number.
+    pub fn from_leads<T: Sample>(leads: &[(&str, &'a [T])], rate_hz: f64, uv_per_unit: f64) -> Result<Self> {
+        Self::in_memory(memory::leads(leads, rate_hz, uv_per_unit)?)
     }
 
+    /// The same for samples that are interleaved: one of each lead in turn.
+    ///
+    /// # Errors
+    /// Those of [`Self::from_leads`]; and the last frame is not whole.
+    pub fn from_frames<T: Sample>(
+        names: &[&str],
+        frames: &'a [T],
+        rate_hz: f64,
+        uv_per_unit: f64,
+    ) -> Result<Self> {
+        Self::in_memory(memory::frames(names, frames, rate_hz, uv_per_unit)?)
+    }
+
+    fn in_memory(source: Source<Box<dyn Reader + 'a>>) -> Result<Self> {
+        let options = ReadOptions { leads: vec!["all".into()], ..ReadOptions::default() };
+        select::leads("samples in memory".into(), source, &options)
+    }
+
+    /// Keeps studies to a part, in seconds from the start; `None` is the recording's own start or end.
+    /// Times in results still count from the start.
+    ///
+    /// # Errors
+    /// A time is negative, or nothing of the recording lies between the two.
+    pub fn between(self, from_s: Option<f64>, to_s: Option<f64>) -> Result<Self> {
+        let span = Span { from_s, to_s };
+        span.check()?;
+        let duration_s = self.duration_s();
+        if span.within(duration_s).is_empty() {
+            let from_s = from_s.unwrap_or(0.0);
+            let problem = format_args!("it lasts {duration_s:.3} s, so nothing lies after {from_s} s");
+            return Err(Error::file(&self.path, problem, "give an earlier --from"));
+        }
+        Ok(Self { span, ..self })
+    }
+
+    /// The sampling rate.
+    pub fn rate_hz(&self) -> f64 {
+        self.rate_hz
+    }
+
+    /// The length of the whole recording.
     pub fn duration_s(&self) -> f64 {
         self.samples as f64 / self.rate_hz
     }
 
+    /// The leads, as results spell them.
+    pub fn lead_names(&self) -> Vec<&str> {
+        self.leads.iter().map(|lead| lead.name.as_str()).collect()
+    }
+
+    /// The part that studies take.
+    pub(crate) fn span_s(&self) -> Range<f64> {
+        self.span.within(self.duration_s())
+    }
+
     /// The samples of all leads in a span.
-    pub fn samples_in(&self, span_s: &std::ops::Range<f64>) -> u64 {
+    pub(crate) fn samples_in(&self, span_s: &Range<f64>) -> u64 {
         ((span_s.end - span_s.start) * self.rate_hz) as u64 * self.leads.len() as u64
     }
 
-    pub fn stores_leads_apart(&self) -> bool {
+    pub(crate) fn stores_leads_apart(&self) -> bool {
         self.reader.stores_channels_apart()
     }
 
     /// Reads the leads from `first_lead` on as integers of [`Lead::uv_per_count`], with [`MISSING`] for no value.
-    pub fn read_counts(&self, first_lead: usize, start: u64, rows: Vec<&mut [i32]>) -> Result<()> {
+    pub(crate) fn read_counts(&self, first_lead: usize, start: u64, rows: Vec<&mut [i32]>) -> Result<()> {
         let rows = rows.into_iter().zip(&self.leads[first_lead..]);
         let counts = |(out, lead): (_, &Lead)| Row::counts(out, lead.zero, lead.uv_per_unit);
         self.read(first_lead, start, rows.map(counts).collect())
     }
 
     /// Reads every lead exactly as it is stored, with NaN for no value.
-    pub fn read_stored(&self, start: u64, samples: usize) -> Result<Vec<Vec<f64>>> {
+    pub(crate) fn read_stored(&self, start: u64, samples: usize) -> Result<Vec<Vec<f64>>> {
         let mut rows = vec![vec![0.0; samples]; self.leads.len()];
         self.read(0, start, rows.iter_mut().map(|row| Row::Stored(row)).collect())?;
         Ok(rows)

@@ -2,14 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Channel, Lead, ReadOptions, Recording, Source, leads, limits, units};
+use super::{Channel, Lead, ReadOptions, Reader, Recording, Source, Span, leads, limits, units};
 use crate::error::{Error, Result};
 use crate::text::list;
 
 /// Names that results give to rows of their own.
 const RESERVED: [&str; 3] = ["mean", "mean_v", leads::VCG];
 
-pub fn leads(path: PathBuf, source: Source, options: &ReadOptions) -> Result<Recording> {
+pub fn leads<'a>(
+    path: PathBuf,
+    source: Source<Box<dyn Reader + 'a>>,
+    options: &ReadOptions,
+) -> Result<Recording<'a>> {
     let Source { format, mut channels, reader, events, mut warnings, files } = source;
     if channels.is_empty() {
         return Err(Error::file(&path, "it holds no signals", "give a recording with ECG channels"));
@@ -52,7 +56,9 @@ pub fn leads(path: PathBuf, source: Source, options: &ReadOptions) -> Result<Rec
         let problem = format_args!("it declares {samples} samples at {rate_hz} Hz, which is over a year");
         return Err(Error::file(&path, problem, "check its header and --fs"));
     }
-    Ok(Recording { path, format, rate_hz, samples, leads, events, warnings, files, reader })
+    let options = options.clone();
+    let span = Span::default();
+    Ok(Recording { path, format, rate_hz, samples, leads, events, warnings, files, options, span, reader })
 }
 
 fn rename(path: &Path, channels: &mut [Channel], names: &[String]) -> Result<()> {

@@ -97,7 +97,7 @@ fn lead_panel(
 ) -> Option<Panel> {
     let qrs = near_r(coherent, lead, settings.qrs_half_ms)?;
     let qrs_uv: Vec<f32> = qrs.iter().map(|&(_, uv)| uv as f32).collect();
-    let (_, _, sample_ms) = coherent.axis;
+    let sample_ms = coherent.step;
     let zone = raz(&qrs_uv, sample_ms, settings).filter(|zone| f64::from(zone.depth) > settings.raz_depth);
 
     let panel = Panel::new(lead_label(lead), FROM_R_LABEL, "µV").x_range(-SHOWN_HALF_MS..SHOWN_HALF_MS);

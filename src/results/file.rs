@@ -4,6 +4,7 @@
 use hdf5::File;
 use serde_json::Value;
 
+pub use super::curves::Curves;
 use super::table::Table;
 use crate::error::Result;
 use crate::recording::hdf5_access as access;
@@ -60,41 +61,6 @@ impl Provenance {
             ("summary", self.summary.to_string()),
             ("warnings", Value::from(self.warnings.clone()).to_string()),
         ]
-    }
-}
-
-/// Curves on one axis, a row for each label.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Curves {
-    /// The path under `/curves`.
-    pub name: String,
-    pub unit: String,
-    /// The axis's name with its unit, such as `time_ms`; its first value; and its step.
-    pub axis: (String, f64, f64),
-    pub labels: Vec<String>,
-    pub rows: Vec<Vec<f32>>,
-}
-
-impl Curves {
-    pub fn new(
-        name: String,
-        unit: &str,
-        axis: (&str, f64, f64),
-        rows: impl IntoIterator<Item = (String, Vec<f32>)>,
-    ) -> Self {
-        let (labels, rows) = rows.into_iter().unzip();
-        Self { name, unit: unit.to_owned(), axis: (axis.0.to_owned(), axis.1, axis.2), labels, rows }
-    }
-
-    /// The points of a row.
-    pub fn points(&self, label: &str) -> Option<Vec<(f64, f64)>> {
-        let row = &self.rows[self.labels.iter().position(|known| known == label)?];
-        Some(
-            row.iter()
-                .enumerate()
-                .map(|(n, &value)| (self.axis.1 + n as f64 * self.axis.2, value.into()))
-                .collect(),
-        )
     }
 }
 

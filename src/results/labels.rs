@@ -186,16 +186,6 @@ impl Index {
     }
 }
 
-const PROBLEMS: [Problem; 7] = [
-    Problem::Outside,
-    Problem::Missing,
-    Problem::Flat,
-    Problem::NoSignal,
-    Problem::Clipped,
-    Problem::Pop,
-    Problem::Noise,
-];
-
 impl Phrase for Problem {
     #[inline]
     fn write_to(&self, out: &mut impl Write) -> fmt::Result {
@@ -203,11 +193,11 @@ impl Phrase for Problem {
     }
 
     fn recognize(text: &str) -> Option<Self> {
-        PROBLEMS.into_iter().find(|problem| problem.name() == text)
+        Problem::ALL.into_iter().find(|problem| problem.name() == text)
     }
 
     #[cfg(test)]
     fn examples() -> Vec<Self> {
-        PROBLEMS.into()
+        Problem::ALL.into()
     }
 }

@@ -3,6 +3,7 @@
 mod cells;
 mod container;
 pub mod csv;
+mod curves;
 pub mod file;
 pub mod labels;
 mod phrase;

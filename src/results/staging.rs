@@ -31,7 +31,7 @@ fn folder_of(path: &Path) -> &Path {
 pub fn prepare_folder(folder: &Path) -> Result<()> {
     fs::create_dir_all(folder)
         .and_then(|()| hidden_file(folder))
-        .map_err(|error| Error::writing(folder, error.kind()))?;
+        .map_err(|error| Error::writing(folder, error.kind()).because(&error))?;
     clear_leftovers(folder);
     Ok(())
 }
@@ -80,7 +80,7 @@ pub fn clear_leftovers(folder: &Path) {
 pub fn refuse_to_overwrite(destination: &Path, inputs: &[PathBuf]) -> Result<()> {
     let Ok(real) = destination.canonicalize() else { return Ok(()) };
     if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        return Err(Error::file(
+        return Err(Error::output(
             destination,
             "it is an input, and would be overwritten",
             "choose another output",
@@ -93,7 +93,7 @@ impl Staged {
     pub fn new(destination: &Path) -> Result<Self> {
         let folder = folder_of(destination);
         if destination.exists() && !destination.is_file() {
-            return Err(Error::file(
+            return Err(Error::output(
                 destination,
                 "it exists and is not an ordinary file",
                 "choose another output",
@@ -101,7 +101,7 @@ impl Staged {
         }
         let file = fs::create_dir_all(folder).and_then(|()| hidden_file(folder));
         Ok(Self {
-            file: file.map_err(|error| Error::writing(destination, error.kind()))?,
+            file: file.map_err(|error| Error::writing(destination, error.kind()).because(&error))?,
             destination: destination.to_owned(),
             syncing: None,
         })
@@ -149,7 +149,7 @@ impl Staged {
         self.file
             .persist(&self.destination)
             .map(drop)
-            .map_err(|error| Error::writing(&self.destination, error.error))
+            .map_err(|error| Error::writing(&self.destination, &error.error).because(&error.error))
     }
 }
 

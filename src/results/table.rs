@@ -130,11 +130,6 @@ impl<'a> Record<'a> {
         self.field(column).map_or("", |field| self.text_at(field))
     }
 
-    /// The number in a column, or NaN.
-    pub(crate) fn value(&self, column: &str) -> f64 {
-        self.number(column).unwrap_or(f64::NAN)
-    }
-
     fn field(&self, column: &str) -> Option<&'a Field> {
         self.fields.iter().find(|field| field.name == column)
     }

@@ -57,7 +57,7 @@ impl Sink for ResultWriter {
     }
 
     fn put_curves(&mut self, curves: &Curves) -> Result<()> {
-        let (axis, start, step) = &curves.axis;
+        let Curves { axis_name: axis, start, step, .. } = curves;
         let attributes = vec![
             Attribute { name: "rows", value: Value::Texts(curves.labels.clone()) },
             Attribute { name: "unit", value: Value::Text(curves.unit.clone()) },
@@ -75,5 +75,5 @@ impl Sink for ResultWriter {
 /// Gives the system's reason without its number.
 fn failure(staged: &Staged, error: &io::Error) -> Error {
     let text = error.to_string();
-    staged.error(text.split_once(" (os error").map_or(text.as_str(), |(reason, _)| reason))
+    staged.error(text.split_once(" (os error").map_or(text.as_str(), |(reason, _)| reason)).because(error)
 }

@@ -56,7 +56,7 @@ impl Block {
     pub fn spread_damage(&mut self, leads: &LeadSet) {
         let (recorded, derived) = self.traces.split_at_mut(self.recorded);
         for (trace, parts) in derived.iter_mut().zip(&leads.derived) {
-            trace.damage.spans = parts.map(|(lead, _)| &recorded[lead].damage.spans[..]).concat();
+            trace.damage.spans = parts.map(|part| &recorded[part.lead].damage.spans[..]).concat();
         }
     }
 

@@ -18,6 +18,9 @@ pub enum Problem {
 }
 
 impl Problem {
+    pub const ALL: [Self; 7] =
+        [Self::Outside, Self::Missing, Self::Flat, Self::NoSignal, Self::Clipped, Self::Pop, Self::Noise];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Outside => "outside",

@@ -11,11 +11,11 @@ const FINEST_UV: f32 = 0.002;
 
 /// Sets all of `trace` but its resampled signals. It has no damage until that is spread to it.
 pub fn derive(trace: &mut Trace, parts: &[Part; 2], recorded: &[Trace]) {
-    let [a, b] = parts.map(|(lead, _)| &recorded[lead]);
+    let [a, b] = parts.map(|part| &recorded[part.lead]);
     let source_uv_per_count = a.uv_per_count.abs().min(b.uv_per_count.abs());
     let uv_per_count = (source_uv_per_count / FINER).max(source_uv_per_count.min(FINEST_UV));
     let [a_scale, b_scale] =
-        parts.map(|(lead, factor)| factor * f64::from(recorded[lead].uv_per_count) / f64::from(uv_per_count));
+        parts.map(|part| part.factor * f64::from(recorded[part.lead].uv_per_count) / f64::from(uv_per_count));
 
     trace.counts.clear();
     trace.counts.extend(a.counts.iter().zip(&b.counts).map(|(a_count, b_count)| {

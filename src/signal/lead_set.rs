@@ -26,8 +26,12 @@ impl LimbLead {
     }
 }
 
-/// A recorded lead, and its factor in a derived one.
-pub type Part = (usize, f64);
+/// A recorded lead's part in a derived one.
+#[derive(Debug, Clone, Copy)]
+pub struct Part {
+    pub lead: usize,
+    pub factor: f64,
+}
 
 #[derive(Debug, Clone)]
 pub struct LeadSet {
@@ -56,8 +60,8 @@ impl LeadSet {
             }
             set.names.push(limb.name.to_owned());
             set.derived.push([
-                (first_lead, limb.determinant_with(second) / determinant),
-                (second_lead, first.determinant_with(limb) / determinant),
+                Part { lead: first_lead, factor: limb.determinant_with(second) / determinant },
+                Part { lead: second_lead, factor: first.determinant_with(limb) / determinant },
             ]);
         }
         set

@@ -17,6 +17,8 @@ mod spikes;
 
 pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
 pub use lead_set::LeadSet;
+#[cfg(test)]
+pub use lead_set::Part;
 pub use reader::BlockReader;
 
 #[cfg(test)]

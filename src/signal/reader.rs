@@ -33,7 +33,7 @@ const BRIDGE_OVERHANG: usize = 2;
 const SPARE_CAPACITY: usize = 16;
 
 pub struct BlockReader<'a> {
-    recording: &'a Recording,
+    recording: &'a Recording<'a>,
     leads: &'a LeadSet,
     /// The samples that may be read.
     readable: Range<i64>,
@@ -50,7 +50,7 @@ struct Survey {
 }
 
 impl<'a> BlockReader<'a> {
-    pub fn new(recording: &'a Recording, leads: &'a LeadSet, span_s: &Range<f64>, mains_hz: f64) -> Self {
+    pub fn new(recording: &'a Recording<'a>, leads: &'a LeadSet, span_s: &Range<f64>, mains_hz: f64) -> Self {
         let sample =
             |time_s: f64| ((time_s * recording.rate_hz).round() as i64).min(recording.samples as i64);
         let readable = sample(span_s.start)..sample(span_s.end);

@@ -84,9 +84,10 @@ impl Synthetic {
 }
 
 /// A recording of leads with the first of these names.
-pub fn recording(leads: &[Synthetic], names: &[&str], rate_hz: f64) -> Recording {
-    let named = names.iter().zip(leads).map(|(name, lead)| (name.to_string(), lead.uv.clone()));
-    Recording::in_memory(named.collect(), rate_hz).unwrap()
+/// It keeps its own copy of the samples, for as long as the test runs.
+pub fn recording(leads: &[Synthetic], names: &[&str], rate_hz: f64) -> Recording<'static> {
+    let named = names.iter().zip(leads).map(|(&name, lead)| (name, &*lead.uv.clone().leak()));
+    Recording::from_leads(&named.collect::<Vec<_>>(), rate_hz, 1.0).unwrap()
 }
 
 /// Reads all of a recording as one block.
@@ -96,7 +97,7 @@ pub fn read_into(block: &mut Block, recording: &Recording, mains_hz: f64) {
 }
 
 /// Chest leads, from which none is derived.
-pub fn chest_recording(leads: &[Synthetic]) -> Recording {
+pub fn chest_recording(leads: &[Synthetic]) -> Recording<'static> {
     recording(leads, &["V1", "V2", "V3", "V4", "V5", "V6"], RATE_HZ)
 }
 

@@ -1,6 +1,8 @@
 //! Synthetic 12-lead recordings whose truth is known.
 
 pub mod cohort;
+#[cfg(test)]
+pub mod example;
 mod heart;
 mod render;
 mod store;

@@ -152,9 +152,6 @@ pub const ALL: &[Schema] = &[
     ExampleRow::SCHEMA,
 ];
 
-pub const HFQRS: Schema = HfqrsRow::SCHEMA;
-pub const TREND: Schema = TrendRow::SCHEMA;
-
 impl HfqrsRow<'_> {
     pub fn get(&self, parameter: Parameter) -> f32 {
         match parameter {

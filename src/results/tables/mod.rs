@@ -9,8 +9,6 @@ pub mod ischemia;
 
 use super::cells::{Text, text};
 
-pub const OK: &str = "ok";
-
 const LEAD: Text = text(72, "lead");
 const BAND: Text = text(16, "band");
 const AVERAGING: Text = text(8, "`coherent` or `envelope`");

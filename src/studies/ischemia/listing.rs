@@ -2,10 +2,9 @@
 
 use super::IschemiaSummary;
 use super::findings::{Steps, by_lead};
+use crate::results::Provenance;
 use crate::results::labels::Finding;
-use crate::results::row::Rows;
 use crate::results::tables::ischemia::{ChangeRow, FindingRow};
-use crate::results::{Provenance, Table};
 use crate::studies::{Listing, unique};
 use crate::text::{duration, fixed, rounded};
 
@@ -21,16 +20,6 @@ pub fn overview(about: &Provenance) -> String {
     format!(
         "occlusion from {onset_s:.1} to {end_s:.1} s against {control} of control; {beats} beats, {normal_beats} normal, {averaged_beats} averaged"
     )
-}
-
-/// [`finding_lines`] of an untyped table.
-pub fn findings(table: &Table) -> Vec<String> {
-    Rows::<FindingRow>::of(table.clone()).map_or(Vec::new(), |rows| finding_lines(&rows.to_vec()))
-}
-
-/// [`what_moved`] of an untyped table.
-pub fn movers(table: &Table) -> Listing {
-    Rows::<ChangeRow>::of(table.clone()).map_or(what_moved(&[]), |rows| what_moved(&rows.to_vec()))
 }
 
 pub fn finding_lines(findings: &[FindingRow]) -> Vec<String> {

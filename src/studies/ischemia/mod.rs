@@ -28,9 +28,9 @@ use track::Track;
 
 /// What is compared with what.
 pub struct Comparison<'a> {
-    pub recording: &'a Recording,
+    pub recording: &'a Recording<'a>,
     pub occlusion_s: Range<f64>,
-    pub control: &'a Recording,
+    pub control: &'a Recording<'a>,
     pub control_s: Range<f64>,
     /// Slopes and angles are those of beats scaled to the R amplitude around them.
     pub normalize: bool,
@@ -84,7 +84,7 @@ pub fn compare(
     let mut warnings = comparison.reading_warnings();
     warnings.extend(track_warnings(&before, &during));
     warnings.extend(findings::blind_spot(&changes, settings));
-    warnings.extend(context.engine.warning());
+    warnings.extend(context.kernels.warning());
 
     let summary = IschemiaSummary {
         onset_s: occlusion_s.start,

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::measures::normalize::Normalizer;
 use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
 use crate::pipeline::quality::QualityLog;
-use crate::pipeline::{Pipeline, Step};
+use crate::pipeline::{Course, Pipeline, Step};
 use crate::results::Table;
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
@@ -150,11 +150,14 @@ impl<'a> Tracker<'a> {
 
     fn run(mut self, readable_s: Range<f64>, blocks: Vec<Range<f64>>) -> Result<Track> {
         let pipeline = self.pipeline;
-        pipeline.run(&readable_s, &blocks, self.running_from_s, |step| {
-            self.add(step);
-            Ok(())
+        let course = Course { readable_s, blocks, running_from_s: self.running_from_s };
+        pipeline.run(&course, |steps| {
+            steps.in_order(|step| {
+                self.add(step);
+                Ok(())
+            })
         })?;
-        let last = self.normalizer.advance(Vec::new(), f64::INFINITY);
+        let last = self.normalizer.finish().scaled();
         self.add_measures(&last);
 
         let series: Vec<Series> =
@@ -162,7 +165,7 @@ impl<'a> Tracker<'a> {
         Ok(Track {
             leads: unique(series.iter().map(|series| series.lead.clone())),
             series,
-            length_s: blocks.last().map_or(0.0, |last| last.end - self.start_s),
+            length_s: course.blocks.last().map_or(0.0, |last| last.end - self.start_s),
             beats: self.beats,
             quality: self.quality.take_rows(true),
             mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
@@ -172,7 +175,7 @@ impl<'a> Tracker<'a> {
 
     fn add(&mut self, mut step: Step) {
         let ready = self.normalizer.advance(std::mem::take(&mut step.measures), step.own_s.end);
-        self.add_measures(&ready);
+        self.add_measures(&ready.scaled());
         if step.own_s.start < self.start_s {
             return;
         }

@@ -8,18 +8,20 @@ use super::gpu::{Gpu, Traffic, adapters};
 use super::{BandJob, BandSums, Compute, CorrelationJob, Match, Weigh};
 use crate::error::{Error, Result};
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+/// Where the kernels run.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU if the job is large enough to repay its start-up, else the CPU
+    /// A hardware GPU if the work is large enough to repay its start-up, else the CPU.
     #[default]
     Auto,
-    /// The shaders, on any adapter
+    /// The shaders, on any adapter.
     Gpu,
-    /// The CPU kernels
+    /// The CPU kernels.
     Cpu,
 }
 
-pub struct Engine {
+pub struct Kernels {
     gpu: Option<Gpu>,
     device: String,
     pub is_software: bool,
@@ -27,7 +29,7 @@ pub struct Engine {
     failure: Mutex<Option<String>>,
 }
 
-impl Engine {
+impl Kernels {
     /// Samples, over all leads and recordings, from which `auto` takes a GPU. The CPU kernels spend
     /// about a core-second on this many, which is of the order of a GPU's start-up.
     pub const GPU_WORTHY_SAMPLES: u64 = 500_000_000;
@@ -58,32 +60,27 @@ impl Engine {
         ))
     }
 
-    /// `samples` is asked for only when the choice depends on it.
-    pub fn choose(backend: Backend, device: Option<&str>, samples: impl FnOnce() -> u64) -> Result<Self> {
-        match (backend, device) {
-            (Backend::Cpu, _) => Ok(Self::cpu()),
-            (Backend::Gpu, _) => Self::gpu(device, false),
-            (Backend::Auto, Some(wanted)) => {
-                Self::automatic(Some(adapters::find(adapters::all(), wanted)?), samples())
-            }
-            (Backend::Auto, None) => match samples() {
-                // Even listing the adapters takes longer than a small job.
-                ..Self::GPU_WORTHY_SAMPLES => Ok(Self::cpu()),
-                samples => Self::automatic(adapters::all().into_iter().next(), samples),
-            },
-        }
+    /// The kernels for work of so many samples.
+    pub fn choose(backend: Backend, device: Option<&str>, samples: u64) -> Result<Self> {
+        let is_large = samples >= Self::GPU_WORTHY_SAMPLES;
+        let adapter = match (backend, device) {
+            (Backend::Cpu, _) => None,
+            (Backend::Gpu, _) => return Self::gpu(device, false),
+            (Backend::Auto, Some(wanted)) => Some(adapters::find(adapters::all(), wanted)?),
+            // Even listing the adapters takes longer than a small job.
+            (Backend::Auto, None) if !is_large => None,
+            (Backend::Auto, None) => adapters::all().into_iter().next(),
+        };
+        Ok(match adapter.filter(|adapter| is_large && !adapters::is_software(adapter)) {
+            Some(adapter) => Self::on(&adapter, false).unwrap_or_else(Self::cpu_after),
+            None => Self::cpu(),
+        })
     }
 
-    fn automatic(adapter: Option<wgpu::Adapter>, samples: u64) -> Result<Self> {
-        let worthy =
-            adapter.filter(|adapter| !adapters::is_software(adapter) && samples >= Self::GPU_WORTHY_SAMPLES);
-        Ok(worthy.map_or_else(Self::cpu, |adapter| {
-            Self::on(&adapter, false).unwrap_or_else(|error| {
-                let failure =
-                    Mutex::new(Some(format!("the CPU did the work, because the GPU did not start: {error}")));
-                Self { failure, ..Self::cpu() }
-            })
-        }))
+    /// The CPU, in place of a GPU that did not start.
+    pub fn cpu_after(error: Error) -> Self {
+        let failure = format!("the CPU did the work, because the GPU did not start: {error}");
+        Self { failure: Mutex::new(Some(failure)), ..Self::cpu() }
     }
 
     pub fn backend_name(&self) -> &'static str {
@@ -126,7 +123,7 @@ impl Engine {
     }
 }
 
-impl Compute for Engine {
+impl Compute for Kernels {
     fn correlate(&self, job: &CorrelationJob) -> Result<Vec<Match>> {
         self.run(|backend| backend.correlate(job))
     }

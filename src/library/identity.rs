@@ -4,9 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use crate::compute::Engine;
+use crate::compute::Kernels;
+use crate::recording::{ReadOptions, Span};
+use crate::results::file::EXTENSION;
 use crate::results::{Provenance, ResultReader};
 use crate::settings::Settings;
+use crate::studies::ischemia::occlusions::Occlusion;
 
 pub const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -18,6 +21,19 @@ pub struct Request {
     /// The inputs' real paths, and the flags that say what is read of them.
     pub reading: Value,
     pub settings: Value,
+}
+
+/// The files of a recording as they were before it was read, so that a change during the run is
+/// noticed by the next.
+pub struct Sources {
+    format: &'static str,
+    stamps: Vec<Value>,
+}
+
+impl Sources {
+    pub fn of(format: &'static str, files: &[PathBuf]) -> Self {
+        Self { format, stamps: stamps(files) }
+    }
 }
 
 pub fn real_path(path: &Path) -> String {
@@ -39,9 +55,24 @@ pub fn stamp(path: &Path) -> Value {
     json!({ "path": real_path(path), "bytes": metadata.len(), "modified": modified, "changed": changed })
 }
 
-/// Take these before the files are read, so that a change during the run is noticed by the next.
-pub fn stamps<'a>(files: impl IntoIterator<Item = &'a PathBuf>) -> Vec<Value> {
-    files.into_iter().map(|file| stamp(file)).collect()
+pub fn stamps(files: &[PathBuf]) -> Vec<Value> {
+    files.iter().map(|file| stamp(file)).collect()
+}
+
+/// The files that a result was made from.
+pub fn files_of(about: &Provenance) -> Vec<PathBuf> {
+    let files = about.input["files"].as_array().into_iter().flatten();
+    files.filter_map(|file| file["path"].as_str().map(PathBuf::from)).collect()
+}
+
+/// Gives a result that has no NAME that of its file, by which a groups file then finds it.
+pub fn named_for(path: &Path, mut about: Provenance) -> Provenance {
+    if about.name.is_empty() {
+        let file = path.file_name().unwrap_or_default().to_string_lossy();
+        let stem = file.strip_suffix(EXTENSION).unwrap_or(&file);
+        about.name = crate::text::printable(stem.strip_suffix(".ischemia").unwrap_or(stem));
+    }
+    about
 }
 
 /// Whether a file that a result was made from is still there, but has been written to since.
@@ -58,13 +89,40 @@ impl Request {
         Self { kind, name: name.to_owned(), reading, settings: json!(settings) }
     }
 
+    pub fn analysis(name: &str, path: &Path, options: &ReadOptions, span: Span, settings: &Settings) -> Self {
+        let reading =
+            json!({ "path": real_path(path), "options": options, "from_s": span.from_s, "to_s": span.to_s });
+        Self::new("analysis", name, reading, settings)
+    }
+
+    pub fn ischemia(
+        name: &str,
+        path: &Path,
+        control: Option<&Path>,
+        options: &ReadOptions,
+        occlusion: &Occlusion,
+        settings: &Settings,
+    ) -> Self {
+        let reading = json!({
+            "path": real_path(path),
+            "control": control.map(real_path),
+            "options": options,
+            "occlusion_s": occlusion.span_s,
+            "before_s": occlusion.before_s,
+        });
+        let mut request = Self::new("ischemia", name, reading, settings);
+        request.settings["normalize"] = occlusion.normalize.into();
+        request
+    }
+
     /// The stored result, if it answers this request.
     pub fn finished(&self, result: &Path) -> Option<Provenance> {
         let about = ResultReader::open(result).ok()?.about;
         let is_unchanged =
             |file: &Value| file["path"].as_str().is_some_and(|path| stamp(Path::new(path)) == *file);
-        let stands = (about.kind.as_str(), &about.name, about.program_version.as_str())
-            == (self.kind, &self.name, PROGRAM_VERSION)
+        let stands = about.kind == self.kind
+            && about.name == self.name
+            && about.program_version == PROGRAM_VERSION
             && about.settings == self.settings
             && about.input["reading"] == self.reading
             && about.input["files"].as_array()?.iter().all(is_unchanged);
@@ -73,9 +131,8 @@ impl Request {
 
     pub fn provenance(
         &self,
-        format: &str,
-        stamps: Vec<Value>,
-        engine: &Engine,
+        sources: Sources,
+        kernels: &Kernels,
         summary: Value,
         warnings: Vec<String>,
     ) -> Provenance {
@@ -83,10 +140,10 @@ impl Request {
             kind: self.kind.into(),
             name: self.name.clone(),
             program_version: PROGRAM_VERSION.into(),
-            backend: engine.backend_name().into(),
-            device: engine.device_name().into(),
+            backend: kernels.backend_name().into(),
+            device: kernels.device_name().into(),
             settings: self.settings.clone(),
-            input: json!({ "format": format, "reading": self.reading, "files": stamps }),
+            input: json!({ "format": sources.format, "reading": self.reading, "files": sources.stamps }),
             summary,
             warnings,
         }

@@ -1,0 +1,119 @@
+//! Analysing many recordings into one folder.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use super::done::{Done, contained};
+use super::inputs::Input;
+use super::progress::{Progress, Voice};
+use super::{names, summary_csv};
+use crate::error::Result;
+use crate::library::identity::Request;
+use crate::library::{Engine, Study};
+use crate::parallel;
+use crate::pipeline::timers::Timers;
+use crate::recording::{ReadOptions, Recording, Span};
+use crate::results::file::EXTENSION;
+use crate::results::{Provenance, staging};
+use crate::settings::Settings;
+
+/// Looking for a finished result takes a few system calls.
+const LOOKS_IN_A_TASK: usize = 8;
+/// A sample's size in a file is two to four bytes in the usual formats.
+const USUAL_SAMPLE_BYTES: u64 = 3;
+
+/// What all results of a run share.
+pub struct Batch<'a> {
+    pub settings: &'a Settings,
+    pub options: ReadOptions,
+    pub span: Span,
+    pub folder: &'a Path,
+    /// Finished results are made again.
+    pub force: bool,
+    pub voice: Voice,
+}
+
+/// One of several jobs that share a run's recordings, counted from 1.
+#[derive(Debug, Clone, Copy)]
+pub struct Part {
+    pub number: usize,
+    pub of: usize,
+}
+
+impl Part {
+    pub const WHOLE: Self = Self { number: 1, of: 1 };
+}
+
+pub struct Job {
+    pub input: Input,
+    name: String,
+    result: PathBuf,
+    finished: Option<Provenance>,
+}
+
+impl Batch<'_> {
+    /// Names all inputs, so that every part agrees on the names, and keeps those of one part.
+    pub fn plan_analyses(&self, inputs: Vec<Input>, part: Part) -> Vec<Job> {
+        let names = names::unique(&inputs);
+        let own = inputs.into_iter().zip(names).skip(part.number - 1).step_by(part.of);
+        parallel::map_in_runs(own, LOOKS_IN_A_TASK, |(input, name)| {
+            let result = self.folder.join(format!("{name}{EXTENSION}"));
+            let request = Request::analysis(&name, &input.path, &self.options, self.span, self.settings);
+            let finished = if self.force { None } else { request.finished(&result) };
+            Job { input, name, result, finished }
+        })
+    }
+
+    /// Does the jobs that are not finished, and brings `summary.csv` up to date.
+    pub fn analyze(&self, jobs: &[Job], engine: &Engine, timers: Option<&Timers>) -> Result<Vec<Done>> {
+        let folders: BTreeSet<&Path> = jobs.iter().filter_map(|job| job.result.parent()).collect();
+        folders.into_iter().for_each(staging::clear_leftovers);
+        let to_do = jobs.iter().filter(|job| job.finished.is_none());
+        engine.kernels_for(estimated_samples(to_do.map(|job| job.input.path.as_path())));
+
+        let progress = Progress::new(jobs.len(), self.voice);
+        let all = engine.workers().side_by_side(jobs, |job| {
+            let outcome = match (&job.input.problem, &job.finished) {
+                (Some(problem), _) => Err(problem.clone()),
+                (_, Some(about)) => Ok(about.clone()),
+                _ => contained(&job.input.path, || self.analyze_one(job, engine, timers, &progress)),
+            };
+            let done = Done {
+                name: job.name.clone(),
+                input: job.input.path.clone(),
+                result: job.result.clone(),
+                outcome,
+                skipped: job.finished.is_some(),
+            };
+            progress.announce(&done);
+            done
+        });
+        drop(progress);
+
+        let rows = parallel::map_in_runs(&all, LOOKS_IN_A_TASK, |done| summary_csv::row(done, self.settings));
+        summary_csv::update(self.folder, &rows).map(|()| all)
+    }
+
+    pub fn open(&self, path: &Path) -> Result<Recording<'static>> {
+        Recording::open(path, &self.options)?.between(self.span.from_s, self.span.to_s)
+    }
+
+    fn analyze_one(
+        &self,
+        job: &Job,
+        engine: &Engine,
+        timers: Option<&Timers>,
+        progress: &Progress,
+    ) -> Result<Provenance> {
+        let recording = self.open(&job.input.path)?;
+        let study = Study::analysis(&recording, self.settings).named(&job.name).timed_by(timers);
+        let report = progress.of_item(study.samples());
+        Ok(study.on_progress(report).run_to_file(engine, &job.result)?.about)
+    }
+}
+
+/// From the files' sizes, since opening them all would take too long.
+pub(super) fn estimated_samples<'a>(paths: impl Iterator<Item = &'a Path>) -> u64 {
+    let bytes = |path: &Path| path.metadata().map_or(0, |metadata| metadata.len());
+    paths.map(|path| bytes(path).max(bytes(&path.with_extension("dat")))).sum::<u64>() / USUAL_SAMPLE_BYTES
+}

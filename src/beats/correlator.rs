@@ -1,0 +1,92 @@
+//! Comparing beats with templates, over the window and the shifts that the settings give.
+
+use super::align::Nuisance;
+use super::shape::{HALF, Leads, Shape};
+use crate::compute::cpu::Cpu;
+use crate::compute::{Compute, CorrelationJob, Match};
+use crate::dsp::vector::centre;
+use crate::error::Result;
+use crate::settings::Settings;
+use crate::signal::FINE_HZ;
+
+pub struct Correlator {
+    pub leads: usize,
+    /// Samples on each side of the centre that are compared.
+    pub half: usize,
+    /// The largest shift, in samples.
+    pub reach: usize,
+    /// The correlation at which a beat joins a family.
+    pub join: f32,
+    pub(super) nuisance: Nuisance,
+}
+
+impl Correlator {
+    pub fn new(settings: &Settings, leads: usize) -> Self {
+        let samples = |ms: f64| (ms * FINE_HZ / 1e3).round() as usize;
+        let half = samples(settings.correlation_half_ms);
+        Self {
+            leads,
+            half,
+            reach: samples(settings.shift_ms),
+            join: settings.family_correlation as f32,
+            nuisance: Nuisance::new(half),
+        }
+    }
+
+    /// The values of one beat's window, over all leads.
+    pub(super) fn beat_values(&self) -> usize {
+        self.leads * (2 * (self.half + self.reach) + 1)
+    }
+
+    /// Appends the window of a beat around a sample: it is wider than a template's by the shifts.
+    pub(super) fn push_beat(&self, windows: &mut Vec<f32>, leads: &Leads, middle: usize) {
+        push_window(windows, leads, middle, self.half + self.reach);
+    }
+
+    pub(super) fn push_template(&self, windows: &mut Vec<f32>, leads: &Leads, middle: usize) {
+        push_window(windows, leads, middle, self.half);
+    }
+
+    /// The best match of each beat with each template, the templates of a beat together.
+    pub(super) fn matches(
+        &self,
+        beats: &[f32],
+        templates: &[f32],
+        compute: &dyn Compute,
+    ) -> Result<Vec<Match>> {
+        if beats.is_empty() || templates.is_empty() {
+            return Ok(Vec::new());
+        }
+        let width = 2 * self.half + 1;
+        let shifts = 2 * self.reach + 1;
+        compute.correlate(&CorrelationJob { leads: self.leads, width, shifts, beats, templates })
+    }
+
+    /// Where a match puts the template's centre, for a beat whose window was around `sample`.
+    pub(super) fn position(&self, sample: usize, found: Match) -> f64 {
+        (sample - self.reach) as f64 + f64::from(found.shift)
+    }
+
+    /// The correlation between two templates.
+    pub(super) fn likeness(&self, first: &Shape, second: &Shape) -> f32 {
+        let mut beat = Vec::new();
+        self.push_beat(&mut beat, &first.leads(), HALF);
+        let mut template = Vec::new();
+        self.push_template(&mut template, &second.leads(), HALF);
+        self.matches(&beat, &template, &Cpu).map_or(0.0, |found| found[0].correlation)
+    }
+}
+
+/// Each lead less its mean; a lead that cannot be used is zeros, and so takes no part.
+fn push_window(windows: &mut Vec<f32>, leads: &Leads, middle: usize, half: usize) {
+    for lead in leads {
+        let start = windows.len();
+        match lead {
+            Some(signal) => {
+                windows.extend_from_slice(&signal[middle - half..=middle + half]);
+                centre(&mut windows[start..]);
+            }
+            None => windows.resize(start + 2 * half + 1, 0.0),
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! A block's beats in their families, and each one's exact time.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::align::{Aligner, lead_weights};
+use super::beat::FamilyTemplate;
+use super::correlator::Correlator;
+use super::rhythm::{Timing, timings};
+use super::shape::{HALF, LENGTH, Shape};
+use super::sightings::Sighting;
+use crate::parallel;
+use crate::signal::{Block, FINE_HZ};
+
+/// A beat takes a few microseconds to align.
+const BEATS_IN_A_TASK: usize = 16;
+
+/// A beat's best match.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Fit {
+    /// The index among the families that are followed.
+    pub family: usize,
+    pub correlation: f32,
+    /// Of the template's centre, among the block's fine samples.
+    pub position: f64,
+}
+
+pub(super) struct Member {
+    pub sighting: Sighting,
+    pub fit: Fit,
+}
+
+/// A family as it was after a block.
+pub(super) struct Portrait {
+    pub id: u32,
+    pub beats: u64,
+    pub shape: Arc<Shape>,
+    /// Samples from the template's centre to that of the first template, and from there to R.
+    pub drift: f64,
+    pub r_offset: f64,
+}
+
+pub struct Sorting {
+    pub(super) members: Vec<Member>,
+    pub(super) own: Range<usize>,
+    pub(super) families: Vec<Portrait>,
+}
+
+/// A beat with its family and its exact time.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct AlignedBeat {
+    pub time_s: f64,
+    pub family: u32,
+    pub correlation: f32,
+    /// No lead was undamaged.
+    pub damaged: bool,
+}
+
+pub struct Aligned {
+    pub(super) beats: Vec<AlignedBeat>,
+    pub(super) timings: Vec<Timing>,
+    pub(super) own: Range<usize>,
+    pub(super) families: Vec<Portrait>,
+}
+
+impl Sorting {
+    /// Aligns each beat to its family's template, to a small fraction of a sample.
+    pub fn align(self, block: &Block, correlator: &Correlator) -> Aligned {
+        let weights = lead_weights(block);
+        let mut aligners: Vec<Option<Aligner>> = self.families.iter().map(|_| None).collect();
+        for member in &self.members {
+            let shape = &self.families[member.fit.family].shape;
+            aligners[member.fit.family]
+                .get_or_insert_with(|| Aligner::new(shape, &correlator.nuisance, &weights));
+        }
+
+        let beats = parallel::map_in_runs(&self.members, BEATS_IN_A_TASK, |Member { sighting, fit }| {
+            let family = &self.families[fit.family];
+            let aligner = aligners[fit.family].as_ref().expect("the family has this beat");
+            let found = aligner.align(&sighting.usable.signals(block), fit.position);
+            let time_s = block.origin_s + (found.position + family.drift + family.r_offset) / FINE_HZ;
+            AlignedBeat {
+                time_s: time_s.max(0.0),
+                family: family.id,
+                correlation: found.correlation,
+                damaged: sighting.damaged,
+            }
+        });
+        let times_s: Vec<f64> = beats.iter().map(|beat| beat.time_s).collect();
+        Aligned { beats, timings: timings(&times_s), own: self.own, families: self.families }
+    }
+}
+
+impl Aligned {
+    /// The templates of the families that are followed, the largest family first.
+    pub fn templates(&self) -> Vec<FamilyTemplate> {
+        let mut templates: Vec<FamilyTemplate> = self.families.iter().map(Portrait::template).collect();
+        templates.sort_by_key(|template| std::cmp::Reverse(template.beats));
+        templates
+    }
+
+    pub(super) fn shape_of(&self, id: u32) -> Option<&Shape> {
+        self.families.iter().find(|family| family.id == id).map(|family| &*family.shape)
+    }
+}
+
+impl Portrait {
+    fn template(&self) -> FamilyTemplate {
+        let leads = self.shape.leads().into_iter();
+        FamilyTemplate {
+            id: self.id,
+            beats: self.beats,
+            rate_hz: FINE_HZ,
+            start_ms: -(HALF as f64 + self.drift + self.r_offset) * 1e3 / FINE_HZ,
+            leads_uv: leads
+                .map(|lead| lead.map_or_else(|| vec![f32::NAN; LENGTH], <[f32]>::to_vec))
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! `hfecg bench`
+
+mod text;
+mod timing;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use globset::GlobSet;
+use serde::Serialize;
+use serde_json::json;
+
+use super::flags::{BackendFlag, Globals, MethodFlags, ReadFlags, SpanFlags, positive};
+use super::output::{print_json, print_lines};
+use crate::batch::analyses::Batch;
+use crate::batch::inputs;
+use crate::batch::progress::{Voice, say};
+use crate::compute::Kernels;
+use crate::error::{Error, Result};
+use crate::library::Engine;
+use crate::results::ResultReader;
+use crate::results::tables::analysis::HfqrsRow;
+use crate::synth::{self, Model};
+use crate::text::duration;
+use timing::{Contender, Timing};
+
+/// Time each stage and the whole analysis on the CPU and on the GPU
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  hfecg bench\n  hfecg bench recording.h5 --device 1 --json\n  hfecg bench archive/ --backend cpu"
+)]
+pub struct Arguments {
+    /// A recording, or a folder of them [default: a synthetic one of 12 leads at 5 kHz]
+    input: Option<PathBuf>,
+    /// Length of the synthetic recording in seconds
+    #[arg(long, value_name = "S", default_value_t = 600.0, value_parser = positive, conflicts_with = "input")]
+    duration: f64,
+    /// Runs of each backend, taken in turn; the median is reported
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
+    runs: u8,
+    /// Time only this backend; `auto` times both
+    #[arg(long, value_enum, default_value_t, hide_possible_values = true, value_name = "auto|gpu|cpu")]
+    backend: BackendFlag,
+    /// GPU adapter, by its number or part of its name in `hfecg devices` [default: the first]
+    #[arg(long, value_name = "N|NAME")]
+    device: Option<String>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    read: ReadFlags,
+    #[command(flatten)]
+    span: SpanFlags,
+    #[command(flatten)]
+    method: MethodFlags,
+}
+
+#[derive(Serialize, Default)]
+struct Workload {
+    input: String,
+    recordings: usize,
+    /// Over all recordings.
+    duration_s: f64,
+    /// The most in any recording.
+    leads: usize,
+    rate_hz: f64,
+    samples: u64,
+}
+
+pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
+    let settings = arguments.method.settings()?;
+    let span = arguments.span.span()?;
+    let scratch = tempfile::tempdir().map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+    let input = arguments.input.clone().unwrap_or_else(|| scratch.path().join("synthetic.h5"));
+    if arguments.input.is_none() {
+        let model = Model { duration_s: arguments.duration, ..Model::DEFAULT };
+        model.validate().and_then(|()| synth::write(&model, &input))?;
+    }
+
+    let folders = ["cpu", "gpu"].map(|backend| scratch.path().join(backend));
+    let batch = |folder| Batch {
+        settings: &settings,
+        options: arguments.read.options(),
+        span,
+        folder,
+        force: true,
+        voice: Voice::Silent,
+    };
+    let mut workload = Workload::of(&input, &batch(scratch.path()))?;
+    workload.input =
+        arguments.input.as_ref().map_or("synthetic".into(), |path| path.to_string_lossy().into());
+
+    let mut contenders = Vec::new();
+    for ((kernels, start_up_s), folder) in backends(arguments)?.into_iter().zip(&folders) {
+        if !globals.quiet {
+            say(&format!("timing {}", kernels.device_name()));
+        }
+        let engine = Engine::with(kernels, &globals.engine_options())?;
+        let mut contender = Contender::new(engine, start_up_s, &input, batch(folder));
+        contender.time_stages()?;
+        contenders.push(contender);
+    }
+    for _ in 0..arguments.runs {
+        contenders.iter_mut().try_for_each(Contender::time_whole)?;
+    }
+    if let Some(warning) = contenders.iter().find_map(|contender| contender.engine.kernels().warning()) {
+        return Err(Error::device(format_args!("{warning}, so its times would mislead; update its driver")));
+    }
+
+    let timings: Vec<Timing> =
+        contenders.iter().map(|contender| contender.timing(workload.duration_s, workload.samples)).collect();
+    let difference = match &contenders[..] {
+        [cpu, gpu] => Some(largest_difference(&cpu.results, &gpu.results)?),
+        _ => None,
+    };
+    let threads = contenders[0].engine.workers().threads();
+    if !arguments.json {
+        return print_lines(describe(&workload, threads, &timings, difference));
+    }
+    print_json(&json!({
+        "workload": workload,
+        "cpu": processor(),
+        "threads": threads,
+        "parallelism": timings[0].parallelism,
+        "backends": timings,
+        "largest_relative_difference": difference,
+    }))
+}
+
+impl Workload {
+    fn of(input: &Path, batch: &Batch) -> Result<Self> {
+        let mut workload = Self::default();
+        for input in inputs::recordings(&[input.to_owned()], &GlobSet::empty()) {
+            input.problem.map_or(Ok(()), Err)?;
+            let recording = batch.open(&input.path)?;
+            let span_s = recording.span_s();
+            workload.recordings += 1;
+            workload.duration_s += span_s.end - span_s.start;
+            workload.leads = workload.leads.max(recording.leads.len());
+            workload.rate_hz = workload.rate_hz.max(recording.rate_hz);
+            workload.samples += recording.samples_in(&span_s);
+        }
+        Ok(workload)
+    }
+}
+
+/// The kernels to time, each with its start-up in seconds.
+fn backends(arguments: &Arguments) -> Result<Vec<(Kernels, f64)>> {
+    let mut backends = Vec::new();
+    if arguments.backend != BackendFlag::Gpu {
+        backends.push((Kernels::cpu(), 0.0));
+    }
+    if arguments.backend != BackendFlag::Cpu {
+        let began = Instant::now();
+        let is_optional = arguments.backend == BackendFlag::Auto && arguments.device.is_none();
+        match Kernels::gpu(arguments.device.as_deref(), true) {
+            Ok(kernels) => backends.push((kernels, began.elapsed().as_secs_f64())),
+            Err(error) if is_optional => say(&format!("warning: {error}")),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(backends)
+}
+
+/// Over the band parameters of all results. A value that only one backend has counts as 1.
+fn largest_difference(cpu: &[PathBuf], gpu: &[PathBuf]) -> Result<f64> {
+    let compared = |row: HfqrsRow| {
+        let HfqrsRow { amax_uv, rms80_uv, rms10pct_uv, kurtosis, raz_depth, rms_qrs_uv, noise_uv, .. } = row;
+        [row.beats as f32, amax_uv, rms80_uv, rms10pct_uv, kurtosis, raz_depth, rms_qrs_uv, noise_uv]
+            .map(f64::from)
+    };
+    let mut largest = 0.0f64;
+    for (cpu, gpu) in cpu.iter().zip(gpu) {
+        let cpu = ResultReader::open(cpu)?.rows::<HfqrsRow>()?;
+        let gpu = ResultReader::open(gpu)?.rows::<HfqrsRow>()?;
+        for (a, b) in cpu.iter().flat_map(compared).zip(gpu.iter().flat_map(compared)) {
+            let difference =
+                if a.is_nan() == b.is_nan() { (a - b).abs() / a.abs().max(b.abs()) } else { 1.0 };
+            largest = largest.max(difference);
+        }
+    }
+    Ok(largest)
+}
+
+fn describe(workload: &Workload, threads: usize, timings: &[Timing], difference: Option<f64>) -> Vec<String> {
+    let Workload { input, recordings, duration_s, leads, rate_hz, .. } = workload;
+    let several = if *recordings > 1 { format!("{recordings} recordings, in all ") } else { String::new() };
+    let mut lines = vec![
+        format!("Workload: {input}, {several}{} of {leads} leads at {rate_hz} Hz", duration(*duration_s)),
+        format!("cpu: {}, {threads} threads; the stages are timed on one", processor()),
+    ];
+    lines.extend(
+        timings.iter().filter(|timing| timing.gpu.is_some()).map(|timing| format!("gpu: {}", timing.device)),
+    );
+    lines.push(String::new());
+    lines.extend(text::table(timings));
+    lines.push(String::new());
+    if let Some(difference) = difference {
+        lines.push(format!("Largest GPU–CPU difference in a band parameter: {:.5} %", 100.0 * difference));
+    }
+    lines.extend(text::verdict(timings, *duration_s));
+    lines
+}
+
+fn processor() -> String {
+    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let name = info.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));
+    name.map_or(std::env::consts::ARCH, |(_, name)| name.trim()).to_owned()
+}

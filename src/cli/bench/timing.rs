@@ -1,0 +1,133 @@
+//! Timing the analysis of a workload on one backend.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use globset::GlobSet;
+use serde::Serialize;
+
+use crate::batch::analyses::{Batch, Part};
+use crate::batch::inputs;
+use crate::compute::gpu::Traffic;
+use crate::dsp::summary::median;
+use crate::error::Result;
+use crate::library::Engine;
+use crate::parallel::cost::{self, Cost};
+use crate::pipeline::timers::Timers;
+use crate::results::staging;
+
+#[derive(Serialize)]
+pub struct Timing {
+    pub backend: &'static str,
+    pub device: String,
+    pub software_driver: bool,
+    pub start_up_s: f64,
+    pub whole_s: f64,
+    pub times_real_time: f64,
+    pub samples_per_s: f64,
+    /// From a run on one thread.
+    pub stages_s: serde_json::Map<String, serde_json::Value>,
+    /// Of that run.
+    pub gpu: Option<Traffic>,
+    /// For the CPU backend only: a thread that waits for a GPU uses no processor time.
+    pub parallelism: Option<f64>,
+    pub model: Option<Model>,
+}
+
+/// What `parallelism` is made of.
+#[derive(Serialize)]
+pub struct Model {
+    pub processor_s: f64,
+    pub critical_path_s: f64,
+    /// The part of the critical path that is spent under the HDF5 library's lock.
+    pub locked_s: f64,
+}
+
+/// A backend, with what has been measured of it.
+pub struct Contender<'a> {
+    pub engine: Engine,
+    start_up_s: f64,
+    input: &'a Path,
+    batch: Batch<'a>,
+    timers: Timers,
+    traffic: Option<Traffic>,
+    wholes_s: Vec<f32>,
+    costs: Vec<Cost>,
+    /// The result of each recording.
+    pub results: Vec<PathBuf>,
+}
+
+impl<'a> Contender<'a> {
+    pub fn new(engine: Engine, start_up_s: f64, input: &'a Path, batch: Batch<'a>) -> Self {
+        Self {
+            engine,
+            start_up_s,
+            input,
+            batch,
+            timers: Timers::default(),
+            traffic: None,
+            wholes_s: Vec::new(),
+            costs: Vec::new(),
+            results: Vec::new(),
+        }
+    }
+
+    /// The first run, which also warms the page cache for the others.
+    pub fn time_stages(&mut self) -> Result<()> {
+        self.results = cost::measure(|| self.analyze(Some(&self.timers))).0?;
+        self.traffic = self.engine.kernels().traffic();
+        Ok(())
+    }
+
+    pub fn time_whole(&mut self) -> Result<()> {
+        let began = Instant::now();
+        self.analyze(None)?;
+        self.wholes_s.push(began.elapsed().as_secs_f32());
+
+        if self.traffic.is_none() {
+            let (outcome, cost) = cost::measure(|| self.analyze(None));
+            self.costs.push(outcome.map(|_| cost)?);
+        }
+        Ok(())
+    }
+
+    /// All that `hfecg analyze` does, from finding the recordings to `summary.csv`.
+    fn analyze(&self, timers: Option<&Timers>) -> Result<Vec<PathBuf>> {
+        let inputs = inputs::recordings(&[self.input.to_owned()], &GlobSet::empty());
+        let jobs = self.batch.plan_analyses(inputs, Part::WHOLE);
+        staging::prepare_folder(self.batch.folder)?;
+        let all = self.batch.analyze(&jobs, &self.engine, timers)?;
+        all.into_iter().map(|done| done.outcome.map(|_| done.result)).collect()
+    }
+
+    /// The medians, for a workload of this length and size.
+    pub fn timing(&self, duration_s: f64, samples: u64) -> Timing {
+        let kernels = self.engine.kernels();
+        let whole_s = f64::from(median(self.wholes_s.iter().copied()));
+        let mut costs = self.costs.clone();
+        costs.sort_by(|a, b| a.parallelism().total_cmp(&b.parallelism()));
+        let cost = costs.get(costs.len() / 2);
+
+        Timing {
+            backend: kernels.backend_name(),
+            device: kernels.device_name().to_owned(),
+            software_driver: kernels.is_software,
+            start_up_s: self.start_up_s,
+            whole_s,
+            times_real_time: duration_s / whole_s,
+            samples_per_s: samples as f64 / whole_s,
+            stages_s: self
+                .timers
+                .seconds()
+                .map(|(stage, seconds)| (stage.to_owned(), seconds.into()))
+                .collect(),
+            gpu: self.traffic,
+            parallelism: cost.map(|cost| cost.parallelism()),
+            model: cost.map(|cost| Model {
+                processor_s: cost.work_s,
+                critical_path_s: cost.critical_path_s(),
+                locked_s: cost.locked_s,
+            }),
+        }
+    }
+}

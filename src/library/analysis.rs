@@ -1,0 +1,104 @@
+//! A result in memory.
+
+use std::path::Path;
+
+use super::identity;
+use crate::error::{Error, Result};
+use crate::recording::native::ENVELOPES_KIND;
+use crate::results::file::{Curves, Sink};
+use crate::results::{Provenance, ResultReader, ResultWriter, Table, staging};
+
+/// The tables and curves of a study, as the `hfecg` program would store them.
+#[derive(Debug, Clone)]
+pub struct Analysis {
+    pub(super) contents: Contents,
+    pub(super) about: Provenance,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Contents {
+    tables: Vec<Table>,
+    curves: Vec<Curves>,
+}
+
+impl Analysis {
+    /// Reads a whole result file, of this release or an earlier one.
+    ///
+    /// # Errors
+    /// The file cannot be read, is damaged, or is no result of an analysis, an ischemia study or a cohort.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let reader = ResultReader::open(path)?;
+        if reader.about.kind == ENVELOPES_KIND {
+            return Err(Error::file(path, "it holds no tables", "read it with h5py, MATLAB or R"));
+        }
+        let mut contents = Contents::default();
+        for name in reader.table_names() {
+            contents.tables.push(reader.table(&name)?);
+        }
+        for name in reader.curve_names() {
+            let unreadable = || Error::damaged(path, format_args!("curves/{name} cannot be read"));
+            contents.curves.push(reader.curves(&name).ok_or_else(unreadable)?);
+        }
+        Ok(Self { contents, about: reader.about })
+    }
+
+    /// Writes a result file, which appears whole or not at all. By convention its name ends in `.hfecg.h5`.
+    ///
+    /// # Errors
+    /// The file cannot be written, or is one that the result was made from.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        staging::refuse_to_overwrite(path, &identity::files_of(&self.about))?;
+        let mut writer = ResultWriter::create(path)?;
+        self.contents.tables.iter().try_for_each(|table| writer.put(table))?;
+        self.contents.curves.iter().try_for_each(|curves| writer.put_curves(curves))?;
+        writer.finish(&identity::named_for(path, self.about.clone()))
+    }
+
+    /// A table by its name, such as `beats`, `hfqrs` or `measures`.
+    pub fn table(&self, name: &str) -> Option<&Table> {
+        self.contents.tables.iter().find(|table| table.name == name)
+    }
+
+    /// The names that [`Self::table`] takes, in alphabetical order.
+    pub fn table_names(&self) -> Vec<&str> {
+        sorted(self.contents.tables.iter().map(|table| table.name.as_str()))
+    }
+
+    /// Curves by their name, such as `bands/HF/coherent` or `average_beat`.
+    pub fn curves(&self, name: &str) -> Option<&Curves> {
+        self.contents.curves.iter().find(|curves| curves.name == name)
+    }
+
+    /// The names that [`Self::curves`] takes, in alphabetical order.
+    pub fn curve_names(&self) -> Vec<&str> {
+        sorted(self.contents.curves.iter().map(|curves| curves.name.as_str()))
+    }
+
+    /// What the user should know before trusting the tables.
+    pub fn warnings(&self) -> &[String] {
+        &self.about.warnings
+    }
+}
+
+fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut names: Vec<&str> = names.collect();
+    names.sort_unstable();
+    names
+}
+
+impl Sink for Contents {
+    fn append(&mut self, rows: &Table) -> Result<()> {
+        match self.tables.iter_mut().find(|table| table.name == rows.name) {
+            Some(table) => table.bytes.extend(&rows.bytes),
+            None => self.tables.push(rows.clone()),
+        }
+        Ok(())
+    }
+
+    fn put_curves(&mut self, curves: &Curves) -> Result<()> {
+        self.curves.push(curves.clone());
+        Ok(())
+    }
+}

@@ -1,0 +1,178 @@
+//! Running the band kernels on a block's chosen beats.
+//!
+//! A beat's weight depends on the usual noise, which earlier blocks cap. The cap seldom binds, so
+//! the sums are first made as if it did not, with no wait for those blocks. A lead for which that
+//! was wrong is summed again.
+
+use super::Pipeline;
+use super::band_choice::{Choice, is_sound};
+use super::gates::Ruling;
+use crate::beats::BlockBeats;
+use crate::compute::{BandJob, BandSums, Compute, Level, Weigh};
+use crate::error::Result;
+use crate::measures::gate::Gate;
+use crate::parallel;
+use crate::signal::Block;
+use crate::signal::hum::HumMeter;
+
+/// The QRS of the next beat begins at most this long before its R.
+const NEXT_QRS_S: f64 = 0.08;
+/// Harmonics that make up this share of a band's noise floor are worth subtracting.
+const HUM_SHARE: f32 = 0.6;
+const MAINS_HZ: [f64; 2] = [50.0, 60.0];
+
+/// A beat that a lead left out for its band noise alone.
+pub struct Outlier {
+    pub lead: usize,
+    pub time_s: f64,
+}
+
+/// A lead whose noise floor is lifted by mains harmonics.
+#[derive(Clone, Copy)]
+pub struct Hum {
+    pub lead: usize,
+    pub mains_hz: f64,
+}
+
+pub struct BlockBands {
+    pub family: u32,
+    /// For each lead; none where the rate allows no band.
+    pub sums: Vec<BandSums>,
+    pub outliers: Vec<Outlier>,
+    /// `None` where it was not looked for, until the last finding is carried over.
+    pub hum: Option<Vec<Hum>>,
+}
+
+/// A block's sums, weighted by its own noise alone.
+pub struct Draft {
+    pub choice: Choice,
+    /// `[lead][chosen beat]`
+    pub sound: Vec<Vec<bool>>,
+    /// For each lead; none where the rate allows no band.
+    pub sums: Vec<BandSums>,
+}
+
+impl Draft {
+    pub fn new(pipeline: &Pipeline, block: &Block, beats: &BlockBeats, choice: Choice) -> Result<Self> {
+        let mut draft = Self { choice, sound: Vec::new(), sums: Vec::new() };
+        if pipeline.plan.bands.is_empty() {
+            return Ok(draft);
+        }
+        for trace in &block.traces {
+            let chosen = draft.choice.beats.iter().map(|&index| &beats.all[index]);
+            draft.sound.push(chosen.map(|beat| is_sound(&pipeline.plan, trace, beat)).collect());
+        }
+
+        let settings = pipeline.context.settings;
+        let uncapped = Gate::for_plan(&pipeline.plan, settings);
+        let weigh = |lead: usize, levels: &[Level]| {
+            let sound = &draft.sound[lead];
+            uncapped.updated(levels, sound).weights(levels, sound, draft.choice.weighting, settings)
+        };
+        let leads: Vec<usize> = (0..block.traces.len()).collect();
+        draft.sums = draft.sum(pipeline, block, beats, &leads, &weigh)?;
+        Ok(draft)
+    }
+
+    /// Puts the sums right by the gates' ruling, and flags the beats that entered them.
+    pub fn settle(
+        mut self,
+        pipeline: &Pipeline,
+        block: &Block,
+        beats: &mut BlockBeats,
+        ruling: Ruling,
+    ) -> Result<BlockBands> {
+        let is_wrong = |&lead: &usize| self.sums[lead].weights != ruling.weights[lead];
+        let wrong: Vec<usize> = (0..self.sums.len()).filter(is_wrong).collect();
+        if !wrong.is_empty() {
+            let again =
+                self.sum(pipeline, block, beats, &wrong, &|index, _| ruling.weights[wrong[index]].clone())?;
+            for (lead, sums) in wrong.into_iter().zip(again) {
+                self.sums[lead] = sums;
+            }
+        }
+
+        for (window, &index) in self.choice.beats.iter().enumerate() {
+            let has_weight = self.sums.iter().any(|sums| sums.weights[window] > 0.0);
+            beats.all[index].averaged = has_weight || self.sums.is_empty();
+        }
+        Ok(BlockBands {
+            family: self.choice.family,
+            outliers: self.outliers(pipeline, beats),
+            hum: ruling.hum_gates.map(|gates| find_hum(pipeline, block, &gates)),
+            sums: self.sums,
+        })
+    }
+
+    fn sum(
+        &self,
+        pipeline: &Pipeline,
+        block: &Block,
+        beats: &BlockBeats,
+        leads: &[usize],
+        weigh: &Weigh,
+    ) -> Result<Vec<BandSums>> {
+        let plan = &pipeline.plan;
+        let traces = leads.iter().map(|&lead| &block.traces[lead]);
+        let positions = self.choice.beats.iter().map(|&index| block.position(beats.all[index].time_s));
+        let job = BandJob {
+            plan,
+            leads: traces.map(|trace| (&trace.counts[..], trace.uv_per_count)).collect(),
+            windows: positions.map(|position| plan.window(position)).collect(),
+        };
+        pipeline.context.kernels.average_bands(&job, weigh)
+    }
+
+    fn outliers(&self, pipeline: &Pipeline, beats: &BlockBeats) -> Vec<Outlier> {
+        let (_, after_s) = pipeline.plan.reach_s();
+        let mut outliers = Vec::new();
+        for (lead, sums) in self.sums.iter().enumerate() {
+            for (window, &index) in self.choice.beats.iter().enumerate() {
+                let time_s = beats.all[index].time_s;
+                // A beat whose window holds the next QRS is left out without being noisy.
+                let is_alone =
+                    beats.all.get(index + 1).is_none_or(|next| next.time_s > time_s + after_s + NEXT_QRS_S);
+                if self.sound[lead][window] && sums.weights[window] == 0.0 && is_alone {
+                    outliers.push(Outlier { lead, time_s });
+                }
+            }
+        }
+        outliers
+    }
+}
+
+fn find_hum(pipeline: &Pipeline, block: &Block, gates: &[Gate]) -> Vec<Hum> {
+    let meter = HumMeter::new(block.rate_hz);
+    let found =
+        parallel::map(0..block.recorded, |lead| hum_in_lead(pipeline, block, &meter, lead, &gates[lead]));
+    found.into_iter().flatten().collect()
+}
+
+fn hum_in_lead(
+    pipeline: &Pipeline,
+    block: &Block,
+    meter: &HumMeter,
+    lead: usize,
+    gate: &Gate,
+) -> Option<Hum> {
+    let length_s = meter.samples() as f64 / block.rate_hz;
+    let starts_s = (0..).map(|second| block.own_s.start + f64::from(second));
+    let mut inside_s = starts_s.take_while(|start_s| start_s + length_s < block.own_s.end);
+    let start_s =
+        inside_s.find(|&start_s| block.traces[lead].damage.within(start_s, start_s + length_s).is_none())?;
+
+    let mut uv = vec![0.0; meter.samples()];
+    block.read_uv(lead, block.position(start_s) as usize, &mut uv);
+    let spectrum = meter.spectrum(&uv);
+
+    let largest_share = |mains_hz: f64| {
+        let shares = pipeline.plan.bands.iter().enumerate().filter_map(|(index, planned)| {
+            let hum_uv = spectrum.hum_uv(mains_hz, planned.band.low_hz..=planned.band.high_hz);
+            Some(hum_uv / gate.usual_noise_uv(index)?)
+        });
+        shares.fold(0.0, f32::max)
+    };
+    let shares = MAINS_HZ.map(largest_share);
+    let worst = usize::from(shares[1] >= shares[0]);
+    (shares[worst] > HUM_SHARE).then_some(Hum { lead, mains_hz: MAINS_HZ[worst] })
+}

@@ -1,0 +1,215 @@
+//! A block's way from the file to its [`Step`].
+//!
+//! State that one block hands to the next lives in [`Pipeline::run`], and each piece of it is
+//! changed by one `in_order` stage. Every block waits for the one before it there, so such a stage
+//! only decides, and leaves the work that follows to a `parallel` one.
+
+use std::ops::Range;
+
+use super::Pipeline;
+use super::band_choice::{Choice, Chooser};
+use super::band_sums::{BlockBands, Draft};
+use super::gates::{Gates, Ruling};
+use super::locks::{Locks, Shifts};
+use super::step::{Numbering, Place, Step};
+use super::timers::{Stage, timed};
+use crate::beats::{self, Aligned, BlockBeats, Classifier, Families, FamilyTemplate, Sightings, Sorting};
+use crate::error::Result;
+use crate::measures::slopes::SlopeMeter;
+use crate::parallel::{Borrowed, Flow};
+use crate::signal::{Block, BlockReader};
+use crate::waves::{Continuity, Group};
+
+/// The blocks of a run.
+pub struct Course {
+    /// The part of the recording that may be read, margins included.
+    pub readable_s: Range<f64>,
+    /// In order.
+    pub blocks: Vec<Range<f64>>,
+    /// Blocks that start at this time or later are weighted for a running average.
+    pub running_from_s: f64,
+}
+
+/// A block, with what is known of it so far.
+struct Carried<T> {
+    block: Borrowed<Block>,
+    known: T,
+}
+
+struct AlignedBeats {
+    aligned: Aligned,
+    families: Vec<FamilyTemplate>,
+}
+
+/// A block's beats, and how far their averaging has come. `bands` is `None` where no beat can be averaged.
+struct Classed<Bands> {
+    beats: BlockBeats,
+    families: Vec<FamilyTemplate>,
+    place: Place,
+    bands: Option<Bands>,
+}
+
+struct Ruled {
+    draft: Draft,
+    ruling: Ruling,
+}
+
+struct Grouped {
+    classed: Classed<BlockBands>,
+    groups: Vec<Group>,
+    shifts: Shifts,
+}
+
+impl Pipeline<'_> {
+    /// Measures the blocks. `consume` adds the stages that take each block's findings.
+    pub fn run<'s>(
+        &'s self,
+        course: &'s Course,
+        consume: impl FnOnce(Flow<'s, Step>) -> Flow<'s, ()>,
+    ) -> Result<()> {
+        let settings = self.context.settings;
+        let reader = BlockReader::new(self.recording, &self.leads, &course.readable_s, settings.mains_hz);
+        let slopes = SlopeMeter::new(settings, self.recording.rate_hz);
+        let total_s: f64 = course.blocks.iter().map(|block| block.end - block.start).sum();
+
+        // What one block hands to the next.
+        let mut families = Families::new(&self.correlator, self.context.kernels);
+        let mut classifier = Classifier::new(&self.correlator);
+        let mut numbering = Numbering::default();
+        let mut chooser = Chooser::new(self, course.running_from_s);
+        let mut gates = Gates::new(self);
+        let mut hum = None;
+        let mut locks = Locks::default();
+        let mut continuity = Continuity::default();
+
+        let steps = Flow::new()
+            .parallel(move |number: usize| self.read_and_detect(&reader, course.blocks[number].clone()))
+            .in_order(self.stage(Stage::Families, move |block, sightings| families.sort(block, &sightings)))
+            .parallel(self.shared_stage(Stage::Families, |block, sorting| Ok(self.align(block, sorting))))
+            .in_order(self.stage(Stage::Families, move |block, AlignedBeats { aligned, families }| {
+                let beats = classifier.classify(&aligned, &block.spikes_s);
+                let place = numbering.place(&beats);
+                let bands = chooser.choose(block, &beats);
+                Ok(Classed { beats, families, place, bands })
+            }))
+            .parallel(self.shared_stage(Stage::Bands, |block, classed: Classed<Choice>| {
+                classed.advance(|beats, choice| Draft::new(self, block, beats, choice))
+            }))
+            .in_order(self.stage(Stage::Bands, move |block, classed: Classed<Draft>| {
+                classed.advance(|_, draft| {
+                    let ruling = gates.rule(block, &draft.sums, &draft.sound, draft.choice.weighting);
+                    Ok(Ruled { draft, ruling })
+                })
+            }))
+            .parallel(self.shared_stage(Stage::Bands, |block, classed: Classed<Ruled>| {
+                classed.advance(|beats, Ruled { draft, ruling }| draft.settle(self, block, beats, ruling))
+            }))
+            .in_order(self.stage(Stage::Bands, move |block, mut classed: Classed<BlockBands>| {
+                let Classed { beats, families, bands, .. } = &mut classed;
+                if let Some(bands) = bands {
+                    bands.hum = bands.hum.take().or(hum.take());
+                    hum.clone_from(&bands.hum);
+                }
+                let shifts = locks.lock(&self.plan, bands.as_mut(), beats, families);
+                let groups = continuity.group(beats, families, &block.spikes_s);
+                Ok(Grouped { classed, groups, shifts })
+            }))
+            .parallel(move |Carried { block, known }| Ok(self.measure(&block, known, &slopes)))
+            .in_order(move |step: Step| {
+                (self.context.progress)((step.own_s.end - step.own_s.start) / total_s);
+                self.context.stop_if_cancelled().map(|()| step)
+            });
+
+        let block_bytes: Vec<u64> = course.blocks.iter().map(|own_s| self.bytes_in_flight(own_s)).collect();
+        consume(steps).run(&self.context.resources.workers, &block_bytes)
+    }
+
+    /// Reads a block into a buffer that another has finished with.
+    pub(super) fn read(&self, reader: &BlockReader, own_s: Range<f64>) -> Result<Borrowed<Block>> {
+        self.context.stop_if_cancelled()?;
+        let mut block = self.context.resources.blocks.borrow(self.bytes_in_flight(&own_s));
+        self.timed(Stage::Read, || reader.read(own_s, &mut block))?;
+        Ok(block)
+    }
+
+    fn read_and_detect(&self, reader: &BlockReader, own_s: Range<f64>) -> Result<Carried<Sightings>> {
+        let mut block = self.read(reader, own_s)?;
+        let marks_s = self.timed(Stage::Detect, || beats::detect(&mut block));
+        block.spread_damage(&self.leads);
+        let known = self.timed(Stage::Families, || Sightings::new(&block, &marks_s, &self.correlator));
+        Ok(Carried { block, known })
+    }
+
+    fn align(&self, block: &Block, sorting: Sorting) -> AlignedBeats {
+        let aligned = sorting.align(block, &self.correlator);
+        AlignedBeats { families: aligned.templates(), aligned }
+    }
+
+    fn measure(&self, block: &Block, grouped: Grouped, slopes: &SlopeMeter) -> Step {
+        let Grouped { classed, groups, shifts } = grouped;
+        let Classed { beats, families, place, mut bands } = classed;
+        if let Some(bands) = &mut bands {
+            self.timed(Stage::Bands, || shifts.move_envelopes(&self.plan, bands));
+        }
+        let waves = self.timed(Stage::Waves, || self.delineator.delineate(block, &beats, groups));
+        let views = self.delineator.views.measured();
+        let measures = self
+            .timed(Stage::Slopes, || slopes.measure_block(block, &beats, &waves, &views, place.first_beat));
+
+        let example =
+            place.has_example.then(|| super::step::example(block, &beats, &waves, &measures, &views, place));
+        let family = bands.as_ref().map(|bands| bands.family);
+        let group = waves.groups.iter().position(|group| Some(group.family) == family);
+        let templates = waves.templates.into_iter().filter_map(|mut view| Some(view.swap_remove(group?)));
+        Step {
+            own_s: block.own_s.clone(),
+            first_beat: place.first_beat,
+            beats: beats.own().to_vec(),
+            waves: waves.beats,
+            measures,
+            bands,
+            templates: templates.collect(),
+            families,
+            damage: block.traces.iter().map(|trace| trace.damage.spans.clone()).collect(),
+            swings_uv: block.recorded_traces().iter().map(|trace| trace.swing_uv).collect(),
+            example: example.flatten(),
+        }
+    }
+
+    /// A timed stage that adds to what is known of a block, and may change state.
+    fn stage<T, U>(
+        &self,
+        stage: Stage,
+        mut work: impl FnMut(&Block, T) -> Result<U>,
+    ) -> impl FnMut(Carried<T>) -> Result<Carried<U>> {
+        move |carried| self.timed(stage, || carried.advance(&mut work))
+    }
+
+    /// The same for one that has no state.
+    fn shared_stage<T, U>(
+        &self,
+        stage: Stage,
+        work: impl Fn(&Block, T) -> Result<U>,
+    ) -> impl Fn(Carried<T>) -> Result<Carried<U>> {
+        move |carried| self.timed(stage, || carried.advance(&work))
+    }
+
+    pub(super) fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
+        timed(self.context.timers, stage, work)
+    }
+}
+
+impl<T> Carried<T> {
+    fn advance<U>(self, work: impl FnOnce(&Block, T) -> Result<U>) -> Result<Carried<U>> {
+        Ok(Carried { known: work(&self.block, self.known)?, block: self.block })
+    }
+}
+
+impl<T> Classed<T> {
+    /// Takes the averaging a step further, if the block has any.
+    fn advance<U>(self, work: impl FnOnce(&mut BlockBeats, T) -> Result<U>) -> Result<Classed<U>> {
+        let Self { mut beats, families, place, bands } = self;
+        let bands = bands.map(|bands| work(&mut beats, bands)).transpose()?;
+        Ok(Classed { beats, families, place, bands })
+    }
+}

@@ -1,0 +1,60 @@
+//! What the user should know before trusting an analysis.
+
+use super::Pipeline;
+use super::band_tables::leads_without_beats;
+use super::collector::Collector;
+use super::summary::Summary;
+use crate::dsp::summary::median;
+use crate::recording::leads::VCG;
+use crate::recording::units;
+use crate::results::Table;
+use crate::text::list;
+
+/// With more than one beat of other families for so many averaged, `hfqrs` leaves out a real part of the recording.
+const AVERAGED_PER_LEFT_OUT: usize = 10;
+
+pub fn of_analysis(
+    collected: &Collector,
+    pipeline: &Pipeline,
+    summary: &Summary,
+    hfqrs: &Table,
+) -> Vec<String> {
+    let settings = pipeline.context.settings;
+    let averaged = summary.averaged_beats;
+    let mut warnings = pipeline.recording.warnings.clone();
+
+    if summary.beats == 0 {
+        warnings.push("no beats were found; check that this is an ECG, and its rate and unit".into());
+    } else if (averaged as f64) < settings.min_beats {
+        warnings
+            .push(format!("only {averaged} beats were averaged; the method asks for {}", settings.min_beats));
+    }
+    let left_out = collected.other_families_averaged;
+    if AVERAGED_PER_LEFT_OUT * left_out > averaged {
+        warnings.push(format!(
+            "the beats change shape: hfqrs is of the commonest family, and {left_out} beats of others are in trend only"
+        ));
+    }
+
+    let unusable = leads_without_beats(hfqrs);
+    if averaged > 0 && !unusable.is_empty() {
+        warnings.push(format!("no usable beats in {}; see the quality table", list(unusable)));
+    }
+    let drowned = list(summary.bands.iter().filter(|band| band.is_only_noise()).map(|band| &band.band));
+    if !drowned.is_empty() {
+        warnings.push(format!(
+            "the QRS does not stand above the noise in {drowned}: those parameters describe noise"
+        ));
+    }
+
+    let slope_lead = collected.slope_lead_name();
+    if summary.duration_s > settings.segment_s && !["", VCG].contains(&slope_lead) {
+        warnings.push(format!(
+            "there is no VCG lead, so the modulation of the slopes is that of {slope_lead}, the lead with the tallest R"
+        ));
+    }
+    warnings.extend(collected.quality.mains_warning(settings.mains_hz));
+    warnings.extend(units::implausibility(median(collected.swings_uv.iter().copied()).into()));
+    warnings.extend(pipeline.context.kernels.warning());
+    warnings
+}
