@@ -133,11 +133,13 @@ def test_the_backends_agree(tmp_path, fs, leads, duration_s):
     np.testing.assert_allclose(*(r["hfqrs"].select_dtypes("number") for r in (cpu, gpu)), rtol=1e-3)
 
 
-def test_the_thread_count_changes_nothing(tmp_path):
-    hfecg("synth", tmp_path / "s.h5", "--duration", 130, "--ectopic", 0.1)
-    one, *others = (analyze(tmp_path / "s.h5", "--threads", n, out=str(n)) for n in (1, 2, 7))
-    for other in others:
-        assert_same_tables(one, other)
+def test_the_threads_and_the_memory_change_nothing(tmp_path):
+    hfecg("synth", path := tmp_path / "s.h5", "--duration", 200, "--ectopic", 0.1, "--drift", 0.3, "--occlusion", "RCA")
+    runs = [("--threads", 1), ("--threads", 2), ("--threads", 16), ("--threads", 16, "--memory", "1M")]
+    for command, name in (("analyze", "s"), ("ischemia", "s.ischemia")):
+        for index, flags in enumerate(runs):
+            hfecg(command, path, "-o", tmp_path / str(index), "--epoch", 20, *flags)
+            assert_same_tables(*(Result(tmp_path / str(run) / f"{name}.hfecg.h5") for run in (0, index)))
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

@@ -59,6 +59,8 @@ def test_bad_input_gives_one_line_and_no_result(tmp_path, recording):
         "--set nothing=1",
         "--set noise_to_ms=400",
         "--backend fpga",
+        "--memory 0",
+        "--memory lots",
     ],
 )
 def test_wrong_usage(tmp_path, recording, flags):
@@ -272,3 +274,16 @@ def test_bench_counts_the_traffic():
     assert sample_bytes < traffic["bytes_uploaded"] < 1.2 * sample_bytes
     assert traffic["bytes_read_back"] <= 0.02 * traffic["bytes_uploaded"] and traffic["submissions"] < 10
     assert report["largest_relative_difference"] < 1e-3
+
+
+def test_bench_takes_a_folder_and_models_its_parallelism(tmp_path):
+    for seed in range(3):
+        hfecg("synth", tmp_path / f"{seed}.h5", "--duration", 10, "--fs", 1000, "--seed", seed)
+    report = json.loads(hfecg("bench", tmp_path, "--backend", "cpu", "--runs", 1, "--json").stdout)
+    (cpu,) = report["backends"]
+    assert report["workload"]["recordings"] == 3 and report["workload"]["samples"] == 3 * 12 * 10_000
+    assert report["parallelism"] == cpu["parallelism"] == cpu["model"]["processor_s"] / cpu["model"]["critical_path_s"]
+    assert cpu["parallelism"] > 1 and all(seconds > 0 for seconds in cpu["stages_s"].values())
+
+    (tmp_path / "broken.h5").write_text("no recording")
+    assert "broken.h5" in refusal("bench", tmp_path, "--backend", "cpu")

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support import BINARY, DATA, ROOT, hfecg
+from support import BINARY, DATA, ROOT, analyze, hfecg
 
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -74,3 +74,12 @@ def test_the_architecture_page_names_every_folder_in_the_order_of_its_imports():
     for index, folder in enumerate(folders):
         sources = [path.read_text() for path in (ROOT / "src" / folder).rglob("*.rs") if path.name != "tests.rs"]
         assert set(re.findall(r"crate::(\w+)", "".join(sources))).isdisjoint(folders[index + 1 :]), folder
+
+
+def test_the_library_example_reads_the_commands_curve(tmp_path):
+    hfecg("synth", path := tmp_path / "s.h5", "--duration", 20)
+    # `cargo test` builds it.
+    printed = subprocess.check_output([BINARY.parent / "examples" / "from_file", path], text=True)
+    peaks_uv = {lead: float(uv) for lead, uv in re.findall(r"^(\w+): ([\d.]+) µV", printed, re.MULTILINE)}
+    curves = analyze(path).curves("bands/HF/coherent")
+    assert peaks_uv == pytest.approx({lead: curve.max() for lead, curve in curves.items()}, abs=0.006)

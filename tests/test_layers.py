@@ -7,7 +7,7 @@ import pytest
 
 from support import ROOT
 
-FOLDERS = ["compute", "dsp", "recording/hdf5", "signal", "waves"]
+FOLDERS = ["beats", "compute", "dsp", "parallel", "recording/hdf5", "signal", "waves"]
 
 
 def expand(tree):
