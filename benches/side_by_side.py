@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import os
 import shlex
 import statistics
@@ -27,6 +28,7 @@ NEUROKIT = (
     LOAD_LEAD_II + "import neurokit2 as nk; clean = nk.ecg_clean(uv, 5000); "
     "nk.ecg_delineate(clean, nk.ecg_peaks(clean, 5000)[1], 5000)"
 )
+SHORT_RECORDS = 200
 H5PY_READ = "import h5py, sys; h5py.File(sys.argv[1])['ecg'][:]"
 
 
@@ -62,13 +64,39 @@ def ratio(label: str, over: Run, under: Run) -> None:
 
 
 class Bench:
-    def __init__(self, folder: Path, rounds: int, record: Path | None) -> None:
-        self.folder, self.rounds, self.record = folder, rounds, record
+    def __init__(self, folder: Path, rounds: int, record: Path | None, earlier: Path | None) -> None:
+        self.folder, self.rounds, self.record, self.earlier = folder, rounds, record, earlier
         self.workload = self.synthetic(1800)
 
     def synthetic(self, duration_s: int) -> Path:
-        run([BINARY, "synth", path := self.folder / f"{duration_s}.h5", "--duration", duration_s])
+        if not (path := self.folder / f"{duration_s}.h5").exists():
+            run([BINARY, "synth", path, "--duration", duration_s])
         return path
+
+    def packed(self, duration_s: int) -> Path:
+        """In h5py's own choice of chunks, with gzip and shuffle."""
+        if (path := self.folder / f"{duration_s}-gzip.h5").exists():
+            return path
+        with h5py.File(self.synthetic(duration_s)) as plain, h5py.File(path, "w") as packed:
+            ecg = packed.create_dataset("ecg", plain["ecg"].shape, "i4", chunks=True, compression="gzip", shuffle=True)
+            # In pieces, since a child's peak memory starts at its parent's.
+            for start in range(0, ecg.shape[1], step := 4 * ecg.chunks[1]):
+                ecg[:, start : start + step] = plain["ecg"][np.s_[:, start : start + step]]
+            ecg.attrs.update(plain["ecg"].attrs)
+        return path
+
+    def short_records(self) -> Path:
+        if not (folder := self.folder / "short").exists():
+            for seed in range(SHORT_RECORDS):
+                run([BINARY, "synth", folder / f"{seed}.h5", "--duration", 10, "--seed", seed])
+        return folder
+
+    def archives(self, duration_s: int) -> dict[str, Path]:
+        return {
+            f"{duration_s // 60} minutes": self.synthetic(duration_s),
+            "The same in gzip": self.packed(duration_s),
+            f"{SHORT_RECORDS} ten-second records": self.short_records(),
+        }
 
     def hfecg(self, path: Path, *flags: object, backend: str = "cpu") -> Command:
         return [BINARY, "analyze", path, "-o", self.folder / "out", "--force", "--backend", backend, *flags]
@@ -92,13 +120,32 @@ class Bench:
             ratio(f"{length}, one thread over two", runs["one"], runs["two"])
             ratio(f"{length}, over half of two such processes at once", runs["one"], Run(runs["pair"].seconds / 2, 0))
 
+    def parallelism(self) -> None:
+        for label, path in self.archives(3600).items():
+            command = [str(BINARY), "bench", str(path), "--backend", "cpu", "--json", "--runs", str(self.rounds)]
+            (cpu,) = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["backends"]
+            times = ", ".join(f"{name} {seconds:.4f}" for name, seconds in cpu["model"].items())
+            print(f"{label}, parallelism by the model: {cpu['parallelism']:.1f} ({times})", flush=True)
+
+    def memory(self) -> None:
+        (folder := self.folder / "long").mkdir()
+        for copy in range(8):
+            (folder / f"{copy}.h5").hardlink_to(self.packed(3600) if copy % 2 else self.synthetic(3600))
+        for flags in (("--threads", 2), ("--threads", 16), ("--threads", 16, "--memory", "200M")):
+            peak_mb = run(self.hfecg(folder, *flags)).peak_mb
+            print(f"Eight hours in eight files with {shlex.join(map(str, flags))}: {peak_mb:.0f} MB", flush=True)
+
+    def release(self) -> None:
+        if self.earlier is None:
+            print("The earlier release is left out: give its binary with --earlier")
+            return
+        for label, path in self.archives(1800).items():
+            now = self.hfecg(path)
+            runs = in_turn(4 * self.rounds, 1, earlier=[self.earlier, *now[1:]], now=now)
+            ratio(f"{label}, the earlier release over this build", runs["earlier"], runs["now"])
+
     def gzip(self) -> None:
-        with h5py.File(self.workload) as plain, h5py.File(path := self.folder / "gzip.h5", "w") as packed:
-            ecg = packed.create_dataset("ecg", plain["ecg"].shape, "i4", chunks=True, compression="gzip", shuffle=True)
-            # In pieces, since a child's peak memory starts at its parent's.
-            for start in range(0, ecg.shape[1], step := 4 * ecg.chunks[1]):
-                ecg[:, start : start + step] = plain["ecg"][np.s_[:, start : start + step]]
-            ecg.attrs.update(plain["ecg"].attrs)
+        path = self.packed(1800)
         runs = in_turn(self.rounds, hfecg=self.hfecg(path), h5py=[sys.executable, "-c", H5PY_READ, path])
         ratio("h5py reading gzip chunks over hfecg analysing them", runs["h5py"], runs["hfecg"])
 
@@ -139,16 +186,17 @@ class Bench:
 
 
 def main() -> None:
-    known = ["baseline", "threads", "short", "duration", "noise", "gzip", "peers"]
+    known = ["baseline", "threads", "parallelism", "memory", "release", "short", "duration", "noise", "gzip", "peers"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--record", type=Path, help="the .hea file of a two-minute PTB record")
+    parser.add_argument("--earlier", type=Path, help="the binary of an earlier release, to compare with")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(known):
         parser.error(f"unknown parts: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), arguments.rounds, arguments.record)
+        bench = Bench(Path(folder), arguments.rounds, arguments.record, arguments.earlier)
         for part in arguments.parts or known:
             getattr(bench, part)()
 
