@@ -159,6 +159,11 @@ settings! {
     angle_step_deg = 5.0, 0.0..=180.0, "absolute change that it also needs (ours)";
     angle_step_steps = 3.0, 1.0..=100.0, "steps for which it must last (ours)";
     angle_step_leads = 2.0, 1.0..=64.0, "leads that `angle_step` needs";
+    episode_uv = 100.0, 20.0..=1000.0, "ST deviation that an episode must hold (unverified)";
+    episode_s = 30.0, 10.0..=600.0, "for how long (unverified)";
+    episode_edge_uv = 50.0, 10.0..=1000.0, "ST deviation at which it starts and ends, at most `episode_uv` (unverified)";
+    episode_gap_s = 30.0, 0.0..=600.0, "episodes that are closer than this are one (unverified)";
+    drift_uv_per_hour = 200.0, 0.0..=2000.0, "fastest drift of the ST level that the reference follows (ours)";
 }
 
 impl Settings {

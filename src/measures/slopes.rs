@@ -2,8 +2,9 @@
 
 pub use super::stroke::Steepest;
 use super::stroke::{Excerpt, StrokeFitter};
-use crate::beats::{BlockBeats, Class};
+use crate::beats::{Beat, BlockBeats, Class};
 use crate::dsp::interpolate::{linear, refined_peak};
+use crate::dsp::summary::median;
 use crate::dsp::vector::{arg_extreme, prefetch};
 use crate::parallel;
 use crate::results::statuses::BeatStatus;
@@ -19,6 +20,13 @@ const QRS_HALF_S: f64 = 0.06;
 const PR_REFERENCE_MS: f32 = 30.0;
 /// A level is read between two samples of the fine signal, so damage this near spoils it.
 const LEVEL_HALF_MS: f32 = 4.0;
+/// The European ST-T database reads the ST level this long after J,
+const ST_LEVEL_MS: f32 = 80.0;
+/// but sooner above 120 beats a minute, where the T wave has begun by then.
+const FAST_ST_LEVEL_MS: f32 = 60.0;
+const FAST_RR_S: f32 = 0.5;
+/// Beats on each side that give the heart rate for that.
+const RATE_REACH: usize = 4;
 /// Beats that one task measures, in all leads: enough to outweigh the cost of starting it.
 const BEATS_A_TASK: usize = 4;
 
@@ -33,6 +41,8 @@ pub struct Measure {
     pub t_uv: f32,
     pub st_j_uv: f32,
     pub st60_uv: f32,
+    /// The level by which ST episodes are defined: 80 ms after J, or 60 ms at a high heart rate.
+    pub st_level_uv: f32,
     pub qrs_ms: f32,
     /// The median R amplitude around the beat over its own.
     pub normalizer: f32,
@@ -50,6 +60,7 @@ impl Measure {
             t_uv: f32::NAN,
             st_j_uv: f32::NAN,
             st60_uv: f32::NAN,
+            st_level_uv: f32::NAN,
             qrs_ms: f32::NAN,
             normalizer: f32::NAN,
             status,
@@ -90,6 +101,14 @@ struct OwnBeat {
     among_own: usize,
     among_all: usize,
     time_s: f64,
+    /// From J to the place of `st_level_uv`.
+    st_level_ms: f32,
+}
+
+fn st_level_ms(beats: &[Beat], index: usize) -> f32 {
+    let near = &beats[index.saturating_sub(RATE_REACH)..beats.len().min(index + RATE_REACH + 1)];
+    let rr_s = median(near.windows(2).map(|pair| (pair[1].time_s - pair[0].time_s) as f32));
+    if rr_s < FAST_RR_S { FAST_ST_LEVEL_MS } else { ST_LEVEL_MS }
 }
 
 #[derive(Default)]
@@ -126,6 +145,7 @@ impl SlopeMeter {
                 among_own: own,
                 among_all: beats.own.start + own,
                 time_s: beat.time_s,
+                st_level_ms: st_level_ms(&beats.all, beats.own.start + own),
             })
             .collect();
 
@@ -199,6 +219,7 @@ impl SlopeMeter {
         };
         measure.st_j_uv = level_uv(marks.qrs_off);
         measure.st60_uv = level_uv(marks.qrs_off + self.st_offset_ms);
+        measure.st_level_uv = level_uv(marks.qrs_off + beat.st_level_ms);
         measure.t_uv = level_uv(marks.t_peak);
 
         measure.status = match measure.status {

@@ -42,7 +42,12 @@ pub fn analyze(
 
     let epochs_s = epochs(&span_s, context.settings.epoch_s);
     let blocks = epochs_s.iter().flat_map(|epoch_s| pipeline.blocks(epoch_s.clone())).collect();
-    let course = Course { readable_s: span_s.clone(), blocks, running_from_s: f64::INFINITY };
+    let course = Course {
+        readable_s: span_s.clone(),
+        blocks,
+        running_from_s: f64::INFINITY,
+        handover: Default::default(),
+    };
     let mut collector = Collector::new(pipeline, epochs_s);
     pipeline.run(&course, |steps| {
         steps

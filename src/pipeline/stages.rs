@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
 use crate::signal::{Block, BlockReader};
-use crate::waves::{Continuity, Group};
+use crate::waves::{Continuity, Group, Handover};
 
 /// The blocks of a run.
 pub struct Course {
@@ -28,6 +28,8 @@ pub struct Course {
     pub blocks: Vec<Range<f64>>,
     /// Blocks that start at this time or later are weighted for a running average.
     pub running_from_s: f64,
+    /// From an earlier run of the same heart.
+    pub handover: Handover,
 }
 
 /// A block, with what is known of it so far.
@@ -66,7 +68,7 @@ impl Pipeline<'_> {
         &'s self,
         course: &'s Course,
         consume: impl FnOnce(Flow<'s, Step>) -> Flow<'s, ()>,
-    ) -> Result<()> {
+    ) -> Result<Handover> {
         let settings = self.context.settings;
         let reader = BlockReader::new(self.recording, &self.leads, &course.readable_s, settings.mains_hz);
         let slopes = SlopeMeter::new(settings, self.recording.rate_hz);
@@ -121,7 +123,8 @@ impl Pipeline<'_> {
             });
 
         let block_bytes: Vec<u64> = course.blocks.iter().map(|own_s| self.bytes_in_flight(own_s)).collect();
-        consume(steps).run(&self.context.resources.workers, &block_bytes)
+        consume(steps).run(&self.context.resources.workers, &block_bytes)?;
+        Ok(course.handover.clone())
     }
 
     /// Reads a block into a buffer that another has finished with.

@@ -19,7 +19,12 @@ fn steps(example: &Example, edges_s: &[f64]) -> Vec<Step> {
         let end_s = pipeline.recording.duration_s();
         let edges_s = [&[0.0], edges_s, &[end_s]].concat();
         let blocks = edges_s.windows(2).map(|pair| pair[0]..pair[1]).collect();
-        let course = Course { readable_s: 0.0..end_s, blocks, running_from_s: f64::INFINITY };
+        let course = Course {
+            readable_s: 0.0..end_s,
+            blocks,
+            running_from_s: f64::INFINITY,
+            handover: Default::default(),
+        };
         let mut steps = Vec::new();
         let keep = |step| {
             steps.push(step);

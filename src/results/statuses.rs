@@ -16,6 +16,8 @@ phrases! {
         NoRWave = "no R wave",
         NoSWave = "no S wave",
         NoTWave = "no T wave",
+        RWaveGone = "R wave has gone",
+        SWaveGone = "S wave has gone",
         SmallR = "R too small",
         DamagedSt = "ST damaged",
         _ => Unknown[24],
@@ -50,6 +52,7 @@ phrases! {
         TooShort(segment_s: f64) = "needs " .. " s of normal beats without a gap",
         FewSegments(needed: f64) = "coherence needs " .. " segments",
         Constant = "the series does not vary",
+        Fibrillation = "atrial fibrillation: the intervals are not the sinus node's",
         _ => Unknown[96],
     }
 

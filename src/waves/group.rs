@@ -40,6 +40,10 @@ pub struct Intervals {
     pub after_ms: f32,
 }
 
+/// What one run hands to another of the same heart, so that both name the same waves.
+#[derive(Clone, Default)]
+pub struct Handover {}
+
 /// What delineation carries from one block to the next.
 #[derive(Default)]
 pub struct Continuity {

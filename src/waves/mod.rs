@@ -21,7 +21,7 @@ pub mod view;
 mod wavelet;
 
 pub use delineator::{BlockWaves, Delineator};
-pub use group::{Continuity, Group};
+pub use group::{Continuity, Group, Handover};
 pub use marks::{Delineated, Marks};
 pub use template::{BEFORE_MS, Template};
 

@@ -66,7 +66,8 @@ pub fn compare(
 
     let context = Context { progress: &|share| (context.progress)(share / 2.0), ..context };
     let before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), *normalize)?;
-    let during = Track::occlusion(&Pipeline::new(recording, context)?, occlusion_s.clone(), *normalize)?;
+    let during =
+        Track::occlusion(&Pipeline::new(recording, context)?, occlusion_s.clone(), *normalize, &before)?;
     if during.leads_beyond(&before).len() == during.leads.len() {
         let cure = format_args!("give a control with the leads {}", list(&during.leads));
         return Err(Error::file(&control.path, "it shares no lead with the recording", cure));

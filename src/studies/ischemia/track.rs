@@ -14,6 +14,7 @@ use crate::results::Table;
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
 use crate::studies::unique;
+use crate::waves::Handover;
 
 /// The indices that every normal beat has.
 const BEAT_INDICES: [Index; 12] = [
@@ -45,17 +46,27 @@ pub struct Track {
     pub mains_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
+    handover: Handover,
 }
 
 impl Track {
     /// Band RMS comes from plain averages of blocks.
     pub fn control(pipeline: &Pipeline, span_s: Range<f64>, normalize: bool) -> Result<Self> {
         let blocks = steps(&span_s, pipeline.context.settings.step_s).collect();
-        Tracker::new(pipeline, span_s.start, normalize, f64::INFINITY).run(span_s, blocks)
+        Tracker::new(pipeline, span_s.start, normalize, f64::INFINITY).run(
+            span_s,
+            blocks,
+            Handover::default(),
+        )
     }
 
     /// Band RMS comes from the running average, which starts as the plain one of a short first block.
-    pub fn occlusion(pipeline: &Pipeline, span_s: Range<f64>, normalize: bool) -> Result<Self> {
+    pub fn occlusion(
+        pipeline: &Pipeline,
+        span_s: Range<f64>,
+        normalize: bool,
+        control: &Self,
+    ) -> Result<Self> {
         let settings = pipeline.context.settings;
         let readable_s = (span_s.start - WARM_UP_S).max(0.0)..pipeline.recording.duration_s();
         let running_from_s = span_s.start + settings.value_window_s;
@@ -69,7 +80,11 @@ impl Track {
             blocks.extend([plain, running].into_iter().filter(|block| !block.is_empty()));
         }
 
-        Tracker::new(pipeline, span_s.start, normalize, running_from_s).run(readable_s, blocks)
+        Tracker::new(pipeline, span_s.start, normalize, running_from_s).run(
+            readable_s,
+            blocks,
+            control.handover.clone(),
+        )
     }
 
     pub fn find(&self, lead: &str, index: Index) -> Option<&Series> {
@@ -148,10 +163,10 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    fn run(mut self, readable_s: Range<f64>, blocks: Vec<Range<f64>>) -> Result<Track> {
+    fn run(mut self, readable_s: Range<f64>, blocks: Vec<Range<f64>>, handover: Handover) -> Result<Track> {
         let pipeline = self.pipeline;
-        let course = Course { readable_s, blocks, running_from_s: self.running_from_s };
-        pipeline.run(&course, |steps| {
+        let course = Course { readable_s, blocks, running_from_s: self.running_from_s, handover };
+        let handover = pipeline.run(&course, |steps| {
             steps.in_order(|step| {
                 self.add(step);
                 Ok(())
@@ -170,6 +185,7 @@ impl<'a> Tracker<'a> {
             quality: self.quality.take_rows(true),
             mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
             last_beat: self.last_beat,
+            handover,
         })
     }
 
