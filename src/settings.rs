@@ -159,6 +159,12 @@ settings! {
     angle_step_deg = 5.0, 0.0..=180.0, "absolute change that it also needs (ours)";
     angle_step_steps = 3.0, 1.0..=100.0, "steps for which it must last (ours)";
     angle_step_leads = 2.0, 1.0..=64.0, "leads that `angle_step` needs";
+    st_shift_uv = 100.0, 10.0..=2000.0, "change of `st_level_uv` from the control for `st_shift`";
+    st_shift_s = 30.0, 5.0..=600.0, "for how long, in one lead";
+    slope_change_sds = 3.0, 0.0..=1000.0, "relative flattening of the up or down slope for `slope_change` (ours)";
+    slope_change_fraction = 0.15, 0.0..=1.0, "share of the slope that it must also lose (ours)";
+    slope_change_steps = 3.0, 1.0..=100.0, "steps for which it must last (ours)";
+    slope_change_leads = 2.0, 1.0..=64.0, "leads that `slope_change` needs (ours)";
     episode_uv = 100.0, 20.0..=1000.0, "ST deviation that an episode must hold (unverified)";
     episode_s = 30.0, 10.0..=600.0, "for how long (unverified)";
     episode_edge_uv = 50.0, 10.0..=1000.0, "ST deviation at which it starts and ends, at most `episode_uv` (unverified)";

@@ -15,6 +15,7 @@ from .runner import BINARY, table
 from .scores import LUDB_LEADS, records
 
 ANGLES = ["angle_r_deg", "angle_u_deg", "angle_d_deg"]
+SPLITS_S = [35, 45, 55, 65]
 
 
 def against_scipy(results: list[tuple[Path, Path]], regular_only: bool) -> pd.DataFrame:
@@ -37,11 +38,10 @@ def against_scipy(results: list[tuple[Path, Path]], regular_only: bool) -> pd.Da
 
 
 def resting_findings(folder: Path, out: Path) -> list[tuple[str, str]]:
-    """What `ischemia` finds with each record split at 55 s into control and "occlusion"."""
+    """What `ischemia` finds with each record split into control and "occlusion" at each of `SPLITS_S`."""
     out.mkdir(exist_ok=True)
-    pd.DataFrame({"recording": [r.resolve() for r in records(folder, "hea")], "onset": 55}).to_csv(
-        out / "m.csv", index=False
-    )
+    cases = [(record.resolve(), onset_s) for record in records(folder, "hea") for onset_s in SPLITS_S]
+    pd.DataFrame(cases, columns=["recording", "onset"]).to_csv(out / "m.csv", index=False)
     command = [str(BINARY), "ischemia", "--manifest", str(out / "m.csv"), "-o", str(out), "--json", "--force"]
     results = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["recordings"]
     return [(result["recording"], finding) for result in results for finding in result["summary"]["findings"]]

@@ -10,7 +10,7 @@ use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, pr
 use crate::batch::manifest::{self, Case};
 use crate::batch::{self, Done};
 use crate::error::Result;
-use crate::results::tables::ischemia::{ChangeRow, FindingRow};
+use crate::results::tables::ischemia::ChangeRow;
 use crate::results::{ResultReader, staging};
 use crate::studies::ischemia::occlusions::Protocol;
 use crate::studies::ischemia::{self, listing};
@@ -99,7 +99,7 @@ fn describe_one(path: &Path) -> Result<Vec<String>> {
     let result = ResultReader::open(path)?;
     let synthetic = if result.about.is_synthetic() { " (synthetic)" } else { "" };
     let mut lines = vec![format!("{}{synthetic}: {}", result.about.name, listing::overview(&result.about))];
-    lines.extend(listing::finding_lines(&result.rows::<FindingRow>()?.to_vec()));
+    lines.extend(listing::finding_lines(&result)?);
     lines.extend(listing_lines(&listing::what_moved(&result.rows::<ChangeRow>()?.to_vec())));
     lines.extend([String::new(), path.display().to_string()]);
     Ok(lines)
@@ -109,13 +109,12 @@ fn describe_many(all: &[Done]) -> Vec<String> {
     let row = |done: &Done| {
         let Ok(about) = &done.outcome else { return vec![done.name.clone(), "failed".into()] };
         let summary = ischemia::IschemiaSummary::of(about);
-        let findings = if summary.findings.is_empty() { "none".into() } else { summary.findings.join(" ") };
         vec![
             done.name.clone(),
             format!("{:.0}", summary.onset_s),
             format!("{:.0}", summary.end_s),
             summary.normal_beats.to_string(),
-            findings,
+            listing::verdicts_in_brief(&summary),
         ]
     };
     let mut lines = aligned(

@@ -8,7 +8,7 @@ use crate::pipeline::summary::Summary;
 use crate::results::Provenance;
 use crate::results::labels::{Parameter, ResultKind};
 use crate::studies::Listing;
-use crate::studies::ischemia::IschemiaSummary;
+use crate::studies::ischemia::{IschemiaSummary, listing};
 use crate::text::{duration, rounded};
 
 const TITLE: &str = "Recordings";
@@ -59,9 +59,8 @@ impl Appraisal {
     }
 
     fn of_occlusion(summary: &IschemiaSummary, warnings: f64) -> Self {
-        let findings =
-            if summary.findings.is_empty() { "no finding".into() } else { summary.findings.join(", ") };
-        let headline = format!("{} of occlusion, {findings}", duration(summary.end_s - summary.onset_s));
+        let verdicts = listing::verdicts_in_brief(summary);
+        let headline = format!("{} of occlusion; {verdicts}", duration(summary.end_s - summary.onset_s));
 
         let lost = 1.0 - summary.normal_beats as f64 / summary.beats.max(1) as f64;
         Self { doubt: warnings + WARNINGS_PER_LOSS * lost, headline }

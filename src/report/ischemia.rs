@@ -9,10 +9,11 @@ use super::{FROM_R_LABEL, Page, Section, in_usual_order, lead_label};
 use crate::error::Result;
 use crate::results::ResultReader;
 use crate::results::labels::Index;
-use crate::results::tables::ischemia::{ChangeRow, FindingRow};
+use crate::results::tables::ischemia::ChangeRow;
 use crate::settings::Settings;
 use crate::studies::ischemia::listing;
-use crate::studies::{counted_leads, unique};
+use crate::studies::ischemia::steps::{Steps, by_lead, last, most_changed, peak};
+use crate::studies::unique;
 
 pub const TIME_LABEL: &str = "Time from the onset, s";
 /// A heat map has room for so many leads,
@@ -49,41 +50,39 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
         Section::new("The beat before and at the end", overlaid_beats(result)),
         Section::new("Quality during the occlusion", []).with_listings([super::recording::damage(result)?]),
     ];
-    let findings = listing::finding_lines(&result.rows::<FindingRow>()?.to_vec());
+    let findings = listing::finding_lines(result)?;
     Ok(Page { subtitle: listing::overview(&result.about), findings, sections, ..Page::default() })
 }
 
 fn courses(result: &ResultReader, changes: &[ChangeRow]) -> Option<Figure> {
-    let end_s = changes.last()?.time_s;
-    let leads = counted_leads(changes.iter().map(|row| row.lead));
-    let panels = unique(changes.iter().map(|row| row.index)).into_iter().filter_map(|index| {
-        let rows: Vec<&ChangeRow> =
-            changes.iter().filter(|row| row.index == index && leads.contains(&row.lead)).collect();
-        course_panel(result, &rows, end_s)
-    });
+    let indices = unique(changes.iter().map(|row| row.index));
+    let panels = indices.into_iter().filter_map(|index| shown_lead(changes, index));
 
-    let mut legend = legend(["Index", "Occlusion"]);
+    let mut legend = legend(["Index, with its peak change", "Occlusion"]);
     legend.push(("Control".into(), GREY));
     let caption = "Each index in the lead where it moved most. \
         The control is drawn up to the onset, whenever it was recorded.";
-    Figure::new("courses", caption, Grid::THIRDS, &legend, panels)
+    Figure::new("courses", caption, Grid::THIRDS, &legend, panels.map(|steps| course_panel(result, steps)))
 }
 
-/// One index, in the lead that moved most at the latest step with any value.
-fn course_panel(result: &ResultReader, rows: &[&ChangeRow], end_s: f64) -> Option<Panel> {
-    // A lead without a relative change comes after any that has one.
-    let size = |row: &ChangeRow| if row.relative.is_nan() { -1.0 } else { row.relative };
-    let measured = rows.iter().filter(|row| !row.value.is_nan());
-    let top = measured.max_by(|a, b| a.time_s.total_cmp(&b.time_s).then(size(a).total_cmp(&size(b))))?;
-    let ChangeRow { lead, index, .. } = **top;
+/// An index in the lead where it moved most, or else in any that has a value.
+fn shown_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Option<Steps<'r, 'a>> {
+    let leads = by_lead(changes, index);
+    let top = most_changed(leads.iter().filter_map(|steps| peak(steps)));
+    let shown = top.or_else(|| leads.iter().copied().flatten().find(|row| !row.value.is_nan()))?;
+    leads.into_iter().find(|steps| steps[0].lead == shown.lead)
+}
 
+fn course_panel(result: &ResultReader, steps: Steps) -> Panel {
+    let ChangeRow { lead, index, time_s: end_s, .. } = *last(steps);
     let control = result.curves(&format!("control/{index}")).and_then(|curves| curves.points(lead));
-    let during = rows.iter().filter(|row| row.lead == lead).map(|row| (row.time_s, row.value)).collect();
-    let panel = Panel::new(format!("{index} in {}", lead_label(lead)), TIME_LABEL, index.unit())
+    let point = |row: &ChangeRow| (row.time_s, row.value);
+
+    Panel::new(format!("{index} in {}", lead_label(lead)), TIME_LABEL, index.unit())
         .with(Mark::Shade(0.0..end_s), colour(1))
         .with(Mark::Line(control.unwrap_or_default()), GREY)
-        .with(Mark::Line(during), colour(0));
-    Some(panel)
+        .with(Mark::Line(steps.iter().map(point).collect()), colour(0))
+        .with(Mark::Dots(peak(steps).map(point).into_iter().collect()), colour(0))
 }
 
 fn heat_maps(changes: &[ChangeRow], settings: &Settings) -> Option<Figure> {
@@ -97,8 +96,8 @@ fn heat_maps(changes: &[ChangeRow], settings: &Settings) -> Option<Figure> {
 }
 
 fn heat_map(changes: &[ChangeRow], index: Index, step_s: f64) -> Panel {
-    let rows: Vec<&ChangeRow> = changes.iter().filter(|row| row.index == index).collect();
-    let counted = counted_leads(rows.iter().map(|row| row.lead));
+    let rows: Vec<&ChangeRow> = by_lead(changes, index).into_iter().flatten().collect();
+    let counted = unique(rows.iter().map(|row| row.lead));
     let leads: Vec<&str> = in_usual_order(&counted).into_iter().take(MAPPED_LEADS).rev().collect();
     let end_s = rows.last().map_or(1.0, |row| row.time_s);
     let stride = (end_s / step_s / MAPPED_STEPS).ceil();

@@ -99,6 +99,8 @@ phrases! {
         T = "t_uv",
         StJ = "st_j_uv",
         St60 = "st60_uv",
+        /// 80 ms after J, or 60 ms at a high heart rate.
+        StLevel = "st_level_uv",
         QrsDuration = "qrs_ms",
         /// With the band's name in lower case.
         BandRms(band: ArrayString<16>) = "" .. "_rms_uv",
@@ -129,9 +131,18 @@ phrases! {
     }
 
     pub enum Finding {
+        StShift = "st_shift",
+        SlopeChange = "slope_change",
         HfqrsDrop = "hfqrs_drop",
         AngleStep = "angle_step",
         _ => Unknown[32],
+    }
+
+    pub enum Verdict {
+        Raised = "raised",
+        NotRaised = "not_raised",
+        NotAssessed = "not_assessed",
+        _ => Unknown[24],
     }
 }
 
@@ -179,7 +190,7 @@ impl Index {
         match self {
             Self::SlopeUp | Self::SlopeDown | Self::SlopeTerminal => "µV/ms",
             Self::AngleR | Self::AngleU | Self::AngleD => "degrees",
-            Self::R | Self::S | Self::T | Self::StJ | Self::St60 | Self::BandRms(_) => "µV",
+            Self::R | Self::S | Self::T | Self::StJ | Self::St60 | Self::StLevel | Self::BandRms(_) => "µV",
             Self::QrsDuration => "ms",
             Self::Unknown(_) => "",
         }

@@ -65,7 +65,7 @@ phrases! {
         _ => Unknown[64],
     }
 
-    /// Of `changes` and `totals`.
+    /// Of `changes` and the tables that are drawn from it.
     pub enum ChangeStatus {
         Ok = "ok",
         Gap(gap: Gap) = "" .. "",
@@ -73,11 +73,27 @@ phrases! {
         Noisy(limit_uv: f64) = "rejected: noise above " .. " µV",
         NoisyControl(limit_uv: f64) = "rejected: noise above " .. " µV in the control",
         NoiseChanged(limit_uv: f64) = "rejected: noise differs from the control's by over " .. " µV",
+        Scattered(limit_uv: f64) = "rejected: the beats scatter, for a standard error above " .. " µV",
+        FewBeats(needed: f64) = "rejected: fewer than " .. " beats have it",
+        FewInControl = "too few values in the control",
         NotInControl = "not in the control",
         ConstantInControl = "it does not vary in the control",
         NoReference(window_s: f64) = "no value in the first " .. " s",
         FewValues = "too few values to fit a line",
         _ => Unknown[96],
+    }
+
+    /// Why a finding could not be assessed.
+    pub enum VerdictStatus {
+        Ok = "ok",
+        NoBand = "needs a band named HF",
+        FewLeads(needed: f64) = "needs " .. " leads",
+        TooShort(needed_s: f64) = "needs " .. " s after the onset",
+        Skipped(refusal: RateRefusal) = "" .. "",
+        /// With the commonest reason.
+        FewValues(status: ChangeStatus) = "too few values (" .. ")",
+        NoLateValues(status: ChangeStatus) = "no values where the change should be largest (" .. ")",
+        _ => Unknown[160],
     }
 
     /// Why the data cannot support a statistic.

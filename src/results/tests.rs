@@ -75,6 +75,10 @@ fn a_status_that_wraps_another_keeps_its_text() {
         let read = ChangeStatus::from(status.to_string().as_str());
         assert!(read == status || read.is_ok() && status.to_string() == "ok", "{status}");
     }
+    for status in VerdictStatus::examples() {
+        let text = status.to_string();
+        assert!(VerdictStatus::from(text.as_str()).to_string() == text && text.len() <= 160, "{text}");
+    }
     for status in StatisticStatus::examples() {
         let read = StatisticStatus::from(status.to_string().as_str());
         assert!(read == status || read.is_ok() && status.to_string() == "ok", "{status}");
@@ -94,6 +98,7 @@ fn every_label_reads_back_and_fits_its_column() {
     assert_round_trips::<Scale>(8);
     assert_round_trips::<Total>(8);
     assert_round_trips::<Finding>(16);
+    assert_round_trips::<Verdict>(16);
     assert_round_trips::<LeftOutKind>(16);
 }
 

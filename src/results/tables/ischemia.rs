@@ -1,26 +1,27 @@
 //! The tables of `hfecg ischemia`. It stores the occlusion's `beats` and `quality` too.
 
 use super::{INDEX, LEAD, STATUS};
-use crate::results::cells::{count, number, text};
-use crate::results::labels::{Finding, Index, Scale};
+use crate::results::cells::{Text, count, number, text};
+use crate::results::labels::{Finding, Index, Scale, Verdict};
 use crate::results::row::{Row, rows};
-use crate::results::statuses::ChangeStatus;
+use crate::results::statuses::{ChangeStatus, VerdictStatus};
 use crate::results::table::Schema;
 
 const OWN: &str = "the index's";
+const FINDING: Text = text(16, "`st_shift`, `slope_change`, `hfqrs_drop` or `angle_step`");
 
 rows! {
     pub struct ChangeRow<'a> as "changes" per "lead, index and 10 s step" {
         lead: &'a str = LEAD,
         index: Index = INDEX,
         time_s: f64 = number("s", "from the onset"),
-        value: f64 = number(OWN, "mean over the 5 s that end then; for band RMS, the running average"),
+        value: f64 = number(OWN, "mean over the 5 s that end then; for `st_level_uv`, the step's median; for band RMS, the running average"),
         delta: f64 =
-            number(OWN, "`value` less the mean of the first 5 s; for band RMS, less the control's mean"),
+            number(OWN, "`value` less the mean of the first 5 s; for `st_level_uv` and band RMS, less the control's level"),
         relative: f64 = number("control SDs", "abs(`delta`) over `control_sd`"),
         delta_fit: f64 = number(OWN, "`time_s` times the slope of the line fitted to all values so far"),
         ics: f64 = number("control SDs", "`delta_fit` over `control_sd`, the ischemic changes sensor"),
-        control_sd: f64 = number(OWN, "SD in the control: between beats, or for band RMS between blocks"),
+        control_sd: f64 = number(OWN, "SD in the control: between beats, or for band RMS between blocks; band RMS and `qrs_ms` have a floor"),
         status: ChangeStatus = STATUS,
     }
 
@@ -36,9 +37,27 @@ rows! {
     }
 
     pub struct FindingRow<'a> as "findings" per "finding that occurred" {
-        finding: Finding = text(16, "`hfqrs_drop` or `angle_step`"),
+        finding: Finding = FINDING,
         time_s: f64 = number("s", "when it first held, from the onset"),
         leads: &'a str = text(1024, "the leads in which it held then, with spaces between"),
+    }
+
+    pub struct VerdictRow<'a> as "verdicts" per "possible finding" {
+        finding: Finding = FINDING,
+        verdict: Verdict = text(16, "`raised`, `not_raised` or `not_assessed`"),
+        assessed_share: f64 = number("", "share of the time in which enough leads had values"),
+        unassessed_leads: &'a str = text(1024, "the leads that had too few values, with spaces between"),
+        status: VerdictStatus = text(160, "`ok`, or why it was not assessed"),
+    }
+
+    pub struct PeakChangeRow<'a> as "peaks" per "lead and index" {
+        lead: &'a str = LEAD,
+        index: Index = INDEX,
+        time_s: f64 = number("s", "the step whose `delta` is largest in size, from the onset"),
+        delta: f64 = number(OWN, "`delta` then"),
+        relative: f64 = number("control SDs", "`relative` then"),
+        last_delta: f64 = number(OWN, "`delta` at the last step"),
+        status: ChangeStatus = STATUS,
     }
 
     pub struct ControlRow<'a> as "control" per "lead and index" {
@@ -46,9 +65,16 @@ rows! {
         index: Index = INDEX,
         values: usize = count("beats, or for band RMS blocks"),
         mean: f64 = number(OWN, "mean in the control"),
-        sd: f64 = number(OWN, "SD in the control"),
+        sd: f64 = number(OWN, "SD in the control, without the floor of `control_sd`"),
         noise_uv: f64 = number("µV", "for band RMS, the mean noise of the blocks' averages"),
     }
 }
 
-pub const ALL: &[Schema] = &[ChangeRow::SCHEMA, TotalRow::SCHEMA, FindingRow::SCHEMA, ControlRow::SCHEMA];
+pub const ALL: &[Schema] = &[
+    ChangeRow::SCHEMA,
+    TotalRow::SCHEMA,
+    FindingRow::SCHEMA,
+    VerdictRow::SCHEMA,
+    PeakChangeRow::SCHEMA,
+    ControlRow::SCHEMA,
+];

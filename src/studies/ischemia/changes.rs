@@ -1,11 +1,12 @@
 //! The `changes` and `control` tables.
 
-use super::series::{Point, Resting, SAME_TIME_S, Series, between, mean_between};
+use super::series::{Point, Resting, SAME_TIME_S, Series, between, mean_between, median_error, median_of};
 use super::track::Track;
 use crate::dsp::summary::line_slope;
 use crate::parallel;
 use crate::results::Table;
 use crate::results::file::Curves;
+use crate::results::labels::Index;
 use crate::results::statuses::ChangeStatus;
 use crate::results::tables::ischemia::{ChangeRow, ControlRow};
 use crate::settings::Settings;
@@ -13,6 +14,11 @@ use crate::studies::unique;
 
 /// Series that one task compares: a short occlusion's take only microseconds each.
 const SERIES_A_TASK: usize = 8;
+/// A median of fewer beats does not withstand one bad one.
+const FEWEST_LEVEL_BEATS: usize = 3;
+/// With a standard error under this share of `st_shift_uv`, noise alone all but never holds that shift
+/// for three steps.
+const LEVEL_ERROR_SHARE: f64 = 0.5;
 
 /// The times at which a track's steps end.
 fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> + use<> {
@@ -38,7 +44,7 @@ struct Course<'a> {
     /// The points that can be compared with the control, and the same as times and values.
     accepted: Vec<Point>,
     accepted_pairs: Vec<(f64, f64)>,
-    /// A step's value is the mean over this time before its end.
+    /// A step's value comes from this time before its end.
     window_s: f64,
     /// What `delta` counts from.
     reference: f64,
@@ -54,7 +60,11 @@ impl<'a> Course<'a> {
             // The running average has one point at the end of each step.
             accepted.retain(|point| rejection(point, resting, settings).is_none());
             window_s = 2.0 * SAME_TIME_S;
-            reference = resting.mean;
+            reference = resting.level;
+        } else if series.index == Index::StLevel {
+            // An onset that was read from the ST level already lies some way into the change.
+            window_s = settings.step_s;
+            reference = if resting.trusted_sd.is_nan() { f64::NAN } else { resting.level };
         } else {
             window_s = settings.value_window_s;
             reference = mean_between(&accepted, f64::MIN, window_s);
@@ -65,7 +75,8 @@ impl<'a> Course<'a> {
     }
 
     fn row(&self, time_s: f64) -> ChangeRow<'a> {
-        let value = mean_between(&self.accepted, time_s - self.window_s, time_s);
+        let measured = self.value_at(time_s);
+        let value = measured.unwrap_or(f64::NAN);
         let delta = value - self.reference;
         let so_far = &self.accepted_pairs[..between(&self.accepted, f64::MIN, time_s).len()];
         let delta_fit = if value.is_nan() { f64::NAN } else { time_s * line_slope(so_far) };
@@ -76,16 +87,24 @@ impl<'a> Course<'a> {
             time_s,
             value,
             delta,
-            relative: delta.abs() / self.resting.sd,
+            relative: delta.abs() / self.resting.trusted_sd,
             delta_fit,
-            ics: delta_fit / self.resting.sd,
-            control_sd: self.resting.sd,
-            status: if value.is_nan() { self.why_no_value(time_s) } else { self.status_of_value(delta_fit) },
+            ics: delta_fit / self.resting.trusted_sd,
+            control_sd: self.resting.trusted_sd,
+            status: measured.err().unwrap_or_else(|| self.status_of_value(delta_fit)),
         }
     }
 
-    fn why_no_value(&self, time_s: f64) -> ChangeStatus {
+    fn value_at(&self, time_s: f64) -> Result<f64, ChangeStatus> {
         let from_s = time_s - self.window_s;
+        match between(&self.accepted, from_s, time_s) {
+            [] => Err(self.why_no_value(from_s, time_s)),
+            points if self.series.index == Index::StLevel => sound_level(points, self.settings),
+            _ => Ok(mean_between(&self.accepted, from_s, time_s)),
+        }
+    }
+
+    fn why_no_value(&self, from_s: f64, time_s: f64) -> ChangeStatus {
         let point = between(&self.series.points, from_s, time_s).first();
         let rejected = point.and_then(|point| rejection(point, self.resting, self.settings));
         rejected.unwrap_or_else(|| ChangeStatus::Gap(self.series.gap(from_s, time_s)))
@@ -93,9 +112,11 @@ impl<'a> Course<'a> {
 
     fn status_of_value(&self, delta_fit: f64) -> ChangeStatus {
         let Some(in_control) = self.in_control else { return ChangeStatus::NotInControl };
-        if self.resting.sd.is_nan() {
+        if in_control.points.is_empty() {
             ChangeStatus::GapInControl(in_control.gap(f64::MIN, f64::MAX))
-        } else if self.resting.sd == 0.0 {
+        } else if self.resting.trusted_sd.is_nan() {
+            ChangeStatus::FewInControl
+        } else if self.resting.trusted_sd == 0.0 {
             ChangeStatus::ConstantInControl
         } else if self.reference.is_nan() {
             ChangeStatus::NoReference(self.settings.value_window_s)
@@ -104,6 +125,18 @@ impl<'a> Course<'a> {
         } else {
             ChangeStatus::Ok
         }
+    }
+}
+
+/// The median ST level of some beats, unless noise could pass for a shift.
+fn sound_level(points: &[Point], settings: &Settings) -> Result<f64, ChangeStatus> {
+    let limit_uv = LEVEL_ERROR_SHARE * settings.st_shift_uv;
+    if points.len() < FEWEST_LEVEL_BEATS {
+        Err(ChangeStatus::FewBeats(FEWEST_LEVEL_BEATS as f64))
+    } else if median_error(points) > limit_uv {
+        Err(ChangeStatus::Scattered(limit_uv))
+    } else {
+        Ok(median_of(points))
     }
 }
 
@@ -122,7 +155,7 @@ fn rejection(point: &Point, resting: Resting, settings: &Settings) -> Option<Cha
 
 pub fn control(control: &Track) -> Table {
     let rows = control.series.iter().map(|series| {
-        let Resting { mean, sd, noise_uv } = Resting::of(Some(series));
+        let Resting { mean, sd, noise_uv, .. } = Resting::of(Some(series));
         ControlRow {
             lead: &series.lead,
             index: series.index,

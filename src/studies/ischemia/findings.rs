@@ -1,136 +1,270 @@
-//! The `totals` and `findings` tables, both drawn from `changes`.
+//! The `findings` and `verdicts` tables: what was raised, and what could have been.
 
-use super::series::Resting;
-use super::track::Track;
-use crate::results::Table;
-use crate::results::labels::{Finding, Index, Scale};
-use crate::results::statuses::ChangeStatus;
-use crate::results::tables::ischemia::{ChangeRow, FindingRow, TotalRow};
+use indexmap::IndexMap;
+
+use super::series::SAME_TIME_S;
+use super::steps::{Steps, by_lead};
+use crate::results::labels::{Finding, Index, Verdict};
+use crate::results::statuses::{ChangeStatus, Gap, VerdictStatus};
+use crate::results::tables::ischemia::{ChangeRow, FindingRow, VerdictRow};
 use crate::settings::Settings;
-use crate::studies::{counted_leads, unique};
+use crate::studies::unique;
 
-/// One index in one lead, step by step. There is at least one step.
-pub type Steps<'r, 'a> = &'r [ChangeRow<'a>];
+/// A finding counts as not raised only if it was ruled out for this share of the time. That allows
+/// for a burst of noise or of ectopic beats, but not for a lost minute of a usual occlusion.
+const LEAST_ASSESSED_SHARE: f64 = 0.8;
 
-/// One index in each lead that counts.
-pub fn by_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Vec<Steps<'r, 'a>> {
-    let all = changes.chunk_by(|a, b| a.lead == b.lead && a.index == b.index);
-    let mut leads: Vec<Steps> = all.filter(|steps| steps[0].index == index).collect();
-
-    let counted = counted_leads(leads.iter().map(|steps| steps[0].lead));
-    leads.retain(|steps| counted.contains(&steps[0].lead));
-    leads
+/// What one step of one series says of a finding.
+#[derive(Clone, Copy, PartialEq)]
+enum Sign {
+    Rise,
+    Fall,
+    Quiet,
+    Unknown,
 }
 
-fn last_steps<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Vec<&'r ChangeRow<'a>> {
-    by_lead(changes, index).into_iter().filter_map(<[_]>::last).collect()
-}
-
-pub fn totals(changes: &[ChangeRow]) -> Table {
-    let indices = unique(changes.iter().map(|row| row.index));
-    Table::of(indices.into_iter().flat_map(|index| {
-        let last = last_steps(changes, index);
-        Scale::ALL.map(|scale| total(index, scale, &last))
-    }))
-}
-
-fn total(index: Index, scale: Scale, last: &[&ChangeRow]) -> TotalRow {
-    let changes: Vec<f64> = last
-        .iter()
-        .map(|row| if scale == Scale::Relative { row.delta / row.control_sd } else { row.delta })
-        .filter(|change| change.is_finite())
-        .collect();
-    let rise = OneWay::of(&changes, 1.0);
-    let fall = OneWay::of(&changes, -1.0);
-
-    TotalRow {
-        index,
-        scale,
-        max_rise: rise.largest,
-        sum_rise: rise.sum,
-        max_fall: fall.largest,
-        sum_fall: fall.sum,
-        leads: changes.len(),
-        status: last.first().filter(|_| changes.is_empty()).map_or(ChangeStatus::Ok, |row| row.status),
-    }
-}
-
-/// The changes of one sign.
-struct OneWay {
-    largest: f64,
-    sum: f64,
-}
-
-impl OneWay {
-    fn of(changes: &[f64], sign: f64) -> Self {
-        if changes.is_empty() {
-            return Self { largest: f64::NAN, sum: f64::NAN };
+impl Sign {
+    fn of(row: &ChangeRow, is_large: bool) -> Self {
+        match is_large {
+            _ if row.delta.is_nan() => Self::Unknown,
+            false => Self::Quiet,
+            true if row.delta > 0.0 => Self::Rise,
+            true => Self::Fall,
         }
-        let sizes = changes.iter().map(|change| (sign * change).max(0.0));
-        // Adding 0 turns −0 into 0.
-        Self { largest: sign * sizes.clone().fold(0.0, f64::max) + 0.0, sum: sign * sizes.sum::<f64>() + 0.0 }
+    }
+
+    /// For a change that must also be so many control SDs.
+    fn beyond(sds: f64, row: &ChangeRow, is_large: bool) -> Self {
+        if row.relative.is_nan() { Self::Unknown } else { Self::of(row, is_large && row.relative >= sds) }
     }
 }
 
-/// The first step at which a finding held.
-pub struct Raised {
-    pub finding: Finding,
+fn st_shift(row: &ChangeRow, settings: &Settings) -> Sign {
+    Sign::of(row, row.delta.abs() >= settings.st_shift_uv)
+}
+
+fn slope_change(row: &ChangeRow, settings: &Settings) -> Sign {
+    Sign::beyond(settings.slope_change_sds, row, lost_share(row) >= settings.slope_change_fraction)
+}
+
+fn hfqrs_drop(row: &ChangeRow, settings: &Settings) -> Sign {
+    Sign::of(row, -row.delta >= settings.drop_uv && lost_share(row) >= settings.drop_fraction)
+}
+
+fn angle_step(row: &ChangeRow, settings: &Settings) -> Sign {
+    Sign::beyond(settings.angle_step_sds, row, row.delta.abs() >= settings.angle_step_deg)
+}
+
+/// How far a value has gone from its reference towards zero.
+fn lost_share(row: &ChangeRow) -> f64 {
+    -row.delta / (row.value - row.delta)
+}
+
+/// A finding is raised by a run of steps with one sign, in enough leads at once.
+struct Rule {
+    finding: Finding,
+    indices: Vec<Index>,
+    steps: usize,
+    leads: f64,
+    sign: fn(&ChangeRow, &Settings) -> Sign,
+}
+
+fn rules(settings: &Settings) -> [Rule; 4] {
+    [
+        Rule {
+            finding: Finding::StShift,
+            indices: vec![Index::StLevel],
+            steps: (settings.st_shift_s / settings.step_s - SAME_TIME_S).ceil() as usize,
+            leads: 1.0,
+            sign: st_shift,
+        },
+        Rule {
+            finding: Finding::SlopeChange,
+            indices: vec![Index::SlopeUp, Index::SlopeDown],
+            steps: settings.slope_change_steps as usize,
+            leads: settings.slope_change_leads,
+            sign: slope_change,
+        },
+        Rule {
+            finding: Finding::HfqrsDrop,
+            indices: vec![Index::hf_rms()],
+            steps: 1,
+            leads: settings.drop_leads,
+            sign: hfqrs_drop,
+        },
+        Rule {
+            finding: Finding::AngleStep,
+            indices: vec![Index::AngleU, Index::AngleD],
+            steps: settings.angle_step_steps as usize,
+            leads: settings.angle_step_leads,
+            sign: angle_step,
+        },
+    ]
+}
+
+/// What a run of steps says. Of a lead's two indices, the later variant counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Run {
+    Undecided,
+    RuledOut,
+    Holds,
+}
+
+impl Run {
+    fn of(signs: &[Sign]) -> Self {
+        if signs.contains(&Sign::Quiet) || signs.contains(&Sign::Rise) && signs.contains(&Sign::Fall) {
+            Self::RuledOut
+        } else if signs.contains(&Sign::Unknown) {
+            Self::Undecided
+        } else {
+            Self::Holds
+        }
+    }
+}
+
+/// A lead's runs, by their first step.
+struct LeadRuns<'a> {
+    lead: &'a str,
+    runs: Vec<Run>,
+}
+
+impl LeadRuns<'_> {
+    fn is_assessed(&self) -> bool {
+        let decided = self.runs.iter().filter(|&&run| run != Run::Undecided).count();
+        decided > 0 && decided as f64 >= LEAST_ASSESSED_SHARE * self.runs.len() as f64
+    }
+}
+
+/// The first step of the run that raised a finding.
+struct Raised {
     time_s: f64,
     leads: String,
 }
 
-impl Raised {
-    pub fn row(&self) -> FindingRow<'_> {
-        FindingRow { finding: self.finding, time_s: self.time_s, leads: &self.leads }
+/// What became of a possible finding.
+pub struct Assessment {
+    finding: Finding,
+    raised: Option<Raised>,
+    assessed_share: f64,
+    unassessed_leads: String,
+    status: VerdictStatus,
+}
+
+impl Assessment {
+    pub fn finding_row(&self) -> Option<FindingRow<'_>> {
+        let Raised { time_s, leads } = self.raised.as_ref()?;
+        Some(FindingRow { finding: self.finding, time_s: *time_s, leads })
+    }
+
+    pub fn verdict_row(&self) -> VerdictRow<'_> {
+        let verdict = match self.status {
+            _ if self.raised.is_some() => Verdict::Raised,
+            VerdictStatus::Ok => Verdict::NotRaised,
+            _ => Verdict::NotAssessed,
+        };
+        VerdictRow {
+            finding: self.finding,
+            verdict,
+            assessed_share: self.assessed_share,
+            unassessed_leads: &self.unassessed_leads,
+            status: self.status,
+        }
     }
 }
 
-pub fn findings(changes: &[ChangeRow], control: &Track, settings: &Settings) -> Vec<Raised> {
-    let hf = by_lead(changes, Index::hf_rms());
-    let drop = first_raised(Finding::HfqrsDrop, &hf, settings.drop_leads, |from_now| {
-        has_dropped(&from_now[0], control, settings)
-    });
-
-    let angles = [by_lead(changes, Index::AngleU), by_lead(changes, Index::AngleD)].concat();
-    let step = first_raised(Finding::AngleStep, &angles, settings.angle_step_leads, |from_now| {
-        has_stepped(from_now, settings)
-    });
-    drop.into_iter().chain(step).collect()
+/// `climax_s` is when ischemia should be greatest: a finding that cannot be ruled out then is not assessed.
+pub fn assess(changes: &[ChangeRow], climax_s: f64, settings: &Settings) -> [Assessment; 4] {
+    rules(settings).map(|rule| Evidence::new(rule, changes, settings).assess(climax_s))
 }
 
-/// `holds` gets a lead's steps from the one in question on.
-fn first_raised(
-    finding: Finding,
-    series: &[Steps],
-    needed_leads: f64,
-    holds: impl Fn(Steps) -> bool,
-) -> Option<Raised> {
-    series.first()?.iter().enumerate().find_map(|(step, row)| {
-        let leads = unique(series.iter().filter(|steps| holds(&steps[step..])).map(|steps| steps[step].lead));
-        let is_raised = leads.len() as f64 >= needed_leads;
-        is_raised.then(|| Raised { finding, time_s: row.time_s, leads: leads.join(" ") })
-    })
+/// The series that a rule goes by, and what they say.
+struct Evidence<'r, 'a> {
+    rule: Rule,
+    settings: &'r Settings,
+    series: Vec<Steps<'r, 'a>>,
+    leads: Vec<LeadRuns<'a>>,
+    /// As many in each lead.
+    run_count: usize,
 }
 
-fn has_dropped(row: &ChangeRow, control: &Track, settings: &Settings) -> bool {
-    let fall_uv = -row.delta;
-    fall_uv >= settings.drop_uv
-        && fall_uv >= settings.drop_fraction * Resting::of(control.find(row.lead, row.index)).mean
-}
+impl<'r, 'a> Evidence<'r, 'a> {
+    fn new(rule: Rule, changes: &'r [ChangeRow<'a>], settings: &'r Settings) -> Self {
+        let series: Vec<Steps> = rule.indices.iter().flat_map(|&index| by_lead(changes, index)).collect();
+        let run_count = series.first().map_or(0, |steps| steps.windows(rule.steps).len());
 
-fn has_stepped(from_now: Steps, settings: &Settings) -> bool {
-    let Some(run) = from_now.get(..settings.angle_step_steps as usize) else { return false };
-    let direction = from_now[0].delta.signum();
-    run.iter().all(|row| {
-        row.relative >= settings.angle_step_sds && row.delta * direction >= settings.angle_step_deg
-    })
-}
+        let mut leads = Vec::new();
+        for lead in unique(series.iter().map(|steps| steps[0].lead)) {
+            let mut runs = vec![Run::Undecided; run_count];
+            for steps in series.iter().filter(|steps| steps[0].lead == lead) {
+                let signs: Vec<Sign> = steps.iter().map(|row| (rule.sign)(row, settings)).collect();
+                for (run, signs) in runs.iter_mut().zip(signs.windows(rule.steps)) {
+                    *run = Run::of(signs).max(*run);
+                }
+            }
+            leads.push(LeadRuns { lead, runs });
+        }
+        Self { rule, settings, series, leads, run_count }
+    }
 
-/// A warning where `hfqrs_drop` could not have been raised, so that its absence is not taken for health.
-pub fn blind_spot(changes: &[ChangeRow], settings: &Settings) -> Option<String> {
-    let leads = last_steps(changes, Index::hf_rms()).iter().filter(|row| !row.delta.is_nan()).count();
-    let needed = settings.drop_leads;
-    ((leads as f64) < needed).then(|| {
-        format!("hfqrs_drop needs {needed} leads, and {leads} have an HF value at the end; see the status in changes")
-    })
+    fn assess(&self, climax_s: f64) -> Assessment {
+        let raised = (0..self.run_count).find_map(|run| self.raised_by(run));
+        let decided = (0..self.run_count).filter(|&run| self.is_decided(run)).count();
+        let assessed_share = decided as f64 / self.run_count.max(1) as f64;
+        let unassessed: Vec<&str> =
+            self.leads.iter().filter(|lead| !lead.is_assessed()).map(|lead| lead.lead).collect();
+
+        Assessment {
+            finding: self.rule.finding,
+            status: if raised.is_some() { VerdictStatus::Ok } else { self.doubt(assessed_share, climax_s) },
+            raised,
+            assessed_share,
+            unassessed_leads: unassessed.join(" "),
+        }
+    }
+
+    fn raised_by(&self, run: usize) -> Option<Raised> {
+        let holding = self.leads.iter().filter(|lead| lead.runs[run] == Run::Holds);
+        let leads: Vec<&str> = holding.map(|lead| lead.lead).collect();
+        let is_raised = leads.len() as f64 >= self.rule.leads;
+        is_raised.then(|| Raised { time_s: self.series[0][run].time_s, leads: leads.join(" ") })
+    }
+
+    /// Whether enough leads had values for a run to raise the finding.
+    fn is_decided(&self, run: usize) -> bool {
+        self.leads.iter().filter(|lead| lead.runs[run] != Run::Undecided).count() as f64 >= self.rule.leads
+    }
+
+    /// Why a finding that was not raised might have been missed, or `Ok`.
+    fn doubt(&self, assessed_share: f64, climax_s: f64) -> VerdictStatus {
+        let Some(steps) = self.series.first() else { return VerdictStatus::NoBand };
+        if let ChangeStatus::Gap(Gap::Skipped(refusal)) = steps[0].status {
+            return VerdictStatus::Skipped(refusal);
+        }
+        if (self.leads.len() as f64) < self.rule.leads {
+            return VerdictStatus::FewLeads(self.rule.leads.ceil());
+        }
+        if self.run_count == 0 {
+            return VerdictStatus::TooShort(self.rule.steps as f64 * self.settings.step_s);
+        }
+        if assessed_share < LEAST_ASSESSED_SHARE {
+            return VerdictStatus::FewValues(self.commonest_lack(self.series.iter().copied().flatten()));
+        }
+
+        let steps_to_climax = steps.partition_point(|row| row.time_s <= climax_s + SAME_TIME_S);
+        let run = steps_to_climax.saturating_sub(self.rule.steps);
+        if self.is_decided(run) {
+            return VerdictStatus::Ok;
+        }
+        let rows = self.series.iter().flat_map(|steps| &steps[run..run + self.rule.steps]);
+        VerdictStatus::NoLateValues(self.commonest_lack(rows))
+    }
+
+    fn commonest_lack(&self, rows: impl Iterator<Item = &'r ChangeRow<'a>>) -> ChangeStatus {
+        let mut counts: IndexMap<String, usize> = IndexMap::new();
+        for row in rows.filter(|row| (self.rule.sign)(row, self.settings) == Sign::Unknown) {
+            *counts.entry(row.status.to_string()).or_default() += 1;
+        }
+        let commonest = counts.iter().max_by_key(|(_, count)| **count);
+        commonest.map_or(ChangeStatus::FewValues, |(text, _)| text.as_str().into())
+    }
 }

@@ -1,10 +1,12 @@
 //! An ischemia result in words: what moved, by how much, and when.
 
 use super::IschemiaSummary;
-use super::findings::{Steps, by_lead};
-use crate::results::Provenance;
-use crate::results::labels::Finding;
-use crate::results::tables::ischemia::{ChangeRow, FindingRow};
+use super::steps::{Steps, by_lead, last, most_changed, peak};
+use crate::error::Result;
+use crate::results::labels::{Finding, Verdict};
+use crate::results::row::Row;
+use crate::results::tables::ischemia::{ChangeRow, FindingRow, VerdictRow};
+use crate::results::{Provenance, ResultReader};
 use crate::studies::{Listing, unique};
 use crate::text::{duration, fixed, rounded};
 
@@ -22,15 +24,43 @@ pub fn overview(about: &Provenance) -> String {
     )
 }
 
-pub fn finding_lines(findings: &[FindingRow]) -> Vec<String> {
-    if findings.is_empty() {
-        return vec!["Neither finding was raised".into()];
+/// The verdicts in a few words, for a list of results.
+pub fn verdicts_in_brief(summary: &IschemiaSummary) -> String {
+    let mut parts = Vec::new();
+    if !summary.findings.is_empty() {
+        parts.push(format!("raised: {}", summary.findings.join(" ")));
     }
-    findings.iter().map(describe).collect()
+    for (verdict, words) in [(Verdict::NotAssessed, "not assessed"), (Verdict::NotRaised, "not raised")] {
+        let findings = summary.findings_with(verdict);
+        if !findings.is_empty() {
+            parts.push(format!("{words}: {}", findings.join(" ")));
+        }
+    }
+    if summary.verdicts.is_empty() {
+        parts.push("no verdicts: an earlier release made it".into());
+    }
+    parts.join("; ")
 }
 
-fn describe(&FindingRow { finding, time_s, leads }: &FindingRow) -> String {
+/// A line for each possible finding, the raised ones first.
+pub fn finding_lines(result: &ResultReader) -> Result<Vec<String>> {
+    let mut lines: Vec<String> = result.rows::<FindingRow>()?.iter().map(describe_raised).collect();
+    if result.table_names().iter().any(|name| name == VerdictRow::SCHEMA.name) {
+        lines.extend(result.rows::<VerdictRow>()?.iter().filter_map(describe_unraised));
+    } else {
+        lines.push(
+            "An earlier release made this result. It did not assess st_shift or slope_change, \
+            and does not say whether the other findings could be assessed."
+                .into(),
+        );
+    }
+    Ok(lines)
+}
+
+fn describe_raised(FindingRow { finding, time_s, leads }: FindingRow) -> String {
     let what = match finding {
+        Finding::StShift => "the ST level has shifted",
+        Finding::SlopeChange => "the up or down slope has flattened",
         Finding::HfqrsDrop => "HF content has dropped",
         Finding::AngleStep => "the U or D angle has stepped",
         Finding::Unknown(_) => "raised",
@@ -38,12 +68,33 @@ fn describe(&FindingRow { finding, time_s, leads }: &FindingRow) -> String {
     format!("{finding}: {what} {time_s:.0} s after the onset, in {leads}")
 }
 
+fn describe_unraised(row: VerdictRow) -> Option<String> {
+    let VerdictRow { finding, verdict, assessed_share, unassessed_leads, status } = row;
+    match verdict {
+        Verdict::Raised => return None,
+        Verdict::NotAssessed => return Some(format!("{finding}: not assessed: {status}")),
+        Verdict::Unknown(text) => return Some(format!("{finding}: {text}")),
+        Verdict::NotRaised => {}
+    }
+
+    let mut gaps = Vec::new();
+    if !unassessed_leads.is_empty() {
+        gaps.push(format!("in {unassessed_leads}"));
+    }
+    if assessed_share < 1.0 {
+        gaps.push(format!("for {:.0} % of the time", (100.0 * (1.0 - assessed_share)).max(1.0)));
+    }
+    let caveat =
+        if gaps.is_empty() { String::new() } else { format!(", but not assessed {}", gaps.join(", nor ")) };
+    Some(format!("{finding}: not raised{caveat}"))
+}
+
 /// Each index in the lead where it moved most, the largest first.
 pub fn what_moved(changes: &[ChangeRow]) -> Listing {
     let since = format!("Over {MOVED_SDS} SDs from");
-    let where_moved = format!("Leads over {MOVED_SDS} SDs");
-    let mut listing =
-        Listing::new("Change at the end", ["Index", "Lead", "Change", "Control SDs", &since, &where_moved]);
+    let where_moved = format!("Leads over {MOVED_SDS} SDs then");
+    let headings = ["Index", "Lead", "Peak", "At", "Control SDs", "At the end", &since, &where_moved];
+    let mut listing = Listing::new("Change at its peak and at the end", headings);
 
     let mut movers = Vec::new();
     for index in unique(changes.iter().map(|row| row.index)) {
@@ -61,10 +112,6 @@ pub fn what_moved(changes: &[ChangeRow]) -> Listing {
     listing
 }
 
-fn last<'r, 'a>(steps: Steps<'r, 'a>) -> &'r ChangeRow<'a> {
-    &steps[steps.len() - 1]
-}
-
 /// An index in the lead where it moved most.
 struct Mover {
     sds: f64,
@@ -73,28 +120,30 @@ struct Mover {
 
 impl Mover {
     fn among(leads: &[Steps]) -> Option<Self> {
-        let measured = leads.iter().filter(|steps| !last(steps).relative.is_nan());
-        let top = measured.max_by(|a, b| last(a).relative.total_cmp(&last(b).relative))?;
-        let end = last(top);
+        let top = most_changed(leads.iter().filter_map(|steps| peak(steps)))?;
+        let steps = leads.iter().find(|steps| steps[0].lead == top.lead)?;
+        let step = steps.partition_point(|row| row.time_s < top.time_s);
 
-        let backwards = top.iter().rev().filter(|row| !row.relative.is_nan());
+        let backwards = steps.get(..=step)?.iter().rev().filter(|row| !row.relative.is_nan());
         let began = backwards.take_while(|row| row.relative >= MOVED_SDS).last();
 
-        let ends = leads.iter().map(|steps| last(steps));
-        let moved: Vec<&str> = ends.filter(|row| row.relative >= MOVED_SDS).map(|row| row.lead).collect();
+        let at_peak = leads.iter().filter_map(|steps| steps.get(step));
+        let moved: Vec<&str> = at_peak.filter(|row| row.relative >= MOVED_SDS).map(|row| row.lead).collect();
         let moved = match moved.len() {
             ..=MOST_NAMED_LEADS => moved.join(" "),
             count => format!("{count} of {}", leads.len()),
         };
 
         let cells = vec![
-            end.index.to_string(),
-            end.lead.into(),
-            format!("{} {}", rounded(end.delta), end.index.unit()),
-            fixed(end.relative, 1),
+            top.index.to_string(),
+            top.lead.into(),
+            format!("{} {}", rounded(top.delta), top.index.unit()),
+            format!("{:.0} s", top.time_s),
+            fixed(top.relative, 1),
+            rounded(last(steps).delta),
             began.map_or("–".to_owned(), |row| format!("{:.0} s", row.time_s)),
             moved,
         ];
-        Some(Self { sds: end.relative, cells })
+        Some(Self { sds: top.relative, cells })
     }
 }

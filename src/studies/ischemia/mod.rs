@@ -6,6 +6,8 @@ pub mod listing;
 pub mod occlusions;
 mod running;
 mod series;
+pub mod steps;
+mod totals;
 mod track;
 
 use std::ops::Range;
@@ -16,13 +18,14 @@ use crate::error::{Error, Result};
 use crate::pipeline::{Context, Pipeline, beat_tables};
 use crate::recording::Recording;
 use crate::results::file::{Curves, Sink};
-use crate::results::tables::ischemia::ChangeRow;
+use crate::results::labels::Verdict;
+use crate::results::tables::ischemia::{ChangeRow, VerdictRow};
 use crate::results::{Provenance, Table};
 use crate::settings::Settings;
 use crate::signal::FINE_HZ;
 use crate::text::list;
 use crate::waves::BEFORE_MS;
-use findings::Raised;
+use findings::Assessment;
 use series::SAME_TIME_S;
 use track::Track;
 
@@ -46,11 +49,38 @@ pub struct IschemiaSummary {
     pub normal_beats: usize,
     pub averaged_beats: usize,
     pub findings: Vec<String>,
+    /// Empty in a result that has no `verdicts` table.
+    pub verdicts: Vec<SummaryVerdict>,
+}
+
+/// A row of `verdicts`.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SummaryVerdict {
+    pub finding: String,
+    pub verdict: String,
+    pub status: String,
+}
+
+impl From<&VerdictRow<'_>> for SummaryVerdict {
+    fn from(row: &VerdictRow) -> Self {
+        Self {
+            finding: row.finding.to_string(),
+            verdict: row.verdict.to_string(),
+            status: row.status.to_string(),
+        }
+    }
 }
 
 impl IschemiaSummary {
     pub fn of(about: &Provenance) -> Self {
         serde_json::from_value(about.summary.clone()).unwrap_or_default()
+    }
+
+    /// The findings that have a verdict.
+    pub fn findings_with(&self, verdict: Verdict) -> Vec<&str> {
+        let matching = self.verdicts.iter().filter(|row| Verdict::from(row.verdict.as_str()) == verdict);
+        matching.map(|row| row.finding.as_str()).collect()
     }
 }
 
@@ -76,15 +106,19 @@ pub fn compare(
     // Findings are drawn from the rows as they are stored, where an infinite value is empty.
     let changes_table = changes::changes(&before, &during, settings);
     let changes = changes_table.own_rows::<ChangeRow>();
-    let raised = findings::findings(&changes, &before, settings);
+    let assessments = findings::assess(&changes, during.length_s, settings);
+    let raised: Vec<_> = assessments.iter().filter_map(Assessment::finding_row).collect();
+    let verdicts: Vec<_> = assessments.iter().map(Assessment::verdict_row).collect();
     sink.put(&changes_table)?;
-    sink.put(&findings::totals(&changes))?;
-    sink.put(&Table::of(raised.iter().map(Raised::row)))?;
+    sink.put(&totals::totals(&changes))?;
+    sink.put(&totals::peaks(&changes, &during.leads))?;
+    sink.put(&Table::of(raised.iter().copied()))?;
+    sink.put(&Table::of(verdicts.iter().copied()))?;
     store_tracks(&before, &during, settings, sink)?;
 
     let mut warnings = comparison.reading_warnings();
     warnings.extend(track_warnings(&before, &during));
-    warnings.extend(findings::blind_spot(&changes, settings));
+    warnings.extend(unassessed_warning(&verdicts));
     warnings.extend(context.kernels.warning());
 
     let summary = IschemiaSummary {
@@ -95,6 +129,7 @@ pub fn compare(
         normal_beats: during.normal_beats(),
         averaged_beats: during.beats.iter().filter(|beat| beat.averaged).count(),
         findings: raised.iter().map(|raised| raised.finding.to_string()).collect(),
+        verdicts: verdicts.iter().map(SummaryVerdict::from).collect(),
     };
     Ok((summary, warnings))
 }
@@ -151,6 +186,13 @@ fn store_tracks(before: &Track, during: &Track, settings: &Settings, sink: &mut 
         }
     }
     Ok(())
+}
+
+/// So that the absence of a finding is not taken for health.
+fn unassessed_warning(verdicts: &[VerdictRow]) -> Option<String> {
+    let unassessed = verdicts.iter().filter(|row| row.verdict == Verdict::NotAssessed);
+    let names = list(unassessed.map(|row| row.finding.to_string()));
+    (!names.is_empty()).then(|| format!("not assessed: {names}; the verdicts table says why"))
 }
 
 fn track_warnings(before: &Track, during: &Track) -> Vec<String> {

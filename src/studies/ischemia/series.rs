@@ -3,9 +3,21 @@
 use crate::dsp::summary::{mean, sd};
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
+use crate::signal::FINE_HZ;
 
 /// Times that differ by less are the same step.
 pub const SAME_TIME_S: f64 = 1e-6;
+/// An SD of fewer beats is too often a fraction of the true one.
+const FEWEST_CONTROL_BEATS: usize = 8;
+/// A control has only a few blocks, which may agree by chance. But band RMS wanders by about this
+/// share of itself at rest,
+const BAND_WANDER_SHARE: f64 = 0.05;
+/// and noise leaves this share of its own RMS as an error, since a QRS holds about ten independent values.
+const BAND_NOISE_SHARE: f64 = 1.0 / 3.0;
+/// The beats of a block share their template's QRS limits, which are found on samples this far apart.
+const QRS_RESOLUTION_MS: f64 = 1e3 / FINE_HZ;
+/// The standard error of a median of normal values, in median absolute deviations over √n.
+const MEDIAN_ERROR_MADS: f64 = 1.858;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Point {
@@ -49,7 +61,11 @@ impl Series {
 #[derive(Clone, Copy)]
 pub struct Resting {
     pub mean: f64,
+    /// The median of beats, which noise and an earlier episode hardly move; for band RMS, the mean.
+    pub level: f64,
     pub sd: f64,
+    /// The SD that changes are measured in, which a short control does not make too small.
+    pub trusted_sd: f64,
     pub noise_uv: f64,
 }
 
@@ -57,12 +73,42 @@ impl Resting {
     pub fn of(series: Option<&Series>) -> Self {
         let points = series.map_or(&[][..], |series| &series.points);
         let values: Vec<f64> = points.iter().map(|point| point.value).collect();
-        Self {
-            mean: mean(values.iter().copied()),
-            sd: sd(&values),
-            noise_uv: mean(points.iter().map(|point| point.noise_uv)),
-        }
+        let noise_uv = mean(points.iter().map(|point| point.noise_uv));
+        let mean = mean(values.iter().copied());
+        let sd = sd(&values);
+
+        let index = series.map(|series| series.index);
+        let trusted_sd = match index {
+            _ if sd.is_nan() => f64::NAN,
+            Some(Index::BandRms(_)) => sd.max((BAND_WANDER_SHARE * mean).hypot(BAND_NOISE_SHARE * noise_uv)),
+            _ if values.len() < FEWEST_CONTROL_BEATS => f64::NAN,
+            Some(Index::QrsDuration) => sd.max(QRS_RESOLUTION_MS),
+            _ => sd,
+        };
+        let level = if index.is_some_and(Index::is_band_rms) { mean } else { median(values) };
+        Self { mean, level, sd, trusted_sd, noise_uv }
     }
+}
+
+/// The middle of some values; NaN if there is none.
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    if values.is_empty() {
+        return f64::NAN;
+    }
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}
+
+pub fn median_of(points: &[Point]) -> f64 {
+    median(points.iter().map(|point| point.value))
+}
+
+/// The standard error of [`median_of`].
+pub fn median_error(points: &[Point]) -> f64 {
+    let middle = median_of(points);
+    let deviation = median(points.iter().map(|point| (point.value - middle).abs()));
+    MEDIAN_ERROR_MADS * deviation / (points.len() as f64).sqrt()
 }
 
 /// The points after one time and up to another.

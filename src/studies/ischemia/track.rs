@@ -17,7 +17,7 @@ use crate::studies::unique;
 use crate::waves::Handover;
 
 /// The indices that every normal beat has.
-const BEAT_INDICES: [Index; 12] = [
+const BEAT_INDICES: [Index; 13] = [
     Index::SlopeUp,
     Index::SlopeDown,
     Index::SlopeTerminal,
@@ -29,6 +29,7 @@ const BEAT_INDICES: [Index; 12] = [
     Index::T,
     Index::StJ,
     Index::St60,
+    Index::StLevel,
     Index::QrsDuration,
 ];
 /// Signal before the onset from which families, rhythm and usual noise are learned.
@@ -122,6 +123,7 @@ fn beat_value(index: Index, measure: &Measure, triangle: Triangle, factor: f32) 
         Index::T => measure.t_uv,
         Index::StJ => measure.st_j_uv,
         Index::St60 => measure.st60_uv,
+        Index::StLevel => measure.st_level_uv,
         Index::QrsDuration => measure.qrs_ms,
         Index::BandRms(_) | Index::Unknown(_) => f32::NAN,
     }
