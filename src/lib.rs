@@ -49,4 +49,4 @@ pub use recording::{ReadOptions, Recording, Sample};
 pub use results::file::Curves;
 pub use results::{Record, Table};
 pub use settings::Settings;
-pub use studies::ischemia::occlusions::Protocol;
+pub use studies::ischemia::protocol::{Phase, Protocol};

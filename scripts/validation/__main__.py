@@ -81,7 +81,11 @@ def print_ptb(folder: Path, out: Path) -> None:
         judged("The largest, with premature beats taken from SciPy", ratios.envelope.abs().max(), " %", "≤", 5),
         ["`coherent` Amax, likewise", f"{ratios.coherent.min():+.1f} to {ratios.coherent.max():+.1f} %", ""],
         judged(
-            "Findings, with each record split at 35, 45, 55 and 65 s", len(ptb.resting_findings(folder, out / "split")), "", "≤", 0
+            "Findings, with each record split at 35, 45, 55 and 65 s",
+            len(ptb.resting_findings(folder, out / "split")),
+            "",
+            "≤",
+            0,
         ),
     ]
     print_table(f"{len(results)} PTB records", ["Measure", "Result", "Target"], rows)

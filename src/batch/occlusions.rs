@@ -13,35 +13,46 @@ use crate::library::{Engine, Study};
 use crate::recording::Recording;
 use crate::results::Provenance;
 use crate::results::file::EXTENSION;
-use crate::studies::ischemia::occlusions::{self, Occlusion, Protocol};
+use crate::studies::ischemia::plan::Plan;
+use crate::studies::ischemia::protocol::Protocol;
 
-/// One occlusion of one recording, or why none was found.
+/// One occlusion or stress test of one recording, or why none was found.
 pub struct Job<'a> {
     case: &'a Case,
     name: String,
-    pub occlusion: Result<Occlusion>,
+    pub plan: Result<Plan>,
 }
 
 impl Batch<'_> {
     /// Each case has its own onset and end, and the rest of `protocol`.
-    pub fn plan_occlusions<'c>(&self, cases: &'c [Case], protocol: &Protocol) -> Vec<Job<'c>> {
+    pub fn plan_occlusions<'c>(
+        &self,
+        cases: &'c [Case],
+        protocol: &Protocol,
+        engine: &Engine,
+    ) -> Vec<Job<'c>> {
+        let found = engine.workers().side_by_side(cases, |case| {
+            contained(&case.recording, || self.plan_case(case, protocol, engine))
+        });
+
         let mut jobs = Vec::new();
-        for (case, name) in cases.iter().zip(manifest::names(cases)) {
-            let protocol = Protocol { onset_s: case.onset_s, end_s: case.end_s, ..protocol.clone() };
-            let find = || occlusions::find(&self.open(&case.recording)?, &protocol, case.control.is_some());
-            match contained(&case.recording, find) {
-                Ok(found) => {
-                    jobs.extend(found.into_iter().map(|found| Job {
-                        case,
-                        name: name.clone(),
-                        occlusion: Ok(found),
-                    }));
-                }
-                Err(error) => jobs.push(Job { case, name, occlusion: Err(error) }),
+        for ((case, name), plans) in cases.iter().zip(manifest::names(cases)).zip(found) {
+            match plans {
+                Ok(plans) => jobs.extend(plans.into_iter().map(|plan| Job {
+                    case,
+                    name: name.clone(),
+                    plan: Ok(plan),
+                })),
+                Err(error) => jobs.push(Job { case, name, plan: Err(error) }),
             }
         }
         number_repeats(&mut jobs);
         jobs
+    }
+
+    fn plan_case(&self, case: &Case, protocol: &Protocol, engine: &Engine) -> Result<Vec<Plan>> {
+        let protocol = Protocol { onset_s: case.onset_s, end_s: case.end_s, ..protocol.clone() };
+        Study::plans(&self.open(&case.recording)?, case.control.is_some(), &protocol, self.settings, engine)
     }
 
     /// Does the jobs that are not finished.
@@ -66,9 +77,9 @@ impl Batch<'_> {
     }
 
     fn finished(&self, job: &Job, result: &Path) -> Option<Provenance> {
-        let occlusion = job.occlusion.as_ref().ok().filter(|_| !self.force)?;
+        let plan = job.plan.as_ref().ok().filter(|_| !self.force)?;
         let Case { recording, control, .. } = job.case;
-        Request::ischemia(&job.name, recording, control.as_deref(), &self.options, occlusion, self.settings)
+        Request::ischemia(&job.name, recording, control.as_deref(), &self.options, plan, self.settings)
             .finished(result)
     }
 
@@ -79,11 +90,11 @@ impl Batch<'_> {
         engine: &Engine,
         progress: &Progress,
     ) -> Result<Provenance> {
-        let occlusion = job.occlusion.clone()?;
+        let plan = job.plan.clone()?;
         let recording = self.open(&job.case.recording)?;
         let control =
             job.case.control.as_ref().map(|path| Recording::open(path, &self.options)).transpose()?;
-        let study = Study::occlusion(&recording, control.as_ref(), occlusion, self.settings).named(&job.name);
+        let study = Study::comparison(&recording, control.as_ref(), plan, self.settings).named(&job.name);
         let report = progress.of_item(study.samples());
         Ok(study.on_progress(report).run_to_file(engine, result)?.about)
     }

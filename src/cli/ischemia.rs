@@ -9,19 +9,19 @@ use super::flags::{BackendFlags, Globals, MethodFlags, OutputFlags, ReadFlags, S
 use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
 use crate::batch::manifest::{self, Case};
 use crate::batch::{self, Done};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::results::tables::ischemia::ChangeRow;
 use crate::results::{ResultReader, staging};
-use crate::studies::ischemia::occlusions::Protocol;
+use crate::studies::ischemia::protocol::{Phase, Protocol};
 use crate::studies::ischemia::{self, listing};
 
 /// Track change during an occlusion or a stress test, against a control
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hfecg ischemia 007c --control 007a -o results\n  hfecg ischemia stress.edf --onset 120 --end 480 -o results\n  hfecg ischemia --manifest study.csv -o results"
+    after_help = "Examples:\n  hfecg ischemia 007c --control 007a -o results\n  hfecg ischemia balloon.edf --onset 120 --end 480 -o results\n  hfecg ischemia stress.edf --protocol exercise -o results\n  hfecg ischemia --manifest study.csv -o results"
 )]
 pub struct Arguments {
-    /// The recording with the occlusion
+    /// The recording with the occlusion or the stress test
     #[arg(required_unless_present = "manifest")]
     recording: Option<PathBuf>,
     /// A resting recording [default: the part before the first onset, 30 s at least]
@@ -36,6 +36,12 @@ pub struct Arguments {
     /// A table with the column recording, and optionally control, onset and end
     #[arg(long, value_name = "CSV", conflicts_with_all = ["recording", "control", "onset", "end"])]
     manifest: Option<PathBuf>,
+    /// What was recorded [default: occlusion, or with --phase exercise]
+    #[arg(long, value_enum)]
+    protocol: Option<Recorded>,
+    /// A phase of a stress test in seconds; repeat it. `rest` is the control [default: rest, peak and recovery, from the heart rate]
+    #[arg(long, value_name = "NAME=FROM:TO", conflicts_with = "onset")]
+    phase: Vec<Phase>,
     /// Text of the annotations that mark an onset
     #[arg(long, value_name = "TEXT", default_value = "inflation")]
     event: String,
@@ -54,6 +60,12 @@ pub struct Arguments {
     backend: BackendFlags,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Recorded {
+    Occlusion,
+    Exercise,
+}
+
 pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let settings = arguments.method.settings()?;
     let batch = arguments.out.batch(&settings, &arguments.read, &arguments.span, globals)?;
@@ -62,19 +74,24 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
         end_s: arguments.end,
         event: arguments.event.clone(),
         normalize: !arguments.no_normalize,
+        exercise: arguments.protocol == Some(Recorded::Exercise),
+        phases: arguments.phase.clone(),
     };
     protocol.check()?;
+    if arguments.protocol == Some(Recorded::Occlusion) && protocol.is_exercise() {
+        return Err(Error::usage("--phase is for a stress test; give --protocol exercise"));
+    }
 
     let cases = match (&arguments.manifest, &arguments.recording) {
         (Some(path), _) => manifest::read(path)?,
         (_, Some(path)) => vec![Case::new(path, arguments.control.clone(), protocol.onset_s, protocol.end_s)],
         (None, None) => Vec::new(),
     };
-    let jobs = batch.plan_occlusions(&cases, &protocol);
-    if let ([only], None) = (&jobs[..], &arguments.manifest) {
-        only.occlusion.clone()?;
-    }
     let engine = arguments.backend.engine(globals)?;
+    let jobs = batch.plan_occlusions(&cases, &protocol, &engine);
+    if let ([only], None) = (&jobs[..], &arguments.manifest) {
+        only.plan.clone()?;
+    }
     staging::prepare_folder(batch.folder)?;
 
     let all = batch.compare(&jobs, &engine);
@@ -100,6 +117,7 @@ fn describe_one(path: &Path) -> Result<Vec<String>> {
     let synthetic = if result.about.is_synthetic() { " (synthetic)" } else { "" };
     let mut lines = vec![format!("{}{synthetic}: {}", result.about.name, listing::overview(&result.about))];
     lines.extend(listing::finding_lines(&result)?);
+    lines.extend(listing::phase_listings(&result)?.iter().flat_map(listing_lines));
     lines.extend(listing_lines(&listing::what_moved(&result.rows::<ChangeRow>()?.to_vec())));
     lines.extend([String::new(), path.display().to_string()]);
     Ok(lines)

@@ -9,7 +9,7 @@ use crate::recording::{ReadOptions, Span};
 use crate::results::file::EXTENSION;
 use crate::results::{Provenance, ResultReader};
 use crate::settings::Settings;
-use crate::studies::ischemia::occlusions::Occlusion;
+use crate::studies::ischemia::plan::Plan;
 
 pub const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -100,18 +100,20 @@ impl Request {
         path: &Path,
         control: Option<&Path>,
         options: &ReadOptions,
-        occlusion: &Occlusion,
+        plan: &Plan,
         settings: &Settings,
     ) -> Self {
         let reading = json!({
             "path": real_path(path),
             "control": control.map(real_path),
             "options": options,
-            "occlusion_s": occlusion.span_s,
-            "before_s": occlusion.before_s,
+            "occlusion_s": plan.span_s,
+            "before_s": plan.control_s,
+            "protocol": plan.occasion,
+            "phases": plan.phases,
         });
         let mut request = Self::new("ischemia", name, reading, settings);
-        request.settings["normalize"] = occlusion.normalize.into();
+        request.settings["normalize"] = plan.normalize.into();
         request
     }
 

@@ -18,7 +18,8 @@ use crate::results::file::Sink;
 use crate::results::{Provenance, ResultReader, ResultWriter, staging};
 use crate::settings::Settings;
 use crate::studies::cohort;
-use crate::studies::ischemia::occlusions::{self, Occlusion, Protocol};
+use crate::studies::ischemia::plan::Plan;
+use crate::studies::ischemia::protocol::Protocol;
 use crate::studies::ischemia::{self, Comparison};
 use crate::text::list;
 
@@ -40,7 +41,7 @@ enum Subject<'a> {
 struct IschemiaSubject<'a> {
     recording: &'a Recording<'a>,
     control: Option<&'a Recording<'a>>,
-    occlusion: Occlusion,
+    plan: Plan,
     settings: &'a Settings,
 }
 
@@ -63,23 +64,22 @@ impl<'a> Study<'a> {
         Self::of(Subject::Analysis { recording, settings }).named(&stem_of(recording))
     }
 
-    /// What `hfecg ischemia` does: a study for each occlusion of a recording. Without a `control`,
-    /// the part before the first occlusion serves as one.
+    /// What `hfecg ischemia` does: a study for each occlusion of a recording, or one for its stress
+    /// test. Without a `control`, a quiet part of the recording serves as one. The engine looks for
+    /// ST episodes where no onset is known, and for a stress test's phases where none is given.
     ///
     /// # Errors
-    /// No onset is known, or the protocol's times are out of order.
+    /// The protocol's times are out of order, the recording cannot be read, or it has nothing to
+    /// compare: no onset and no ST episode, or in a stress test no rise of the heart rate.
     pub fn ischemia(
         recording: &'a Recording<'a>,
         control: Option<&'a Recording<'a>>,
         protocol: &Protocol,
         settings: &'a Settings,
+        engine: &Engine,
     ) -> Result<Vec<Self>> {
-        protocol.check()?;
-        let found = occlusions::find(recording, protocol, control.is_some())?;
-        Ok(found
-            .into_iter()
-            .map(|occlusion| Self::occlusion(recording, control, occlusion, settings))
-            .collect())
+        let plans = Self::plans(recording, control.is_some(), protocol, settings, engine)?;
+        Ok(plans.into_iter().map(|plan| Self::comparison(recording, control, plan, settings)).collect())
     }
 
     /// What `hfecg cohort` does with some result files and a CSV file of their groups.
@@ -132,13 +132,24 @@ impl<'a> Study<'a> {
         Self { subject, name: String::new(), progress: Box::new(|_| ()), cancelled: None, timers: None }
     }
 
-    pub(crate) fn occlusion(
+    pub(crate) fn plans(
+        recording: &Recording,
+        has_control: bool,
+        protocol: &Protocol,
+        settings: &Settings,
+        engine: &Engine,
+    ) -> Result<Vec<Plan>> {
+        let context = Context::new(settings, engine.kernels(), &engine.resources);
+        ischemia::plans(recording, protocol, has_control, context)
+    }
+
+    pub(crate) fn comparison(
         recording: &'a Recording<'a>,
         control: Option<&'a Recording<'a>>,
-        occlusion: Occlusion,
+        plan: Plan,
         settings: &'a Settings,
     ) -> Self {
-        Self::of(Subject::Ischemia(IschemiaSubject { recording, control, occlusion, settings }))
+        Self::of(Subject::Ischemia(IschemiaSubject { recording, control, plan, settings }))
             .named(&stem_of(recording))
     }
 
@@ -163,8 +174,8 @@ impl<'a> Study<'a> {
         match &self.subject {
             Subject::Analysis { recording, .. } => recording.samples_in(&recording.span_s()),
             Subject::Ischemia(subject) => {
-                let Comparison { recording, occlusion_s, control, control_s, .. } = subject.comparison();
-                recording.samples_in(&occlusion_s) + control.samples_in(&control_s)
+                let Comparison { recording, plan, control, control_s } = subject.comparison();
+                recording.samples_in(&plan.span_s) + control.samples_in(&control_s)
             }
             Subject::Cohort { .. } => 0,
         }
@@ -215,20 +226,13 @@ impl<'a> Study<'a> {
         context: Context,
         sink: &mut dyn Sink,
     ) -> Result<Provenance> {
-        let IschemiaSubject { recording, control, occlusion, settings } = subject;
+        let IschemiaSubject { recording, control, plan, settings } = subject;
         let sources = Sources::of(recording.format, &self.subject.recorded_files());
-        let (summary, mut warnings) = ischemia::compare(&subject.comparison(), context, sink)?;
-        warnings.extend(occlusion.warning.clone());
+        let (summary, warnings) = ischemia::compare(&subject.comparison(), context, sink)?;
 
         let control_path = control.map(|control| control.path.as_path());
-        let request = Request::ischemia(
-            &self.name,
-            &recording.path,
-            control_path,
-            &recording.options,
-            occlusion,
-            settings,
-        );
+        let request =
+            Request::ischemia(&self.name, &recording.path, control_path, &recording.options, plan, settings);
         Ok(request.provenance(sources, context.kernels, json!(summary), warnings))
     }
 }
@@ -253,14 +257,13 @@ impl Subject<'_> {
     }
 }
 
-impl<'a> IschemiaSubject<'a> {
-    fn comparison(&self) -> Comparison<'a> {
+impl IschemiaSubject<'_> {
+    fn comparison(&self) -> Comparison<'_> {
         Comparison {
             recording: self.recording,
-            occlusion_s: self.occlusion.span_s.clone(),
+            plan: &self.plan,
             control: self.control.unwrap_or(self.recording),
-            control_s: self.control.map_or(self.occlusion.before_s.clone(), Recording::span_s),
-            normalize: self.occlusion.normalize,
+            control_s: self.control.map_or(self.plan.control_s.clone(), Recording::span_s),
         }
     }
 }

@@ -149,7 +149,7 @@ fn files_are_opened_cut_compared_and_summed_up() {
     let (settings, engine) = (Settings::default(), engine(2, None));
 
     let recording = Recording::open(&path, &options).unwrap();
-    let studies = Study::ischemia(&recording, None, &Protocol::default(), &settings).unwrap();
+    let studies = Study::ischemia(&recording, None, &Protocol::default(), &settings, &engine).unwrap();
     let changes = studies[0].run(&engine).unwrap();
     let last_st =
         changes.table("changes").unwrap().rows().rfind(|row| row.text("index") == "st60_uv").unwrap();
@@ -194,7 +194,8 @@ fn errors_have_a_kind_and_the_systems_reason() {
         Recording::from_leads::<f32>(&[], 500.0, 1.0).unwrap_err(),
         Recording::from_leads(&[("I", &[0u8; 9])], f64::NAN, 1.0).unwrap_err(),
         example.recording().between(Some(-1.0), None).unwrap_err(),
-        Study::ischemia(&example.recording(), None, &Protocol::default(), &settings()).unwrap_err(),
+        Study::ischemia(&example.recording(), None, &Protocol::default(), &settings(), &engine(1, None))
+            .unwrap_err(),
         Engine::new(&EngineOptions { threads: Some(0), ..EngineOptions::default() }).unwrap_err(),
     ];
     assert!(usages.iter().all(|error| error.kind() == ErrorKind::Usage));

@@ -60,7 +60,8 @@ impl Appraisal {
 
     fn of_occlusion(summary: &IschemiaSummary, warnings: f64) -> Self {
         let verdicts = listing::verdicts_in_brief(summary);
-        let headline = format!("{} of occlusion; {verdicts}", duration(summary.end_s - summary.onset_s));
+        let length = duration(summary.end_s - summary.onset_s);
+        let headline = format!("{length} of {}; {verdicts}", summary.protocol.noun());
 
         let lost = 1.0 - summary.normal_beats as f64 / summary.beats.max(1) as f64;
         Self { doubt: warnings + WARNINGS_PER_LOSS * lost, headline }

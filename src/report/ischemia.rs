@@ -1,4 +1,4 @@
-//! The report of one occlusion.
+//! The report of one occlusion or stress test.
 
 use std::ops::Range;
 
@@ -11,8 +11,9 @@ use crate::results::ResultReader;
 use crate::results::labels::Index;
 use crate::results::tables::ischemia::ChangeRow;
 use crate::settings::Settings;
-use crate::studies::ischemia::listing;
+use crate::studies::ischemia::plan::Occasion;
 use crate::studies::ischemia::steps::{Steps, by_lead, last, most_changed, peak};
+use crate::studies::ischemia::{IschemiaSummary, listing};
 use crate::studies::unique;
 
 pub const TIME_LABEL: &str = "Time from the onset, s";
@@ -43,22 +44,30 @@ const SHADES: [Shade; 5] = [
 pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let changes = result.rows::<ChangeRow>()?;
     let changes = changes.to_vec();
-    let sections = vec![
+    let summary = IschemiaSummary::of(&result.about);
+    let noun = summary.protocol.noun();
+
+    let mut sections = Vec::new();
+    if summary.protocol == Occasion::Exercise {
+        sections = super::exercise::sections(result, &summary, &changes)?;
+    }
+    sections.extend([
         Section::new("What moved", []).with_listings([listing::what_moved(&changes)]),
-        Section::new("Each index over time", courses(result, &changes)),
+        Section::new("Each index over time", courses(result, &changes, noun)),
         Section::new("Relative change by lead", heat_maps(&changes, settings)),
-        Section::new("The beat before and at the end", overlaid_beats(result)),
-        Section::new("Quality during the occlusion", []).with_listings([super::recording::damage(result)?]),
-    ];
+        Section::new("The beat before and at the end", overlaid_beats(result, noun)),
+        Section::new(&format!("Quality during the {noun}"), [])
+            .with_listings([super::recording::damage(result)?]),
+    ]);
     let findings = listing::finding_lines(result)?;
     Ok(Page { subtitle: listing::overview(&result.about), findings, sections, ..Page::default() })
 }
 
-fn courses(result: &ResultReader, changes: &[ChangeRow]) -> Option<Figure> {
+fn courses(result: &ResultReader, changes: &[ChangeRow], noun: &str) -> Option<Figure> {
     let indices = unique(changes.iter().map(|row| row.index));
     let panels = indices.into_iter().filter_map(|index| shown_lead(changes, index));
 
-    let mut legend = legend(["Index, with its peak change", "Occlusion"]);
+    let mut legend = legend(["Index, with its peak change", &format!("During the {noun}")]);
     legend.push(("Control".into(), GREY));
     let caption = "Each index in the lead where it moved most. \
         The control is drawn up to the onset, whenever it was recorded.";
@@ -66,7 +75,7 @@ fn courses(result: &ResultReader, changes: &[ChangeRow]) -> Option<Figure> {
 }
 
 /// An index in the lead where it moved most, or else in any that has a value.
-fn shown_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Option<Steps<'r, 'a>> {
+pub fn shown_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Option<Steps<'r, 'a>> {
     let leads = by_lead(changes, index);
     let top = most_changed(leads.iter().filter_map(|steps| peak(steps)));
     let shown = top.or_else(|| leads.iter().copied().flatten().find(|row| !row.value.is_nan()))?;
@@ -114,7 +123,7 @@ fn heat_map(changes: &[ChangeRow], index: Index, step_s: f64) -> Panel {
     Panel::new(index.to_string(), TIME_LABEL, "").x_range(0.0..end_s).y_names(names).with_all(cells)
 }
 
-fn overlaid_beats(result: &ResultReader) -> Option<Figure> {
+fn overlaid_beats(result: &ResultReader, noun: &str) -> Option<Figure> {
     let before = result.curves("beat_before")?;
     let at_end = result.curves("beat_at_end")?;
     let panels = in_usual_order(&at_end.labels).into_iter().filter_map(|lead| {
@@ -125,6 +134,6 @@ fn overlaid_beats(result: &ResultReader) -> Option<Figure> {
         Some(panel)
     });
 
-    let legend = legend(["End of the control", "End of the occlusion"]);
+    let legend = legend(["End of the control", &format!("End of the {noun}")]);
     Figure::new("beats-overlaid", "The averaged beat of the last step of each.", Grid::LEADS, &legend, panels)
 }

@@ -3,6 +3,7 @@
 mod bands;
 mod beat;
 mod cohort;
+mod exercise;
 pub mod index;
 mod ischemia;
 mod plot;

@@ -75,6 +75,7 @@ phrases! {
         NoiseChanged(limit_uv: f64) = "rejected: noise differs from the control's by over " .. " µV",
         Scattered(limit_uv: f64) = "rejected: the beats scatter, for a standard error above " .. " µV",
         FewBeats(needed: f64) = "rejected: fewer than " .. " beats have it",
+        ScatteredInControl = "rejected: the beats scatter too much in the control",
         FewInControl = "too few values in the control",
         NotInControl = "not in the control",
         ConstantInControl = "it does not vary in the control",
@@ -91,8 +92,8 @@ phrases! {
         TooShort(needed_s: f64) = "needs " .. " s after the onset",
         Skipped(refusal: RateRefusal) = "" .. "",
         /// With the commonest reason.
-        FewValues(status: ChangeStatus) = "too few values (" .. ")",
-        NoLateValues(status: ChangeStatus) = "no values where the change should be largest (" .. ")",
+        FewValues(status: ChangeStatus) = "too few values: " .. "",
+        NoLateValues(status: ChangeStatus) = "no values where the change should be largest: " .. "",
         _ => Unknown[160],
     }
 

@@ -8,6 +8,7 @@ use crate::results::statuses::{ChangeStatus, VerdictStatus};
 use crate::results::table::Schema;
 
 const OWN: &str = "the index's";
+pub const PHASE_BYTES: usize = 24;
 const FINDING: Text = text(16, "`st_shift`, `slope_change`, `hfqrs_drop` or `angle_step`");
 
 rows! {
@@ -17,7 +18,7 @@ rows! {
         time_s: f64 = number("s", "from the onset"),
         value: f64 = number(OWN, "mean over the 5 s that end then; for `st_level_uv`, the step's median; for band RMS, the running average"),
         delta: f64 =
-            number(OWN, "`value` less the mean of the first 5 s; for `st_level_uv` and band RMS, less the control's level"),
+            number(OWN, "`value` less the mean of the first 5 s; for `st_level_uv`, for band RMS and in a stress test, less the control's level"),
         relative: f64 = number("control SDs", "abs(`delta`) over `control_sd`"),
         delta_fit: f64 = number(OWN, "`time_s` times the slope of the line fitted to all values so far"),
         ics: f64 = number("control SDs", "`delta_fit` over `control_sd`, the ischemic changes sensor"),
@@ -60,6 +61,19 @@ rows! {
         status: ChangeStatus = STATUS,
     }
 
+    pub struct PhaseRow<'a> as "phases" per "phase of a stress test, lead and index" {
+        phase: &'a str = text(PHASE_BYTES, "`rest`, `peak` or `recovery`, or a name from `--phase`"),
+        start_s: f64 = number("s", "from the start of the recording"),
+        end_s: f64 = number("s", "likewise"),
+        lead: &'a str = LEAD,
+        index: Index = INDEX,
+        value: f64 = number(OWN, "median of the phase's beats; for band RMS, the mean of its steps"),
+        delta: f64 = number(OWN, "`value` less that of the control"),
+        relative: f64 = number("control SDs", "abs(`delta`) over the `control_sd` of `changes`"),
+        heart_rate_bpm: f64 = number("1/min", "median heart rate of the phase"),
+        status: ChangeStatus = STATUS,
+    }
+
     pub struct ControlRow<'a> as "control" per "lead and index" {
         lead: &'a str = LEAD,
         index: Index = INDEX,
@@ -76,5 +90,6 @@ pub const ALL: &[Schema] = &[
     FindingRow::SCHEMA,
     VerdictRow::SCHEMA,
     PeakChangeRow::SCHEMA,
+    PhaseRow::SCHEMA,
     ControlRow::SCHEMA,
 ];

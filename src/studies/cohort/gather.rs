@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 use crate::results::labels::{LeftOutKind, ResultKind};
 use crate::results::tables::cohort::LeftOutRow;
 use crate::results::{Provenance, ResultReader};
+use crate::studies::ischemia::IschemiaSummary;
+use crate::studies::ischemia::plan::Occasion;
 use crate::studies::unique;
 use crate::text::list;
 
@@ -56,6 +58,7 @@ pub fn gather(paths: &[PathBuf], groups: &Groups) -> Result<Gathered> {
 
     let mut left_out = Vec::new();
     let members = match_entries(&results, groups, &mut left_out)?;
+    let members = without_stress_tests(members, &mut left_out)?;
     for column in &groups.ignored {
         left_out.push(LeftOut::new(LeftOutKind::Covariate, column, "its column does not hold numbers"));
     }
@@ -129,6 +132,34 @@ fn match_entries<'a>(
         }
     }
     Ok(members)
+}
+
+/// The statistics of occlusions go by the time from the onset and by the last step, and in a stress
+/// test neither says how great the load is.
+fn without_stress_tests<'a>(
+    members: Vec<Member<'a>>,
+    left_out: &mut Vec<LeftOut>,
+) -> Result<Vec<Member<'a>>> {
+    let (tests, others): (Vec<Member>, Vec<Member>) = members
+        .into_iter()
+        .partition(|member| IschemiaSummary::of(member.about).protocol == Occasion::Exercise);
+    if let ([test, ..], []) = (&tests[..], &others[..]) {
+        let problem = "it is a stress test, and a cohort takes analyses and occlusions";
+        return Err(Error::file(
+            test.path,
+            problem,
+            "compare stress tests by their phases tables, from `hfecg export`",
+        ));
+    }
+
+    for test in tests {
+        left_out.push(LeftOut::new(
+            LeftOutKind::Recording,
+            &test.about.name,
+            "it is a stress test, not an occlusion",
+        ));
+    }
+    Ok(others)
 }
 
 fn read_subjects(members: &[Member], groups: &Groups, left_out: &mut Vec<LeftOut>) -> Result<Vec<Subject>> {

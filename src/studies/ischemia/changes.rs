@@ -27,33 +27,42 @@ fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> 
     (1..=steps).map(move |step| f64::from(step) * step_s)
 }
 
-pub fn changes(control: &Track, occlusion: &Track, settings: &Settings) -> Table {
+pub fn changes(control: &Track, occlusion: &Track, counts_from_control: bool, settings: &Settings) -> Table {
     let rows = parallel::map_in_runs(&occlusion.series, SERIES_A_TASK, |series| {
-        let course = Course::new(series, control.find(&series.lead, series.index), settings);
+        let in_control = control.find(&series.lead, series.index);
+        let course = Course::new(series, in_control, counts_from_control, settings);
         step_ends_s(occlusion, settings).map(|time_s| course.row(time_s)).collect::<Vec<_>>()
     });
     Table::of_leads(&occlusion.leads, rows.into_iter().flatten())
 }
 
 /// A series in the occlusion, beside its control.
-struct Course<'a> {
+pub struct Course<'a> {
     series: &'a Series,
     in_control: Option<&'a Series>,
     settings: &'a Settings,
-    resting: Resting,
+    pub resting: Resting,
     /// The points that can be compared with the control, and the same as times and values.
     accepted: Vec<Point>,
     accepted_pairs: Vec<(f64, f64)>,
     /// A step's value comes from this time before its end.
     window_s: f64,
     /// What `delta` counts from.
-    reference: f64,
+    pub reference: f64,
 }
 
 impl<'a> Course<'a> {
-    fn new(series: &'a Series, in_control: Option<&'a Series>, settings: &'a Settings) -> Self {
+    pub fn new(
+        series: &'a Series,
+        in_control: Option<&'a Series>,
+        counts_from_control: bool,
+        settings: &'a Settings,
+    ) -> Self {
         let resting = Resting::of(in_control);
         let mut accepted = series.points.clone();
+        let has_level = !resting.trusted_sd.is_nan()
+            && !in_control.is_some_and(|series| is_scattered_st(series, settings));
+        let beat_level = if has_level { resting.level } else { f64::NAN };
         let window_s;
         let reference;
         if series.index.is_band_rms() {
@@ -64,10 +73,11 @@ impl<'a> Course<'a> {
         } else if series.index == Index::StLevel {
             // An onset that was read from the ST level already lies some way into the change.
             window_s = settings.step_s;
-            reference = if resting.trusted_sd.is_nan() { f64::NAN } else { resting.level };
+            reference = beat_level;
         } else {
             window_s = settings.value_window_s;
-            reference = mean_between(&accepted, f64::MIN, window_s);
+            reference =
+                if counts_from_control { beat_level } else { mean_between(&accepted, f64::MIN, window_s) };
         }
 
         let accepted_pairs = accepted.iter().map(|point| (point.time_s, point.value)).collect();
@@ -104,6 +114,18 @@ impl<'a> Course<'a> {
         }
     }
 
+    /// The value of a longer stretch, taken as the control's level is.
+    pub fn level_between(&self, from_s: f64, to_s: f64) -> Result<f64, ChangeStatus> {
+        let points = between(&self.accepted, from_s, to_s);
+        match self.series.index {
+            _ if points.is_empty() => Err(self.why_no_value(from_s, to_s)),
+            Index::BandRms(_) => Ok(mean_between(&self.accepted, from_s, to_s)),
+            Index::StJ | Index::St60 | Index::StLevel => sound_level(points, self.settings),
+            _ if points.len() < FEWEST_LEVEL_BEATS => Err(ChangeStatus::FewBeats(FEWEST_LEVEL_BEATS as f64)),
+            _ => Ok(median_of(points)),
+        }
+    }
+
     fn why_no_value(&self, from_s: f64, time_s: f64) -> ChangeStatus {
         let point = between(&self.series.points, from_s, time_s).first();
         let rejected = point.and_then(|point| rejection(point, self.resting, self.settings));
@@ -111,17 +133,25 @@ impl<'a> Course<'a> {
     }
 
     fn status_of_value(&self, delta_fit: f64) -> ChangeStatus {
+        match self.status_of_control() {
+            ChangeStatus::Ok if self.reference.is_nan() => {
+                ChangeStatus::NoReference(self.settings.value_window_s)
+            }
+            ChangeStatus::Ok if !delta_fit.is_finite() => ChangeStatus::FewValues,
+            status => status,
+        }
+    }
+
+    pub fn status_of_control(&self) -> ChangeStatus {
         let Some(in_control) = self.in_control else { return ChangeStatus::NotInControl };
         if in_control.points.is_empty() {
             ChangeStatus::GapInControl(in_control.gap(f64::MIN, f64::MAX))
         } else if self.resting.trusted_sd.is_nan() {
             ChangeStatus::FewInControl
+        } else if is_scattered_st(in_control, self.settings) {
+            ChangeStatus::ScatteredInControl
         } else if self.resting.trusted_sd == 0.0 {
             ChangeStatus::ConstantInControl
-        } else if self.reference.is_nan() {
-            ChangeStatus::NoReference(self.settings.value_window_s)
-        } else if !delta_fit.is_finite() {
-            ChangeStatus::FewValues
         } else {
             ChangeStatus::Ok
         }
@@ -138,6 +168,10 @@ fn sound_level(points: &[Point], settings: &Settings) -> Result<f64, ChangeStatu
     } else {
         Ok(median_of(points))
     }
+}
+
+fn is_scattered_st(series: &Series, settings: &Settings) -> bool {
+    series.index == Index::StLevel && sound_level(&series.points, settings).is_err()
 }
 
 /// Why a band's running average cannot be compared with the control, if it cannot.

@@ -1,11 +1,12 @@
 //! An ischemia result in words: what moved, by how much, and when.
 
 use super::IschemiaSummary;
-use super::steps::{Steps, by_lead, last, most_changed, peak};
+use super::plan::Occasion;
+use super::steps::{Steps, by_lead, change_size, judged_leads, last, most_changed, peak};
 use crate::error::Result;
 use crate::results::labels::{Finding, Verdict};
 use crate::results::row::Row;
-use crate::results::tables::ischemia::{ChangeRow, FindingRow, VerdictRow};
+use crate::results::tables::ischemia::{ChangeRow, FindingRow, PhaseRow, VerdictRow};
 use crate::results::{Provenance, ResultReader};
 use crate::studies::{Listing, unique};
 use crate::text::{duration, fixed, rounded};
@@ -19,8 +20,9 @@ pub fn overview(about: &Provenance) -> String {
     let summary = IschemiaSummary::of(about);
     let IschemiaSummary { onset_s, end_s, beats, normal_beats, averaged_beats, .. } = summary;
     let control = duration(summary.control_s);
+    let what = summary.protocol.noun();
     format!(
-        "occlusion from {onset_s:.1} to {end_s:.1} s against {control} of control; {beats} beats, {normal_beats} normal, {averaged_beats} averaged"
+        "{what} from {onset_s:.1} to {end_s:.1} s against {control} of control; {beats} beats, {normal_beats} normal, {averaged_beats} averaged"
     )
 }
 
@@ -72,7 +74,7 @@ fn describe_unraised(row: VerdictRow) -> Option<String> {
     let VerdictRow { finding, verdict, assessed_share, unassessed_leads, status } = row;
     match verdict {
         Verdict::Raised => return None,
-        Verdict::NotAssessed => return Some(format!("{finding}: not assessed: {status}")),
+        Verdict::NotAssessed => return Some(format!("{finding}: not assessed ({status})")),
         Verdict::Unknown(text) => return Some(format!("{finding}: {text}")),
         Verdict::NotRaised => {}
     }
@@ -89,11 +91,64 @@ fn describe_unraised(row: VerdictRow) -> Option<String> {
     Some(format!("{finding}: not raised{caveat}"))
 }
 
+/// A stress test's phases, and each index's change in them. Other results have none.
+pub fn phase_listings(result: &ResultReader) -> Result<Vec<Listing>> {
+    if IschemiaSummary::of(&result.about).protocol != Occasion::Exercise {
+        return Ok(Vec::new());
+    }
+    let rows = result.rows::<PhaseRow>()?;
+    let rows = rows.to_vec();
+    let phases: Vec<&[PhaseRow]> = rows.chunk_by(|a, b| a.phase == b.phase).collect();
+    Ok(vec![phase_times(&phases), phase_changes(&phases)])
+}
+
+fn phase_times(phases: &[&[PhaseRow]]) -> Listing {
+    let mut listing = Listing::new("Phases", ["Phase", "From, s", "To, s", "Heart rate"]);
+    for PhaseRow { phase, start_s, end_s, heart_rate_bpm, .. } in phases.iter().map(|rows| rows[0]) {
+        listing.rows.push(vec![phase.into(), fixed(start_s, 0), fixed(end_s, 0), fixed(heart_rate_bpm, 0)]);
+    }
+    listing
+}
+
+/// Each index in the lead where it moved most in any phase.
+fn phase_changes(phases: &[&[PhaseRow]]) -> Listing {
+    let all = || phases.iter().copied().flatten();
+    let names = phases.iter().map(|rows| rows[0].phase);
+    let mut listing = Listing::new(
+        "Each phase's value, with its change from the control",
+        ["Index", "Lead", "Unit"].into_iter().chain(names),
+    );
+
+    for index in unique(all().map(|row| row.index)) {
+        let of_index = || all().filter(|row| row.index == index);
+        let leads = judged_leads(index, of_index().map(|row| row.lead));
+        let size = |row: &PhaseRow| change_size(index, row.delta, row.relative);
+        let measured = of_index().filter(|row| leads.contains(&row.lead) && !size(row).is_nan());
+        let Some(top) = measured.max_by(|a, b| size(a).total_cmp(&size(b))) else { continue };
+
+        let mut cells = vec![index.to_string(), top.lead.into(), index.unit().into()];
+        for rows in phases {
+            let row = rows.iter().find(|row| row.index == index && row.lead == top.lead);
+            cells.push(row.map_or("–".into(), phase_cell));
+            row.into_iter().for_each(|row| listing.note_status(row.status));
+        }
+        listing.rows.push(cells);
+    }
+    listing
+}
+
+fn phase_cell(row: &PhaseRow) -> String {
+    if row.delta.is_nan() || row.delta == 0.0 {
+        return rounded(row.value);
+    }
+    format!("{} ({}{})", rounded(row.value), if row.delta > 0.0 { "+" } else { "" }, rounded(row.delta))
+}
+
 /// Each index in the lead where it moved most, the largest first.
 pub fn what_moved(changes: &[ChangeRow]) -> Listing {
     let since = format!("Over {MOVED_SDS} SDs from");
     let where_moved = format!("Leads over {MOVED_SDS} SDs then");
-    let headings = ["Index", "Lead", "Peak", "At", "Control SDs", "At the end", &since, &where_moved];
+    let headings = ["Index", "Lead", "Peak", "From onset", "Control SDs", "At the end", &since, &where_moved];
     let mut listing = Listing::new("Change at its peak and at the end", headings);
 
     let mut movers = Vec::new();

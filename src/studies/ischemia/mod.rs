@@ -1,9 +1,14 @@
 //! Change during an occlusion or a stress test, against a control.
 
 mod changes;
+mod exercise;
 mod findings;
+mod heart_rate;
 pub mod listing;
-pub mod occlusions;
+mod occlusions;
+pub mod phases;
+pub mod plan;
+pub mod protocol;
 mod running;
 mod series;
 pub mod steps;
@@ -26,22 +31,24 @@ use crate::signal::FINE_HZ;
 use crate::text::list;
 use crate::waves::BEFORE_MS;
 use findings::Assessment;
+use phases::HEART_RATE;
+use plan::{Occasion, Plan};
+use protocol::{PEAK, Phase, Protocol};
 use series::SAME_TIME_S;
 use track::Track;
 
 /// What is compared with what.
 pub struct Comparison<'a> {
     pub recording: &'a Recording<'a>,
-    pub occlusion_s: Range<f64>,
+    pub plan: &'a Plan,
     pub control: &'a Recording<'a>,
     pub control_s: Range<f64>,
-    /// Slopes and angles are those of beats scaled to the R amplitude around them.
-    pub normalize: bool,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct IschemiaSummary {
+    pub protocol: Occasion,
     pub onset_s: f64,
     pub end_s: f64,
     pub control_s: f64,
@@ -51,6 +58,7 @@ pub struct IschemiaSummary {
     pub findings: Vec<String>,
     /// Empty in a result that has no `verdicts` table.
     pub verdicts: Vec<SummaryVerdict>,
+    pub phases: Vec<Phase>,
 }
 
 /// A row of `verdicts`.
@@ -84,29 +92,62 @@ impl IschemiaSummary {
     }
 }
 
+/// What there is to compare in a recording: at least one thing. Where the protocol and the
+/// annotations do not say, finding out takes a pass over the signal.
+pub fn plans(
+    recording: &Recording,
+    protocol: &Protocol,
+    has_control: bool,
+    context: Context,
+) -> Result<Vec<Plan>> {
+    protocol.check()?;
+    context.settings.validate()?;
+
+    let mut plans = if protocol.is_exercise() {
+        vec![exercise::plan(recording, protocol, has_control, context)?]
+    } else {
+        occlusions::find(recording, protocol, has_control)
+    };
+    if plans.is_empty() {
+        return Err(occlusions::no_onset(recording));
+    }
+
+    let duration_s = recording.duration_s();
+    let overrun = protocol.end_s.filter(|&end_s| end_s > duration_s);
+    let warning =
+        overrun.map(|end_s| format!("the recording ends at {duration_s:.1} s, before the end at {end_s} s"));
+    for plan in &mut plans {
+        plan.normalize = protocol.normalize;
+        plan.warnings.extend(warning.clone());
+    }
+    Ok(plans)
+}
+
 /// Stores the tables, and returns the summary and the warnings.
 pub fn compare(
     comparison: &Comparison,
     context: Context,
     sink: &mut dyn Sink,
 ) -> Result<(IschemiaSummary, Vec<String>)> {
-    let Comparison { recording, occlusion_s, control, control_s, normalize } = comparison;
+    let Comparison { recording, plan, control, control_s } = comparison;
     let settings = context.settings;
     comparison.check_lengths(settings)?;
 
     let context = Context { progress: &|share| (context.progress)(share / 2.0), ..context };
-    let before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), *normalize)?;
+    let before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), plan.normalize)?;
     let during =
-        Track::occlusion(&Pipeline::new(recording, context)?, occlusion_s.clone(), *normalize, &before)?;
+        Track::occlusion(&Pipeline::new(recording, context)?, plan.span_s.clone(), plan.normalize, &before)?;
     if during.leads_beyond(&before).len() == during.leads.len() {
         let cure = format_args!("give a control with the leads {}", list(&during.leads));
         return Err(Error::file(&control.path, "it shares no lead with the recording", cure));
     }
 
     // Findings are drawn from the rows as they are stored, where an infinite value is empty.
-    let changes_table = changes::changes(&before, &during, settings);
+    let changes_table = changes::changes(&before, &during, plan.counts_from_control, settings);
     let changes = changes_table.own_rows::<ChangeRow>();
-    let assessments = findings::assess(&changes, during.length_s, settings);
+    let peak = plan.phases.iter().find(|phase| phase.is_named(PEAK));
+    let climax_s = peak.map_or(during.length_s, |peak| peak.span_s.end - during.start_s);
+    let assessments = findings::assess(&changes, climax_s, settings);
     let raised: Vec<_> = assessments.iter().filter_map(Assessment::finding_row).collect();
     let verdicts: Vec<_> = assessments.iter().map(Assessment::verdict_row).collect();
     sink.put(&changes_table)?;
@@ -115,46 +156,58 @@ pub fn compare(
     sink.put(&Table::of(raised.iter().copied()))?;
     sink.put(&Table::of(verdicts.iter().copied()))?;
     store_tracks(&before, &during, settings, sink)?;
+    if plan.occasion == Occasion::Exercise {
+        store_phases(&plan.phases, &before, &during, settings, sink)?;
+    }
 
     let mut warnings = comparison.reading_warnings();
-    warnings.extend(track_warnings(&before, &during));
+    warnings.extend(track_warnings(&before, &during, plan.occasion));
     warnings.extend(unassessed_warning(&verdicts));
     warnings.extend(context.kernels.warning());
+    warnings.extend_from_slice(&plan.warnings);
 
     let summary = IschemiaSummary {
-        onset_s: occlusion_s.start,
-        end_s: occlusion_s.end,
+        protocol: plan.occasion,
+        onset_s: plan.span_s.start,
+        end_s: plan.span_s.end,
         control_s: control_s.end - control_s.start,
         beats: during.beats.len(),
         normal_beats: during.normal_beats(),
         averaged_beats: during.beats.iter().filter(|beat| beat.averaged).count(),
         findings: raised.iter().map(|raised| raised.finding.to_string()).collect(),
         verdicts: verdicts.iter().map(SummaryVerdict::from).collect(),
+        phases: plan.phases.clone(),
     };
     Ok((summary, warnings))
 }
 
 impl Comparison<'_> {
     fn check_lengths(&self, settings: &Settings) -> Result<()> {
+        let Plan { occasion, span_s, .. } = self.plan;
+
         let control_s = self.control_s.end - self.control_s.start;
         if control_s < settings.min_control_s - SAME_TIME_S {
             let problem = format_args!(
                 "the control lasts {control_s:.1} s, and {} s are needed",
                 settings.min_control_s
             );
-            return Err(Error::file(
-                &self.control.path,
-                problem,
-                "give a longer --control, or a later --onset",
-            ));
+            let cure = match occasion {
+                Occasion::Occlusion => "give a longer --control, or a later --onset",
+                Occasion::Episode => {
+                    "too little is quiet between its ST episodes, so give --control and --onset"
+                }
+                Occasion::Exercise => "give a longer rest phase or --control",
+            };
+            return Err(Error::file(&self.control.path, problem, cure));
         }
 
-        let occlusion_s = self.occlusion_s.end - self.occlusion_s.start;
-        if occlusion_s < settings.step_s - SAME_TIME_S {
+        let length_s = span_s.end - span_s.start;
+        if length_s < settings.step_s - SAME_TIME_S {
             let problem = format_args!(
-                "the occlusion at {} s lasts {:.1} s, less than a step of {} s",
-                self.occlusion_s.start,
-                occlusion_s.max(0.0),
+                "the {} at {} s lasts {:.1} s, less than a step of {} s",
+                occasion.noun(),
+                span_s.start,
+                length_s.max(0.0),
                 settings.step_s
             );
             return Err(Error::file(&self.recording.path, problem, "check --onset and --end"));
@@ -188,6 +241,24 @@ fn store_tracks(before: &Track, during: &Track, settings: &Settings, sink: &mut 
     Ok(())
 }
 
+fn store_phases(
+    phases: &[Phase],
+    before: &Track,
+    during: &Track,
+    settings: &Settings,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let step_s = settings.step_s;
+    sink.put(&phases::phases(phases, before, during, settings))?;
+    sink.put_curves(&phases::rate_curve(HEART_RATE.into(), during, step_s, settings))?;
+    sink.put_curves(&phases::rate_curve(
+        format!("control/{HEART_RATE}"),
+        before,
+        step_s - before.length_s,
+        settings,
+    ))
+}
+
 /// So that the absence of a finding is not taken for health.
 fn unassessed_warning(verdicts: &[VerdictRow]) -> Option<String> {
     let unassessed = verdicts.iter().filter(|row| row.verdict == Verdict::NotAssessed);
@@ -195,7 +266,7 @@ fn unassessed_warning(verdicts: &[VerdictRow]) -> Option<String> {
     (!names.is_empty()).then(|| format!("not assessed: {names}; the verdicts table says why"))
 }
 
-fn track_warnings(before: &Track, during: &Track) -> Vec<String> {
+fn track_warnings(before: &Track, during: &Track, occasion: Occasion) -> Vec<String> {
     let mut warnings = Vec::new();
 
     let unmatched = during.leads_beyond(before);
@@ -207,7 +278,7 @@ fn track_warnings(before: &Track, during: &Track) -> Vec<String> {
         warnings.push(format!("only in the control: {}", list(unused)));
     }
 
-    for (part, track) in [("control", before), ("occlusion", during)] {
+    for (part, track) in [("control", before), (occasion.noun(), during)] {
         let normal = track.normal_beats();
         let all = track.beats.len();
         if 2 * normal <= all {

@@ -4,53 +4,14 @@ use std::ops::Range;
 
 use indexmap::IndexSet;
 
-use crate::error::{Error, Result};
+use super::plan::{Occasion, Plan};
+use super::protocol::Protocol;
+use crate::error::Error;
 use crate::recording::{Event, Recording};
 use crate::text::list;
 
-/// What is known of a recording's occlusions. Start from `Protocol::default()`.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Protocol {
-    /// The start of the occlusion. The default is each annotated one, or with a control the recording's start.
-    pub onset_s: Option<f64>,
-    /// Its end. The default is the annotated deflation, or the recording's end.
-    pub end_s: Option<f64>,
-    /// The text of the annotations that mark an onset: by default `inflation`.
-    pub event: String,
-    /// Whether slopes and angles are those of beats scaled to the R amplitude around them, as by default.
-    pub normalize: bool,
-}
-
-impl Default for Protocol {
-    fn default() -> Self {
-        Self { onset_s: None, end_s: None, event: "inflation".into(), normalize: true }
-    }
-}
-
-impl Protocol {
-    pub(crate) fn check(&self) -> Result<()> {
-        if self.onset_s.into_iter().chain(self.end_s).any(|time_s| !time_s.is_finite() || time_s < 0.0) {
-            return Err(Error::usage("--onset and --end must be 0 or more seconds"));
-        }
-        if self.end_s.is_some_and(|end_s| end_s <= self.onset_s.unwrap_or(0.0)) {
-            return Err(Error::usage("--end must be later than --onset"));
-        }
-        Ok(())
-    }
-}
-
-#[derive(Debug, Clone)]
-pub struct Occlusion {
-    pub span_s: Range<f64>,
-    /// The part of the recording before its first occlusion.
-    pub before_s: Range<f64>,
-    pub normalize: bool,
-    pub warning: Option<String>,
-}
-
-/// The occlusions in a recording's span: at least one.
-pub fn find(recording: &Recording, protocol: &Protocol, has_control: bool) -> Result<Vec<Occlusion>> {
+/// The occlusions in a recording's span.
+pub fn find(recording: &Recording, protocol: &Protocol, has_control: bool) -> Vec<Plan> {
     let span_s = recording.span_s();
     let end_s = protocol.end_s.map_or(span_s.end, |end_s| end_s.min(span_s.end));
     let annotated = annotated(&recording.events, &protocol.event, span_s.end);
@@ -65,27 +26,24 @@ pub fn find(recording: &Recording, protocol: &Protocol, has_control: bool) -> Re
             found.extend(inside.map(|marked_s| marked_s.start..marked_s.end.min(end_s)));
         }
     }
-    let first = found.first().ok_or_else(|| no_onset(recording))?;
+    let Some(first) = found.first() else { return Vec::new() };
 
     // An earlier occlusion is no part of the control.
     let others = annotated.iter().filter(|marked_s| marked_s.end > span_s.start);
     let rest_ends_s = others.map(|marked_s| marked_s.start).fold(first.start, f64::min);
     let before_s = span_s.start..rest_ends_s.clamp(span_s.start, span_s.end);
 
-    let duration_s = recording.duration_s();
-    let overrun = protocol.end_s.filter(|&end_s| end_s > duration_s);
-    let warning =
-        overrun.map(|end_s| format!("the recording ends at {duration_s:.1} s, before the end at {end_s} s"));
-    let shared = Occlusion { span_s, before_s, normalize: protocol.normalize, warning };
-    Ok(found.into_iter().map(|span_s| Occlusion { span_s, ..shared.clone() }).collect())
+    found.into_iter().map(|span_s| Plan::new(Occasion::Occlusion, span_s, before_s.clone())).collect()
 }
 
-fn no_onset(recording: &Recording) -> Error {
+pub fn no_onset(recording: &Recording) -> Error {
     let notes = list(recording.events.iter().map(|event| &event.text).collect::<IndexSet<_>>());
     let others =
         if notes.is_empty() { notes } else { format!(", or choose an annotation with --event: {notes}") };
     let path = recording.path.display();
-    Error::usage(format_args!("{path}: no onset is known; give --onset S or --control RECORDING{others}"))
+    Error::usage(format_args!(
+        "{path}: no onset is known; give --onset S or --control RECORDING{others}"
+    ))
 }
 
 fn is_deflation(event: &Event) -> bool {

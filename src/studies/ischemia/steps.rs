@@ -3,7 +3,7 @@
 use crate::recording::leads::VCG;
 use crate::results::labels::Index;
 use crate::results::tables::ischemia::ChangeRow;
-use crate::studies::counted_leads;
+use crate::studies::{counted_leads, unique};
 
 /// With fewer standard leads, as in a Holter recording, the others cannot be spared.
 const FEWEST_STANDARD_LEADS: usize = 3;
@@ -16,16 +16,19 @@ pub fn all_series<'r, 'a>(changes: &'r [ChangeRow<'a>]) -> impl Iterator<Item = 
     changes.chunk_by(|a, b| a.lead == b.lead && a.index == b.index)
 }
 
-/// One index in each lead that findings and listings go by: the standard ones, or all where those are
-/// few. An ST shift counts in any lead.
-pub fn by_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Vec<Steps<'r, 'a>> {
-    let mut leads: Vec<Steps> =
-        all_series(changes).filter(|steps| steps[0].index == index && steps[0].lead != VCG).collect();
+/// The leads that findings and listings go by: the standard ones, or all where those are few.
+/// An ST shift counts in any lead.
+pub fn judged_leads<'a>(index: Index, leads: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let all = unique(leads.filter(|&lead| lead != VCG));
+    let counted = counted_leads(all.iter().copied());
+    if counted.len() < FEWEST_STANDARD_LEADS || index == Index::StLevel { all } else { counted }
+}
 
-    let counted = counted_leads(leads.iter().map(|steps| steps[0].lead));
-    if counted.len() >= FEWEST_STANDARD_LEADS && index != Index::StLevel {
-        leads.retain(|steps| counted.contains(&steps[0].lead));
-    }
+/// One index in each of the [`judged_leads`].
+pub fn by_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Vec<Steps<'r, 'a>> {
+    let mut leads: Vec<Steps> = all_series(changes).filter(|steps| steps[0].index == index).collect();
+    let judged = judged_leads(index, leads.iter().map(|steps| steps[0].lead));
+    leads.retain(|steps| judged.contains(&steps[0].lead));
     leads
 }
 

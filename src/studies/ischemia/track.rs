@@ -41,6 +41,8 @@ pub struct Track {
     /// Every lead that has a series.
     pub leads: Vec<String>,
     pub series: Vec<Series>,
+    /// The time in the recording that the series count from.
+    pub start_s: f64,
     pub length_s: f64,
     pub beats: Vec<Beat>,
     pub quality: Table,
@@ -103,7 +105,7 @@ impl Track {
 }
 
 /// The whole steps in a span.
-fn steps(span_s: &Range<f64>, step_s: f64) -> impl Iterator<Item = Range<f64>> + use<> {
+pub fn steps(span_s: &Range<f64>, step_s: f64) -> impl Iterator<Item = Range<f64>> + use<> {
     let start_s = span_s.start;
     let count = ((span_s.end - start_s) / step_s + SAME_TIME_S) as u32;
     (0..count).map(move |n| start_s + f64::from(n) * step_s..start_s + f64::from(n + 1) * step_s)
@@ -182,6 +184,7 @@ impl<'a> Tracker<'a> {
         Ok(Track {
             leads: unique(series.iter().map(|series| series.lead.clone())),
             series,
+            start_s: self.start_s,
             length_s: course.blocks.last().map_or(0.0, |last| last.end - self.start_s),
             beats: self.beats,
             quality: self.quality.take_rows(true),
