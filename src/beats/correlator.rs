@@ -9,6 +9,9 @@ use crate::error::Result;
 use crate::settings::Settings;
 use crate::signal::FINE_HZ;
 
+/// How far the detector's mark may move within a QRS that changes, in samples: 60 ms.
+const OFF_CENTRE: usize = 30;
+
 pub struct Correlator {
     pub leads: usize,
     /// Samples on each side of the centre that are compared.
@@ -69,11 +72,24 @@ impl Correlator {
 
     /// The correlation between two templates.
     pub(super) fn likeness(&self, first: &Shape, second: &Shape) -> f32 {
-        let mut beat = Vec::new();
-        self.push_beat(&mut beat, &first.leads(), HALF);
-        let mut template = Vec::new();
-        self.push_template(&mut template, &second.leads(), HALF);
-        self.matches(&beat, &template, &Cpu).map_or(0.0, |found| found[0].correlation)
+        self.likeness_within(self.reach, first, second)
+    }
+
+    /// The same for two that may be centred on different waves of the QRS.
+    pub(super) fn likeness_off_centre(&self, first: &Shape, second: &Shape) -> f32 {
+        self.likeness_within(OFF_CENTRE.min(HALF - self.half), first, second)
+    }
+
+    fn likeness_within(&self, reach: usize, first: &Shape, second: &Shape) -> f32 {
+        let mut beats = Vec::new();
+        push_window(&mut beats, &first.leads(), HALF, self.half + reach);
+        let mut templates = Vec::new();
+        self.push_template(&mut templates, &second.leads(), HALF);
+
+        let width = 2 * self.half + 1;
+        let shifts = 2 * reach + 1;
+        let job = CorrelationJob { leads: self.leads, width, shifts, beats: &beats, templates: &templates };
+        Cpu.correlate(&job).map_or(0.0, |found| found[0].correlation)
     }
 }
 

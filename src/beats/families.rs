@@ -201,9 +201,7 @@ impl Family {
         };
         let fitting =
             members.iter().filter(|member| member.fit.correlation >= least && !member.sighting.damaged);
-        let beats: Vec<Placed> = fitting
-            .map(|member| Placed { usable: member.sighting.usable, position: member.fit.position })
-            .collect();
+        let beats: Vec<Placed> = fitting.map(|member| member.placed()).collect();
 
         Arc::make_mut(&mut self.shape).update(block, &beats, MEMORY_BEATS);
         self.beats += members.len() as u64;

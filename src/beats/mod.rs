@@ -7,6 +7,7 @@
 mod align;
 mod beat;
 mod classes;
+mod conduction;
 mod correlator;
 mod detect;
 mod energy;
@@ -17,6 +18,7 @@ mod sequence;
 mod shape;
 mod sightings;
 mod sorting;
+mod succession;
 #[cfg(test)]
 mod tests;
 

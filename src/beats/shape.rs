@@ -42,6 +42,7 @@ impl Usable {
 }
 
 /// A beat whose centre lies at a position between the block's fine samples.
+#[derive(Clone, Copy)]
 pub struct Placed {
     pub usable: Usable,
     pub position: f64,

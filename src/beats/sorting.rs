@@ -7,13 +7,16 @@ use super::align::{Aligner, lead_weights};
 use super::beat::FamilyTemplate;
 use super::correlator::Correlator;
 use super::rhythm::{Timing, timings};
-use super::shape::{HALF, LENGTH, Shape};
+use super::shape::{HALF, LENGTH, Placed, Shape};
 use super::sightings::Sighting;
+use super::succession::{RegularBeat, Succession};
 use crate::parallel;
 use crate::signal::{Block, FINE_HZ};
 
 /// A beat takes a few microseconds to align.
 const BEATS_IN_A_TASK: usize = 16;
+/// A beat that correlates less with its family is not of its kind, but only nearest to it.
+const FITTING: f32 = 0.85;
 
 /// A beat's best match.
 #[derive(Debug, Clone, Copy)]
@@ -28,6 +31,12 @@ pub(super) struct Fit {
 pub(super) struct Member {
     pub sighting: Sighting,
     pub fit: Fit,
+}
+
+impl Member {
+    pub fn placed(&self) -> Placed {
+        Placed { usable: self.sighting.usable, position: self.fit.position }
+    }
 }
 
 /// A family as it was after a block.
@@ -56,9 +65,16 @@ pub(super) struct AlignedBeat {
     pub damaged: bool,
 }
 
+impl AlignedBeat {
+    pub fn fits(&self) -> bool {
+        self.correlation >= FITTING
+    }
+}
+
 pub struct Aligned {
     pub(super) beats: Vec<AlignedBeat>,
     pub(super) timings: Vec<Timing>,
+    pub(super) succession: Succession,
     pub(super) own: Range<usize>,
     pub(super) families: Vec<Portrait>,
 }
@@ -87,7 +103,19 @@ impl Sorting {
             }
         });
         let times_s: Vec<f64> = beats.iter().map(|beat| beat.time_s).collect();
-        Aligned { beats, timings: timings(&times_s), own: self.own, families: self.families }
+        let timings = timings(&times_s);
+        let succession = Succession::of(&self.regular_beats(&beats, &timings), block, correlator);
+        Aligned { beats, timings, succession, own: self.own, families: self.families }
+    }
+
+    fn regular_beats(&self, beats: &[AlignedBeat], timings: &[Timing]) -> Vec<RegularBeat> {
+        let mut regular = Vec::new();
+        for ((member, beat), timing) in self.members.iter().zip(beats).zip(timings) {
+            if beat.fits() && !beat.damaged && !timing.is_early() {
+                regular.push(RegularBeat { family: beat.family, placed: member.placed() });
+            }
+        }
+        regular
     }
 }
 
