@@ -15,6 +15,7 @@ from .runner import analyze, table
 MATCH_S = 0.15
 BEAT_SYMBOLS = set("NLRBAaJSVrFejnE/fQ")
 PACED_RECORDS = {"102", "104", "107", "217"}
+ATRIAL_RUN_BEATS = 3
 # Labels that differ in timing alone count as one shape.
 SHAPES = dict.fromkeys("NLRAaJSej", "conducted") | {"V": "ventricular", "E": "ventricular"}
 MARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_peak_ms", "t_off_ms"]
@@ -96,6 +97,14 @@ def families(beats: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def lone_atrial_beats(beats: pd.DataFrame) -> pd.DataFrame:
+    """The beats annotated A, but for those in a run of three or more."""
+    annotated = beats.dropna(subset=["symbol"]).sort_values(["record", "true_s"])
+    is_atrial = annotated.symbol == "A"
+    run = (is_atrial != is_atrial.groupby(annotated.record).shift()).cumsum()
+    return annotated[is_atrial & (is_atrial.groupby(run).transform("size") < ATRIAL_RUN_BEATS)]
+
+
 def classes(beats: pd.DataFrame) -> dict[str, float]:
     beats = beats[~beats.record.isin(PACED_RECORDS)]
     normal = beats["class"] == "normal"
@@ -103,6 +112,7 @@ def classes(beats: pd.DataFrame) -> dict[str, float]:
         "ventricular_in_normal": 100 * beats.symbol[normal].isin(["V", "E"]).mean(),
         "fusion_in_normal": 100 * (beats.symbol[normal] == "F").mean(),
         "regular_kept": 100 * normal[beats.symbol.isin(["N", "L", "R"])].mean(),
+        "atrial_premature": 100 * (lone_atrial_beats(beats)["class"] == "premature").mean(),
     }
 
 

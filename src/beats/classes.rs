@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::atria::PWave;
 use super::beat::{Beat, BlockBeats, Class};
 use super::conduction::Conduction;
 use super::correlator::Correlator;
@@ -32,11 +33,16 @@ impl<'a> Classifier<'a> {
         let conducted = self.conduction.judge(aligned, &witnesses);
 
         let mut all = Vec::new();
-        for (beat, &timing) in aligned.beats.iter().zip(&aligned.timings) {
+        for (index, beat) in aligned.beats.iter().enumerate() {
             let class = if is_paced(beat, spikes_s) {
                 Class::Paced
             } else {
-                unpaced_class(beat, timing, conducted.contains(&beat.family))
+                unpaced_class(
+                    beat,
+                    aligned.timings[index],
+                    aligned.atria[index].p_wave,
+                    conducted.contains(&beat.family),
+                )
             };
             let AlignedBeat { time_s, family, correlation, .. } = *beat;
             all.push(Beat { time_s, family, class, correlation, averaged: false });
@@ -50,12 +56,12 @@ fn is_paced(beat: &AlignedBeat, spikes_s: &[f64]) -> bool {
     spikes_s.get(next).is_some_and(|spike_s| SPIKE_S.contains(&(spike_s - beat.time_s)))
 }
 
-fn unpaced_class(beat: &AlignedBeat, timing: Timing, is_conducted: bool) -> Class {
+fn unpaced_class(beat: &AlignedBeat, timing: Timing, p_wave: PWave, is_conducted: bool) -> Class {
     if beat.damaged {
         Class::Noisy
     } else if is_conducted && beat.fits() {
         let is_doubtful = beat.correlation < SURELY_FITTING && timing.is_early();
-        if timing.is_premature() || is_doubtful { Class::Premature } else { Class::Normal }
+        if timing.is_premature(p_wave) || is_doubtful { Class::Premature } else { Class::Normal }
     } else if timing.is_early() {
         Class::Premature
     } else if is_conducted {

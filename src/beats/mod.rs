@@ -5,6 +5,7 @@
 //! [`Classifier::classify`] takes them in order.
 
 mod align;
+mod atria;
 mod beat;
 mod classes;
 mod conduction;

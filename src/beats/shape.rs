@@ -14,6 +14,14 @@ pub const LENGTH: usize = 2 * HALF + 1;
 const QRS_HALF: usize = 50;
 /// Steepness is taken over 8 ms, which averages out noise and is still shorter than a stroke.
 const STROKE_SAMPLES: usize = 4;
+/// The first steep stroke of a QRS is looked for from this many samples before the centre, 120 ms,
+const STROKE_REACH: usize = 60;
+/// and its onset from this many, 140 ms.
+const ONSET_REACH: usize = 70;
+/// A stroke of the QRS has this share of the greatest speed, which a P wave seldom has,
+const STROKE_SPEED: f32 = 0.25;
+/// and it has begun at this share.
+const ONSET_SPEED: f32 = 0.1;
 /// Fewer beats than this, counted once for each lead, are too little work for a task.
 const BEATS_IN_A_TASK: usize = 64;
 
@@ -31,7 +39,7 @@ impl Usable {
         Self(leads.enumerate().map(|(lead, is_usable)| u64::from(is_usable) << lead).sum())
     }
 
-    fn has(self, lead: usize) -> bool {
+    pub fn has(self, lead: usize) -> bool {
         self.0 >> lead & 1 == 1
     }
 
@@ -100,6 +108,22 @@ impl Shape {
         }
         let (peak, _) = refined_peak(&magnitude, arg_extreme(&magnitude, 1.0));
         f64::from(peak) - half as f64
+    }
+
+    /// Samples from a point safely before the QRS to the centre.
+    pub fn onset(&self) -> usize {
+        let mut speeds = [0.0; LENGTH - STROKE_SAMPLES];
+        for lead in self.values.chunks(LENGTH) {
+            for (speed, (from, to)) in speeds.iter_mut().zip(lead.iter().zip(&lead[STROKE_SAMPLES..])) {
+                *speed += (to - from).abs();
+            }
+        }
+        let top = speeds[HALF - QRS_HALF..HALF + QRS_HALF].iter().copied().fold(0.0, f32::max);
+
+        let stroke = (HALF - STROKE_REACH..HALF).find(|&at| speeds[at] > STROKE_SPEED * top).unwrap_or(HALF);
+        let earliest = HALF - ONSET_REACH;
+        let quiet = (earliest..stroke).rfind(|&at| speeds[at] <= ONSET_SPEED * top).unwrap_or(earliest);
+        HALF - quiet + STROKE_SAMPLES
     }
 
     /// The time that the QRS would take to cross its full height at its steepest: it is short for a

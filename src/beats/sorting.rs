@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::align::{Aligner, lead_weights};
+use super::atria::{self, Atria};
 use super::beat::FamilyTemplate;
 use super::correlator::Correlator;
 use super::rhythm::{Timing, timings};
@@ -74,6 +75,7 @@ impl AlignedBeat {
 pub struct Aligned {
     pub(super) beats: Vec<AlignedBeat>,
     pub(super) timings: Vec<Timing>,
+    pub(super) atria: Vec<Atria>,
     pub(super) succession: Succession,
     pub(super) own: Range<usize>,
     pub(super) families: Vec<Portrait>,
@@ -105,7 +107,31 @@ impl Sorting {
         let times_s: Vec<f64> = beats.iter().map(|beat| beat.time_s).collect();
         let timings = timings(&times_s);
         let succession = Succession::of(&self.regular_beats(&beats, &timings), block, correlator);
-        Aligned { beats, timings, succession, own: self.own, families: self.families }
+        Aligned {
+            beats,
+            timings,
+            atria: self.atria(block),
+            succession,
+            own: self.own,
+            families: self.families,
+        }
+    }
+
+    fn atria(&self, block: &Block) -> Vec<Atria> {
+        let mut all = vec![Atria::default(); self.members.len()];
+        for (index, family) in self.families.iter().enumerate() {
+            let beats: Vec<usize> =
+                (0..all.len()).filter(|&beat| self.members[beat].fit.family == index).collect();
+            if beats.is_empty() {
+                continue;
+            }
+            let placed: Vec<Placed> = beats.iter().map(|&beat| self.members[beat].placed()).collect();
+            for (beat, found) in beats.into_iter().zip(atria::of_family(block, &placed, family.shape.onset()))
+            {
+                all[beat] = found;
+            }
+        }
+        all
     }
 
     fn regular_beats(&self, beats: &[AlignedBeat], timings: &[Timing]) -> Vec<RegularBeat> {

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use super::atria::PWave;
 use super::rhythm::timings;
 use super::*;
 use crate::compute::cpu::Cpu;
@@ -126,12 +127,12 @@ fn prematurity_is_judged_against_the_rhythms_own_scatter() {
     let mut steady_s = [0.8; 17];
     steady_s[8] = 0.6;
     let early = timings(&times_s(&steady_s))[9];
-    assert!((early.ratio - 0.75).abs() < 1e-5 && early.is_premature());
+    assert!((early.ratio - 0.75).abs() < 1e-5 && early.is_premature(PWave::Same));
 
     let irregular_s =
         [0.9, 0.55, 1.1, 0.7, 0.62, 1.0, 0.85, 1.2, 0.6, 0.75, 0.95, 0.5, 1.15, 0.8, 0.65, 1.05, 0.72];
     let usual = timings(&times_s(&irregular_s))[9];
-    assert!(usual.is_early() && !usual.is_premature());
+    assert!(usual.is_early() && !usual.is_premature(PWave::Unseen));
 
     // A gap in the data is no interval.
     steady_s[8] = 10.0;
