@@ -55,6 +55,8 @@ impl PWave {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Atria {
     pub p_wave: PWave,
+    /// The correlation with the same stretch of the family's beat before: about 0 in fibrillation.
+    pub repetition: Option<f32>,
 }
 
 /// One lead before one QRS, less its level and drift, and of unit length.
@@ -115,6 +117,7 @@ pub fn of_family(block: &Block, beats: &[Placed], onset: usize) -> Vec<Atria> {
     let windows: Vec<Range<usize>> = beats.iter().map(|beat| window(beat, onset)).collect();
 
     let mut likenesses = vec![Mean::default(); beats.len()];
+    let mut repetitions = likenesses.clone();
     for (lead, trace) in block.recorded_traces().iter().enumerate() {
         let mut outlines = Vec::with_capacity(beats.len());
         for (beat, window) in beats.iter().zip(&windows) {
@@ -122,13 +125,16 @@ pub fn of_family(block: &Block, beats: &[Placed], onset: usize) -> Vec<Atria> {
             outlines.push(signal.and_then(Outline::of));
         }
         add_likenesses(&outlines, &mut likenesses);
+        add_repetitions(&outlines, &mut repetitions);
     }
 
     let p_wave = |beat: usize| {
         let usual = median(around(&likenesses, beat, CONTEXT).iter().filter_map(|mean| mean.value()));
         likenesses[beat].value().map_or(PWave::Unseen, |likeness| PWave::of(likeness, usual))
     };
-    (0..beats.len()).map(|beat| Atria { p_wave: p_wave(beat) }).collect()
+    (0..beats.len())
+        .map(|beat| Atria { p_wave: p_wave(beat), repetition: repetitions[beat].value() })
+        .collect()
 }
 
 /// Among the coarse samples.
@@ -150,6 +156,15 @@ fn add_likenesses(outlines: &[Option<Outline>], likenesses: &mut [Mean]) {
     for (mean, correlation) in likenesses.iter_mut().zip(correlations) {
         if let Some(correlation) = correlation {
             mean.add(correlation, explained / (1.0 - explained));
+        }
+    }
+}
+
+/// All leads count alike, since weights would favour those in which chance repeats.
+fn add_repetitions(outlines: &[Option<Outline>], repetitions: &mut [Mean]) {
+    for (pair, mean) in outlines.windows(2).zip(&mut repetitions[1..]) {
+        if let [Some(before), Some(outline)] = pair {
+            mean.add(outline.dot(before), 1.0);
         }
     }
 }

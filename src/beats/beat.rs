@@ -27,6 +27,8 @@ pub struct Beat {
     /// With the family's current template.
     pub correlation: f32,
     pub averaged: bool,
+    /// The atria fibrillate around this beat, whatever its class.
+    pub fibrillating: bool,
 }
 
 /// The beats of a block, those in its margins included.

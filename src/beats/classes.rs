@@ -4,11 +4,10 @@
 
 use std::ops::Range;
 
-use super::atria::PWave;
 use super::beat::{Beat, BlockBeats, Class};
 use super::conduction::Conduction;
 use super::correlator::Correlator;
-use super::rhythm::Timing;
+use super::fibrillation::Fibrillation;
 use super::sorting::{Aligned, AlignedBeat};
 
 /// An early beat must correlate this well to be normal, since a fusion beat nearly fits too.
@@ -18,11 +17,12 @@ const SPIKE_S: Range<f64> = -0.14..0.04;
 
 pub struct Classifier<'a> {
     conduction: Conduction<'a>,
+    fibrillation: Fibrillation,
 }
 
 impl<'a> Classifier<'a> {
     pub fn new(correlator: &'a Correlator) -> Self {
-        Self { conduction: Conduction::new(correlator) }
+        Self { conduction: Conduction::new(correlator), fibrillation: Fibrillation::default() }
     }
 
     /// Takes blocks in order. `spikes_s` are the block's pacing spikes.
@@ -32,20 +32,20 @@ impl<'a> Classifier<'a> {
             aligned.own.clone().filter(|&index| is_witness(&aligned.beats[index])).collect();
         let conducted = self.conduction.judge(aligned, &witnesses);
 
+        let is_sound = |beat: &AlignedBeat| conducted.contains(&beat.family) && !beat.damaged;
+        let sound: Vec<usize> =
+            witnesses.into_iter().filter(|&index| is_sound(&aligned.beats[index])).collect();
+        let fibrillations = self.fibrillation.follow(aligned, &sound);
+
         let mut all = Vec::new();
-        for (index, beat) in aligned.beats.iter().enumerate() {
+        for (index, (beat, fibrillating)) in aligned.beats.iter().zip(fibrillations).enumerate() {
             let class = if is_paced(beat, spikes_s) {
                 Class::Paced
             } else {
-                unpaced_class(
-                    beat,
-                    aligned.timings[index],
-                    aligned.atria[index].p_wave,
-                    conducted.contains(&beat.family),
-                )
+                unpaced_class(aligned, index, conducted.contains(&beat.family), fibrillating)
             };
             let AlignedBeat { time_s, family, correlation, .. } = *beat;
-            all.push(Beat { time_s, family, class, correlation, averaged: false });
+            all.push(Beat { time_s, family, class, correlation, averaged: false, fibrillating });
         }
         BlockBeats { all, own: aligned.own.clone() }
     }
@@ -56,12 +56,16 @@ fn is_paced(beat: &AlignedBeat, spikes_s: &[f64]) -> bool {
     spikes_s.get(next).is_some_and(|spike_s| SPIKE_S.contains(&(spike_s - beat.time_s)))
 }
 
-fn unpaced_class(beat: &AlignedBeat, timing: Timing, p_wave: PWave, is_conducted: bool) -> Class {
+fn unpaced_class(aligned: &Aligned, index: usize, is_conducted: bool, fibrillating: bool) -> Class {
+    let beat = &aligned.beats[index];
+    let timing = aligned.timings[index];
     if beat.damaged {
         Class::Noisy
     } else if is_conducted && beat.fits() {
         let is_doubtful = beat.correlation < SURELY_FITTING && timing.is_early();
-        if timing.is_premature(p_wave) || is_doubtful { Class::Premature } else { Class::Normal }
+        // In fibrillation no beat is due at any time.
+        let is_premature = !fibrillating && timing.is_premature(aligned.atria[index].p_wave);
+        if is_premature || is_doubtful { Class::Premature } else { Class::Normal }
     } else if timing.is_early() {
         Class::Premature
     } else if is_conducted {

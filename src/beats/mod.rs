@@ -13,6 +13,7 @@ mod correlator;
 mod detect;
 mod energy;
 mod families;
+mod fibrillation;
 mod founding;
 mod rhythm;
 mod sequence;

@@ -42,9 +42,9 @@ const CALM_LAG: usize = 2;
 /// Intervals on each side of a beat that make its context: a few breaths.
 const CONTEXT: usize = 8;
 /// The longest pattern that counts as a regular rhythm: trigeminy.
-const LONGEST_PATTERN: usize = 3;
+pub const LONGEST_PATTERN: usize = 3;
 /// A longer interval is a gap in the data or a pause, and says nothing of the rhythm.
-const LONGEST_RR_S: f32 = 3.0;
+pub const LONGEST_RR_S: f32 = 3.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Timing {

@@ -134,7 +134,14 @@ mod tests {
     use crate::results::labels::{Averaging, BeatClass};
 
     fn beat(time_s: f64, class: Class) -> Beat {
-        Beat { time_s, family: class as u32, class, correlation: 1.0, averaged: class == Class::Normal }
+        Beat {
+            time_s,
+            family: class as u32,
+            class,
+            correlation: 1.0,
+            averaged: class == Class::Normal,
+            fibrillating: false,
+        }
     }
 
     fn summary_of(beats: &[Beat]) -> Summary {

@@ -50,7 +50,14 @@ fn family(leads: &[&[Wave]]) -> FamilyTemplate {
 
 fn beats() -> BlockBeats {
     let all: Vec<Beat> = synthetic::beats_s()
-        .map(|time_s| Beat { time_s, family: 0, class: Class::Normal, correlation: 1.0, averaged: false })
+        .map(|time_s| Beat {
+            time_s,
+            family: 0,
+            class: Class::Normal,
+            correlation: 1.0,
+            averaged: false,
+            fibrillating: false,
+        })
         .collect();
     BlockBeats { own: 0..all.len(), all }
 }

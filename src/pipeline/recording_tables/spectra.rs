@@ -2,7 +2,7 @@
 
 use crate::beats::{Beat, Class};
 use crate::dsp::summary::median;
-use crate::measures::heart_timing::Pulse;
+use crate::measures::heart_timing::{LONGEST_BRIDGE_S, Pulse};
 use crate::measures::modulation::{Spectra, Spectrum, TimedSlopes};
 use crate::measures::slopes::MeasuredBeat;
 use crate::recording::leads::VCG;
@@ -13,6 +13,9 @@ use crate::results::statuses::ModulationStatus;
 use crate::results::tables::analysis::ModulationRow;
 use crate::settings::Settings;
 
+/// With a larger share of the time in fibrillation, the rest may be fibrillation that went unrecognised.
+const MOST_FIBRILLATION: f64 = 0.5;
+
 /// `slopes` are those of `lead`; `gaps_s` are the times at which the data break off.
 pub fn modulation(
     beats: &[Beat],
@@ -21,7 +24,10 @@ pub fn modulation(
     slopes: &[TimedSlopes],
     settings: &Settings,
 ) -> (Table, Vec<Curves>) {
-    let spectra = Spectra::of(&pulses(beats, gaps_s), slopes, settings);
+    let fibrillating_share = fibrillating_share(beats);
+    let is_mostly_fibrillation = fibrillating_share > MOST_FIBRILLATION;
+    let pulses = if is_mostly_fibrillation { Vec::new() } else { pulses(beats, gaps_s) };
+    let spectra = Spectra::of(&pulses, slopes, settings);
 
     let hrv = own_row(Series::Hrv, &spectra.hrv, settings);
     let mut rows = vec![hrv];
@@ -41,6 +47,12 @@ pub fn modulation(
         }
     }
 
+    let is_cut_short =
+        fibrillating_share > 0.0 && spectra.hrv.segments == 0 && span_s(beats) >= settings.segment_s;
+    if is_mostly_fibrillation || is_cut_short {
+        rows.iter_mut().for_each(|row| row.status = ModulationStatus::Fibrillation);
+    }
+
     let axis = ("frequency_hz", 0.0, spectra.hrv.bin_hz);
     let mut curves = vec![
         Curves::new("spectra".into(), "power/Hz", axis, densities),
@@ -50,14 +62,37 @@ pub fn modulation(
     (Table::of(rows), curves)
 }
 
+/// Of the time that has beats.
+fn fibrillating_share(beats: &[Beat]) -> f64 {
+    let mut total_s = 0.0;
+    let mut fibrillating_s = 0.0;
+    for pair in beats.windows(2) {
+        let rr_s = (pair[1].time_s - pair[0].time_s).min(LONGEST_BRIDGE_S);
+        total_s += rr_s;
+        if pair[1].fibrillating {
+            fibrillating_s += rr_s;
+        }
+    }
+    if total_s > 0.0 { fibrillating_s / total_s } else { 0.0 }
+}
+
+fn span_s(beats: &[Beat]) -> f64 {
+    beats.first().zip(beats.last()).map_or(0.0, |(first, last)| last.time_s - first.time_s)
+}
+
+/// The sinus node does not set the pace in fibrillation, so that is a gap too.
 fn pulses(beats: &[Beat], gaps_s: &[f64]) -> Vec<Pulse> {
     let gaps_before = |beat: &Beat| gaps_s.partition_point(|&gap_s| gap_s < beat.time_s);
-    let pulses = beats.iter().enumerate().map(|(index, beat)| Pulse {
-        time_s: beat.time_s,
-        is_normal: beat.class == Class::Normal,
-        after_gap: gaps_before(beat) != gaps_before(&beats[index.saturating_sub(1)]),
-    });
-    pulses.collect()
+    let mut pulses = Vec::new();
+    for (index, beat) in beats.iter().enumerate().filter(|(_, beat)| !beat.fibrillating) {
+        let before = &beats[index.saturating_sub(1)];
+        pulses.push(Pulse {
+            time_s: beat.time_s,
+            is_normal: beat.class == Class::Normal,
+            after_gap: before.fibrillating || gaps_before(beat) != gaps_before(before),
+        });
+    }
+    pulses
 }
 
 fn curve(series: Series, values: impl Iterator<Item = f64>) -> (String, Vec<f32>) {
