@@ -22,6 +22,8 @@ const ONSET_REACH: usize = 70;
 const STROKE_SPEED: f32 = 0.25;
 /// and it has begun at this share.
 const ONSET_SPEED: f32 = 0.1;
+/// A squared magnitude that is still this share of its highest at the window's end has had no peak.
+const PLATEAU: f32 = 0.8;
 /// Fewer beats than this, counted once for each lead, are too little work for a task.
 const BEATS_IN_A_TASK: usize = 64;
 
@@ -97,7 +99,8 @@ impl Shape {
         leads.map(|(lead, &weight)| (weight > 0.0).then_some(lead)).collect()
     }
 
-    /// Samples from the centre to the largest spatial magnitude within `half` of it.
+    /// Samples from the centre to the largest spatial magnitude within `half` of it; 0 where that is
+    /// not in the QRS, but on an ST segment that has risen above it.
     pub fn peak_offset(&self, half: usize) -> f64 {
         let mut magnitude = vec![0.0; 2 * half + 1];
         for lead in self.values.chunks(LENGTH) {
@@ -106,7 +109,11 @@ impl Shape {
                 *sum += (value - level).powi(2);
             }
         }
-        let (peak, _) = refined_peak(&magnitude, arg_extreme(&magnitude, 1.0));
+        let highest = arg_extreme(&magnitude, 1.0);
+        if highest > half && magnitude[2 * half] > PLATEAU * magnitude[highest] {
+            return 0.0;
+        }
+        let (peak, _) = refined_peak(&magnitude, highest);
         f64::from(peak) - half as f64
     }
 
