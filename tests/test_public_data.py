@@ -43,7 +43,8 @@ def test_detection_families_and_classes(tmp_path):
     found = scores.detection(beats) | scores.families(beats) | scores.classes(beats)
     assert min(found["sensitivity"], found["predictivity"]) >= 99.8
     assert found["purity"] >= 98.5 and found["median_families"] <= 10
-    assert found["ventricular_in_normal"] < 0.2 and found["regular_kept"] >= 93
+    assert found["ventricular_in_normal"] < 0.1 and found["regular_kept"] >= 98
+    assert found["atrial_premature"] >= 80
 
 
 def test_detection_in_noise(tmp_path):

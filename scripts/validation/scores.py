@@ -16,6 +16,9 @@ MATCH_S = 0.15
 BEAT_SYMBOLS = set("NLRBAaJSVrFejnE/fQ")
 PACED_RECORDS = {"102", "104", "107", "217"}
 ATRIAL_RUN_BEATS = 3
+MITDB_S = 1800
+FIBRILLATION_SPAN_S = 60
+NEARLY_ALL = 0.9
 # Labels that differ in timing alone count as one shape.
 SHAPES = dict.fromkeys("NLRAaJSej", "conducted") | {"V": "ventricular", "E": "ventricular"}
 MARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_peak_ms", "t_off_ms"]
@@ -26,12 +29,14 @@ LUDB_LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5
 class Annotations:
     times_s: np.ndarray
     symbols: np.ndarray
+    notes: np.ndarray
 
 
 @cache
 def read_annotations(record: Path, extension: str) -> Annotations:
     read = wfdb.rdann(str(record), extension)
-    return Annotations(read.sample / wfdb.rdheader(str(record)).fs, np.array(read.symbol))
+    notes = np.array([note.rstrip("\0") for note in read.aux_note])
+    return Annotations(read.sample / wfdb.rdheader(str(record)).fs, np.array(read.symbol), notes)
 
 
 def records(folder: Path, extension: str) -> list[Path]:
@@ -113,6 +118,39 @@ def classes(beats: pd.DataFrame) -> dict[str, float]:
         "fusion_in_normal": 100 * (beats.symbol[normal] == "F").mean(),
         "regular_kept": 100 * normal[beats.symbol.isin(["N", "L", "R"])].mean(),
         "atrial_premature": 100 * (lone_atrial_beats(beats)["class"] == "premature").mean(),
+    }
+
+
+def fibrillating_share(record: Path, from_s: float, to_s: float) -> float:
+    """The share of a span that is annotated as atrial fibrillation."""
+    read = read_annotations(record, "atr")
+    is_rhythm = read.symbols == "+"
+    edges_s = np.clip([*read.times_s[is_rhythm], np.inf], from_s, to_s)
+    return float(np.diff(edges_s)[read.notes[is_rhythm] == "(AFIB"].sum() / (to_s - from_s))
+
+
+def fibrillation_spans(folder: Path, out: Path) -> pd.DataFrame:
+    """Spans of each record, analysed apart: their annotated share of fibrillation, and whether HRV is void."""
+    found = records(folder, "atr")
+    rows = []
+    for from_s in range(0, MITDB_S, FIBRILLATION_SPAN_S):
+        to_s = from_s + FIBRILLATION_SPAN_S
+        analyze(found, out, "--force", "--from", str(from_s), "--to", str(to_s))
+        for record in found:
+            status = table(out / f"{record.name}.hfecg.h5", "modulation").status[0]
+            rows.append((record.name, from_s, fibrillating_share(record, from_s, to_s), "fibrillation" in status))
+    return pd.DataFrame(rows, columns=["record", "from_s", "share", "recognised"])
+
+
+def fibrillation(spans: pd.DataFrame) -> dict[str, float]:
+    """Spans that are partly in fibrillation are not scored, since either answer may be right."""
+    within = spans[spans.share >= NEARLY_ALL]
+    without = spans[spans.share == 0]
+    return {
+        "fibrillating_spans": len(within),
+        "other_spans": len(without),
+        "fibrillation_sensitivity": 100 * within.recognised.mean(),
+        "fibrillation_specificity": 100 * (1 - without.recognised.mean()),
     }
 
 
