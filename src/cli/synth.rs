@@ -21,7 +21,7 @@ enum Study {
 /// Write a synthetic 12-lead recording, with its truth beside it as NAME.truth.json
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hfecg synth rest.h5 --duration 1800\n  hfecg synth pci.h5 --occlusion LAD\n  hfecg synth study --cohort occlusion --fs 1000"
+    after_help = "Examples:\n  hfecg synth rest.h5 --duration 1800\n  hfecg synth pci.h5 --occlusion LAD\n  hfecg synth holter.h5 --duration 3600 --fs 1000 --episodes 3 --posture 1200\n  hfecg synth stress.h5 --duration 900 --exercise\n  hfecg synth study --cohort occlusion --fs 1000"
 )]
 pub struct Arguments {
     /// The file to write: native HDF5, or for NAME.hea a 9-lead WFDB record in STAFF III's format.
@@ -29,7 +29,7 @@ pub struct Arguments {
     #[arg(value_name = "OUT.h5")]
     output: PathBuf,
     /// Write a whole synthetic study
-    #[arg(long, value_enum, value_name = "STUDY", conflicts_with = "occlusion")]
+    #[arg(long, value_enum, value_name = "STUDY", conflicts_with_all = ["occlusion", "episodes", "exercise"])]
     cohort: Option<Study>,
     /// Subjects in each group of the study
     #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u16).range(1..=1000))]

@@ -5,14 +5,20 @@ use std::f64::consts::TAU;
 use rand::{RngExt, SeedableRng};
 use serde::Serialize;
 
-use super::{Artery, Model};
+use super::course::{FULL_SHIFT_UV, Territory, twelve_leads};
+use super::model::Model;
 
 pub const BREATHING_HZ: f64 = 0.25;
 const SLOW_HZ: f64 = 0.04;
 const DRIFT_PERIOD_S: f64 = 1200.0;
 /// An ectopic beat comes after this share of the cycle.
 const COUPLING: f64 = 0.62;
-const RECOVERY_S: f64 = 30.0;
+/// A change of posture turns the heart by this in the frontal plane,
+const POSTURE_DEG: f64 = 25.0;
+/// and shifts the ST level of the worst lead by this.
+const POSTURE_SHIFT_UV: f64 = 160.0;
+/// Evenly spaced Gaussians sum to a plateau.
+const PLATEAU_SPACING_MS: f64 = 20.0;
 
 /// Each standard lead's view of the heart vector (left, down, back).
 const LEAD_VECTORS: [[f64; 3]; 12] = [
@@ -35,7 +41,7 @@ pub const BURSTS: [(f64, f64, f64); 3] = [(195.0, 14.0, 10.0), (355.0, 6.0, 8.0)
 /// A notched burst is two, so far before and after R, the second of this height.
 const NOTCH: (f64, f64) = (20.0, 0.8);
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy)]
 pub struct TrueBeat {
     /// The centre of the R wave.
     pub time_s: f64,
@@ -43,8 +49,12 @@ pub struct TrueBeat {
     /// The factors on the QRS's height and width.
     pub gain: f64,
     pub width: f64,
-    /// How far the occlusion has come, times its severity.
+    /// How far ischemia has come, times its severity.
     pub ischemia: f64,
+    pub territory: Option<Territory>,
+    pub heart_rate_bpm: f64,
+    /// From 0 in the first posture to 1 in the second.
+    pub turned: f64,
 }
 
 /// `uv[lead] × exp(−(t − at)² / 2 width²) × cos(2π hz (t − at))`
@@ -67,46 +77,60 @@ pub fn beats(model: &Model) -> Vec<TrueBeat> {
     let start_s = 0.5 + 0.1 * random.random::<f64>();
     let sinus_s = |k: f64| (0..12).fold(k * cycle_s, |t, _| t + start_s + k * cycle_s - integral(t));
     let mut beats: Vec<TrueBeat> = Vec::new();
+    let mut gained_s = 0.0;
     loop {
         let k = beats.len() as f64;
-        let may_be_ectopic = beats.last().is_some_and(|last| !last.ectopic) && cycle_s > 0.45;
+        let factor = model.rate_factor(beats.last().map_or(0.0, |last| last.time_s));
+        let may_be_ectopic = beats.last().is_some_and(|last| !last.ectopic) && cycle_s / factor > 0.45;
         let ectopic = random.random::<f64>() < model.ectopic / (1.0 - model.ectopic) && may_be_ectopic;
-        let time_s = sinus_s(if ectopic { k - 1.0 + COUPLING } else { k });
+
+        // Under exercise, each cycle is shorter than the resting one by the same factor.
+        let saved_s = cycle_s * (1.0 - 1.0 / factor);
+        let time_s = if ectopic {
+            sinus_s(k - 1.0 + COUPLING) - gained_s - COUPLING * saved_s
+        } else {
+            sinus_s(k) - gained_s - saved_s
+        };
+        gained_s += saved_s;
         if time_s > model.duration_s - 0.5 {
             return beats;
         }
-        let grown = ((time_s - model.onset_s) / (model.end_s - model.onset_s)).clamp(0.0, 1.0);
-        let remaining = (1.0 - (time_s - model.end_s) / RECOVERY_S).clamp(0.0, 1.0);
-        let ischemia = model.occlusion.map_or(0.0, |_| model.severity * grown * remaining);
-        let gain = 1.0 + 0.03 * (TAU * BREATHING_HZ * time_s).sin() + 0.015 * (TAU * SLOW_HZ * time_s).sin();
-        let width = (1.0 + model.drift * (TAU * time_s / DRIFT_PERIOD_S).sin()) * (1.0 + 0.3 * ischemia);
-        beats.push(TrueBeat { time_s, ectopic, gain, width, ischemia });
+
+        let suffering = model.ischemia(time_s);
+        let ischemia = suffering.map_or(0.0, |suffering| suffering.depth);
+        beats.push(TrueBeat {
+            time_s,
+            ectopic,
+            gain: 1.0 + 0.03 * (TAU * BREATHING_HZ * time_s).sin() + 0.015 * (TAU * SLOW_HZ * time_s).sin(),
+            width: (1.0 + model.drift * (TAU * time_s / DRIFT_PERIOD_S).sin()) * (1.0 + 0.3 * ischemia),
+            ischemia,
+            territory: suffering.map(|suffering| suffering.territory),
+            heart_rate_bpm: model.heart_rate_bpm * factor,
+            turned: model.turned(time_s),
+        });
     }
 }
 
-/// The ST shift in each lead, as a share of the largest; the QRS suffers by its magnitude.
-fn pattern(artery: Option<Artery>) -> [f64; 12] {
-    let (i, ii, chest) = match artery {
-        Some(Artery::Lad) => (0.2, -0.1, [0.6, 1.0, 1.0, 0.9, 0.5, 0.2]),
-        Some(Artery::Rca) => (-0.2, 0.8, [0.2, -0.4, -0.3, 0.0, 0.1, 0.2]),
-        Some(Artery::Lcx) => (0.4, 0.4, [-0.5, -0.9, -0.8, 0.1, 0.8, 1.0]),
-        None => return [0.0; 12],
-    };
-    let limb = [i, ii, ii - i, -(i + ii) / 2.0, i - ii / 2.0, ii - i / 2.0];
-    std::array::from_fn(|lead| if lead < 6 { limb[lead] } else { chest[lead - 6] })
+/// A level in each lead, from within the QRS to the T wave at `t_ms`.
+fn st_plateau(level_uv: [f64; 12], t_ms: f64) -> impl Iterator<Item = Wave> {
+    let uv = level_uv.map(|uv| uv / (TAU.sqrt() * 0.6));
+    let centres_ms =
+        (0..).map(|n| 28.0 + f64::from(n) * PLATEAU_SPACING_MS).take_while(move |&at_ms| at_ms < t_ms);
+    centres_ms.map(move |at_ms| Wave { at_ms, width_ms: 0.6 * PLATEAU_SPACING_MS, hz: 0.0, uv })
 }
 
 pub fn waves(model: &Model, beat: &TrueBeat) -> Vec<Wave> {
-    let pattern = pattern(model.occlusion);
-    let dipole = |at_ms: f64, width_ms: f64, vector: [f64; 3]| Wave {
-        at_ms,
-        width_ms,
-        hz: 0.0,
-        uv: LEAD_VECTORS.map(|lead| (0..3).map(|axis| lead[axis] * vector[axis]).sum()),
+    // The QRS suffers in each lead by the size of its ST shift.
+    let pattern = beat.territory.map_or([0.0; 12], Territory::pattern);
+    let (sin, cos) = (POSTURE_DEG * beat.turned).to_radians().sin_cos();
+    let dipole = |at_ms: f64, width_ms: f64, [left, down, back]: [f64; 3]| {
+        let vector = [cos * left - sin * down, sin * left + cos * down, back];
+        let uv = LEAD_VECTORS.map(|lead| (0..3).map(|axis| lead[axis] * vector[axis]).sum());
+        Wave { at_ms, width_ms, hz: 0.0, uv }
     };
     // Repolarisation follows the rate, and the PR interval less so.
-    let pace = (60.0 / model.heart_rate_bpm).sqrt().min(1.2);
-    let t_ms = (300.0 * pace - 25.0).min(0.48 * 6e4 / model.heart_rate_bpm);
+    let pace = (60.0 / beat.heart_rate_bpm).sqrt().min(1.2);
+    let t_ms = (300.0 * pace - 25.0).min(0.48 * 6e4 / beat.heart_rate_bpm);
     if beat.ectopic {
         let t_wave = dipole(t_ms + 20.0, 50.0 * pace, [150.0, -450.0, -300.0]);
         return vec![
@@ -132,11 +156,11 @@ pub fn waves(model: &Model, beat: &TrueBeat) -> Vec<Wave> {
     waves.push(dipole(-70.0 - 85.0 * pace, 20.0 * pace, [90.0, 100.0, -20.0]));
     waves.push(dipole(t_ms, 40.0 * pace, [260.0, 190.0, -170.0]));
     if beat.ischemia > 0.0 {
-        // Evenly spaced Gaussians sum to a plateau, here from within the QRS to the T wave.
-        const SPACING_MS: f64 = 20.0;
-        let uv = pattern.map(|share| 400.0 * beat.ischemia * share / (TAU.sqrt() * 0.6));
-        let centres_ms = (0..).map(|n| 28.0 + f64::from(n) * SPACING_MS).take_while(|&at_ms| at_ms < t_ms);
-        waves.extend(centres_ms.map(|at_ms| Wave { at_ms, width_ms: 0.6 * SPACING_MS, hz: 0.0, uv }));
+        waves.extend(st_plateau(pattern.map(|share| FULL_SHIFT_UV * beat.ischemia * share), t_ms));
+    }
+    if beat.turned > 0.0 {
+        let shares = twelve_leads(-0.3, 0.4, [0.3, 0.5, -0.2, -0.8, -1.0, -0.7]);
+        waves.extend(st_plateau(shares.map(|share| POSTURE_SHIFT_UV * beat.turned * share), t_ms));
     }
     for (hz, uv, width_ms) in BURSTS.into_iter().filter(|burst| burst.0 < 0.45 * model.rate_hz) {
         for (at_ms, height, notched) in [(0.0, 1.0, false), (-NOTCH.0, 1.0, true), (NOTCH.0, NOTCH.1, true)] {

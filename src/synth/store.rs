@@ -3,6 +3,9 @@
 use std::io::Write;
 use std::path::Path;
 
+use serde_json::Value;
+
+use super::course::Territory;
 use super::heart::{self, TrueBeat};
 use super::{Model, render};
 use crate::error::Result;
@@ -33,13 +36,20 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
         write_native(model, &beats, path)?;
     }
     let waves = |ischemia: f64| {
-        heart::waves(
-            model,
-            &TrueBeat { time_s: 0.0, ectopic: false, gain: 1.0, width: 1.0 + 0.3 * ischemia, ischemia },
-        )
+        let typical = TrueBeat {
+            time_s: 0.0,
+            ectopic: false,
+            gain: 1.0,
+            width: 1.0 + 0.3 * ischemia,
+            ischemia,
+            territory: model.occlusion.map(Territory::Artery),
+            heart_rate_bpm: model.heart_rate_bpm,
+            turned: 0.0,
+        };
+        heart::waves(model, &typical)
     };
     let column = |value: fn(&TrueBeat) -> f64| beats.iter().map(value).collect::<Vec<f64>>();
-    let truth = serde_json::json!({
+    let mut truth = serde_json::json!({
         "synthetic": true,
         "model": model,
         "leads": STANDARD,
@@ -53,6 +63,9 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
             "ischemia": column(|beat| beat.ischemia),
         },
     });
+    if let (Some(truth), Value::Object(course)) = (truth.as_object_mut(), model.course_truth()) {
+        truth.extend(course);
+    }
     write_whole(&path.with_extension("truth.json"), truth.to_string().as_bytes())
 }
 
