@@ -169,7 +169,7 @@ settings! {
     episode_s = 30.0, 10.0..=600.0, "for how long (unverified)";
     episode_edge_uv = 50.0, 10.0..=1000.0, "ST deviation at which it starts and ends, at most `episode_uv` (unverified)";
     episode_gap_s = 30.0, 0.0..=600.0, "episodes that are closer than this are one (unverified)";
-    drift_uv_per_hour = 200.0, 0.0..=2000.0, "fastest drift of the ST level that the reference follows (ours)";
+    drift_uv_per_hour = 300.0, 10.0..=1800.0, "fastest drift of the ST level that the reference follows (ours)";
 }
 
 impl Settings {

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import ptb, scores
+from . import episodes, ptb, scores
 from .runner import BINARY
 
 Row = list[str]
@@ -69,6 +69,30 @@ def print_beats_and_waves(data: Path, out: Path) -> None:
     print_table("Waves", headings, wave_rows(scores.delineation(ludb), scores.delineation(qtdb)))
 
 
+def print_episodes(data: Path, out: Path) -> None:
+    records, truth = episodes.annotated(data)
+    found = episodes.detected(records, out)
+    annotated, detected = episodes.scored(truth, found)
+    whole = annotated.query("whole == 1")
+    rows = [
+        [f"{measure}, of {len(hits)}", f"{hits.sum()} ({100 * hits.mean():.0f} %)"]
+        for measure, hits in (
+            ("Annotated episodes found", annotated.found),
+            ("Whole ones found", whole.found),
+            ("Detected episodes that are annotated", detected.true),
+        )
+    ]
+    print_table(f"ST episodes in {len(records)} records", ["Measure", "Result"], rows)
+    rows = [
+        [row.record, row.lead, f"{row.annotated_uv:+.0f}", f"{row.size_uv:+.0f}"]
+        + [f"{100 * row.slope_up_change / row.slope_up:+.0f}", f"{100 * row.slope_down_change / row.slope_down:+.0f}"]
+        + [f"{row.angle_r_change_deg:+.1f}"]
+        for row in episodes.paired(truth, found).itertuples()
+    ]
+    headings = ["Record", "Lead", "Annotated, µV", "Found, µV", "Up slope, %", "Down slope, %", "R angle, °"]
+    print_table("The QRS in those episodes", headings, [[cell.replace("+nan", "–") for cell in row] for row in rows])
+
+
 def print_ptb(folder: Path, out: Path) -> None:
     results = scores.analysed(folder, "hea", out)
     plain, ratios = (100 * (ptb.against_scipy(results, regular_only) - 1) for regular_only in (False, True))
@@ -116,6 +140,7 @@ def print_ptb(folder: Path, out: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         print_beats_and_waves(Path(sys.argv[1]), Path(scratch))
+        print_episodes(Path(sys.argv[1]), Path(scratch) / "episodes")
         print_ptb(Path(sys.argv[1]) / "ptbdb", Path(scratch) / "ptb")
 
 

@@ -59,6 +59,11 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
     row.insert("warnings".into(), json!(about.map(|about| about.warnings.join(" | "))));
     row.insert("error".into(), json!(done.outcome.as_ref().err().map(Error::to_string)));
     row.insert("input".into(), json!(crate::library::identity::real_path(&done.input)));
+
+    // Where nothing could be assessed, a count of 0 would read as a clean recording.
+    let episodes = summary.and_then(|summary| summary.episodes).filter(|counts| counts.assessed_s > 0.0);
+    row.insert("episodes".into(), json!(episodes.as_ref().map(|counts| counts.st_episodes)));
+    row.insert("axis_shifts".into(), json!(episodes.map(|counts| counts.axis_shifts)));
     row
 }
 

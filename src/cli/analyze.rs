@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::Status;
 use super::flags::{BackendFlags, Globals, MethodFlags, OutputFlags, ReadFlags, SpanFlags};
-use super::output::{aligned, batch_json, ignoring_closed_pipe, print_json, print_lines};
+use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
 use super::replacing::refuse_foreign;
 use crate::batch::analyses::Part;
 use crate::batch::inputs::{self, Input};
@@ -17,6 +17,7 @@ use crate::results::labels::{MEAN_LEAD, Parameter};
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{ResultReader, staging};
+use crate::studies::episodes;
 use crate::text::{duration, fixed, rounded};
 
 /// A longer batch is listed in `summary.csv` only.
@@ -101,11 +102,14 @@ fn find_inputs(arguments: &Arguments) -> Result<Vec<Input>> {
 fn describe_one(done: &Done) -> Result<Vec<String>> {
     let result = ResultReader::open(&done.result)?;
     let summary = Summary::of(&result.about);
-    let mut lines = vec![
-        format!("{}: {}", done.name, summary.describe_recording(&result.about)),
-        summary.describe_beats(),
-        String::new(),
-    ];
+    let mut lines = vec![format!("{}: {}", done.name, summary.describe_recording(&result.about))];
+    lines.extend(episodes::headline(&summary));
+    let listing = episodes::listing(&result)?;
+    if !listing.is_empty() {
+        lines.extend(listing_lines(&listing));
+        lines.push(String::new());
+    }
+    lines.extend([summary.describe_beats(), String::new()]);
 
     let mut rows = Vec::new();
     let mut notes = Vec::new();
@@ -139,7 +143,8 @@ fn describe_many(all: &[Done], folder: &Path) -> Vec<String> {
 fn list_each(all: &[Done]) -> Vec<String> {
     let summaries: Vec<Option<Summary>> =
         all.iter().map(|done| done.outcome.as_ref().ok().map(Summary::of)).collect();
-    let mut headings = Vec::from(["Recording", "Duration", "Beats", "Averaged", "Quality"].map(String::from));
+    let mut headings =
+        Vec::from(["Recording", "Duration", "ST episodes", "Beats", "Averaged", "Quality"].map(String::from));
     if let Some(first) = summaries.iter().flatten().next() {
         headings.extend(first.bands.iter().map(|band| format!("{} Amax µV", band.band)));
     }
@@ -156,9 +161,11 @@ fn list_each(all: &[Done]) -> Vec<String> {
 
 fn row_of(name: &str, summary: Option<&Summary>) -> Vec<String> {
     let Some(summary) = summary else { return vec![name.to_owned(), "failed".into()] };
+    let assessed = summary.episodes.as_ref().filter(|counts| counts.assessed_s > 0.0);
     let mut row = vec![
         name.to_owned(),
         duration(summary.duration_s),
+        assessed.map_or("–".into(), |counts| counts.st_episodes.to_string()),
         summary.beats.to_string(),
         summary.averaged_beats.to_string(),
         fixed(summary.quality, 2),

@@ -2,6 +2,7 @@
 
 pub mod band_average;
 pub mod band_parameters;
+pub mod episodes;
 pub mod gate;
 pub mod heart_timing;
 pub mod late_potentials;

@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::band_tables::BandResults;
 use super::collector::{Collector, Instalment};
+use super::episodes::Watcher;
 use super::summary::Summary;
 use super::timers::{Stage, TimedSink};
-use super::{Context, Course, Pipeline, beat_tables, recording_tables, warnings};
+use super::{Context, Course, Pipeline, Step, beat_tables, recording_tables, warnings};
 use crate::error::Result;
 use crate::measures::band_average::CurveMaker;
+use crate::measures::episodes::trend::Slice;
 use crate::parallel::join;
 use crate::recording::Recording;
 use crate::results::Table;
@@ -40,31 +42,40 @@ pub fn analyze(
     let maker = &workers.compute(|| CurveMaker::new(&pipeline.plan));
     let sink = &mut TimedSink { sink, timers: context.timers };
 
-    let epochs_s = epochs(&span_s, context.settings.epoch_s);
-    let blocks = epochs_s.iter().flat_map(|epoch_s| pipeline.blocks(epoch_s.clone())).collect();
-    let course = Course {
-        readable_s: span_s.clone(),
-        blocks,
-        running_from_s: f64::INFINITY,
-        handover: Default::default(),
-    };
-    let mut collector = Collector::new(pipeline, epochs_s);
+    let (course, epochs_s) = Course::by_epochs(pipeline, span_s.clone());
+    let watcher = &Watcher::new(pipeline, span_s.clone(), Some(maker));
+    let mut collector = Collector::new(pipeline, epochs_s, watcher.trend());
     pipeline.run(&course, |steps| {
         steps
-            .in_order(|step| Ok(pipeline.timed(Stage::Tables, || collector.add(step))))
+            .parallel(|step: Step| Ok((pipeline.timed(Stage::Tables, || watcher.slices(&step)), step)))
+            .in_order(|(slices, step): (Vec<Slice>, Step)| {
+                Ok(pipeline.timed(Stage::Tables, || collector.add(step, &slices)))
+            })
             .parallel(|instalment: Instalment| {
                 Ok(pipeline.timed(Stage::Tables, || instalment.tables(pipeline, maker)))
             })
             .in_order(|tables: Vec<Table>| tables.iter().try_for_each(|table| sink.append(table)))
     })?;
 
-    workers.compute(|| pipeline.timed(Stage::Tables, || finish(collector, pipeline, maker, span_s, sink)))
+    workers.compute(|| {
+        pipeline.timed(Stage::Tables, || finish(collector, pipeline, maker, watcher, span_s, sink))
+    })
 }
 
-fn epochs(span_s: &Range<f64>, epoch_s: f64) -> Vec<Range<f64>> {
-    let count = ((span_s.end - span_s.start - SLIVER_S) / epoch_s).ceil().max(1.0) as usize;
-    let edge_s = |n: usize| if n == count { span_s.end } else { span_s.start + n as f64 * epoch_s };
-    (0..count).map(|n| edge_s(n)..edge_s(n + 1)).collect()
+impl Course {
+    /// The blocks of an analysis, and the epochs that they fill.
+    pub fn by_epochs(pipeline: &Pipeline, span_s: Range<f64>) -> (Self, Vec<Range<f64>>) {
+        let epoch_s = pipeline.context.settings.epoch_s;
+        let count = ((span_s.end - span_s.start - SLIVER_S) / epoch_s).ceil().max(1.0) as usize;
+        let edge_s = |n: usize| if n == count { span_s.end } else { span_s.start + n as f64 * epoch_s };
+        let epochs_s: Vec<Range<f64>> = (0..count).map(|n| edge_s(n)..edge_s(n + 1)).collect();
+
+        let blocks = epochs_s.iter().flat_map(|epoch_s| pipeline.blocks(epoch_s.clone())).collect();
+        (
+            Self { readable_s: span_s, blocks, running_from_s: f64::INFINITY, handover: Default::default() },
+            epochs_s,
+        )
+    }
 }
 
 /// Stores what needs the whole recording.
@@ -72,6 +83,7 @@ fn finish(
     mut collector: Collector,
     pipeline: &Pipeline,
     maker: &CurveMaker,
+    watcher: &Watcher,
     span_s: Range<f64>,
     sink: &mut dyn Sink,
 ) -> Result<Outcome> {
@@ -92,12 +104,16 @@ fn finish(
         recording_tables::modulation(beats, &quality.gaps_s, slope_lead, slopes, pipeline.context.settings)
     };
     // Only one thread can write, so the others work out the last tables meanwhile.
-    let ((summary, late), (modulation, bands)) =
-        join(|| join(|| store_beats(collected, pipeline, &span_s, sink), late), || join(modulation, bands));
+    let others = || join(|| join(late, modulation), || join(bands, || watcher.results(&collected.trend)));
+    let (summary, ((late, modulation), (bands, episodes))) =
+        join(|| store_beats(collected, pipeline, &span_s, sink), others);
     let mut summary = summary?;
     for (table, curves) in [&bands, &late, &modulation] {
         store(sink, table, curves)?;
     }
+
+    store(sink, &episodes.table, episodes.curves.as_slice())?;
+    summary.episodes = Some(episodes.counts);
 
     let (hfqrs, _) = &bands;
     summary.take_headlines(hfqrs);

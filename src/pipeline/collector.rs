@@ -1,4 +1,4 @@
-//! Adding up the blocks of an analysis. The large tables stream through; some 50 bytes a beat stay.
+//! Adding up the blocks of an analysis. The large tables stream through; some 100 bytes a beat stay.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -10,6 +10,7 @@ use super::step::Example;
 use super::{Pipeline, Step, beat_tables, recording_tables};
 use crate::beats::{Beat, FamilyTemplate};
 use crate::measures::band_average::CurveMaker;
+use crate::measures::episodes::trend::{Slice, Trend};
 use crate::measures::normalize::{Neighbourhood, Normalizer};
 use crate::measures::slopes::MeasuredBeat;
 use crate::results::Table;
@@ -24,6 +25,7 @@ pub struct Collector<'a> {
     pub whole: Averages,
     pub quality: QualityLog<'a>,
     pub beats: Vec<Beat>,
+    pub trend: Trend,
     /// Beats that were averaged, but in another family than the recording's.
     pub other_families_averaged: usize,
     /// The measured lead whose slopes' modulation is analysed, and those slopes.
@@ -50,9 +52,10 @@ struct Epoch {
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(pipeline: &'a Pipeline, epochs_s: Vec<Range<f64>>) -> Self {
+    pub fn new(pipeline: &'a Pipeline, epochs_s: Vec<Range<f64>>, trend: Trend) -> Self {
         Self {
             pipeline,
+            trend,
             epochs_s: epochs_s.into(),
             epoch: Averages::default(),
             normalizer: Normalizer::new(pipeline.context.settings.normalize_half_s),
@@ -69,7 +72,8 @@ impl<'a> Collector<'a> {
     }
 
     /// Takes blocks in order.
-    pub fn add(&mut self, mut step: Step) -> Instalment {
+    pub fn add(&mut self, mut step: Step, slices: &[Slice]) -> Instalment {
+        slices.iter().for_each(|slice| self.trend.add(slice));
         self.quality.add(&step);
         self.epoch.add(&step, &self.pipeline.plan);
         if let Some(dropped) = self.whole.add(&step, &self.pipeline.plan) {

@@ -12,6 +12,7 @@ pub mod beat_tables;
 mod collector;
 mod context;
 pub mod envelopes;
+pub mod episodes;
 mod gates;
 mod locks;
 pub mod quality;

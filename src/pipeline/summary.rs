@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::episodes::EpisodeCounts;
 use crate::beats::{Beat, Class};
 use crate::dsp::summary::median;
 use crate::results::labels::Parameter;
@@ -31,6 +32,8 @@ pub struct Summary {
     /// The share of the recorded leads' time that is not flagged as damaged.
     pub quality: f64,
     pub bands: Vec<BandHeadline>,
+    /// `None` in a result from before episodes were looked for.
+    pub episodes: Option<EpisodeCounts>,
 }
 
 /// A band's `coherent` row for lead `mean`.

@@ -47,6 +47,9 @@ impl Appraisal {
             summary.beats,
             100.0 * summary.quality
         );
+        if let Some(episodes) = crate::studies::episodes::headline(summary) {
+            headline = format!("{episodes}. {headline}");
+        }
         for band in &summary.bands {
             if let Some(amax_uv) = band.get(Parameter::Amax) {
                 headline += &format!(", {}\u{a0}Amax\u{a0}{}\u{a0}µV", band.band, rounded(amax_uv.into()));

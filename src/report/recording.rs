@@ -13,7 +13,7 @@ use crate::results::labels::{Quantity, Series};
 use crate::results::statuses::LateStatus;
 use crate::results::tables::analysis::{HfqrsRow, LateRow, ModulationRow, QualityRow};
 use crate::settings::Settings;
-use crate::studies::Listing;
+use crate::studies::{Listing, episodes};
 use crate::text::{duration, list, rounded};
 
 /// Spectra are drawn this far beyond the breathing band, so that its edge shows.
@@ -26,12 +26,18 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let hfqrs = result.rows::<HfqrsRow>()?;
     let hfqrs = hfqrs.to_vec();
 
-    let mut findings = Vec::from_iter(bands::headline(&summary));
+    let mut findings = Vec::from_iter(episodes::headline(&summary).map(|sentence| sentence + "."));
+    findings.extend(bands::headline(&summary));
     let sound_percent = 100.0 * summary.quality;
     findings.push(format!("{}. {sound_percent:.1} % of the signal is undamaged.", summary.describe_beats()));
 
-    let mut sections =
-        vec![Section::new("Quality and beats", trends::heart_rate(result)?).with_listings([damage(result)?])];
+    let shading = trends::Shading::of(result, &summary, settings)?;
+    let mut sections = vec![
+        Section::new("ST episodes", trends::st_deviation(result, &shading)?)
+            .with_listings([episodes::listing(result)?]),
+        Section::new("Quality and beats", trends::heart_rate(result, &shading)?)
+            .with_listings([damage(result)?]),
+    ];
     if summary.beats > 0 {
         sections.extend([
             Section::new("Families", beat::families(result)?),
@@ -40,7 +46,7 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
             Section::new("Band parameters", [])
                 .with_listings([bands::beside_the_paper(&hfqrs, settings), bands::by_lead(&hfqrs)]),
             Section::new("Slopes and angles", beat::example(result, settings)?),
-            Section::new("Trends", trends::indices(result)?),
+            Section::new("Trends", trends::indices(result, &shading)?),
             Section::new("Modulation", spectra(result, settings)).with_listings([band_powers(result)?]),
             late_potentials(result, settings)?,
         ]);

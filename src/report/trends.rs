@@ -1,14 +1,21 @@
 //! A recording over time. Beats are pooled into bins, so a day's report is as small as a minute's.
 
+use std::ops::Range;
+
+use plotters::style::RGBColor;
+
 use super::beat::telling_leads;
-use super::plot::{Figure, Grid, Mark, Panel, Point, colour, legend};
+use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
 use super::{in_usual_order, lead_label};
 use crate::error::Result;
+use crate::pipeline::summary::Summary;
 use crate::results::ResultReader;
 use crate::results::labels::BeatClass;
 use crate::results::row::Rows;
 use crate::results::tables::analysis::{BeatRow, HfqrsRow, MeasureRow, TrendRow};
-use crate::studies::unique;
+use crate::results::tables::episodes::EpisodeRow;
+use crate::settings::Settings;
+use crate::studies::{episodes, unique};
 use crate::text::duration;
 
 /// A longer interval is a gap in the data, and no heart rate.
@@ -16,6 +23,50 @@ const LONGEST_RR_S: f64 = 4.0;
 /// The heart rate fills the page's width, and the indices a third of it each.
 const RATE_BINS: Binning = Binning { most: 400.0, shortest_s: 2.0 };
 const INDEX_BINS: Binning = Binning { most: 150.0, shortest_s: 4.0 };
+
+/// The ST deviation keeps its own bins, up to so many.
+const ST_BINS: Binning = Binning { most: 900.0, shortest_s: 10.0 };
+/// Its plot shows the leads that deviate most.
+const ST_LEADS: usize = 4;
+const EPISODE_COLOUR: RGBColor = RGBColor(213, 60, 0);
+const AXIS_SHIFT_COLOUR: RGBColor = RGBColor(20, 20, 20);
+/// A shaded span is at least this share of the axis wide, so that it shows in a day.
+const NARROWEST_SHADE: f64 = 0.003;
+
+/// The spans that every trend shades.
+#[derive(Default)]
+pub struct Shading {
+    episodes_s: Vec<Range<f64>>,
+    axis_shifts_s: Vec<Range<f64>>,
+    episode_uv: f64,
+}
+
+impl Shading {
+    pub fn of(result: &ResultReader, summary: &Summary, settings: &Settings) -> Result<Self> {
+        let mut shading = Self { episode_uv: settings.episode_uv, ..Self::default() };
+        if summary.episodes.is_some() {
+            for together in episodes::pooled(result.rows::<EpisodeRow>()?.iter(), settings.episode_gap_s) {
+                let spans_s = if together.is_axis_shift() {
+                    &mut shading.axis_shifts_s
+                } else {
+                    &mut shading.episodes_s
+                };
+                spans_s.push(together.start_s..together.end_s);
+            }
+        }
+        Ok(shading)
+    }
+
+    /// A sentence to end a caption.
+    fn explanation(&self) -> &'static str {
+        match (self.episodes_s.is_empty(), self.axis_shifts_s.is_empty()) {
+            (true, true) => "",
+            (false, true) => " ST episodes are shaded red.",
+            (true, false) => " Axis shifts are shaded grey.",
+            (false, false) => " ST episodes are shaded red, and axis shifts grey.",
+        }
+    }
+}
 
 struct Binning {
     most: f64,
@@ -44,7 +95,8 @@ struct Bin {
 }
 
 /// The time axis of a recording, and its bins.
-struct Timeline {
+struct Timeline<'a> {
+    shading: &'a Shading,
     start_s: f64,
     bin_s: f64,
     bins: usize,
@@ -52,8 +104,8 @@ struct Timeline {
     label: &'static str,
 }
 
-impl Timeline {
-    fn new(trend: &Rows<TrendRow>, binning: &Binning) -> Self {
+impl<'a> Timeline<'a> {
+    fn new(trend: &Rows<TrendRow>, binning: &Binning, shading: &'a Shading) -> Self {
         let start_s = trend.iter().next().map_or(0.0, |row| row.start_s);
         let length_s = trend.iter().next_back().map_or(1.0, |row| row.end_s) - start_s;
         let (unit_s, label) = match length_s {
@@ -62,7 +114,7 @@ impl Timeline {
             _ => (3600.0, "Time, h"),
         };
         let bins = ((length_s / binning.shortest_s).min(binning.most) as usize).max(1);
-        Self { start_s, bin_s: length_s / bins as f64, bins, unit_s, label }
+        Self { shading, start_s, bin_s: length_s / bins as f64, bins, unit_s, label }
     }
 
     /// The place on the axis of so many bins from the start.
@@ -71,7 +123,16 @@ impl Timeline {
     }
 
     fn panel(&self, title: &str, unit: &str) -> Panel {
-        Panel::new(title, self.label, unit).x_range(self.place(0.0)..self.place(self.bins as f64))
+        let axis = self.place(0.0)..self.place(self.bins as f64);
+        let narrowest = NARROWEST_SHADE * (axis.end - axis.start);
+        let shade = |span_s: &Range<f64>| {
+            let start = span_s.start / self.unit_s;
+            Mark::Shade(start..(span_s.end / self.unit_s).max(start + narrowest))
+        };
+        Panel::new(title, self.label, unit)
+            .with_all(self.shading.episodes_s.iter().map(|span_s| (shade(span_s), EPISODE_COLOUR)))
+            .with_all(self.shading.axis_shifts_s.iter().map(|span_s| (shade(span_s), AXIS_SHIFT_COLOUR)))
+            .x_range(axis)
     }
 
     fn add(&self, bins: &mut Vec<Bin>, time_s: f64, value: f64) {
@@ -91,9 +152,36 @@ impl Timeline {
     }
 }
 
-pub fn heart_rate(result: &ResultReader) -> Result<Option<Figure>> {
+pub fn st_deviation(result: &ResultReader, shading: &Shading) -> Result<Option<Figure>> {
+    let Some(curves) = result.curves("st_deviation") else { return Ok(None) };
+    let timeline = Timeline::new(&result.rows()?, &ST_BINS, shading);
+    let largest = |row: &[f32]| row.iter().map(|uv| uv.abs()).fold(0.0, f32::max);
+    let mut leads: Vec<(&str, &[f32])> = curves.rows().collect();
+    leads.sort_by(|a, b| largest(b.1).total_cmp(&largest(a.1)));
+    leads.truncate(ST_LEADS);
+
+    let mut panel = timeline.panel("ST deviation", "µV");
+    for uv in [-shading.episode_uv, shading.episode_uv] {
+        let ends = [0.0, timeline.bins as f64].map(|bins| (timeline.place(bins), uv));
+        panel = panel.with(Mark::Dashed(ends.into()), GREY);
+    }
+    for (index, (_, row)) in leads.iter().enumerate() {
+        let mut bins = Vec::new();
+        curves.axis().zip(*row).for_each(|(time_s, &uv)| timeline.add(&mut bins, time_s, uv.into()));
+        panel = panel.with(Mark::Line(timeline.means(&bins)), colour(index));
+    }
+
+    let legend = legend(leads.iter().map(|(lead, _)| lead_label(lead)));
+    let caption = format!(
+        "The ST level less its resting reference, in the leads that deviate most. An episode passes the dashed lines.{}",
+        shading.explanation()
+    );
+    Ok(Figure::new("st-deviation", &caption, Grid::WIDE, &legend, [panel]))
+}
+
+pub fn heart_rate(result: &ResultReader, shading: &Shading) -> Result<Option<Figure>> {
     let beats = result.rows::<BeatRow>()?;
-    let timeline = Timeline::new(&result.rows()?, &RATE_BINS);
+    let timeline = Timeline::new(&result.rows()?, &RATE_BINS, shading);
 
     let mut intervals = Vec::new();
     let mut abnormal = Vec::new();
@@ -113,13 +201,13 @@ pub fn heart_rate(result: &ResultReader) -> Result<Option<Figure>> {
         .with(Mark::Dots(marked), colour(1));
 
     let legend = legend(["Rate", "Has a beat that is not normal"]);
-    let caption = format!("Means over {}.", duration(timeline.bin_s));
+    let caption = format!("Means over {}.{}", duration(timeline.bin_s), shading.explanation());
     Ok(Figure::new("heart-rate", &caption, Grid::WIDE, &legend, [panel]))
 }
 
-pub fn indices(result: &ResultReader) -> Result<Vec<Figure>> {
+pub fn indices(result: &ResultReader, shading: &Shading) -> Result<Vec<Figure>> {
     let trend = result.rows::<TrendRow>()?;
-    let timeline = Timeline::new(&trend, &INDEX_BINS);
+    let timeline = Timeline::new(&trend, &INDEX_BINS, shading);
     Ok(band_trends(&trend, &timeline).into_iter().chain(beat_trends(result, &timeline)?).collect())
 }
 
@@ -152,7 +240,11 @@ fn beat_trends(result: &ResultReader, timeline: &Timeline) -> Result<Option<Figu
         timeline.panel(index.title, index.unit).with_all(lines.zip((0..).map(colour)))
     });
     let legend = legend(trends.iter().map(|trend| lead_label(&trend.lead)));
-    let caption = format!("Means of the normal beats over {}.", duration(timeline.bin_s));
+    let caption = format!(
+        "Means of the normal beats over {}.{}",
+        duration(timeline.bin_s),
+        timeline.shading.explanation()
+    );
     Ok(Figure::new("trends", &caption, Grid::THIRDS, &legend, panels))
 }
 

@@ -1,6 +1,7 @@
 //! The papers' studies: change during an occlusion, and cohorts.
 
 pub mod cohort;
+pub mod episodes;
 pub mod ischemia;
 pub mod statistics;
 

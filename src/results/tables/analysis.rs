@@ -145,6 +145,7 @@ pub const ALL: &[Schema] = &[
     TrendRow::SCHEMA,
     WaveRow::SCHEMA,
     MeasureRow::SCHEMA,
+    super::episodes::EpisodeRow::SCHEMA,
     LateRow::SCHEMA,
     ModulationRow::SCHEMA,
     QualityRow::SCHEMA,

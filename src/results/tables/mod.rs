@@ -5,6 +5,7 @@
 
 pub mod analysis;
 pub mod cohort;
+pub mod episodes;
 pub mod ischemia;
 
 use super::cells::{Text, text};

@@ -1,0 +1,220 @@
+//! From each block's beats to the ST trend, and from that to the `episodes` table.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Context, Course, Pipeline, Step};
+use crate::dsp::summary::median;
+use crate::error::Result;
+use crate::measures::band_average::{CurveMaker, LeadAverage};
+use crate::measures::band_parameters::filtered_rms;
+use crate::measures::episodes::trend::{BIN_S, Bin, Slice, Trend, bin_at};
+use crate::measures::episodes::{self, Episode, Findings, Kind};
+use crate::parallel;
+use crate::recording::Recording;
+use crate::recording::leads::{INVERTED_AVR, VCG};
+use crate::results::Table;
+use crate::results::file::Curves;
+use crate::results::tables::episodes::{EpisodeKind, EpisodeRow, EpisodeStatus};
+use crate::settings::Band;
+
+const ST_KINDS: [Kind; 2] = [Kind::Elevation, Kind::Depression];
+/// A lead of a block takes some twenty microseconds.
+const LEADS_IN_A_TASK: usize = 3;
+
+/// What a recording's episodes come to.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct EpisodeCounts {
+    /// Those that overlap in several leads count once.
+    pub st_episodes: usize,
+    pub axis_shifts: usize,
+    /// The time in which at least one lead's ST level was known. With none, nothing was looked for.
+    pub assessed_s: f64,
+}
+
+/// A lead in which episodes are looked for.
+struct Watched<'a> {
+    name: &'a str,
+    /// Its place among a beat's measures.
+    measured: usize,
+    /// The lead whose band sums are its own.
+    summed: Option<usize>,
+}
+
+/// Makes each block's part of the trend, and in the end the results.
+pub struct Watcher<'a> {
+    pipeline: &'a Pipeline<'a>,
+    span_s: Range<f64>,
+    leads: Vec<Watched<'a>>,
+    /// With it, the bins get the HF band's RMS.
+    maker: Option<&'a CurveMaker<'a>>,
+}
+
+pub struct EpisodeResults {
+    pub table: Table,
+    pub curves: Option<Curves>,
+    pub counts: EpisodeCounts,
+}
+
+/// The spans of a recording's ST episodes, pooled over the leads, in order.
+pub fn survey(recording: &Recording, context: Context) -> Result<Vec<Range<f64>>> {
+    let pipeline = &Pipeline::new(recording, context)?;
+    let span_s = recording.span_s();
+    let watcher = Watcher::new(pipeline, span_s.clone(), None);
+    let mut trend = watcher.trend();
+
+    let (course, _) = Course::by_epochs(pipeline, span_s);
+    pipeline.run(&course, |steps| {
+        steps.parallel(|step: Step| Ok(watcher.slices(&step))).in_order(|slices: Vec<Slice>| {
+            slices.iter().for_each(|slice| trend.add(slice));
+            Ok(())
+        })
+    })?;
+    let findings = context.resources.workers.compute(|| episodes::find(&trend, context.settings));
+    Ok(episodes::pooled(&findings, &ST_KINDS, context.settings))
+}
+
+fn is_hf(band: &Band) -> bool {
+    band.name.eq_ignore_ascii_case("HF")
+}
+
+impl<'a> Watcher<'a> {
+    pub fn new(pipeline: &'a Pipeline, span_s: Range<f64>, maker: Option<&'a CurveMaker>) -> Self {
+        let views = &pipeline.delineator.views;
+        let mut leads = Vec::new();
+        for (measured, view) in views.measured().into_iter().enumerate() {
+            let name = views.names[view].as_str();
+            let summed =
+                pipeline.leads.index(name).or(pipeline.leads.index("aVR").filter(|_| name == INVERTED_AVR));
+            // The VCG lead turns with each beat's QRS, so its ST level has no fixed meaning.
+            if name != VCG {
+                leads.push(Watched { name, measured, summed });
+            }
+        }
+        Self { pipeline, span_s, leads, maker }
+    }
+
+    pub fn trend(&self) -> Trend {
+        Trend::new(self.span_s.clone(), self.leads.len())
+    }
+
+    /// It needs no other block.
+    pub fn slices(&self, step: &Step) -> Vec<Slice> {
+        let bin = |time_s: f64| bin_at(time_s, self.span_s.start);
+        let groups: Vec<_> = step.measures.chunk_by(|a, b| bin(a.time_s) == bin(b.time_s)).collect();
+        let angle_scale = self.pipeline.context.settings.angle_scale as f32;
+        let by_lead: Vec<Vec<Bin>> = parallel::map_in_runs(&self.leads, LEADS_IN_A_TASK, |lead| {
+            let hf_rms_uv = self.hf_rms_uv(step, lead).unwrap_or(f32::NAN);
+            groups.iter().map(|beats| Bin::of(beats, lead.measured, angle_scale, hf_rms_uv)).collect()
+        });
+
+        let mut slices = Vec::new();
+        for (index, beats) in groups.iter().enumerate() {
+            let own = bin(beats[0].time_s);
+            let pairs = step.beats.windows(2).filter(|pair| bin(pair[1].time_s) == own);
+            let rr_s = median(pairs.map(|pair| (pair[1].time_s - pair[0].time_s) as f32));
+            slices.push(Slice { bin: own, rr_s, leads: by_lead.iter().map(|bins| bins[index]).collect() });
+        }
+        slices
+    }
+
+    /// Of the block's own average, unless that is too noisy.
+    fn hf_rms_uv(&self, step: &Step, lead: &Watched) -> Option<f32> {
+        let Pipeline { plan, context, .. } = self.pipeline;
+        let maker = self.maker?;
+        let band = plan.bands.iter().position(|planned| is_hf(&planned.band))?;
+        let mut average = LeadAverage::new(plan);
+        average.add(step.bands.as_ref()?.sums.get(lead.summed?)?, 1.0);
+        if average.beats == 0 {
+            return None;
+        }
+
+        let analytic = maker.coherent(&average, band);
+        let marks = step.templates.get(lead.summed?)?.marks;
+        let rms_uv = filtered_rms(maker, &analytic, (marks.qrs_on.into(), marks.qrs_off.into()));
+        let noise_uv =
+            filtered_rms(maker, &analytic, (context.settings.noise_from_ms, context.settings.noise_to_ms));
+        (noise_uv <= context.settings.max_noise_uv).then_some(rms_uv as f32)
+    }
+
+    pub fn results(&self, trend: &Trend) -> EpisodeResults {
+        let settings = self.pipeline.context.settings;
+        let findings = episodes::find(trend, settings);
+        let assessed: Vec<(&str, &Findings)> = self
+            .leads
+            .iter()
+            .zip(&findings)
+            .filter_map(|(lead, found)| Some((lead.name, found.as_ref()?)))
+            .collect();
+
+        let mut rows = Vec::new();
+        for &(lead, found) in &assessed {
+            rows.extend(found.episodes.iter().map(|episode| self.row(lead, episode)));
+        }
+        rows.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
+
+        let is_known = |&bin: &usize| assessed.iter().any(|(_, found)| !found.deviation_uv[bin].is_nan());
+        let known_bins = (0..trend.rr_s.len()).filter(is_known).count();
+        let counts = EpisodeCounts {
+            st_episodes: episodes::pooled(&findings, &ST_KINDS, settings).len(),
+            axis_shifts: episodes::pooled(&findings, &[Kind::AxisShift], settings).len(),
+            assessed_s: (known_bins as f64 * BIN_S).min(self.span_s.end - self.span_s.start),
+        };
+
+        let deviations = assessed.iter().map(|&(lead, found)| (lead.to_owned(), found.deviation_uv.clone()));
+        let curves =
+            Curves::new("st_deviation".into(), "uV", ("time_s", trend.time_s(0.0), BIN_S), deviations);
+        EpisodeResults {
+            table: Table::of_leads(&self.pipeline.delineator.views.names, rows),
+            curves: (!assessed.is_empty()).then_some(curves),
+            counts,
+        }
+    }
+
+    fn row(&self, lead: &'a str, episode: &Episode) -> EpisodeRow<'a> {
+        let change =
+            |value: fn(&Bin) -> f32| value(&episode.at_peak) - value(&episode.before.unwrap_or(Bin::EMPTY));
+        let angle_r_change_deg = change(|bin| bin.angle_r_deg);
+        let hf_rms_change_uv = change(|bin| bin.hf_rms_uv);
+        let status = if episode.before.is_none() {
+            EpisodeStatus::NothingBefore
+        } else if angle_r_change_deg.is_nan() {
+            EpisodeStatus::NoSlopes
+        } else if hf_rms_change_uv.is_nan() {
+            self.lack_of_hf()
+        } else {
+            EpisodeStatus::Ok
+        };
+
+        // Bins of ten seconds place nothing more finely.
+        let to_tenth = |time_s: f64| (time_s * 10.0).round() / 10.0;
+        EpisodeRow {
+            lead,
+            kind: match episode.kind {
+                Kind::Elevation => EpisodeKind::Elevation,
+                Kind::Depression => EpisodeKind::Depression,
+                Kind::AxisShift => EpisodeKind::AxisShift,
+            },
+            start_s: to_tenth(episode.span_s.start),
+            peak_s: to_tenth(episode.peak_s),
+            end_s: to_tenth(episode.span_s.end),
+            size_uv: episode.size_uv,
+            slope_up_change: change(|bin| bin.slope_up),
+            slope_down_change: change(|bin| bin.slope_down),
+            angle_r_change_deg,
+            hf_rms_change_uv,
+            status,
+        }
+    }
+
+    fn lack_of_hf(&self) -> EpisodeStatus {
+        let settings = self.pipeline.context.settings;
+        let Some(band) = settings.bands.iter().find(|band| is_hf(band)) else {
+            return EpisodeStatus::NoHfBand;
+        };
+        let refusal = settings.rate_refusal(band.high_hz, self.pipeline.recording.rate_hz);
+        refusal.map_or(EpisodeStatus::NoisyHf, EpisodeStatus::HfSkipped)
+    }
+}
