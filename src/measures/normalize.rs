@@ -1,14 +1,21 @@
 //! Scaling each beat by the median R amplitude around it, which takes out the effect of breathing.
+//! A small R varies by far more than its slopes do, and the whole QRS takes its place.
 
 use std::ops::Range;
 
-use super::slopes::MeasuredBeat;
+use super::slopes::{Measure, MeasuredBeat};
 use crate::parallel;
 
 /// A beat on the edge of the next block may lie this much before it.
 const EDGE_S: f64 = 0.3;
 /// A lead of a block takes some ten microseconds.
 const LEADS_IN_A_TASK: usize = 4;
+/// An R under this share of the peak-to-peak amplitude has no say in the scale,
+const SMALL_R: f32 = 0.3;
+/// and one over this share has all of it. Its say grows evenly between them, so that the scale never jumps.
+const LARGE_R: f32 = 0.4;
+/// Breathing shrinks R by less than this factor. A beat whose R has shrunk more goes by its own share.
+const MOST_SHRINKING: f32 = 1.5;
 
 /// Holds beats back until those after them are known.
 pub struct Normalizer {
@@ -71,22 +78,36 @@ impl Neighbourhood {
     }
 
     fn factors(&self, lead: usize) -> Vec<f32> {
-        let mut window = SortedWindow::default();
+        let mut r_window = SortedWindow::default();
+        let mut qrs_window = SortedWindow::default();
         let mut entering = self.beats.iter().peekable();
         let mut leaving = self.beats.iter().peekable();
         let mut factors = Vec::new();
         for beat in self.unscaled() {
             while let Some(next) = entering.next_if(|next| next.time_s <= beat.time_s + self.half_s) {
-                window.insert(next.leads[lead].r_uv);
+                r_window.insert(next.leads[lead].r_uv);
+                qrs_window.insert(next.leads[lead].peak_to_peak_uv);
             }
             while let Some(past) = leaving.next_if(|past| past.time_s < beat.time_s - self.half_s) {
-                window.remove(past.leads[lead].r_uv);
+                r_window.remove(past.leads[lead].r_uv);
+                qrs_window.remove(past.leads[lead].peak_to_peak_uv);
             }
-            let r_uv = beat.leads[lead].r_uv;
-            factors.push(if r_uv > 0.0 { window.median() / r_uv } else { f32::NAN });
+            factors.push(factor(&beat.leads[lead], r_window.median(), qrs_window.median()));
         }
         factors
     }
+}
+
+fn factor(measure: &Measure, usual_r_uv: f32, usual_qrs_uv: f32) -> f32 {
+    let by_qrs = usual_qrs_uv / measure.peak_to_peak_uv;
+    let own_share = measure.r_uv / measure.peak_to_peak_uv;
+    let share = (usual_r_uv / usual_qrs_uv).min(MOST_SHRINKING * own_share);
+    if share <= SMALL_R {
+        return by_qrs;
+    }
+
+    let say = ((share - SMALL_R) / (LARGE_R - SMALL_R)).min(1.0);
+    say * usual_r_uv / measure.r_uv + (1.0 - say) * by_qrs
 }
 
 /// The positive values in a sliding window.
@@ -111,6 +132,9 @@ impl SortedWindow {
     }
 
     fn median(&self) -> f32 {
+        if self.0.is_empty() {
+            return f32::NAN;
+        }
         (self.0[(self.0.len() - 1) / 2] + self.0[self.0.len() / 2]) / 2.0
     }
 }

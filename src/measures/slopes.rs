@@ -10,7 +10,7 @@ use crate::parallel;
 use crate::results::statuses::BeatStatus;
 use crate::settings::Settings;
 use crate::signal::{Block, FINE_HZ};
-use crate::waves::{BlockWaves, Marks};
+use crate::waves::{BlockWaves, Gone, Marks};
 
 /// A search for Q or S keeps this far from R and from the QRS limits.
 const CLEARANCE_MS: f32 = 2.0;
@@ -44,7 +44,9 @@ pub struct Measure {
     /// The level by which ST episodes are defined: 80 ms after J, or 60 ms at a high heart rate.
     pub st_level_uv: f32,
     pub qrs_ms: f32,
-    /// The median R amplitude around the beat over its own.
+    /// From the lowest point of the QRS to the highest.
+    pub peak_to_peak_uv: f32,
+    /// The median size of the beats around this one over its own.
     pub normalizer: f32,
     pub status: BeatStatus,
 }
@@ -62,6 +64,7 @@ impl Measure {
             st60_uv: f32::NAN,
             st_level_uv: f32::NAN,
             qrs_ms: f32::NAN,
+            peak_to_peak_uv: f32::NAN,
             normalizer: f32::NAN,
             status,
         }
@@ -207,16 +210,20 @@ impl SlopeMeter {
         waves.read_uv(block, view, beat.among_all, first, &mut scratch.signal_uv);
         let start_ms = (block.time_of(first as f64) - beat.time_s) as f32 * 1e3;
         let signal = Excerpt { uv: &scratch.signal_uv, start_ms };
-        let mut measure = self.measure_qrs(signal, marks, &mut scratch.slopes);
+        let mut measure = self.measure_qrs(signal, marks, delineated.gone, &mut scratch.slopes);
 
+        let fine_at = |ms: f32| ((time_at(ms) - block.origin_s) * FINE_HZ) as f32;
         let level_uv = |ms: f32| {
             if ms.is_nan()
                 || damage.within(time_at(ms - LEVEL_HALF_MS), time_at(ms + LEVEL_HALF_MS)).is_some()
             {
                 return f32::NAN;
             }
-            linear(&waves.views[view].fine, ((time_at(ms) - block.origin_s) * FINE_HZ) as f32)
+            linear(&waves.views[view].fine, fine_at(ms))
         };
+        measure.peak_to_peak_uv = peak_to_peak_uv(
+            &waves.views[view].fine[fine_at(marks.qrs_on) as usize..=fine_at(marks.qrs_off) as usize],
+        );
         measure.st_j_uv = level_uv(marks.qrs_off);
         measure.st60_uv = level_uv(marks.qrs_off + self.st_offset_ms);
         measure.st_level_uv = level_uv(marks.qrs_off + beat.st_level_ms);
@@ -231,14 +238,21 @@ impl SlopeMeter {
     }
 
     /// `signal` reaches the fitter's margins beyond the QRS.
-    fn measure_qrs(&self, signal: Excerpt, marks: &Marks, slopes: &mut Vec<f32>) -> Measure {
-        let mut measure = Measure::none(BeatStatus::NoRWave);
+    fn measure_qrs(&self, signal: Excerpt, marks: &Marks, gone: Gone, slopes: &mut Vec<f32>) -> Measure {
+        let qrs = Qrs { signal, marks, sample_ms: self.fitter.sample_ms };
+        let mut measure = Measure::none(if gone.r { BeatStatus::RWaveGone } else { BeatStatus::NoRWave });
         measure.qrs_ms = marks.qrs_off - marks.qrs_on;
+
+        if !marks.s.is_nan() {
+            let s = qrs.extreme_near(marks.s, -1.0);
+            let end = qrs.sample_at(marks.qrs_off);
+            measure.s_uv = refined_peak(signal.uv, s).1;
+            measure.slope_terminal = self.fitter.steepest(signal, s..end + 1, 1.0, slopes).slope;
+        }
         if marks.r.is_nan() {
             return measure;
         }
 
-        let qrs = Qrs { signal, marks, sample_ms: self.fitter.sample_ms };
         let q = qrs.trough(marks.q, marks.qrs_on, marks.r);
         let r = qrs.extreme_near(marks.r, 1.0);
         let s = qrs.trough(marks.s, marks.r, marks.qrs_off);
@@ -246,14 +260,15 @@ impl SlopeMeter {
         measure.up = self.fitter.steepest(signal, q..r + 1, 1.0, slopes);
         measure.down = self.fitter.steepest(signal, r..s + 1, -1.0, slopes);
         measure.r_uv = refined_peak(signal.uv, r).1;
-        measure.s_uv = refined_peak(signal.uv, s).1;
-        if !marks.s.is_nan() {
-            let end = qrs.sample_at(marks.qrs_off);
-            measure.slope_terminal = self.fitter.steepest(signal, s..end + 1, 1.0, slopes).slope;
+        // The lowest point stands in for an S that never was, but would be taken for one that has gone.
+        if marks.s.is_nan() && !gone.s {
+            measure.s_uv = refined_peak(signal.uv, s).1;
         }
 
         measure.status = if measure.up.slope.is_nan() || measure.down.slope.is_nan() {
             BeatStatus::SmallR
+        } else if gone.s {
+            BeatStatus::SWaveGone
         } else if measure.slope_terminal.is_nan() {
             BeatStatus::NoSWave
         } else {
@@ -261,6 +276,12 @@ impl SlopeMeter {
         };
         measure
     }
+}
+
+fn peak_to_peak_uv(uv: &[f32]) -> f32 {
+    let highest_uv = uv.iter().copied().fold(f32::MIN, f32::max);
+    let lowest_uv = uv.iter().copied().fold(f32::MAX, f32::min);
+    highest_uv - lowest_uv
 }
 
 /// Finds the marks of a QRS again, at the recording's own rate.
@@ -311,7 +332,7 @@ mod tests {
         let samples = (0.3 * rate_hz) as usize;
         let uv: Vec<f32> = (0..samples).map(|n| shape_uv(START_MS + 1e3 * n as f32 / rate_hz)).collect();
         let meter = SlopeMeter::new(&Settings::default(), rate_hz.into());
-        meter.measure_qrs(Excerpt { uv: &uv, start_ms: START_MS }, marks, &mut Vec::new())
+        meter.measure_qrs(Excerpt { uv: &uv, start_ms: START_MS }, marks, Gone::default(), &mut Vec::new())
     }
 
     fn cosine_uv(ms: f32) -> f32 {

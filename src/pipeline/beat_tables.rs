@@ -64,9 +64,11 @@ pub fn beats(beats: &[Beat], first: usize) -> Table {
     })
 }
 
-fn wave_status(Delineated { marks, problem }: &Delineated) -> BeatStatus {
+fn wave_status(Delineated { marks, problem, gone }: &Delineated) -> BeatStatus {
     match problem {
         Some(problem) => BeatStatus::Damaged(*problem),
+        None if gone.r => BeatStatus::RWaveGone,
+        None if gone.s => BeatStatus::SWaveGone,
         None if marks.p_peak.is_nan() && marks.t_off.is_nan() => BeatStatus::NoPOrTWave,
         None if marks.p_peak.is_nan() => BeatStatus::NoPWave,
         None if marks.t_off.is_nan() => BeatStatus::NoTWave,

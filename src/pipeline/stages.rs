@@ -5,6 +5,7 @@
 //! only decides, and leaves the work that follows to a `parallel` one.
 
 use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::Pipeline;
 use super::band_choice::{Choice, Chooser};
@@ -18,7 +19,7 @@ use crate::error::Result;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
 use crate::signal::{Block, BlockReader};
-use crate::waves::{Continuity, Group, Handover};
+use crate::waves::{Continuity, Drafts, Group, Handover, Namer};
 
 /// The blocks of a run.
 pub struct Course {
@@ -62,6 +63,11 @@ struct Grouped {
     shifts: Shifts,
 }
 
+struct Drafted {
+    classed: Classed<BlockBands>,
+    drafts: Drafts,
+}
+
 impl Pipeline<'_> {
     /// Measures the blocks. `consume` adds the stages that take each block's findings.
     pub fn run<'s>(
@@ -83,6 +89,9 @@ impl Pipeline<'_> {
         let mut hum = None;
         let mut locks = Locks::default();
         let mut continuity = Continuity::default();
+        // The namer outlives its stage, to give the handover.
+        let namer = Arc::new(Mutex::new(Namer::new(&self.delineator.views.names, &course.handover)));
+        let stage_namer = Arc::clone(&namer);
 
         let steps = Flow::new()
             .parallel(move |number: usize| self.read_and_detect(&reader, course.blocks[number].clone()))
@@ -116,6 +125,18 @@ impl Pipeline<'_> {
                 let groups = continuity.group(beats, families, &block.spikes_s);
                 Ok(Grouped { classed, groups, shifts })
             }))
+            .parallel(move |grouped: Carried<Grouped>| {
+                grouped.advance(|block, known| Ok(self.draft(block, known)))
+            })
+            .in_order(self.stage(Stage::Waves, move |block, mut drafted: Drafted| {
+                let mut namer = stage_namer.lock().unwrap_or_else(PoisonError::into_inner);
+                namer.name(
+                    &mut drafted.drafts,
+                    &drafted.classed.families,
+                    block.own_s.end - block.own_s.start,
+                );
+                Ok(drafted)
+            }))
             .parallel(move |Carried { block, known }| Ok(self.measure(&block, known, &slopes)))
             .in_order(move |step: Step| {
                 (self.context.progress)((step.own_s.end - step.own_s.start) / total_s);
@@ -124,7 +145,7 @@ impl Pipeline<'_> {
 
         let block_bytes: Vec<u64> = course.blocks.iter().map(|own_s| self.bytes_in_flight(own_s)).collect();
         consume(steps).run(&self.context.resources.workers, &block_bytes)?;
-        Ok(course.handover.clone())
+        Ok(namer.lock().unwrap_or_else(PoisonError::into_inner).handover())
     }
 
     /// Reads a block into a buffer that another has finished with.
@@ -148,13 +169,18 @@ impl Pipeline<'_> {
         AlignedBeats { families: aligned.templates(), aligned }
     }
 
-    fn measure(&self, block: &Block, grouped: Grouped, slopes: &SlopeMeter) -> Step {
-        let Grouped { classed, groups, shifts } = grouped;
-        let Classed { beats, families, place, mut bands } = classed;
-        if let Some(bands) = &mut bands {
+    fn draft(&self, block: &Block, grouped: Grouped) -> Drafted {
+        let Grouped { mut classed, groups, shifts } = grouped;
+        if let Some(bands) = &mut classed.bands {
             self.timed(Stage::Bands, || shifts.move_envelopes(&self.plan, bands));
         }
-        let waves = self.timed(Stage::Waves, || self.delineator.delineate(block, &beats, groups));
+        let drafts = self.timed(Stage::Waves, || self.delineator.draft(block, &classed.beats, groups));
+        Drafted { classed, drafts }
+    }
+
+    fn measure(&self, block: &Block, drafted: Drafted, slopes: &SlopeMeter) -> Step {
+        let Classed { beats, families, place, bands } = drafted.classed;
+        let waves = self.timed(Stage::Waves, || self.delineator.follow(block, &beats, drafted.drafts));
         let views = self.delineator.views.measured();
         let measures = self
             .timed(Stage::Slopes, || slopes.measure_block(block, &beats, &waves, &views, place.first_beat));

@@ -2,13 +2,13 @@
 
 use super::group::Group;
 use super::marks::{Limits, Marks};
-use super::template::{BEFORE_MS, LENGTH, Template, wavelet_index};
+use super::template::{BEFORE_MS, FINE_MS, LENGTH, Template, wavelet_index};
 use super::view::View;
 use super::wavelet::{Scale, Wavelets};
 use crate::beats::Beat;
 use crate::dsp::resample::halve;
 use crate::dsp::summary::median;
-use crate::dsp::vector::add_scaled;
+use crate::dsp::vector::{add_scaled, dot};
 use crate::signal::damage::Damage;
 use crate::signal::{Block, FINE_HZ};
 
@@ -24,21 +24,48 @@ const SOUND_BEFORE_S: f64 = 0.25;
 const SOUND_AFTER_S: f64 = 0.45;
 /// Where no beat is that good, any will do that has a signal this near to R.
 const QRS_HALF_S: f64 = 0.04;
+/// Fewer beats may agree by chance.
+const LEAST_BEATS_FOR_NOISE: usize = 4;
 
 /// The group's average beat, not yet marked.
 pub fn of_group(view: &View, block: &Block, beats: &[Beat], group: &Group, wavelets: &Wavelets) -> Template {
     let times_s = times_to_average(beats, group, &view.damage);
+    let starts: Vec<f64> = times_s
+        .iter()
+        .map(|time_s| (time_s - block.origin_s - f64::from(BEFORE_MS) / 1e3) * FINE_HZ)
+        .collect();
 
     let mut fine = vec![0.0; LENGTH];
-    let weight = 1.0 / times_s.len() as f32;
-    for time_s in &times_s {
-        // A beat lies between samples, so its two neighbours on the grid share its weight.
-        let start = (time_s - block.origin_s - f64::from(BEFORE_MS) / 1e3) * FINE_HZ;
-        let fraction = start.fract() as f32;
-        add_scaled(&mut fine, &view.fine[start as usize..], weight * (1.0 - fraction));
-        add_scaled(&mut fine, &view.fine[start as usize + 1..], weight * fraction);
+    for &start in &starts {
+        add_beat(&mut fine, &view.fine, start, 1.0 / starts.len() as f32);
     }
-    unmarked(fine, times_s.len(), group.qrs, wavelets)
+    Template {
+        noise_uv: noise_uv(view, &starts, group.qrs),
+        ..unmarked(fine, starts.len(), group.qrs, wavelets)
+    }
+}
+
+/// A beat lies between samples, so its two neighbours on the grid share its weight.
+fn add_beat(sum: &mut [f32], signal: &[f32], start: f64, weight: f32) {
+    let fraction = start.fract() as f32;
+    add_scaled(sum, &signal[start as usize..], weight * (1.0 - fraction));
+    add_scaled(sum, &signal[start as usize + 1..], weight * fraction);
+}
+
+/// Averaging with alternating signs cancels the QRS and its slow change, and leaves the noise.
+fn noise_uv(view: &View, starts: &[f64], qrs: Limits) -> f32 {
+    if starts.len() < LEAST_BEATS_FOR_NOISE {
+        return f32::INFINITY;
+    }
+    let onset = f64::from((qrs.on_ms + BEFORE_MS) / FINE_MS);
+    let weight = 1.0 / starts.len() as f32;
+
+    let mut noise = vec![0.0; ((qrs.off_ms - qrs.on_ms) / FINE_MS) as usize];
+    for pair in starts.chunks_exact(2) {
+        add_beat(&mut noise, &view.fine, pair[0] + onset, weight);
+        add_beat(&mut noise, &view.fine, pair[1] + onset, -weight);
+    }
+    (dot(&noise, &noise) / noise.len() as f32).sqrt()
 }
 
 /// The template of an average of so many beats.
@@ -51,7 +78,18 @@ pub fn unmarked(fine: Vec<f32>, beats: usize, qrs: Limits, wavelets: &Wavelets) 
     bridge_qrs(&mut coarse, qrs);
     let slow_slopes = wavelets.transform(&coarse, Scale::Slow);
 
-    Template { beats, fine, qrs_slopes, slow_slopes, marks: Marks::NONE, p_uv: 0.0, t_uv: 0.0 }
+    Template {
+        beats,
+        fine,
+        qrs_slopes,
+        slow_slopes,
+        noise_uv: 0.0,
+        marks: Marks::NONE,
+        watched_r: None,
+        watched_s: None,
+        p_uv: 0.0,
+        t_uv: 0.0,
+    }
 }
 
 fn times_to_average(beats: &[Beat], group: &Group, damage: &Damage) -> Vec<f64> {

@@ -3,8 +3,8 @@
 
 use super::group::Group;
 use super::marks::{Marks, SHORTEST_QRS_MS};
+use super::t_wave;
 use super::template::Template;
-use super::{peaks, t_wave};
 
 /// Cardiologists mark the QRS a little before the leads measurably move,
 const ONSET_SLACK_MS: f32 = -6.0;
@@ -75,7 +75,6 @@ fn weighted_median(votes: impl Iterator<Item = Vote>) -> f32 {
 pub fn reconcile(leads: &mut [&mut Template], voters: usize, group: &Group) {
     for lead in leads.iter_mut().filter(|lead| lead.beats > 0) {
         reconcile_qrs(&mut lead.marks, group);
-        peaks::mark(lead);
     }
     reconcile_t(leads, voters, group);
     reconcile_p(leads, voters);

@@ -1,6 +1,7 @@
 //! The steps of delineation, for one block.
 
 use super::baseline::Baseline;
+use super::complex::Complex;
 use super::follow::Follower;
 use super::group::Group;
 use super::marks::Delineated;
@@ -27,8 +28,8 @@ impl Delineator {
         Self { views: ViewSet::new(leads), wavelets: Wavelets::new(), loop_window }
     }
 
-    /// It needs no earlier block: `groups` holds all that they hand on.
-    pub fn delineate(&self, block: &Block, beats: &BlockBeats, groups: Vec<Group>) -> BlockWaves {
+    /// Each group's average beats, with all marks but Q, R and S.
+    pub fn draft(&self, block: &Block, beats: &BlockBeats, groups: Vec<Group>) -> Drafts {
         let group_of = group_of_each_beat(&groups, beats.all.len());
         let onsets_ms: Vec<f32> = group_of.iter().map(|&group| groups[group].qrs.on_ms).collect();
 
@@ -40,10 +41,19 @@ impl Delineator {
         let mut templates: Vec<Vec<Template>> = parallel::map(&views, |view| {
             groups.iter().map(|group| self.marked_template(view, block, beats, group)).collect()
         });
+        let mut complexes = Vec::new();
         for (index, group) in groups.iter().enumerate() {
             let mut leads: Vec<&mut Template> = templates.iter_mut().map(|lead| &mut lead[index]).collect();
             consensus::reconcile(&mut leads, self.views.independent, group);
+            complexes.push(leads.iter().map(|lead| Complex::of(lead)).collect());
         }
+        Drafts { views, groups, templates, complexes, baselines }
+    }
+
+    /// Follows the marks of the average beats, once their peaks are named, into each beat.
+    pub fn follow(&self, block: &Block, beats: &BlockBeats, drafts: Drafts) -> BlockWaves {
+        let Drafts { views, groups, templates, baselines, .. } = drafts;
+        let group_of = group_of_each_beat(&groups, beats.all.len());
 
         let followed = parallel::map(views.iter().zip(&templates), |(view, templates)| {
             let follower = Follower::new(view, block, &self.wavelets);
@@ -78,6 +88,17 @@ fn group_of_each_beat(groups: &[Group], beats: usize) -> Vec<usize> {
         }
     }
     group_of
+}
+
+/// A block whose average beats wait for the names of their peaks.
+pub struct Drafts {
+    views: Vec<View>,
+    pub(super) groups: Vec<Group>,
+    /// `[view][group]`
+    pub(super) templates: Vec<Vec<Template>>,
+    /// `[group][view]`
+    pub(super) complexes: Vec<Vec<Complex>>,
+    baselines: Vec<Baseline>,
 }
 
 pub struct BlockWaves {

@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use super::marks::{Delineated, Marks, SHORTEST_QRS_MS};
-use super::template::{FINE_MS, Template, wavelet_index, wavelet_ms};
+use super::complex::{OVERHANG_MS, Polarity};
+use super::marks::{Delineated, Gone, Marks, SHORTEST_QRS_MS};
+use super::template::{FINE_MS, Template, Watched, wavelet_index, wavelet_ms};
 use super::view::View;
 use super::wavelet::{SAMPLE_MS, Scale, Wavelets};
 use crate::beats::Beat;
 use crate::dsp::interpolate::refined_peak;
 use crate::dsp::resample::halve;
+use crate::dsp::summary::highest_by;
 use crate::dsp::vector::arg_extreme;
 use crate::signal::Block;
 use crate::signal::damage::Problem;
@@ -33,8 +35,10 @@ const LEAST_P_CORRELATION: f32 = 0.5;
 const LIMIT_PIECE_INSIDE_MS: f32 = 30.0;
 /// and this far outwards, to take in the bend.
 const LIMIT_PIECE_OUTSIDE_MS: f32 = 12.0;
-/// A beat's peak lies this near to the template's; one further off is another wave.
+/// A beat's peak is sought this near to the template's,
 const PEAK_REACH_MS: f32 = 8.0;
+/// and, where the signal does not turn there, this near. One further off is another wave.
+const MOVED_PEAK_REACH_MS: f32 = 16.0;
 /// Peaks stay this far from each other and from the limits, so that their order is strict.
 const PEAK_GAP_MS: f32 = 0.5;
 /// Without a template there are no limits, and damage this near to R is taken to be the QRS's.
@@ -79,7 +83,7 @@ impl<'a> Follower<'a> {
         let problem = beat.qrs_problem();
         let mut marks = Marks::NONE;
         if problem.is_some_and(Problem::is_blank) {
-            return Delineated { marks, problem };
+            return Delineated { marks, problem, gone: Gone::default() };
         }
 
         let previous = index.checked_sub(1).map(|previous| &beats[previous]);
@@ -87,7 +91,12 @@ impl<'a> Follower<'a> {
         beat.mark_qrs_peaks(&mut marks);
         beat.mark_t(&mut marks, beat.distance_ms(beats.get(index + 1)));
         beat.mark_p(&mut marks, beat.distance_ms(previous));
-        Delineated { marks, problem }
+
+        let gone = Gone {
+            r: template.watched_r.is_some() && marks.r.is_nan(),
+            s: template.watched_s.is_some() && marks.s.is_nan(),
+        };
+        Delineated { marks, problem, gone }
     }
 }
 
@@ -147,43 +156,67 @@ impl FollowedBeat<'_> {
 
     /// The peaks stay in order, and inside the limits.
     fn mark_qrs_peaks(&self, marks: &mut Marks) {
-        let known = &self.template.marks;
-        let peaks =
-            [(&mut marks.q, known.q, -1.0), (&mut marks.r, known.r, 1.0), (&mut marks.s, known.s, -1.0)];
+        let Template { marks: known, watched_r, watched_s, .. } = self.template;
+        let qrs_ms = marks.qrs_on..marks.qrs_off;
+        marks.q = self.peak_ms(known.q, None, Polarity::Trough, &qrs_ms);
+        marks.r = self.peak_ms(known.r, *watched_r, Polarity::Peak, &qrs_ms);
+        marks.s = self.peak_ms(known.s, *watched_s, Polarity::Trough, &qrs_ms);
 
-        let mut previous_ms = marks.qrs_on;
-        for (mark, known_ms, sign) in peaks {
-            if known_ms.is_nan() {
-                continue;
-            }
-            let found_ms = self.peak_near(known_ms, sign);
-            *mark = found_ms.max(previous_ms + PEAK_GAP_MS).min(marks.qrs_off - PEAK_GAP_MS);
+        let mut previous_ms = qrs_ms.start;
+        for mark in [&mut marks.q, &mut marks.r, &mut marks.s].into_iter().filter(|mark| !mark.is_nan()) {
+            *mark = mark.max(previous_ms + PEAK_GAP_MS).min(qrs_ms.end - PEAK_GAP_MS);
             previous_ms = *mark;
         }
     }
 
-    /// The time of the beat's maximum (`sign` 1) or minimum (−1) near that of the template.
-    fn peak_near(&self, known_ms: f32, sign: f32) -> f32 {
-        let first =
-            ((self.at_ms + f64::from(known_ms - PEAK_REACH_MS)) / f64::from(FINE_MS)).round() as usize;
-        let near = &self.follower.view.fine[first..=first + (2.0 * PEAK_REACH_MS / FINE_MS) as usize];
-
-        let mut top = 0;
-        let mut top_uv = f32::MIN;
-        for (at, &value) in near.iter().enumerate() {
-            if sign * value > top_uv {
-                top = at;
-                top_uv = sign * value;
-            }
+    /// The beat's own time of a wave that the template has at `known_ms`, or has lost.
+    fn peak_ms(
+        &self,
+        known_ms: f32,
+        watched: Option<Watched>,
+        polarity: Polarity,
+        qrs_ms: &Range<f32>,
+    ) -> f32 {
+        let near_ms = watched.map_or(known_ms, |watched| watched.ms);
+        if near_ms.is_nan() {
+            return f32::NAN;
         }
+        let turn_within =
+            |reach_ms| self.turn_near(near_ms, reach_ms, polarity).filter(|ms| qrs_ms.contains(ms));
+        let found_ms =
+            turn_within(PEAK_REACH_MS).or_else(|| turn_within(MOVED_PEAK_REACH_MS)).unwrap_or(known_ms);
 
-        // An extreme at the window's edge is the flank of some other wave.
-        if top == 0 || top + 1 == near.len() {
-            return known_ms;
-        }
+        let has_faded = |watched: Watched| !self.stands_out(found_ms, polarity, watched.least_uv, qrs_ms);
+        if found_ms.is_nan() || watched.is_some_and(has_faded) { f32::NAN } else { found_ms }
+    }
+
+    /// The sample of the view that is nearest to a time.
+    fn sample(&self, ms: f32) -> usize {
+        ((self.at_ms + f64::from(ms)) / f64::from(FINE_MS)).round() as usize
+    }
+
+    /// The time of the highest peak, or the lowest trough, within reach.
+    fn turn_near(&self, near_ms: f32, reach_ms: f32, polarity: Polarity) -> Option<f32> {
+        let first = self.sample(near_ms - reach_ms);
+        let near = &self.follower.view.fine[first..=first + (2.0 * reach_ms / FINE_MS) as usize];
+        let height = |at: usize| polarity.sign() * near[at];
+
+        let turns =
+            (1..near.len() - 1).filter(|&at| height(at) > height(at - 1) && height(at) >= height(at + 1));
+        let top = highest_by(turns, |&at| height(at))?;
         let first_ms = (first as f64 * f64::from(FINE_MS) - self.at_ms) as f32;
-        let (position, _) = refined_peak(near, top);
-        first_ms + position * FINE_MS
+        Some(first_ms + refined_peak(near, top).0 * FINE_MS)
+    }
+
+    /// Whether the QRS goes back from its level at `ms` by more than `least_uv` on both sides.
+    fn stands_out(&self, ms: f32, polarity: Polarity, least_uv: f32, qrs_ms: &Range<f32>) -> bool {
+        let first = self.sample(qrs_ms.start - OVERHANG_MS);
+        let last = self.sample(qrs_ms.end + OVERHANG_MS);
+        let top = self.sample(ms).clamp(first, last);
+
+        let fine = &self.follower.view.fine;
+        let is_back = |level: &f32| polarity.sign() * (fine[top] - level) > least_uv;
+        fine[first..top].iter().rev().any(is_back) && fine[top..=last].iter().any(is_back)
     }
 
     fn mark_t(&self, marks: &mut Marks, next_beat_ms: f32) {

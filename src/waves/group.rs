@@ -1,11 +1,10 @@
-//! A block's beats by family, with what all leads share. Only this part of delineation depends on
-//! earlier blocks.
+//! A block's beats by family, with what all leads share.
 
 use std::collections::BTreeMap;
 
 use super::marks::{LEAST_HALF_QRS_MS, Limits};
 use super::qrs;
-use crate::beats::{Beat, BlockBeats, FamilyTemplate};
+use crate::beats::{Beat, BlockBeats, Class, FamilyTemplate};
 use crate::dsp::summary::{median, quantile_of};
 
 /// A little above the median, so that premature neighbours do not shorten the usual interval.
@@ -30,6 +29,8 @@ pub struct Group {
     pub qrs: Limits,
     /// The QRS begins at a pacing spike, in every lead.
     pub is_paced: bool,
+    /// Some of the beats are normal.
+    pub is_normal: bool,
     pub rr: Intervals,
 }
 
@@ -39,10 +40,6 @@ pub struct Intervals {
     pub before_ms: f32,
     pub after_ms: f32,
 }
-
-/// What one run hands to another of the same heart, so that both name the same waves.
-#[derive(Clone, Default)]
-pub struct Handover {}
 
 /// What delineation carries from one block to the next.
 #[derive(Default)]
@@ -74,7 +71,8 @@ impl Continuity {
             before_ms: usual_interval_ms(beats, members.iter().copied()),
             after_ms: usual_interval_ms(beats, members.iter().map(|beat| beat + 1)),
         };
-        Some(Group { family: family.id, members, qrs, is_paced: spike_ms.is_some(), rr })
+        let is_normal = members.iter().any(|&beat| beats[beat].class == Class::Normal);
+        Some(Group { family: family.id, members, qrs, is_paced: spike_ms.is_some(), is_normal, rr })
     }
 }
 

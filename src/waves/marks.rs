@@ -53,9 +53,17 @@ impl Marks {
     }
 }
 
+/// The waves that earlier beats had and this one lacks.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Gone {
+    pub r: bool,
+    pub s: bool,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Delineated {
     pub marks: Marks,
     /// What spoils the QRS in this lead.
     pub problem: Option<Problem>,
+    pub gone: Gone,
 }

@@ -1,16 +1,20 @@
 //! Baseline removal and the delineation of P, QRS and T.
 //!
-//! Each family's average beat is delineated in each lead, and the leads are reconciled. Each beat's
-//! marks are then found by following those of the average into that beat.
+//! Each family's average beat is delineated in each lead, and the leads are reconciled. Its peaks
+//! are named as they were in the blocks before. Each beat's marks are then found by following those of
+//! the average into that beat.
 
 mod average;
 mod baseline;
+mod complex;
 mod consensus;
 mod delineator;
 mod flanks;
 mod follow;
 mod group;
 mod marks;
+mod memory;
+mod names;
 mod p_wave;
 mod peaks;
 mod qrs;
@@ -20,9 +24,10 @@ pub mod vcg;
 pub mod view;
 mod wavelet;
 
-pub use delineator::{BlockWaves, Delineator};
-pub use group::{Continuity, Group, Handover};
-pub use marks::{Delineated, Marks};
+pub use delineator::{BlockWaves, Delineator, Drafts};
+pub use group::{Continuity, Group};
+pub use marks::{Delineated, Gone, Marks};
+pub use memory::{Handover, Namer};
 pub use template::{BEFORE_MS, Template};
 
 #[cfg(test)]

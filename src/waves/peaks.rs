@@ -1,73 +1,37 @@
-//! Naming the peaks of the QRS. R is the tallest positive peak; without one, the complex is a QS and
-//! its trough is Q.
+//! Naming the peaks of a QRS by its shape alone. R is the positive peak that stands out most; without
+//! one, the complex is a QS and its trough is Q.
 
-use std::ops::Range;
-
-use super::template::{BEFORE_MS, FINE_MS, Template};
-use crate::dsp::interpolate::refined_peak;
+use super::complex::{Complex, Polarity, Turn};
 use crate::dsp::summary::highest_by;
-use crate::dsp::vector::arg_extreme;
 
-/// A deflection smaller than this share of the complex is a ripple. Being a share, it holds at any gain.
-const LEAST_WAVE: f32 = 0.02;
+/// A peak after a trough is only the corner of a raised ST segment if, by the J point, it has fallen
+/// by less than this share of both its height and the trough's depth. A late R comes most of the way back.
+const J_BUMP_FALL: f32 = 0.35;
 
-/// The samples between the QRS limits.
-struct Complex<'a> {
-    uv: &'a [f32],
-    least_wave_uv: f32,
+pub fn r(complex: &Complex) -> Option<Turn> {
+    let peaks = complex.waves(Polarity::Peak).filter(|&peak| !is_j_bump(complex, peak));
+    highest_by(peaks, |peak| peak.uv.min(peak.prominence_uv))
 }
 
-impl<'a> Complex<'a> {
-    fn new(uv: &'a [f32]) -> Self {
-        let height_uv = uv[arg_extreme(uv, 1.0)] - lowest(uv);
-        Self { uv, least_wave_uv: LEAST_WAVE * height_uv }
-    }
-
-    fn is_positive_wave(&self, at: usize) -> bool {
-        let peak_uv = self.uv[at];
-        let is_peak = peak_uv >= self.uv[at - 1] && peak_uv > self.uv[at + 1];
-
-        // The onset may cut into the rise of a small first wave, so less is asked of that side.
-        peak_uv > self.least_wave_uv
-            && is_peak
-            && peak_uv - lowest(&self.uv[..at]) > self.least_wave_uv / 2.0
-            && peak_uv - lowest(&self.uv[at..]) > self.least_wave_uv
-    }
-
-    fn tallest_wave(&self) -> Option<usize> {
-        highest_by((1..self.uv.len() - 1).filter(|&at| self.is_positive_wave(at)), |&at| self.uv[at])
-    }
-
-    /// The lowest of some samples, if it is a negative wave.
-    fn trough(&self, samples: Range<usize>) -> Option<usize> {
-        let at = samples.start + arg_extreme(&self.uv[samples], -1.0);
-        let is_inside = at > 0 && at + 1 < self.uv.len();
-        (is_inside && self.uv[at] < -self.least_wave_uv).then_some(at)
-    }
-
-    fn q(&self, r: Option<usize>) -> Option<usize> {
-        let Some(r) = r else { return self.trough(0..self.uv.len()) };
-        // A trough that follows an earlier positive wave is no Q.
-        self.trough(0..r).filter(|&q| !(1..q).any(|at| self.is_positive_wave(at)))
-    }
+fn is_j_bump(complex: &Complex, peak: Turn) -> bool {
+    let fall_uv = peak.uv - complex.end_uv;
+    let is_followed_by_s = complex.waves(Polarity::Trough).any(|trough| trough.ms > peak.ms);
+    let trough = deepest(complex.waves(Polarity::Trough));
+    !is_followed_by_s && trough.is_some_and(|trough| fall_uv < J_BUMP_FALL * peak.uv.min(-trough.uv))
 }
 
-fn lowest(values: &[f32]) -> f32 {
-    values[arg_extreme(values, -1.0)]
+/// A dip on the way down to a depressed ST segment is no S.
+pub fn s(complex: &Complex, r: Turn) -> Option<Turn> {
+    deepest(complex.waves(Polarity::Trough).filter(|trough| trough.ms > r.ms && trough.uv < complex.end_uv))
 }
 
-/// Marks Q, R and S between the template's QRS limits.
-pub fn mark(template: &mut Template) {
-    let sample = |ms: f32| ((ms + BEFORE_MS) / FINE_MS).round() as usize;
-    let first = sample(template.marks.qrs_on);
-    let complex = Complex::new(&template.fine[first..=sample(template.marks.qrs_off)]);
+/// The trough before R, or that of a QS. One that follows an earlier positive wave is no Q.
+pub fn q(complex: &Complex, r_ms: Option<f32>) -> Option<Turn> {
+    let Some(r_ms) = r_ms else { return deepest(complex.waves(Polarity::Trough)) };
+    deepest(complex.waves(Polarity::Trough).filter(|trough| trough.ms < r_ms))
+        .filter(|q| complex.waves(Polarity::Peak).all(|peak| peak.ms > q.ms))
+}
 
-    let r = complex.tallest_wave();
-    let q = complex.q(r);
-    let s = r.and_then(|r| complex.trough(r..complex.uv.len()));
-
-    let ms = |at: usize| (first as f32 + refined_peak(complex.uv, at).0) * FINE_MS - BEFORE_MS;
-    template.marks.q = q.map_or(f32::NAN, ms);
-    template.marks.r = r.map_or(f32::NAN, ms);
-    template.marks.s = s.map_or(f32::NAN, ms);
+fn deepest(troughs: impl Iterator<Item = Turn>) -> Option<Turn> {
+    highest_by(troughs, |trough| -trough.uv)
 }

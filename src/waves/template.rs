@@ -30,6 +30,14 @@ pub fn wavelet_ms(position: f32) -> f32 {
     (position + 0.5) * SAMPLE_MS - BEFORE_MS
 }
 
+/// A wave that holds a name, as each beat is searched for it.
+#[derive(Debug, Clone, Copy)]
+pub struct Watched {
+    pub ms: f32,
+    /// A beat has the wave if it stands out by more than this.
+    pub least_uv: f32,
+}
+
 pub struct Template {
     /// The beats averaged; with none, there are no marks.
     pub beats: usize,
@@ -37,7 +45,11 @@ pub struct Template {
     pub fine: Vec<f32>,
     pub qrs_slopes: Vec<f32>,
     pub slow_slopes: Vec<f32>,
+    /// The RMS of the noise that is left in the QRS; infinite where the beats are too few to tell.
+    pub noise_uv: f32,
     pub marks: Marks,
+    pub watched_r: Option<Watched>,
+    pub watched_s: Option<Watched>,
     /// The height of the P and of the T wave, by which their marks count among the leads.
     pub p_uv: f32,
     pub t_uv: f32,

@@ -1,11 +1,13 @@
 //! Delineation of synthetic beats, whose waves are Gaussians of known time, width and size.
 
 use super::baseline::Baseline;
+use super::complex::Complex;
 use super::group::{Continuity, Group, Intervals};
 use super::marks::{Limits, Marks};
+use super::names::Names;
 use super::template::{BEFORE_MS, FINE_MS, LENGTH, Template};
 use super::wavelet::Wavelets;
-use super::{BlockWaves, Delineator, average, consensus, p_wave, peaks, qrs, t_wave, vcg};
+use super::{BlockWaves, Delineator, Handover, Namer, average, consensus, p_wave, qrs, t_wave, vcg};
 use crate::beats::{Beat, BlockBeats, Class, FamilyTemplate};
 use crate::settings::Settings;
 use crate::signal::damage::Problem;
@@ -31,7 +33,7 @@ fn inverted(waves: &[Wave]) -> Vec<Wave> {
 
 fn group() -> Group {
     let rr = Intervals { before_ms: 1000.0, after_ms: 1000.0 };
-    Group { family: 0, members: Vec::new(), qrs: QRS, is_paced: false, rr }
+    Group { family: 0, members: Vec::new(), qrs: QRS, is_paced: false, is_normal: true, rr }
 }
 
 /// A template with its P and T waves marked.
@@ -65,15 +67,21 @@ fn beats() -> BlockBeats {
 fn delineate(lead: Synthetic) -> BlockWaves {
     let leads = [lead];
     let delineator = Delineator::new(&LeadSet::of(&synthetic::chest_recording(&leads)), &Settings::default());
-    let groups = Continuity::default().group(&beats(), &[family(&[&NORMAL])], &[]);
-    delineator.delineate(&synthetic::block(&leads), &beats(), groups)
+    let families = [family(&[&NORMAL])];
+    let block = synthetic::block(&leads);
+
+    let mut drafts =
+        delineator.draft(&block, &beats(), Continuity::default().group(&beats(), &families, &[]));
+    Namer::new(&delineator.views.names, &Handover::default()).name(&mut drafts, &families, 10.0);
+    delineator.follow(&block, &beats(), drafts)
 }
 
 fn named_peaks(waves: &[Wave]) -> Marks {
     let mut template = template(waves);
     template.marks.qrs_on = -60.0;
     template.marks.qrs_off = 80.0;
-    peaks::mark(&mut template);
+    let complex = Complex::of(&template);
+    Names::default().mark(&mut template, &complex, 10.0);
     template.marks
 }
 
