@@ -165,3 +165,31 @@ def test_the_two_peaks_of_s0363lre_do_not_take_turns(tmp_path):
 
     measures = of_lead(analyzed(record, tmp_path), "measures", "aVF").dropna(subset="slope_down")
     assert (measures.slope_down_norm / measures.slope_down).between(0.6, 1.5).all()
+
+
+@pytest.mark.parametrize("fs", [360, 1000])
+def test_a_wide_qrs_lasts_through_a_pause_far_from_the_baseline(tmp_path, fs):
+    def beat(ms, _lead, _time_s):
+        flat_s = 1 / (1 + np.exp(-(ms - 14) / 3)) / (1 + np.exp((ms - 80) / 4))
+        return 1000 * bell(ms, 0, 8) - 500 * flat_s + slow_waves(ms)
+
+    measures = analyze_uv(tmp_path, render(beat_times(30), 30, fs, beat=beat), fs)["measures"]
+    assert measures.qrs_ms.between(110, 135).all()
+    assert measures.st_j_uv.abs().max() < 60
+
+
+@pytest.mark.parametrize("rr_s", [0.8, 0.36])
+def test_the_j_point_stays_at_the_start_of_a_raised_st_segment(tmp_path, rr_s):
+    def beat(ms, _lead, _time_s):
+        t_ms = 290 * np.sqrt(rr_s)
+        raised = 1 / (1 + np.exp(-ms / 4)) / (1 + np.exp((ms - t_ms - 20) / 15))
+        return qrs(ms, s=0) + 600 * raised + 400 * bell(ms, t_ms, 30)
+
+    waves = analyze_uv(tmp_path, render(beat_times(30, rr_s), 30, FS, beat=beat), FS)["waves"]
+    assert (waves.qrs_off_ms - waves.r_ms).between(15, 40).all()
+
+
+@public_data
+def test_the_paced_beats_of_mitdb_107_have_their_whole_width(tmp_path):
+    waves = of_lead(analyzed(DATA / "mitdb/107.hea", tmp_path), "waves", "II")
+    assert (waves.qrs_off_ms - waves.qrs_on_ms).between(170, 240).mean() > 0.95

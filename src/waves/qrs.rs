@@ -1,7 +1,8 @@
 //! The limits of the QRS in an average beat: over all leads, and then in each.
 //!
 //! Over all leads, the QRS lasts while the heart vector moves fast. The search starts at the vector's
-//! top speed and goes outwards on each side until the speed has settled for good.
+//! top speed and goes outwards on each side until the speed has settled for good. A wide complex may
+//! pause far from the baseline, and then lasts until the stroke that brings it back.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -32,6 +33,17 @@ const RESTING_QUANTILE: f32 = 0.15;
 const ONSET: Settling = Settling { speed_share: 0.04, calm_samples: 3, reach: 80 };
 /// The ST segment keeps moving and a notch pauses briefly, so the end allows more speed for longer.
 const END: Settling = Settling { speed_share: 0.08, calm_samples: 7, reach: 90 };
+
+/// A rest beyond this share of the vector's greatest length may be only a pause within the QRS.
+const PAUSE_DISTANCE: f32 = 0.3;
+/// It is one if a stroke follows at over this share of the top speed, which an ST segment does not reach,
+const STROKE_SPEED: f32 = 0.17;
+/// within so many samples, which is sooner than a T wave falls,
+const LONGEST_PAUSE: usize = 25;
+/// and brings the vector back to this share of its distance. The rise of a T wave takes it further out.
+const RETURNED: f32 = 0.75;
+/// That stroke lies within so many samples of the other limit. A T wave falls later, even at 180 a minute.
+const WIDEST_STROKES: usize = 95;
 
 /// No QRS reaches further from R; a search that does has run into another wave.
 const EARLIEST_ONSET_MS: f32 = -200.0;
@@ -145,22 +157,83 @@ impl HeartVector {
     }
 }
 
+/// The heart vector on one side of the QRS. Positions count outwards from a sample that is sure to be QRS.
+struct Side {
+    settling: Settling,
+    speed: Vec<f32>,
+    /// As a share of the greatest in the core.
+    distance: Vec<f32>,
+    top_speed: f32,
+}
+
+impl Side {
+    fn new(vector: &HeartVector, outward: impl Iterator<Item = usize> + Clone, settling: Settling) -> Self {
+        let greatest = largest_magnitude(&vector.squared_distance[vector.core()]).max(f32::MIN_POSITIVE);
+        Self {
+            settling,
+            speed: outward.clone().map(|at| vector.speed[at]).collect(),
+            distance: outward.map(|at| (vector.squared_distance[at] / greatest).sqrt()).collect(),
+            top_speed: vector.speed[vector.fastest()],
+        }
+    }
+
+    /// Where the vector first comes to rest after `from`. `factor` scales the thresholds.
+    fn rest(&self, from: usize, factor: f32) -> f32 {
+        let searched = &self.speed[from..self.speed.len().min(from + self.settling.reach)];
+        from as f32 + self.settling.samples_to_rest(searched, self.top_speed, factor)
+    }
+
+    /// Where the QRS ends on this side. `inside` samples of it are known to lie before the side starts.
+    fn limit(&self, inside: f32, factor: f32) -> f32 {
+        let rest = self.rest(0, factor);
+        let reach = WIDEST_STROKES.saturating_sub(inside as usize);
+        let stroke = self.stroke_after_pause(rest.round() as usize, reach, factor);
+        stroke.map_or(rest, |stroke| self.rest(stroke, factor))
+    }
+
+    /// The last sample before `reach` at which the vector comes back fast, if `pause` is only a pause.
+    fn stroke_after_pause(&self, pause: usize, reach: usize, factor: f32) -> Option<usize> {
+        let mut furthest = self.distance[pause];
+        if furthest < factor * PAUSE_DISTANCE {
+            return None;
+        }
+
+        let mut last_fast = pause;
+        let mut stroke = None;
+        for at in pause + 1..reach.min(self.speed.len() - self.settling.calm_samples) {
+            if at - last_fast > LONGEST_PAUSE {
+                break;
+            }
+            let distance = self.distance[at];
+            furthest = furthest.max(distance);
+            if self.speed[at] > factor * STROKE_SPEED * self.top_speed {
+                last_fast = at;
+                if distance < self.distance[at - 1] && distance < RETURNED * furthest {
+                    stroke = Some(at);
+                }
+            }
+        }
+        stroke
+    }
+}
+
 /// The QRS limits over all leads. `earlier` are the family's limits in the block before.
 pub fn limits_over_leads(family: &FamilyTemplate, earlier: Option<Limits>) -> Limits {
     let vector = HeartVector::of(&family.leads_uv);
-    let fastest = vector.fastest();
-    let top_speed = vector.speed[fastest];
-    let (first, last) = vector.plateau(fastest).into_inner();
+    let (first, last) = vector.plateau(vector.fastest()).into_inner();
+    let before = Side::new(&vector, (SPEED_HALF..=first).rev(), ONSET);
+    let after = Side::new(&vector, last..vector.speed.len() - SPEED_HALF, END);
+    let plateau = (last - first) as f32;
     let ms = |position: f32| family.start_ms as f32 + position * FINE_MS;
 
-    let before: Vec<f32> = vector.speed[SPEED_HALF..=first].iter().rev().take(ONSET.reach).copied().collect();
+    let after_first = plateau + after.rest(0, 1.0);
     let on_ms = steady(earlier.map(|limits| limits.on_ms), |factor| {
-        ms(first as f32 - ONSET.samples_to_rest(&before, top_speed, factor))
+        ms(first as f32 - before.limit(after_first, factor))
     });
 
-    let after = &vector.speed[last..(last + END.reach).min(vector.speed.len() - SPEED_HALF)];
+    let before_last = (ms(last as f32) - on_ms) / FINE_MS;
     let off_ms = steady(earlier.map(|limits| limits.off_ms), |factor| {
-        ms(last as f32 + END.samples_to_rest(after, top_speed, factor))
+        ms(last as f32 + after.limit(before_last, factor))
     });
 
     Limits {
