@@ -11,9 +11,9 @@ const EDGE_S: f64 = 0.3;
 /// A lead of a block takes some ten microseconds.
 const LEADS_IN_A_TASK: usize = 4;
 /// An R under this share of the peak-to-peak amplitude has no say in the scale,
-const SMALL_R: f32 = 0.3;
+const SMALL_R: f32 = 0.35;
 /// and one over this share has all of it. Its say grows evenly between them, so that the scale never jumps.
-const LARGE_R: f32 = 0.4;
+const LARGE_R: f32 = 0.5;
 /// Breathing shrinks R by less than this factor. A beat whose R has shrunk more goes by its own share.
 const MOST_SHRINKING: f32 = 1.5;
 
