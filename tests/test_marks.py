@@ -145,7 +145,7 @@ def test_slopes_are_scaled_by_the_whole_qrs_where_r_is_small(tmp_path):
         breath = np.sin(2 * np.pi * time_s / 4.3)
         return (80 + 55 * breath) * bell(ms, -22, 6) - 900 * (1 + 0.1 * breath) * bell(ms, 0, 8)
 
-    measures = of_lead(analyze_uv(tmp_path, with_steady_lead(shape, 60), FS), "measures").dropna(subset="r_uv")
+    measures = of_lead(analyze_uv(tmp_path, with_steady_lead(shape, 60), FS), "measures")
     assert np.allclose(measures.slope_down_norm, measures.slope_down.median(), rtol=0.1)
     assert measures.slope_down_norm.std() < measures.slope_down.std() / 2
 
@@ -163,7 +163,7 @@ def test_the_two_peaks_of_s0363lre_do_not_take_turns(tmp_path):
     (record,) = DATA.glob("ptbdb/*/s0363lre.hea")
     assert changes(record, tmp_path / "split", "--onset", 55).loc["aVF", "angle_u_deg"].delta.abs().max() < 30
 
-    measures = of_lead(analyzed(record, tmp_path), "measures", "aVF").dropna(subset="slope_down")
+    measures = of_lead(analyzed(record, tmp_path), "measures", "aVF")
     assert (measures.slope_down_norm / measures.slope_down).between(0.6, 1.5).all()
 
 
@@ -191,5 +191,26 @@ def test_the_j_point_stays_at_the_start_of_a_raised_st_segment(tmp_path, rr_s):
 
 @public_data
 def test_the_paced_beats_of_mitdb_107_have_their_whole_width(tmp_path):
-    waves = of_lead(analyzed(DATA / "mitdb/107.hea", tmp_path), "waves", "II")
-    assert (waves.qrs_off_ms - waves.qrs_on_ms).between(170, 240).mean() > 0.95
+    measures = of_lead(analyzed(DATA / "mitdb/107.hea", tmp_path), "measures", "II")
+    assert measures.qrs_ms.between(170, 240).mean() > 0.95
+    assert measures.qrs_ms.median() == pytest.approx(200, abs=15)
+
+
+def test_two_equally_steep_stretches_of_a_stroke_do_not_take_turns(tmp_path):
+    def shape(ms, time_s):
+        def step(at_ms):
+            return 1 / (1 + np.exp(-(ms - at_ms) / 1.5))
+
+        tilt_uv = 20 * np.sin(2 * np.pi * time_s / 4.3) + 30 * (ramp(time_s, 0, 180) - 0.5)
+        return 800 * step(-10) - (500 + tilt_uv) * step(4) - (500 - tilt_uv) * step(18) + 200 * step(34)
+
+    measures = of_lead(analyze_uv(tmp_path, with_steady_lead(shape, 180, fs=1000), 1000), "measures")
+    assert measures.angle_u_deg.notna().all()
+    assert np.ptp(measures.angle_u_deg) < 30
+
+
+@public_data
+def test_no_angle_steps_at_rest_on_a_stroke_with_several_steep_stretches(tmp_path):
+    (record,) = DATA.glob("ptbdb/*/s0236lre.hea")
+    found = changes(record, tmp_path, "--onset", 35)
+    assert found.loc[:, ["angle_u_deg", "angle_d_deg"], :].delta.abs().max() < 90

@@ -10,7 +10,7 @@ use crate::parallel;
 use crate::results::statuses::BeatStatus;
 use crate::settings::Settings;
 use crate::signal::{Block, FINE_HZ};
-use crate::waves::{BlockWaves, Gone, Marks};
+use crate::waves::{BlockWaves, Delineated, Marks};
 
 /// A search for Q or S keeps this far from R and from the QRS limits.
 const CLEARANCE_MS: f32 = 2.0;
@@ -210,7 +210,7 @@ impl SlopeMeter {
         waves.read_uv(block, view, beat.among_all, first, &mut scratch.signal_uv);
         let start_ms = (block.time_of(first as f64) - beat.time_s) as f32 * 1e3;
         let signal = Excerpt { uv: &scratch.signal_uv, start_ms };
-        let mut measure = self.measure_qrs(signal, marks, delineated.gone, &mut scratch.slopes);
+        let mut measure = self.measure_qrs(signal, delineated, &mut scratch.slopes);
 
         let fine_at = |ms: f32| ((time_at(ms) - block.origin_s) * FINE_HZ) as f32;
         let level_uv = |ms: f32| {
@@ -238,7 +238,8 @@ impl SlopeMeter {
     }
 
     /// `signal` reaches the fitter's margins beyond the QRS.
-    fn measure_qrs(&self, signal: Excerpt, marks: &Marks, gone: Gone, slopes: &mut Vec<f32>) -> Measure {
+    fn measure_qrs(&self, signal: Excerpt, delineated: &Delineated, slopes: &mut Vec<f32>) -> Measure {
+        let Delineated { marks, gone, steepest, .. } = delineated;
         let qrs = Qrs { signal, marks, sample_ms: self.fitter.sample_ms };
         let mut measure = Measure::none(if gone.r { BeatStatus::RWaveGone } else { BeatStatus::NoRWave });
         measure.qrs_ms = marks.qrs_off - marks.qrs_on;
@@ -257,8 +258,8 @@ impl SlopeMeter {
         let r = qrs.extreme_near(marks.r, 1.0);
         let s = qrs.trough(marks.s, marks.r, marks.qrs_off);
 
-        measure.up = self.fitter.steepest(signal, q..r + 1, 1.0, slopes);
-        measure.down = self.fitter.steepest(signal, r..s + 1, -1.0, slopes);
+        measure.up = self.fitter.steepest_near(signal, q..r + 1, 1.0, steepest.up_ms, slopes);
+        measure.down = self.fitter.steepest_near(signal, r..s + 1, -1.0, steepest.down_ms, slopes);
         measure.r_uv = refined_peak(signal.uv, r).1;
         // The lowest point stands in for an S that never was, but would be taken for one that has gone.
         if marks.s.is_nan() && !gone.s {
@@ -332,7 +333,13 @@ mod tests {
         let samples = (0.3 * rate_hz) as usize;
         let uv: Vec<f32> = (0..samples).map(|n| shape_uv(START_MS + 1e3 * n as f32 / rate_hz)).collect();
         let meter = SlopeMeter::new(&Settings::default(), rate_hz.into());
-        meter.measure_qrs(Excerpt { uv: &uv, start_ms: START_MS }, marks, Gone::default(), &mut Vec::new())
+        let beat = Delineated {
+            marks: *marks,
+            problem: None,
+            gone: Default::default(),
+            steepest: Default::default(),
+        };
+        meter.measure_qrs(Excerpt { uv: &uv, start_ms: START_MS }, &beat, &mut Vec::new())
     }
 
     fn cosine_uv(ms: f32) -> f32 {

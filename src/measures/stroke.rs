@@ -15,6 +15,10 @@ const LONGEST_STRIDE_MS: f64 = 1.0;
 const LEAST_USEFUL_STRIDE: usize = 3;
 /// The fourth moment of a continuous window over its second, in squared half-widths.
 const WINDOW_MOMENT_RATIO: f64 = 0.6;
+/// A beat's steep stretch lies this near to that of the average beat, which is known to a millisecond.
+const STRETCH_HALF_MS: f32 = 3.5;
+/// It is kept down to this share of the steepest slope: less than the average's is, since one beat is noisy.
+const NEARLY_AS_STEEP: f32 = 0.65;
 
 /// The steepest point of a stroke.
 #[derive(Debug, Clone, Copy)]
@@ -148,6 +152,32 @@ impl StrokeFitter {
             ms: signal.start_ms + (at as f32 + offset) * self.sample_ms,
             uv: level + slope * offset * self.sample_ms,
         }
+    }
+
+    /// The steepest slope, placed on the stretch around `usual_ms` if that is nearly as steep.
+    pub fn steepest_near(
+        &self,
+        signal: Excerpt,
+        stroke: Range<usize>,
+        sign: f32,
+        usual_ms: f32,
+        slopes: &mut Vec<f32>,
+    ) -> Steepest {
+        let steepest = self.steepest(signal, stroke.clone(), sign, slopes);
+        let is_elsewhere = (steepest.ms - usual_ms).abs() > STRETCH_HALF_MS;
+        if !is_elsewhere {
+            return steepest;
+        }
+
+        let sample = |ms: f32| ((ms - signal.start_ms) / self.sample_ms).round() as usize;
+        let first = sample(usual_ms - STRETCH_HALF_MS).max(stroke.start);
+        let end = (sample(usual_ms + STRETCH_HALF_MS) + 1).min(stroke.end);
+        let usual = self.steepest(signal, first..end, sign, slopes);
+
+        // At the stretch's edge, the slope is only on its way to a top outside.
+        let is_top = (first + 1..end.saturating_sub(1)).contains(&sample(usual.ms));
+        let is_kept = is_top && usual.slope / steepest.slope > NEARLY_AS_STEEP;
+        if is_kept { Steepest { slope: steepest.slope, ..usual } } else { steepest }
     }
 
     /// The part of a stroke that holds its steepest sample, from a look at every stride.

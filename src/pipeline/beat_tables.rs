@@ -64,7 +64,7 @@ pub fn beats(beats: &[Beat], first: usize) -> Table {
     })
 }
 
-fn wave_status(Delineated { marks, problem, gone }: &Delineated) -> BeatStatus {
+fn wave_status(Delineated { marks, problem, gone, .. }: &Delineated) -> BeatStatus {
     match problem {
         Some(problem) => BeatStatus::Damaged(*problem),
         None if gone.r => BeatStatus::RWaveGone,

@@ -1,7 +1,7 @@
 //! Averaging a group's beats in one view.
 
 use super::group::Group;
-use super::marks::{Limits, Marks};
+use super::marks::{Limits, Marks, Strokes};
 use super::template::{BEFORE_MS, FINE_MS, LENGTH, Template, wavelet_index};
 use super::view::View;
 use super::wavelet::{Scale, Wavelets};
@@ -87,6 +87,7 @@ pub fn unmarked(fine: Vec<f32>, beats: usize, qrs: Limits, wavelets: &Wavelets) 
         marks: Marks::NONE,
         watched_r: None,
         watched_s: None,
+        steepest: Strokes::NONE,
         p_uv: 0.0,
         t_uv: 0.0,
     }

@@ -2,7 +2,7 @@
 
 use super::baseline::Baseline;
 use super::complex::Complex;
-use super::follow::Follower;
+use super::follow::{Follower, confirm_losses};
 use super::group::Group;
 use super::marks::Delineated;
 use super::template::Template;
@@ -54,11 +54,17 @@ impl Delineator {
     pub fn follow(&self, block: &Block, beats: &BlockBeats, drafts: Drafts) -> BlockWaves {
         let Drafts { views, groups, templates, baselines, .. } = drafts;
         let group_of = group_of_each_beat(&groups, beats.all.len());
+        let own_members: Vec<Vec<usize>> =
+            groups.iter().map(|group| group.members_among(&beats.own)).collect();
 
         let followed = parallel::map(views.iter().zip(&templates), |(view, templates)| {
             let follower = Follower::new(view, block, &self.wavelets);
-            let own = beats.own.clone();
-            own.map(|beat| follower.follow(&beats.all, beat, &templates[group_of[beat]])).collect()
+            let follow = |beat: usize| follower.follow(&beats.all, beat, &templates[group_of[beat]]);
+            let mut followed: Vec<Delineated> = beats.own.clone().map(follow).collect();
+            for members in &own_members {
+                confirm_losses(&mut followed, members);
+            }
+            followed
         });
         BlockWaves { views, groups, templates, beats: followed, baselines }
     }

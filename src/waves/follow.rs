@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::complex::{OVERHANG_MS, Polarity};
-use super::marks::{Delineated, Gone, Marks, SHORTEST_QRS_MS};
+use super::marks::{Delineated, Gone, Marks, SHORTEST_QRS_MS, Strokes};
 use super::template::{FINE_MS, Template, Watched, wavelet_index, wavelet_ms};
 use super::view::View;
 use super::wavelet::{SAMPLE_MS, Scale, Wavelets};
@@ -39,6 +39,8 @@ const LIMIT_PIECE_OUTSIDE_MS: f32 = 12.0;
 const PEAK_REACH_MS: f32 = 8.0;
 /// and, where the signal does not turn there, this near. One further off is another wave.
 const MOVED_PEAK_REACH_MS: f32 = 16.0;
+/// The beats on each side that have a say in whether a wave has gone: about a breath in all.
+const VOTING_NEIGHBOURS: usize = 2;
 /// Peaks stay this far from each other and from the limits, so that their order is strict.
 const PEAK_GAP_MS: f32 = 0.5;
 /// Without a template there are no limits, and damage this near to R is taken to be the QRS's.
@@ -76,6 +78,7 @@ impl<'a> Follower<'a> {
         }
     }
 
+    /// The beat keeps the marks of waves that are gone from it alone, until [`confirm_losses`] has been asked.
     pub fn follow(&self, beats: &[Beat], index: usize, template: &Template) -> Delineated {
         let time_s = beats[index].time_s;
         let beat = FollowedBeat { follower: self, template, time_s, at_ms: (time_s - self.origin_s) * 1e3 };
@@ -83,7 +86,7 @@ impl<'a> Follower<'a> {
         let problem = beat.qrs_problem();
         let mut marks = Marks::NONE;
         if problem.is_some_and(Problem::is_blank) {
-            return Delineated { marks, problem, gone: Gone::default() };
+            return Delineated { marks, problem, gone: Gone::default(), steepest: Strokes::NONE };
         }
 
         let previous = index.checked_sub(1).map(|previous| &beats[previous]);
@@ -93,10 +96,39 @@ impl<'a> Follower<'a> {
         beat.mark_p(&mut marks, beat.distance_ms(previous));
 
         let gone = Gone {
-            r: template.watched_r.is_some() && marks.r.is_nan(),
-            s: template.watched_s.is_some() && marks.s.is_nan(),
+            r: template
+                .watched_r
+                .is_some_and(|r| !beat.stands_out(marks.r, Polarity::Peak, r.least_uv, &marks)),
+            s: template
+                .watched_s
+                .is_some_and(|s| !beat.stands_out(marks.s, Polarity::Trough, s.least_uv, &marks)),
         };
-        Delineated { marks, problem, gone }
+        Delineated { marks, problem, gone, steepest: template.steepest }
+    }
+}
+
+/// Noise hides a small wave in single beats, so a wave has gone only where most of a family's beats
+/// around lack it. `members` are the family's places among `beats`.
+pub fn confirm_losses(beats: &mut [Delineated], members: &[usize]) {
+    let sound: Vec<usize> =
+        members.iter().copied().filter(|&beat| !beats[beat].marks.qrs_on.is_nan()).collect();
+    let votes: Vec<Gone> = sound.iter().map(|&beat| beats[beat].gone).collect();
+
+    for (place, &beat) in sound.iter().enumerate() {
+        let around =
+            &votes[place.saturating_sub(VOTING_NEIGHBOURS)..votes.len().min(place + VOTING_NEIGHBOURS + 1)];
+        let most_lack =
+            |wave: fn(&Gone) -> bool| 2 * around.iter().filter(|vote| wave(vote)).count() > around.len();
+
+        let Delineated { marks, gone, .. } = &mut beats[beat];
+        gone.r = most_lack(|vote| vote.r) || gone.r && marks.r.is_nan();
+        gone.s = most_lack(|vote| vote.s) || gone.s && marks.s.is_nan();
+        if gone.r {
+            marks.r = f32::NAN;
+        }
+        if gone.s {
+            marks.s = f32::NAN;
+        }
     }
 }
 
@@ -183,11 +215,7 @@ impl FollowedBeat<'_> {
         }
         let turn_within =
             |reach_ms| self.turn_near(near_ms, reach_ms, polarity).filter(|ms| qrs_ms.contains(ms));
-        let found_ms =
-            turn_within(PEAK_REACH_MS).or_else(|| turn_within(MOVED_PEAK_REACH_MS)).unwrap_or(known_ms);
-
-        let has_faded = |watched: Watched| !self.stands_out(found_ms, polarity, watched.least_uv, qrs_ms);
-        if found_ms.is_nan() || watched.is_some_and(has_faded) { f32::NAN } else { found_ms }
+        turn_within(PEAK_REACH_MS).or_else(|| turn_within(MOVED_PEAK_REACH_MS)).unwrap_or(known_ms)
     }
 
     /// The sample of the view that is nearest to a time.
@@ -209,9 +237,12 @@ impl FollowedBeat<'_> {
     }
 
     /// Whether the QRS goes back from its level at `ms` by more than `least_uv` on both sides.
-    fn stands_out(&self, ms: f32, polarity: Polarity, least_uv: f32, qrs_ms: &Range<f32>) -> bool {
-        let first = self.sample(qrs_ms.start - OVERHANG_MS);
-        let last = self.sample(qrs_ms.end + OVERHANG_MS);
+    fn stands_out(&self, ms: f32, polarity: Polarity, least_uv: f32, marks: &Marks) -> bool {
+        if ms.is_nan() {
+            return false;
+        }
+        let first = self.sample(marks.qrs_on - OVERHANG_MS);
+        let last = self.sample(marks.qrs_off + OVERHANG_MS);
         let top = self.sample(ms).clamp(first, last);
 
         let fine = &self.follower.view.fine;

@@ -1,6 +1,7 @@
 //! A block's beats by family, with what all leads share.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::marks::{LEAST_HALF_QRS_MS, Limits};
 use super::qrs;
@@ -34,6 +35,13 @@ pub struct Group {
     pub rr: Intervals,
 }
 
+impl Group {
+    /// The members within a run of the block's beats, counted from its start.
+    pub fn members_among(&self, run: &Range<usize>) -> Vec<usize> {
+        self.members.iter().filter(|beat| run.contains(beat)).map(|beat| beat - run.start).collect()
+    }
+}
+
 /// The usual intervals on each side of some beats.
 #[derive(Debug, Clone, Copy)]
 pub struct Intervals {
@@ -44,8 +52,8 @@ pub struct Intervals {
 /// What delineation carries from one block to the next.
 #[derive(Default)]
 pub struct Continuity {
-    /// Each family's latest QRS limits over all leads.
-    qrs_limits: BTreeMap<u32, Limits>,
+    /// Each family's QRS limits over all leads.
+    qrs_limits: BTreeMap<u32, qrs::History>,
 }
 
 impl Continuity {
@@ -61,8 +69,9 @@ impl Continuity {
             return None;
         }
 
-        let mut qrs = qrs::limits_over_leads(family, self.qrs_limits.get(&family.id).copied());
-        self.qrs_limits.insert(family.id, qrs);
+        let earlier = self.qrs_limits.get(&family.id).copied();
+        let mut qrs = qrs::limits_over_leads(family, earlier);
+        self.qrs_limits.insert(family.id, qrs::History::after(earlier, qrs));
 
         let spike_ms = usual_spike_ms(beats, &members, spikes_s, qrs.on_ms);
         qrs.on_ms = spike_ms.unwrap_or(qrs.on_ms);

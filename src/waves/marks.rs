@@ -53,6 +53,23 @@ impl Marks {
     }
 }
 
+/// The steep stretches that are followed on the way up to R and down from it, in ms from the beat's time.
+#[derive(Debug, Clone, Copy)]
+pub struct Strokes {
+    pub up_ms: f32,
+    pub down_ms: f32,
+}
+
+impl Strokes {
+    pub const NONE: Self = Self { up_ms: f32::NAN, down_ms: f32::NAN };
+}
+
+impl Default for Strokes {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
 /// The waves that earlier beats had and this one lacks.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Gone {
@@ -66,4 +83,6 @@ pub struct Delineated {
     /// What spoils the QRS in this lead.
     pub problem: Option<Problem>,
     pub gone: Gone,
+    /// Those of the family's average beat.
+    pub steepest: Strokes,
 }

@@ -18,6 +18,7 @@ mod names;
 mod p_wave;
 mod peaks;
 mod qrs;
+mod strokes;
 mod t_wave;
 mod template;
 pub mod vcg;
@@ -26,7 +27,7 @@ mod wavelet;
 
 pub use delineator::{BlockWaves, Delineator, Drafts};
 pub use group::{Continuity, Group};
-pub use marks::{Delineated, Gone, Marks};
+pub use marks::{Delineated, Marks};
 pub use memory::{Handover, Namer};
 pub use template::{BEFORE_MS, Template};
 

@@ -1,8 +1,9 @@
 //! Keeping the names of Q, R and S on the same waves of one lead, from one average beat to the next.
 
 use super::complex::{CLEAR_OF_NOISE, Complex, Polarity, Turn};
-use super::peaks;
+use super::marks::Strokes;
 use super::template::{Template, Watched};
+use super::{peaks, strokes};
 
 /// A beat has lost a wave that could be noise and is under this share of the average's. Breathing does less.
 const FADED: f32 = 0.25;
@@ -22,13 +23,15 @@ pub struct Names {
     q: Option<Known>,
     r: Option<Known>,
     s: Option<Known>,
+    steepest: Strokes,
 }
 
 impl Names {
     /// The same waves in a beat where they come so much later.
     pub fn delayed(self, by_ms: f32) -> Self {
         let delay = |wave: Option<Known>| wave.map(|known| Known { ms: known.ms + by_ms, ..known });
-        Self { q: delay(self.q), r: delay(self.r), s: delay(self.s) }
+        let steepest = Strokes { up_ms: self.steepest.up_ms + by_ms, down_ms: self.steepest.down_ms + by_ms };
+        Self { q: delay(self.q), r: delay(self.r), s: delay(self.s), steepest }
     }
 
     /// Frees the names of waves that have been gone for longer.
@@ -72,6 +75,9 @@ impl Names {
         template.watched_s = watched_s;
         [template.marks.q, template.marks.r, template.marks.s] =
             [q, r, s].map(|turn| turn.map_or(f32::NAN, |turn| turn.ms));
+
+        self.steepest = strokes::follow(template, self.steepest);
+        template.steepest = self.steepest;
     }
 }
 

@@ -56,6 +56,9 @@ const THRESHOLD_FACTORS: [f32; 6] = [0.85, 1.2, 0.7, 1.45, 0.55, 1.8];
 /// A bolder factor must bring the limit this much closer to be preferred.
 const LEAST_GAIN_MS: f32 = 1.0;
 
+/// The usual limits move this share of the way to each block's, and so outlast an episode of ischemia.
+const USUAL_LIMIT_GAIN: f32 = 0.05;
+
 /// In one lead, the first slope of a QRS is over this share of its steepest. A lower share finds
 /// smaller Q waves, and takes more noise for one.
 const OPENING_SLOPE: f32 = 0.09;
@@ -217,8 +220,24 @@ impl Side {
     }
 }
 
-/// The QRS limits over all leads. `earlier` are the family's limits in the block before.
-pub fn limits_over_leads(family: &FamilyTemplate, earlier: Option<Limits>) -> Limits {
+/// A family's limits in the blocks so far.
+#[derive(Clone, Copy)]
+pub struct History {
+    latest: Limits,
+    usual: Limits,
+}
+
+impl History {
+    pub fn after(earlier: Option<Self>, latest: Limits) -> Self {
+        let usual = earlier.map_or(latest, |history| history.usual);
+        let on_ms = usual.on_ms + USUAL_LIMIT_GAIN * (latest.on_ms - usual.on_ms);
+        let off_ms = usual.off_ms + USUAL_LIMIT_GAIN * (latest.off_ms - usual.off_ms);
+        Self { latest, usual: Limits { on_ms, off_ms } }
+    }
+}
+
+/// The QRS limits over all leads.
+pub fn limits_over_leads(family: &FamilyTemplate, earlier: Option<History>) -> Limits {
     let vector = HeartVector::of(&family.leads_uv);
     let (first, last) = vector.plateau(vector.fastest()).into_inner();
     let before = Side::new(&vector, (SPEED_HALF..=first).rev(), ONSET);
@@ -227,19 +246,34 @@ pub fn limits_over_leads(family: &FamilyTemplate, earlier: Option<Limits>) -> Li
     let ms = |position: f32| family.start_ms as f32 + position * FINE_MS;
 
     let after_first = plateau + after.rest(0, 1.0);
-    let on_ms = steady(earlier.map(|limits| limits.on_ms), |factor| {
-        ms(first as f32 - before.limit(after_first, factor))
-    });
+    let on_ms = settled(
+        earlier,
+        |limits| limits.on_ms,
+        |factor| ms(first as f32 - before.limit(after_first, factor)),
+    );
 
     let before_last = (ms(last as f32) - on_ms) / FINE_MS;
-    let off_ms = steady(earlier.map(|limits| limits.off_ms), |factor| {
-        ms(last as f32 + after.limit(before_last, factor))
-    });
+    let off_ms =
+        settled(earlier, |limits| limits.off_ms, |factor| ms(last as f32 + after.limit(before_last, factor)));
 
     Limits {
         on_ms: on_ms.clamp(EARLIEST_ONSET_MS, -LEAST_HALF_QRS_MS),
         off_ms: off_ms.clamp(LEAST_HALF_QRS_MS, LATEST_END_MS),
     }
+}
+
+/// A steady limit, which jumps back to its usual place as soon as a threshold nearby finds it there.
+/// Otherwise it would stay where a passing change of the ST segment had put it.
+fn settled(earlier: Option<History>, limit: fn(Limits) -> f32, limit_at_factor: impl Fn(f32) -> f32) -> f32 {
+    let steady_ms = steady(earlier.map(|history| limit(history.latest)), &limit_at_factor);
+    let usual_ms = earlier.map_or(steady_ms, |history| limit(history.usual));
+    if (steady_ms - usual_ms).abs() <= JUMP_MS {
+        return steady_ms;
+    }
+
+    let back_ms = steady(Some(usual_ms), &limit_at_factor);
+    let jumps_back = (back_ms - usual_ms).abs() <= JUMP_MS && (back_ms - steady_ms).abs() > JUMP_MS;
+    if jumps_back { back_ms } else { steady_ms }
 }
 
 /// A limit at the usual threshold, unless it has jumped from where it was and a threshold nearby
@@ -284,6 +318,15 @@ mod tests {
         assert_eq!(steady(None, hovering), 40.0);
         assert_eq!(steady(Some(59.0), hovering), 60.0);
         assert_eq!(steady(Some(43.0), hovering), 40.0);
+    }
+
+    #[test]
+    fn a_limit_goes_back_to_its_usual_place_once_it_can() {
+        let ending_at = |off_ms: f32| Limits { on_ms: -40.0, off_ms };
+        let history = History::after(Some(History::after(None, ending_at(60.0))), ending_at(40.0));
+        let hovering = |factor: f32| if factor < 0.9 { 60.0 } else { 40.0 };
+        assert_eq!(settled(Some(history), |limits| limits.off_ms, hovering), 60.0);
+        assert_eq!(settled(Some(history), |limits| limits.off_ms, |_| 40.0), 40.0);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! A family's average beat in one view, with its marks, and the grids that it lies on.
 
-use super::marks::{Limits, Marks};
+use super::marks::{Limits, Marks, Strokes};
 use super::wavelet::SAMPLE_MS;
 use crate::dsp::interpolate::linear;
 use crate::dsp::vector::largest_magnitude;
@@ -50,6 +50,7 @@ pub struct Template {
     pub marks: Marks,
     pub watched_r: Option<Watched>,
     pub watched_s: Option<Watched>,
+    pub steepest: Strokes,
     /// The height of the P and of the T wave, by which their marks count among the leads.
     pub p_uv: f32,
     pub t_uv: f32,
