@@ -61,6 +61,11 @@ def test_a_small_or_short_st_shift_is_not_raised(tmp_path, size_uv, length_s):
     assert verdicts(result).verdict.st_shift == "not_raised"
 
 
+def test_drift_during_a_long_control_is_no_st_shift(tmp_path):
+    result, _ = compare(recording(tmp_path, 1560, leads=1, st_uv=course((0, 0), (1500, 250))), "--onset", 1500)
+    assert verdicts(result).verdict.st_shift == "not_raised"
+
+
 @pytest.mark.parametrize("in_control", [False, True])
 def test_scattered_st_levels_are_neither_a_shift_nor_its_absence(tmp_path, in_control):
     times_s = beat_times(200)

@@ -19,6 +19,8 @@ const FEWEST_LEVEL_BEATS: usize = 3;
 /// With a standard error under this share of `st_shift_uv`, noise alone all but never holds that shift
 /// for three steps.
 const LEVEL_ERROR_SHARE: f64 = 0.5;
+/// The ST level drifts by as much as a shift within an hour, so only the end of a long control gives it.
+const RECENT_LEVEL_S: f64 = 300.0;
 
 /// The times at which a track's steps end.
 fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> + use<> {
@@ -73,7 +75,8 @@ impl<'a> Course<'a> {
         } else if series.index == Index::StLevel {
             // An onset that was read from the ST level already lies some way into the change.
             window_s = settings.step_s;
-            reference = beat_level;
+            let recent = in_control.filter(|_| has_level && !counts_from_control).map(recent_level);
+            reference = recent.unwrap_or(beat_level);
         } else {
             window_s = settings.value_window_s;
             reference =
@@ -168,6 +171,11 @@ fn sound_level(points: &[Point], settings: &Settings) -> Result<f64, ChangeStatu
     } else {
         Ok(median_of(points))
     }
+}
+
+fn recent_level(series: &Series) -> f64 {
+    let end_s = series.points.last().map_or(0.0, |point| point.time_s);
+    median_of(between(&series.points, end_s - RECENT_LEVEL_S, end_s))
 }
 
 fn is_scattered_st(series: &Series, settings: &Settings) -> bool {
