@@ -158,6 +158,7 @@ def stress_test(folder, *corners, fs=250):
 
 
 RAMP = [(0, 70), (100, 70), (260, 130), (320, 130), (400, 80), (480, 80)]
+DIP = [(0, 80), (150, 80), (160, 60), (190, 60), (200, 80), (250, 90), (280, 90)]
 
 
 def st_by_phase(result, lead="V1"):
@@ -187,7 +188,7 @@ def test_a_test_without_rest_or_recovery_warns(tmp_path):
     assert result.warns("start of the exercise") and result.warns("no recovery")
 
 
-@pytest.mark.parametrize("corners", [[(0, 70), (150, 80)], [(0, 130), (150, 70)]])
+@pytest.mark.parametrize("corners", [[(0, 70), (150, 80)], [(0, 130), (150, 70)], DIP])
 def test_a_rate_that_does_not_rise_is_refused(tmp_path, corners):
     line = refusal("ischemia", stress_test(tmp_path, *corners), "--protocol", "exercise", "-o", tmp_path)
     assert "heart rate rises by" in line and "--phase" in line

@@ -140,12 +140,7 @@ impl<'a> RateCourse<'a> {
         warnings: &mut Vec<String>,
     ) -> std::result::Result<Vec<Phase>, String> {
         let rise = self.greatest_rise().ok_or("it has too few normal beats for a heart rate")?;
-        if rise.size_bpm() < LEAST_RISE_BPM {
-            return Err(format!(
-                "its heart rate rises by {:.0} a minute at most, and exercise is recognised from {LEAST_RISE_BPM}",
-                rise.size_bpm()
-            ));
-        }
+        check_rise(rise.size_bpm())?;
 
         let rest_end_s = onset_s.unwrap_or_else(|| self.rest_end_s(rise, warnings));
         let longest_rest_s = LONGEST_REST_S.max(self.settings.min_control_s);
@@ -160,6 +155,11 @@ impl<'a> RateCourse<'a> {
                 peak_s.end
             ));
         }
+        // The lowest rate may be that of a passing dip.
+        let resting = &self.rates_bpm
+            [self.steps_in(rest_s.start - self.start_s)..self.steps_in(rest_s.end - self.start_s)];
+        check_rise(rise.high_bpm - median(known(resting)))?;
+
         let around_peak = peak_start.saturating_sub(1)..self.rates_bpm.len().min(peak_end + 1);
         if self.rates_bpm[around_peak].iter().any(|rate| rate.is_nan()) {
             warnings.push(
@@ -234,6 +234,16 @@ impl<'a> RateCourse<'a> {
     fn time_s(&self, step: usize) -> f64 {
         self.start_s + step as f64 * self.settings.step_s
     }
+}
+
+fn check_rise(rise_bpm: f64) -> std::result::Result<(), String> {
+    if rise_bpm < LEAST_RISE_BPM {
+        return Err(format!(
+            "its heart rate rises by {:.0} a minute, and exercise is recognised from {LEAST_RISE_BPM}",
+            rise_bpm.floor().max(0.0)
+        ));
+    }
+    Ok(())
 }
 
 fn known(rates_bpm: &[f64]) -> impl Iterator<Item = f64> {
