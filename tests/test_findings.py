@@ -1,5 +1,7 @@
 """Findings and their verdicts, stress tests, and ST episodes as occlusions."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -238,6 +240,25 @@ def test_a_cohort_does_not_take_a_stress_test_for_an_occlusion(tmp_path):
     hfecg("cohort", out, "--groups", groups, "-o", tmp_path)
     cohort = Result(tmp_path / "cohort.hfecg.h5")
     assert "stress test" in cohort["left_out"].set_index("name").reason.x and cohort["time_courses"].n.max() == 1
+
+
+def test_with_no_onset_each_episode_is_an_occlusion(tmp_path):
+    first = [(300, 0), (340, 250), (400, 250), (440, 0)]
+    second = [(700, 0), (740, -200), (800, -200), (840, 0)]
+    path = recording(tmp_path, 1100, st_uv=course(*first, *second))
+    rows = json.loads(hfecg("ischemia", path, "-o", tmp_path, "--json").stdout)["recordings"]
+
+    assert [row["recording"] for row in rows] == ["x", "x-2"]
+    for row, (start_s, size_uv) in zip(rows, [(300, 250), (700, -200)]):
+        summary = row["summary"]
+        assert start_s - 40 < summary["onset_s"] < start_s - 5 and abs(summary["end_s"] - start_s - 130) < 15
+        assert summary["control_s"] == pytest.approx(180) and summary["findings"] == ["st_shift"]
+        peaks = Result(row["result"])["peaks"].set_index(["lead", "index"])
+        assert peaks.delta["V1", "st60_uv"] == pytest.approx(size_uv, abs=15)
+
+
+def test_with_no_onset_and_no_episode_there_is_nothing_to_compare(tmp_path):
+    assert "no ST episode was found" in refusal("ischemia", recording(tmp_path, 120), "-o", tmp_path, status=2)
 
 
 @public_data

@@ -18,7 +18,7 @@ use crate::studies::ischemia::{self, listing};
 /// Track change during an occlusion or a stress test, against a control
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hfecg ischemia 007c --control 007a -o results\n  hfecg ischemia balloon.edf --onset 120 --end 480 -o results\n  hfecg ischemia stress.edf --protocol exercise -o results\n  hfecg ischemia --manifest study.csv -o results"
+    after_help = "Examples:\n  hfecg ischemia 007c --control 007a -o results\n  hfecg ischemia balloon.edf --onset 120 --end 480 -o results\n  hfecg ischemia holter.edf -o results\n  hfecg ischemia stress.edf --protocol exercise -o results\n  hfecg ischemia --manifest study.csv -o results"
 )]
 pub struct Arguments {
     /// The recording with the occlusion or the stress test
@@ -27,7 +27,7 @@ pub struct Arguments {
     /// A resting recording [default: the part before the first onset, 30 s at least]
     #[arg(long, value_name = "RECORDING")]
     control: Option<PathBuf>,
-    /// Start of the occlusion in seconds [default: each annotated inflation, or with --control the start]
+    /// Start of the occlusion in seconds [default: each annotated inflation, or with --control the start, or else each ST episode]
     #[arg(long, value_name = "S", value_parser = seconds)]
     onset: Option<f64>,
     /// End of the occlusion in seconds [default: the annotated deflation, or the recording's end]

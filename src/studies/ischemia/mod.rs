@@ -1,6 +1,7 @@
 //! Change during an occlusion or a stress test, against a control.
 
 mod changes;
+mod episodes;
 mod exercise;
 mod findings;
 mod heart_rate;
@@ -20,6 +21,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::pipeline::episodes::survey;
 use crate::pipeline::{Context, Pipeline, beat_tables};
 use crate::recording::Recording;
 use crate::results::file::{Curves, Sink};
@@ -109,6 +111,9 @@ pub fn plans(
         occlusions::find(recording, protocol, has_control)
     };
     if plans.is_empty() {
+        plans = episode_plans(recording, protocol, context)?;
+    }
+    if plans.is_empty() {
         return Err(occlusions::no_onset(recording));
     }
 
@@ -119,6 +124,16 @@ pub fn plans(
     for plan in &mut plans {
         plan.normalize = protocol.normalize;
         plan.warnings.extend(warning.clone());
+    }
+    Ok(plans)
+}
+
+fn episode_plans(recording: &Recording, protocol: &Protocol, context: Context) -> Result<Vec<Plan>> {
+    let episodes_s = survey(recording, context)?;
+    let mut plans = episodes::plans(&episodes_s, &recording.span_s(), context.settings);
+    if let Some(end_s) = protocol.end_s {
+        plans.retain(|plan| plan.span_s.start + context.settings.step_s <= end_s);
+        plans.iter_mut().for_each(|plan| plan.span_s.end = plan.span_s.end.min(end_s));
     }
     Ok(plans)
 }

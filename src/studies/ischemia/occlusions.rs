@@ -41,7 +41,9 @@ pub fn no_onset(recording: &Recording) -> Error {
     let others =
         if notes.is_empty() { notes } else { format!(", or choose an annotation with --event: {notes}") };
     let path = recording.path.display();
-    Error::usage(format_args!("{path}: no onset is known; give --onset S or --control RECORDING{others}"))
+    Error::usage(format_args!(
+        "{path}: no onset is known, and no ST episode was found; give --onset S or --control RECORDING{others}"
+    ))
 }
 
 fn is_deflation(event: &Event) -> bool {
