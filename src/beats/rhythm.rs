@@ -30,8 +30,10 @@ const CHANGED_RATIO: f32 = 0.92;
 const SLIGHT_PAUSE: f32 = 1.12;
 /// This share needs no pause, since another early beat may follow.
 const CHANGED_RUN_RATIO: f32 = 0.8;
-/// With a larger calm change there is no regular rhythm for a beat to interrupt.
+/// There is a regular rhythm for a beat to interrupt if the calm change is under this,
 const MOST_CALM_CHANGE: f32 = 0.05;
+/// or if half of the intervals are within this share of their median. Of random ones, half are within 0.17.
+const MOST_SPREAD: f32 = 0.11;
 /// Even frequent ectopic beats leave this share of the changes between intervals alone.
 const CALM_SHARE: f32 = 0.25;
 /// So small a share takes more intervals on each side,
@@ -59,6 +61,8 @@ pub struct Timing {
     pub irregularity: f32,
     /// The same among the smallest changes, which ectopic beats do not raise.
     pub calm_change: f32,
+    /// The usual relative distance of an interval from their median.
+    pub spread: f32,
 }
 
 impl Timing {
@@ -85,7 +89,7 @@ impl Timing {
             PWave::Doubtful => is_sudden,
             PWave::Changed => is_sudden || is_slightly_early || self.ratio < CHANGED_RUN_RATIO,
         };
-        is_ectopic && self.calm_change < MOST_CALM_CHANGE
+        is_ectopic && (self.calm_change < MOST_CALM_CHANGE || self.spread < MOST_SPREAD)
     }
 
     /// The beat's interval over the one before.
@@ -114,7 +118,8 @@ fn timing(intervals_s: &[f32], beat: usize) -> Timing {
     // The mean of two intervals is the underlying one in bigeminy too.
     let usual_s = median(near_s.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0));
     let usual_change_s = least_change(near_s, LONGEST_PATTERN, 0.5);
-    let calm_change_s = least_change(around(intervals_s, beat, CALM_CONTEXT), CALM_LAG, CALM_SHARE);
+    let wider_s = around(intervals_s, beat, CALM_CONTEXT);
+    let calm_change_s = least_change(wider_s, CALM_LAG, CALM_SHARE);
     let relative =
         |change_s: f32| Some(change_s / usual_s).filter(|change| change.is_finite()).unwrap_or(0.0);
 
@@ -128,7 +133,13 @@ fn timing(intervals_s: &[f32], beat: usize) -> Timing {
         previous_ratio: ratio(beat.checked_sub(2).map(|before| &intervals_s[before])),
         irregularity: relative(usual_change_s),
         calm_change: relative(calm_change_s.min(usual_change_s)),
+        spread: relative(median_deviation(wider_s)),
     }
+}
+
+fn median_deviation(values: &[f32]) -> f32 {
+    let middle = median(values.iter().copied());
+    median(values.iter().map(|value| (value - middle).abs()))
 }
 
 /// A quantile of the differences between intervals, at the lag at which it is least; NaN with too few intervals.
