@@ -92,6 +92,18 @@ def test_early_atrial_beats_are_premature(tmp_path, every, earliness, p_uv):
         assert hrv.p_hf < 60
 
 
+def test_frequent_atrial_beats_are_premature_in_an_unsteady_rhythm(tmp_path):
+    random = np.random.default_rng(0)
+    intervals_s = 1.1 * (1 + 0.05 * random.standard_normal(300))
+    early = np.isin(np.arange(300), np.cumsum(random.integers(3, 6, 65)))
+    intervals_s[early] = 0.72
+    early_s = np.cumsum(intervals_s)[early]
+
+    uv = recording(intervals_s, lambda time_s: -80 if time_s in early_s else 100)
+    classes = analyze_uv(tmp_path, uv, FS)["beats"]["class"]
+    assert (classes[early] == "premature").mean() >= 0.8 and (classes[~early] == "normal").mean() > 0.99
+
+
 @pytest.mark.parametrize("beats_a_breath", [4.7, 9.3])
 def test_deep_sinus_arrhythmia_is_normal(tmp_path, beats_a_breath):
     result = analyze_uv(tmp_path, recording(breathing_intervals(250, 0.15, beats_a_breath), lambda _: 100), FS)

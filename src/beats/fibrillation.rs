@@ -2,6 +2,7 @@
 //! P wave that repeats. Sinus arrhythmia and frequent ectopic beats may have the first, and a noisy
 //! signal the second.
 
+use super::atria::PWave;
 use super::rhythm::{LONGEST_PATTERN, LONGEST_RR_S};
 use super::sorting::Aligned;
 
@@ -52,6 +53,11 @@ impl Fibrillation {
         let Some(repetition) = aligned.atria[index].repetition else { return };
         let rr_s = (beat.time_s - before.time_s) as f32;
         if before.family != beat.family || !before.fits() || before.damaged || rr_s >= LONGEST_RR_S {
+            return;
+        }
+
+        // An atrial beat's inverted P wave would cancel the repetition of the sinus node's.
+        if aligned.atria[index - 1..=index].iter().any(|atria| atria.p_wave == PWave::Changed) {
             return;
         }
 
