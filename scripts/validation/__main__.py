@@ -43,9 +43,19 @@ def beat_rows(beats: pd.DataFrame, noisy: pd.DataFrame) -> Iterator[Row]:
     yield judged("Family purity, by shape", found["purity"], " %", "≥", 98.5)
     yield ["Family purity, by every label", f"{found['purity_by_label']:.2f} %", ""]
     yield judged("Median families a record", found["median_families"], "", "≤", 10)
-    yield judged("`normal` beats annotated ventricular", found["ventricular_in_normal"], " %", "<", 0.2)
+    yield judged("`normal` beats annotated ventricular", found["ventricular_in_normal"], " %", "<", 0.1)
     yield ["`normal` beats annotated fusion", f"{found['fusion_in_normal']:.2f} %", ""]
-    yield judged("N, L and R beats classed `normal`", found["regular_kept"], " %", "≥", 93)
+    yield judged("N, L and R beats classed `normal`", found["regular_kept"], " %", "≥", 98)
+    yield judged("A beats outside atrial runs classed `premature`", found["atrial_premature"], " %", "≥", 80)
+
+
+def fibrillation_rows(folder: Path, out: Path) -> Iterator[Row]:
+    found = scores.fibrillation(scores.fibrillation_spans(folder, out))
+    for what, score, spans in (
+        ("Fibrillating minutes whose HRV is void for that reason", "fibrillation_sensitivity", "fibrillating_spans"),
+        ("Other minutes that are not", "fibrillation_specificity", "other_spans"),
+    ):
+        yield [f"{what} (of {found[spans]:.0f})", f"{found[score]:.2f} %", ""]
 
 
 def wave_rows(ludb: pd.DataFrame, qtdb: pd.DataFrame) -> Iterator[Row]:
@@ -61,7 +71,8 @@ def wave_rows(ludb: pd.DataFrame, qtdb: pd.DataFrame) -> Iterator[Row]:
 
 def print_beats_and_waves(data: Path, out: Path) -> None:
     beats, headings = scores.all_beats(data / "mitdb", out), ["Measure", "Result", "Target"]
-    print_table("Beats", headings, beat_rows(beats, scores.all_beats(data / "nstdb", out)))
+    rows = [*beat_rows(beats, scores.all_beats(data / "nstdb", out)), *fibrillation_rows(data / "mitdb", out)]
+    print_table("Beats", headings, rows)
     by_record = {str(name): scores.detection(record) for name, record in beats.groupby("record")}
     errors = [f"{name} ({d['missed']}, {d['false']})" for name, d in by_record.items() if d["missed"] + d["false"]]
     print(f"Missed and false beats in the {len(by_record)} MIT-BIH records: {', '.join(errors)}.\n")
