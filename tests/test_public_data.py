@@ -30,6 +30,11 @@ def test_qrs_duration_does_not_jump_between_blocks(tmp_path):
 
 def test_resting_records_raise_no_finding(tmp_path):
     assert ptb.resting_findings(DATA / "ptbdb", tmp_path) == []
+    results = list(tmp_path.glob("*.ischemia.hfecg.h5"))
+    assert len(results) == len(ptb.SPLITS_S) * len(scores.records(DATA / "ptbdb", "hea"))
+    for result in results:
+        angles = Result(result)["changes"].query("index in ['angle_u_deg', 'angle_d_deg']")
+        assert angles.delta.abs().max() < 90, result.name
 
 
 def test_an_8_khz_record_gives_all_bands(tmp_path):

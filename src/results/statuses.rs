@@ -76,6 +76,7 @@ phrases! {
         Scattered(limit_uv: f64) = "rejected: the beats scatter, for a standard error above " .. " µV",
         FewBeats(needed: f64) = "rejected: fewer than " .. " beats have it",
         ScatteredInControl = "rejected: the beats scatter too much in the control",
+        IllConditioned = "rejected: in the control the angle flips from beat to beat",
         FewInControl = "too few values in the control",
         NotInControl = "not in the control",
         ConstantInControl = "it does not vary in the control",

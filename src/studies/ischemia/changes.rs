@@ -21,6 +21,9 @@ const FEWEST_LEVEL_BEATS: usize = 3;
 const LEVEL_ERROR_SHARE: f64 = 0.5;
 /// The ST level drifts by as much as a shift within an hour, so only the end of a long control gives it.
 const RECENT_LEVEL_S: f64 = 300.0;
+/// On a symmetric R wave the U and D angles flip between about 0° and 180° from beat to beat. With this
+/// SD they are nearly as good as random, which gives 52°, and no change of theirs means anything.
+const ILL_CONDITIONED_SD_DEG: f64 = 45.0;
 
 /// The times at which a track's steps end.
 fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> + use<> {
@@ -77,6 +80,9 @@ impl<'a> Course<'a> {
             window_s = settings.step_s;
             let recent = in_control.filter(|_| has_level && !counts_from_control).map(recent_level);
             reference = recent.unwrap_or(beat_level);
+        } else if is_ill_conditioned(series.index, resting) {
+            window_s = settings.value_window_s;
+            reference = f64::NAN;
         } else {
             window_s = settings.value_window_s;
             reference =
@@ -92,7 +98,8 @@ impl<'a> Course<'a> {
         let value = measured.unwrap_or(f64::NAN);
         let delta = value - self.reference;
         let so_far = &self.accepted_pairs[..between(&self.accepted, f64::MIN, time_s).len()];
-        let delta_fit = if value.is_nan() { f64::NAN } else { time_s * line_slope(so_far) };
+        let has_trend = !value.is_nan() && !is_ill_conditioned(self.series.index, self.resting);
+        let delta_fit = if has_trend { time_s * line_slope(so_far) } else { f64::NAN };
 
         ChangeRow {
             lead: &self.series.lead,
@@ -153,12 +160,18 @@ impl<'a> Course<'a> {
             ChangeStatus::FewInControl
         } else if is_scattered_st(in_control, self.settings) {
             ChangeStatus::ScatteredInControl
+        } else if is_ill_conditioned(self.series.index, self.resting) {
+            ChangeStatus::IllConditioned
         } else if self.resting.trusted_sd == 0.0 {
             ChangeStatus::ConstantInControl
         } else {
             ChangeStatus::Ok
         }
     }
+}
+
+fn is_ill_conditioned(index: Index, resting: Resting) -> bool {
+    matches!(index, Index::AngleU | Index::AngleD) && resting.trusted_sd > ILL_CONDITIONED_SD_DEG
 }
 
 /// The median ST level of some beats, unless noise could pass for a shift.
