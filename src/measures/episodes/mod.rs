@@ -63,7 +63,7 @@ pub fn find(trend: &Trend, settings: &Settings) -> Vec<Option<Findings>> {
         if levels_uv.iter().filter(|uv| !uv.is_nan()).count() < LEAST_BINS {
             return None;
         }
-        let steps = posture::steps(&turns, levels_uv, settings);
+        let steps = posture::steps(&turns, levels_uv);
         let reference_uv = reference::follow(levels_uv, &exertion, &steps, settings);
         let deviation_uv: Vec<f32> =
             levels_uv.iter().zip(&reference_uv).map(|(level, rest)| level - rest).collect();
@@ -73,7 +73,8 @@ pub fn find(trend: &Trend, settings: &Settings) -> Vec<Option<Findings>> {
             spans::find(&deviation_uv, bins, settings).iter().filter_map(|span| lead.episode(span)).collect();
         // A step that the reference did not take is the start or the end of an episode.
         let taken = steps.iter().filter(|step| step.is_taken_by(&reference_uv));
-        episodes.extend(taken.map(|step| lead.axis_shift(step)));
+        let large = taken.filter(|step| f64::from(step.uv.abs()) >= settings.episode_edge_uv);
+        episodes.extend(large.map(|step| lead.axis_shift(step)));
         episodes.sort_by(|a, b| a.span_s.start.total_cmp(&b.span_s.start));
         Some(Findings { episodes, deviation_uv })
     })

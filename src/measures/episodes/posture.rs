@@ -6,7 +6,6 @@ use std::ops::{Range, RangeInclusive};
 use super::trend::Bin;
 use crate::dsp::summary::median;
 use crate::parallel;
-use crate::settings::Settings;
 
 /// The bins that a turn may take. They are not looked at, since the movement spoils them.
 const TURN_BINS: usize = 2;
@@ -122,15 +121,16 @@ fn turn_between(leads: &[Vec<Bin>], before: Range<usize>, after: Range<usize>) -
     (share >= LEAST_TURN && change > ABRUPTNESS.powi(2) * movement).then_some(Turn { before, after, share })
 }
 
-/// The turns across which a lead's ST level steps far enough to matter, and holds on both sides.
-pub fn steps(turns: &[Turn], levels_uv: &[f32], settings: &Settings) -> Vec<Step> {
+/// The turns across which a lead's ST level steps further than it wanders, and holds on both sides.
+/// Even a small step counts, or the reference would lie between the two levels and bias every episode.
+pub fn steps(turns: &[Turn], levels_uv: &[f32]) -> Vec<Step> {
     let mut steps = Vec::new();
     for turn in turns {
         let side = |bins: &Range<usize>| Side::of(levels_uv[bins.clone()].iter().copied());
         let (Some(before), Some(after)) = (side(&turn.before), side(&turn.after)) else { continue };
         let uv = after.level - before.level;
         let holds = before.range.max(after.range) <= HOLDING_SHARE * uv.abs() + WANDER_UV;
-        if holds && f64::from(uv.abs()) >= settings.episode_edge_uv {
+        if holds && uv.abs() > WANDER_UV {
             steps.push(Step { turn: turn.clone(), uv });
         }
     }
