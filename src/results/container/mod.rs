@@ -58,6 +58,11 @@ impl Container {
     }
 
     pub fn put_table(&mut self, table: &Table) -> io::Result<()> {
+        // `h5repack` fails to compress a dataset that is fixed at no rows.
+        if table.bytes.is_empty() {
+            return self.append_rows(table);
+        }
+
         let address = self.output.append(&table.bytes)?;
         let dataset = Dataset {
             datatype: Datatype::row_of(table),
