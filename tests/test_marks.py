@@ -219,10 +219,8 @@ def test_no_angle_steps_at_rest_on_a_stroke_with_several_steep_stretches(tmp_pat
 def test_an_angle_that_flips_in_the_control_has_no_change(tmp_path):
     def shape(ms, time_s):
         # A beat leans one way or the other, by turns.
-        lean = 1.3 if round(time_s / 0.8) % 2 else 1 / 1.3
-        return 900 * bell(ms, 0, 8 * np.where(ms < 0, lean, 1 / lean)) + 250 * (lean - 1) * np.tanh(ms / 8) * bell(
-            ms, 0, 25
-        )
+        lean = 1 if round(time_s / 0.8) % 2 else -1
+        return 1400 * bell(ms, 0, 8) + 130 * lean * np.tanh(ms / 8) * bell(ms, 0, 25)
 
     found = changes(write_native(tmp_path / "x.h5", with_steady_lead(shape, 90), FS), tmp_path / "out", "--onset", 50)
     flipping = found.loc["V1", "angle_u_deg"]
