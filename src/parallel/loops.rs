@@ -1,16 +1,31 @@
 //! Parallel loops. All go through here, so that `hfecg bench` can measure them. Results keep the
 //! order of their items, whatever the number of threads.
 
+use std::cell::Cell;
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use super::cost;
 
+thread_local! {
+    static IS_IN_TURN: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs the loops within `work` on this thread, for small work that must not start a pool.
+pub fn in_turn<R>(work: impl FnOnce() -> R) -> R {
+    let before = IS_IN_TURN.replace(true);
+    let result = work();
+    IS_IN_TURN.set(before);
+    result
+}
+
 /// Runs the tasks with these numbers. It is not generic, so that the pool's machinery is compiled
 /// once and not for every loop.
 fn run_tasks(count: usize, task: &(dyn Fn(usize) + Sync)) {
-    if cost::is_measuring() {
+    if IS_IN_TURN.get() {
+        (0..count).for_each(task);
+    } else if cost::is_measuring() {
         let costs: Vec<cost::Cost> = (0..count).map(|number| cost::of_part(|| task(number)).1).collect();
         cost::side_by_side(&costs);
     } else {

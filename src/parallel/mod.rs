@@ -9,6 +9,6 @@ mod spares;
 mod workers;
 
 pub use flow::Flow;
-pub use loops::{for_each, join, map, map_in_runs, try_map};
+pub use loops::{for_each, in_turn, join, map, map_in_runs, try_map};
 pub use spares::{Borrowed, Spares};
 pub use workers::Workers;
