@@ -120,7 +120,8 @@ fn chosen_leads(result: &ResultReader, table: &str, wanted: &[String]) -> Result
         let found = known
             .iter()
             .find(|known| *known == lead)
-            .or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(&spelling(lead))));
+            .or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(&spelling(lead))))
+            .or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(lead)));
         let unknown = || {
             Error::file(
                 &result.path,

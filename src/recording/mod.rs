@@ -1,7 +1,9 @@
 //! Recordings: every file format behind one reader trait, and the choice of leads within a file.
 
+mod choice;
 mod clock;
 mod edf;
+mod excerpts;
 #[cfg(any(test, fuzzing))]
 pub mod exercise;
 mod file;
@@ -10,8 +12,11 @@ mod hdf5;
 pub mod leads;
 pub mod limits;
 mod memory;
+mod naming;
 pub mod native;
+mod other_unit;
 mod probe;
+mod roles;
 mod row;
 mod select;
 pub mod sheet;
@@ -101,6 +106,8 @@ pub struct Lead {
     pub uv_per_unit: f64,
     pub zero: f64,
     pub integer: bool,
+    /// Its size shows that its unit is not that of the other leads, so analyses read it as missing.
+    pub is_in_other_unit: bool,
     channel: usize,
 }
 
@@ -232,24 +239,31 @@ impl<'a> Recording<'a> {
 
     /// Reads the leads from `first_lead` on as integers of [`Lead::uv_per_count`], with [`MISSING`] for no value.
     pub(crate) fn read_counts(&self, first_lead: usize, start: u64, rows: Vec<&mut [i32]>) -> Result<()> {
-        let rows = rows.into_iter().zip(&self.leads[first_lead..]);
-        let counts = |(out, lead): (_, &Lead)| Row::counts(out, lead.zero, lead.uv_per_unit);
-        self.read(first_lead, start, rows.map(counts).collect())
+        let mut channels = Vec::new();
+        let mut wanted = Vec::new();
+        for (out, lead) in rows.into_iter().zip(&self.leads[first_lead..]) {
+            if lead.is_in_other_unit {
+                out.fill(MISSING);
+            } else {
+                channels.push(lead.channel);
+                wanted.push(Row::counts(out, lead.zero, lead.uv_per_unit));
+            }
+        }
+        self.read(&channels, start, wanted)
     }
 
     /// Reads every lead exactly as it is stored, with NaN for no value.
     pub(crate) fn read_stored(&self, start: u64, samples: usize) -> Result<Vec<Vec<f64>>> {
         let mut rows = vec![vec![0.0; samples]; self.leads.len()];
-        self.read(0, start, rows.iter_mut().map(|row| Row::Stored(row)).collect())?;
+        let channels: Vec<usize> = self.leads.iter().map(|lead| lead.channel).collect();
+        self.read(&channels, start, rows.iter_mut().map(|row| Row::Stored(row)).collect())?;
         Ok(rows)
     }
 
-    fn read(&self, first_lead: usize, start: u64, mut rows: Vec<Row>) -> Result<()> {
-        if rows[0].len() == 0 {
+    fn read(&self, channels: &[usize], start: u64, mut rows: Vec<Row>) -> Result<()> {
+        if rows.first().is_none_or(|row| row.len() == 0) {
             return Ok(());
         }
-        let channels: Vec<usize> =
-            self.leads[first_lead..][..rows.len()].iter().map(|lead| lead.channel).collect();
-        self.reader.read(&channels, start, &mut rows)
+        self.reader.read(channels, start, &mut rows)
     }
 }

@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Channel, Lead, ReadOptions, Reader, Recording, Source, Span, leads, limits, units};
+use super::choice::Chooser;
+use super::excerpts::Excerpts;
+use super::naming::Names;
+use super::roles::Role;
+use super::{Channel, Lead, ReadOptions, Reader, Recording, Source, Span, limits, other_unit, units};
 use crate::error::{Error, Result};
 use crate::text::list;
-
-/// Names that results give to rows of their own.
-const RESERVED: [&str; 3] = ["mean", "mean_v", leads::VCG];
 
 pub fn leads<'a>(
     path: PathBuf,
@@ -19,8 +20,14 @@ pub fn leads<'a>(
         return Err(Error::file(&path, "it holds no signals", "give a recording with ECG channels"));
     }
     rename(&path, &mut channels, &options.lead_names)?;
-    let names = unique_spellings(&channels);
-    let mut chosen = choose(&path, &channels, &names, options, &mut warnings)?;
+    let all_names = Names::of(channels.iter().map(|channel| channel.name.clone()).collect());
+    let names = &all_names.in_results;
+    let chooser = Chooser { path: &path, channels: &channels, names, reader: &*reader, options };
+    let mut chosen = match &options.leads[..] {
+        [] => chooser.ecg(&mut warnings)?,
+        [only] if only.eq_ignore_ascii_case("all") => chooser.all(&mut warnings)?,
+        wanted => by_name(&path, &all_names, wanted)?,
+    };
 
     let rate = |&index: &usize| channels[index].rate_hz.unwrap_or(0.0);
     let highest_hz = chosen.iter().map(rate).fold(0.0, f64::max);
@@ -41,7 +48,7 @@ pub fn leads<'a>(
             let problem = format_args!("lead {name} has no usable calibration ({uv_per_unit} µV a unit)");
             return Err(Error::file(&path, problem, "correct the file, or leave it out with --leads"));
         }
-        leads.push(Lead { name, uv_per_unit, zero, integer, channel: index });
+        leads.push(Lead { name, uv_per_unit, zero, integer, is_in_other_unit: false, channel: index });
     }
     warnings.dedup();
 
@@ -56,6 +63,10 @@ pub fn leads<'a>(
         let problem = format_args!("it declares {samples} samples at {rate_hz} Hz, which is over a year");
         return Err(Error::file(&path, problem, "check its header and --fs"));
     }
+    // A marker or a rate that was asked for has no ECG's size, in any unit.
+    let sized = leads.iter_mut().filter(|lead| Role::by_name(&lead.name) < Role::Computed).collect();
+    warnings.extend(other_unit::mark(sized, &Excerpts::new(&*reader, &channels, &chosen, rate_hz)));
+
     let options = options.clone();
     let span = Span::default();
     Ok(Recording { path, format, rate_hz, samples, leads, events, warnings, files, options, span, reader })
@@ -71,66 +82,13 @@ fn rename(path: &Path, channels: &mut [Channel], names: &[String]) -> Result<()>
     Ok(())
 }
 
-fn unique_spellings(channels: &[Channel]) -> Vec<String> {
-    let mut taken: std::collections::HashSet<String> = RESERVED.map(String::from).into();
-    let mut unique = |(index, channel): (usize, &Channel)| {
-        let name = leads::spelling(&channel.name);
-        let name = if name.is_empty() { format!("ch{}", index + 1) } else { name };
-        let numbered = (2..).map(|copy| format!("{name}_{copy}"));
-        let mut candidates = std::iter::once(name.clone()).chain(numbered);
-        candidates.find(|candidate| taken.insert(candidate.clone())).unwrap_or(name)
-    };
-    channels.iter().enumerate().map(&mut unique).collect()
-}
-
-fn choose(
-    path: &Path,
-    channels: &[Channel],
-    names: &[String],
-    options: &ReadOptions,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<usize>> {
-    let all = matches!(&options.leads[..], [only] if only.eq_ignore_ascii_case("all"));
-    if !all && !options.leads.is_empty() {
-        return by_name(path, channels, names, &options.leads);
-    }
-    let indices = || 0..channels.len();
-    let is_voltage = |&index: &usize| units::microvolts(&channels[index].unit).is_some();
-    let is_ecg = |&index: &usize| leads::is_ecg(&channels[index].name);
-    // A channel without a unit may be a voltage: it is taken, and its unit asked for, when its name
-    // says ECG, when the user gives a unit, or when there is nothing else.
-    let any_unit_will_do = options.unit.is_some() || !indices().any(|index| is_voltage(&index));
-    let lacks_unit = |index: &usize| channels[*index].unit.is_empty() && (any_unit_will_do || is_ecg(index));
-    let mut chosen: Vec<usize> = indices().filter(|index| is_voltage(index) || lacks_unit(index)).collect();
-    if chosen.is_empty() && options.unit.is_some() {
-        chosen = indices().collect();
-    }
-    if !all && chosen.iter().any(is_ecg) {
-        chosen.retain(is_ecg);
-    }
-    if chosen.is_empty() {
-        let found = list(indices().map(|index| format!("{} [{}]", names[index], channels[index].unit)));
-        let cure = "give an ECG recording, or name the leads with --leads and their unit with --unit";
-        return Err(Error::file(path, format_args!("no channel is in a unit of voltage ({found})"), cure));
-    }
-    if chosen.len() < channels.len() {
-        let others = list(indices().filter(|index| !chosen.contains(index)).map(|index| &names[index]));
-        warnings.push(format!("left out as not ECG: {others}"));
-    }
-    Ok(chosen)
-}
-
-fn by_name(path: &Path, channels: &[Channel], names: &[String], wanted: &[String]) -> Result<Vec<usize>> {
+fn by_name(path: &Path, names: &Names, wanted: &[String]) -> Result<Vec<usize>> {
     let mut chosen = Vec::new();
     for lead in wanted {
-        let spelled = leads::spelling(lead);
-        let index = (names.iter().position(|name| name == lead))
-            .or_else(|| channels.iter().position(|channel| channel.name == *lead))
-            .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(&spelled)))
-            .ok_or_else(|| {
-                let cure = format_args!("choose --leads from {}", list(names));
-                Error::file(path, format_args!("it has no lead {lead}"), cure)
-            })?;
+        let index = names.find(lead).ok_or_else(|| {
+            let cure = format_args!("choose --leads from {}", list(&names.in_results));
+            Error::file(path, format_args!("it has no lead {lead}"), cure)
+        })?;
         if !chosen.contains(&index) {
             chosen.push(index);
         }

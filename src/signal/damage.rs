@@ -8,6 +8,8 @@ const JOINED_GAP_S: f64 = 0.1;
 pub enum Problem {
     /// Before or after what is read. It is no fault, and is not reported.
     Outside,
+    /// The lead is in another unit than the rest, and is not read.
+    Unit,
     Missing,
     Flat,
     /// The lead shows no beats where the others do.
@@ -15,21 +17,34 @@ pub enum Problem {
     Clipped,
     Pop,
     Noise,
+    /// Upside down. It shows only in averaged beats, so no block has such a span.
+    Inverted,
 }
 
 impl Problem {
-    pub const ALL: [Self; 7] =
-        [Self::Outside, Self::Missing, Self::Flat, Self::NoSignal, Self::Clipped, Self::Pop, Self::Noise];
+    pub const ALL: [Self; 9] = [
+        Self::Outside,
+        Self::Unit,
+        Self::Missing,
+        Self::Flat,
+        Self::NoSignal,
+        Self::Clipped,
+        Self::Pop,
+        Self::Noise,
+        Self::Inverted,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Outside => "outside",
+            Self::Unit => "unit",
             Self::Missing => "missing",
             Self::Flat => "flat",
             Self::NoSignal => "no_signal",
             Self::Clipped => "clipped",
             Self::Pop => "pop",
             Self::Noise => "noise",
+            Self::Inverted => "inverted",
         }
     }
 

@@ -46,10 +46,12 @@ impl LeadSet {
         let names: Vec<String> = recording.leads.iter().map(|lead| lead.name.clone()).collect();
         let mut set = Self { recorded: names.len(), names, derived: Vec::new() };
 
-        let bipolar: Vec<_> = LIMB_LEADS[..BIPOLAR_LEADS]
+        let mut bipolar: Vec<_> = LIMB_LEADS[..BIPOLAR_LEADS]
             .iter()
             .filter_map(|limb| Some((set.index(limb.name)?, limb)))
             .collect();
+        // A lead in another unit would leave those derived from it without values too.
+        bipolar.sort_by_key(|&(lead, _)| recording.leads[lead].is_in_other_unit);
         let [(first_lead, first), (second_lead, second), ..] = bipolar[..] else { return set };
 
         // Cramer's rule gives each absent lead in terms of the two at hand.

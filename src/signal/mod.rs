@@ -11,6 +11,7 @@ mod frame;
 pub mod hum;
 mod lead_set;
 mod mains;
+mod other_unit;
 mod reader;
 mod roughness;
 mod spikes;

@@ -80,6 +80,7 @@ impl<'a> BlockReader<'a> {
             self.finish(trace, survey, &pacing, frame);
         });
 
+        super::other_unit::name_damage(recorded, &self.recording.leads);
         parallel::for_each(derived.iter_mut().zip(&self.leads.derived), |(trace, parts)| {
             derive(trace, parts, recorded);
             self.resample(trace, frame, |_, _| ());

@@ -57,6 +57,10 @@ impl Column {
     /// From its heading, its cell in the row of units, and its first values.
     pub fn describe(heading: &str, unit: &str, values: &[&str]) -> Self {
         let (mut name, mut own_unit) = cells::heading_and_unit(heading);
+        // The brackets of "V1(22)" or "Lead I (Einthoven)" hold no unit.
+        if units::microvolts(own_unit).is_none() && leads::known(heading).is_some() {
+            own_unit = "";
+        }
         if let Some((before, after)) = name.rsplit_once(['_', '/', ' '])
             && own_unit.is_empty()
             && (after != "V" && units::microvolts(after).is_some() || seconds_in(after).is_some())
