@@ -88,7 +88,7 @@ impl Batch<'_> {
             progress.announce(&done);
             done
         });
-        drop(progress);
+        progress.finish(&all);
 
         let rows = parallel::map_in_runs(&all, LOOKS_IN_A_TASK, |done| summary_csv::row(done, self.settings));
         summary_csv::update(self.folder, &rows).map(|()| all)

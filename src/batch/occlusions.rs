@@ -61,7 +61,7 @@ impl Batch<'_> {
         engine.kernels_for(estimated_samples(recordings.into_iter()));
 
         let progress = Progress::new(jobs.len(), self.voice);
-        engine.workers().side_by_side(jobs, |job| {
+        let all = engine.workers().side_by_side(jobs, |job| {
             let input = job.case.recording.clone();
             let result = self.folder.join(format!("{}.ischemia{EXTENSION}", job.name));
             let finished = self.finished(job, &result);
@@ -73,7 +73,9 @@ impl Batch<'_> {
             let done = Done { name: job.name.clone(), input, result, outcome, skipped };
             progress.announce(&done);
             done
-        })
+        });
+        progress.finish(&all);
+        all
     }
 
     fn finished(&self, job: &Job, result: &Path) -> Option<Provenance> {

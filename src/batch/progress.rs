@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
+use crate::results::causes;
 use crate::text::printable;
 
 const TICKS_PER_ITEM: f64 = 1e4;
@@ -95,15 +96,12 @@ impl Progress {
         )
     }
 
-    /// Says how an item ended, with its error or its warnings.
+    /// Says how an item ended, with its error. Its warnings wait for [`Self::finish`].
     pub fn announce(&self, done: &super::Done) {
         let name = &done.name;
         let how = match &done.outcome {
             Ok(_) if done.skipped => "up to date",
-            Ok(about) => {
-                about.warnings.iter().for_each(|warning| self.note(&format!("warning: {name}: {warning}")));
-                "done"
-            }
+            Ok(_) => "done",
             Err(error) => {
                 self.note(&format!("error: {error}"));
                 "failed"
@@ -118,6 +116,13 @@ impl Progress {
             state.last_line = Instant::now();
             say(&format!("[{}/{}] {name}: {how}", state.finished, self.items));
         }
+    }
+
+    /// Ends the run with a line for each cause of a warning, in results that were up to date too.
+    pub fn finish(self, all: &[super::Done]) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        let results = all.iter().filter_map(|done| Some((done.name.as_str(), done.outcome.as_ref().ok()?)));
+        causes::by_cause(results).iter().for_each(|line| self.note(&format!("warning: {line}")));
     }
 
     /// A warning or an error, which is shown even when progress is not.

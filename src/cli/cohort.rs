@@ -12,7 +12,7 @@ use crate::batch::progress::say;
 use crate::error::Result;
 use crate::library::{Engine, Study};
 use crate::results::file::EXTENSION;
-use crate::results::{ResultReader, staging};
+use crate::results::{ResultReader, causes, staging};
 use crate::studies::cohort::listings;
 
 /// Compute the papers' statistics over subjects, from the results of analyze and ischemia
@@ -38,7 +38,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let path = arguments.out.output.join(format!("cohort{EXTENSION}"));
     let study = Study::cohort(&results, &arguments.groups).showing(&arguments.averaging);
     let about = study.run_to_file(&Engine::new(&globals.engine_options())?, &path)?.about;
-    about.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    causes::worst_first(&about.warnings).iter().for_each(|warning| say(&format!("warning: {warning}")));
 
     let status = super::report::after_run(std::slice::from_ref(&path), &[], Vec::new(), &arguments.out);
     let result = ResultReader::open(&path)?;

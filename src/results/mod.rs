@@ -1,5 +1,6 @@
 //! Result files and their tables.
 
+pub mod causes;
 mod cells;
 mod container;
 pub mod csv;

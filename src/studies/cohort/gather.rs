@@ -10,7 +10,7 @@ use super::subjects::{Cohort, Subject};
 use crate::error::{Error, Result};
 use crate::results::labels::{LeftOutKind, ResultKind};
 use crate::results::tables::cohort::LeftOutRow;
-use crate::results::{Provenance, ResultReader};
+use crate::results::{Provenance, ResultReader, causes};
 use crate::studies::ischemia::IschemiaSummary;
 use crate::studies::ischemia::plan::Occasion;
 use crate::studies::unique;
@@ -220,7 +220,10 @@ fn warnings(members: &[Member], left_out: &[LeftOut]) -> Vec<String> {
             warnings.push(format!("{kind}s left out: {}; the left_out table says why", list(names)));
         }
     }
+
     warnings
+        .extend(causes::by_cause(members.iter().map(|member| (member.about.name.as_str(), member.about))));
+    causes::worst_first(&warnings)
 }
 
 /// The settings of all results, which must not differ.
