@@ -60,10 +60,14 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
     row.insert("error".into(), json!(done.outcome.as_ref().err().map(Error::to_string)));
     row.insert("input".into(), json!(crate::library::identity::real_path(&done.input)));
 
+    let mut bands = summary.iter().flat_map(|summary| &summary.bands);
+    let mean_leads = bands.find(|band| !band.mean_leads.is_empty()).map(|band| band.mean_leads.join(" "));
+
     // Where nothing could be assessed, a count of 0 would read as a clean recording.
     let episodes = summary.and_then(|summary| summary.episodes).filter(|counts| counts.assessed_s > 0.0);
     row.insert("episodes".into(), json!(episodes.as_ref().map(|counts| counts.st_episodes)));
     row.insert("axis_shifts".into(), json!(episodes.map(|counts| counts.axis_shifts)));
+    row.insert("mean_leads".into(), json!(mean_leads));
     row
 }
 

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use indexmap::IndexMap;
+
 use super::Status;
 use super::flags::{BackendFlags, Globals, MethodFlags, OutputFlags, ReadFlags, SpanFlags};
 use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
@@ -125,6 +127,7 @@ fn describe_one(done: &Done) -> Result<Vec<String>> {
         let headings =
             ["Mean of leads", "", "Amax µV", "RMS80 µV", "RMS10% µV", "Kurtosis", "RAZ", "Noise µV"];
         lines.extend(aligned(&headings, &rows));
+        lines.extend(summary.describe_mean());
     }
     notes.dedup();
     lines.extend(notes);
@@ -152,11 +155,22 @@ fn list_each(all: &[Done]) -> Vec<String> {
         all.iter().zip(&summaries).map(|(done, summary)| row_of(&done.name, summary.as_ref())).collect();
     let mut lines = aligned(&headings, &rows);
 
+    lines.extend(means_of(&summaries));
+
     let bands = summaries.iter().flatten().flat_map(|summary| &summary.bands);
     let skipped = bands.filter(|band| band.status().is_skipped());
     lines.extend(skipped.map(|band| format!("{} {}", band.band, band.status())).collect::<BTreeSet<_>>());
     lines.push(String::new());
     lines
+}
+
+/// Which leads `mean` holds, and in how many recordings.
+fn means_of(summaries: &[Option<Summary>]) -> Vec<String> {
+    let mut counts: IndexMap<String, usize> = IndexMap::new();
+    for holds in summaries.iter().flatten().filter_map(Summary::describe_mean) {
+        *counts.entry(holds).or_default() += 1;
+    }
+    counts.iter().map(|(holds, count)| format!("{holds} ({count} of {})", summaries.len())).collect()
 }
 
 fn row_of(name: &str, summary: Option<&Summary>) -> Vec<String> {

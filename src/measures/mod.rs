@@ -9,6 +9,7 @@ pub mod late_potentials;
 pub mod modulation;
 pub mod normalize;
 pub mod phase_lock;
+pub mod polarity;
 pub mod reversal;
 pub mod slopes;
 mod stroke;

@@ -15,7 +15,6 @@ use crate::parallel::join;
 use crate::recording::Recording;
 use crate::results::Table;
 use crate::results::file::{Curves, Sink};
-use crate::results::labels::Flag;
 
 /// Rows of `beats` that are made at a time.
 const BEAT_ROWS: usize = 4096;
@@ -116,15 +115,9 @@ fn finish(
     summary.episodes = Some(episodes.counts);
 
     let (hfqrs, _) = &bands;
-    summary.take_headlines(hfqrs);
+    summary.take_headlines(hfqrs, &pipeline.leads.names);
     let mut warnings = warnings::of_analysis(collected, pipeline, &summary, hfqrs);
-    if let Some((lead, why)) =
-        average.and_then(|average| recording_tables::suspected_reversal(average, pipeline))
-    {
-        let name = &pipeline.leads.names[lead];
-        warnings.push(format!("suspected limb-lead reversal, not corrected: lead {name} {why}"));
-        collector.quality.flag(lead, Flag::LeadReversal, span_s);
-    }
+    warnings.extend(recording_tables::flag_wiring(&mut collector, pipeline, span_s));
     sink.append(&collector.quality.take_rows(true))?;
     Ok(Outcome { summary, warnings })
 }

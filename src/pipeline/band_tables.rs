@@ -4,21 +4,18 @@ use std::ops::Range;
 
 use super::Pipeline;
 use super::averages::FamilyAverage;
+use super::lead_groups::{LeadGroup, lead_groups};
 use crate::dsp::summary::mean;
 use crate::measures::band_average::CurveMaker;
 use crate::measures::band_parameters::{self, MeasuredBand, MeasuredCurve, Parameters};
 use crate::parallel;
-use crate::recording::leads::standard_index;
 use crate::results::Table;
 use crate::results::file::Curves;
-use crate::results::labels::{Averaging, MEAN_CHEST_LEAD, MEAN_LEAD};
+use crate::results::labels::Averaging;
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::{HfqrsRow, TrendRow};
 use crate::settings::Band;
 use crate::signal::damage::Problem;
-
-/// The place of V1 among the standard leads, after the six limb leads.
-const FIRST_CHEST_PLACE: usize = 6;
 
 pub struct BandResults<'a> {
     pipeline: &'a Pipeline<'a>,
@@ -31,12 +28,6 @@ struct LeadResults {
     beats: usize,
     /// For each planned band; empty without beats.
     bands: Vec<MeasuredBand>,
-}
-
-/// The leads that one row averages.
-struct LeadGroup<'a> {
-    name: &'a str,
-    leads: Vec<usize>,
 }
 
 impl<'a> BandResults<'a> {
@@ -171,29 +162,4 @@ fn measure_lead(
 
 fn curve_of(measured: &MeasuredBand, averaging: Averaging) -> &MeasuredCurve {
     if averaging == Averaging::Envelope { &measured.envelope } else { &measured.coherent }
-}
-
-/// Each lead by itself, then the mean, and that of the chest leads where there are any.
-fn lead_groups(names: &[String]) -> Vec<LeadGroup<'_>> {
-    let mut groups: Vec<LeadGroup> =
-        names.iter().enumerate().map(|(lead, name)| LeadGroup { name, leads: vec![lead] }).collect();
-
-    let standard = standard_leads(names, 0);
-    let leads = if standard.is_empty() { (0..names.len()).collect() } else { standard };
-    groups.push(LeadGroup { name: MEAN_LEAD, leads });
-
-    let chest = standard_leads(names, FIRST_CHEST_PLACE);
-    if !chest.is_empty() {
-        groups.push(LeadGroup { name: MEAN_CHEST_LEAD, leads: chest });
-    }
-    groups
-}
-
-/// The standard leads from a place on. Of two in one place, such as aVR and its inverse, the first counts.
-fn standard_leads(names: &[String], first_place: usize) -> Vec<usize> {
-    let places: Vec<Option<usize>> = names.iter().map(|name| standard_index(name)).collect();
-    (0..names.len())
-        .filter(|&lead| places[lead].is_some_and(|place| place >= first_place))
-        .filter(|&lead| !places[..lead].contains(&places[lead]))
-        .collect()
 }

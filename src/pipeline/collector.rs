@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::averages::Averages;
 use super::band_tables::BandResults;
+use super::polarity::PolarityLog;
 use super::quality::QualityLog;
 use super::step::Example;
 use super::{Pipeline, Step, beat_tables, recording_tables};
@@ -24,6 +25,7 @@ pub struct Collector<'a> {
     normalizer: Normalizer,
     pub whole: Averages,
     pub quality: QualityLog<'a>,
+    pub polarity: PolarityLog<'a>,
     pub beats: Vec<Beat>,
     pub trend: Trend,
     /// Beats that were averaged, but in another family than the recording's.
@@ -61,6 +63,7 @@ impl<'a> Collector<'a> {
             normalizer: Normalizer::new(pipeline.context.settings.normalize_half_s),
             whole: Averages::default(),
             quality: QualityLog::new(&pipeline.leads),
+            polarity: PolarityLog::new(&pipeline.leads),
             beats: Vec::new(),
             other_families_averaged: 0,
             slope_lead: None,
@@ -75,6 +78,7 @@ impl<'a> Collector<'a> {
     pub fn add(&mut self, mut step: Step, slices: &[Slice]) -> Instalment {
         slices.iter().for_each(|slice| self.trend.add(slice));
         self.quality.add(&step);
+        self.polarity.add(&step);
         self.epoch.add(&step, &self.pipeline.plan);
         if let Some(dropped) = self.whole.add(&step, &self.pipeline.plan) {
             self.unflag(|family| family == dropped);

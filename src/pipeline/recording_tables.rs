@@ -3,14 +3,19 @@
 mod late;
 mod spectra;
 
-use super::Pipeline;
+use std::ops::Range;
+
 use super::averages::FamilyAverage;
+use super::collector::Collector;
+use super::{Pipeline, polarity};
 use crate::beats::FamilyTemplate;
 use crate::dsp::interpolate::linear;
 use crate::error::Result;
 use crate::measures::reversal;
+use crate::recording::leads::is_limb;
 use crate::results::Table;
 use crate::results::file::{Curves, Sink};
+use crate::results::labels::Flag;
 use crate::results::tables::analysis::AverageWaveRow;
 use crate::signal::FINE_HZ;
 use crate::waves::BEFORE_MS;
@@ -52,8 +57,25 @@ pub fn family_templates(families: &[FamilyTemplate], leads: &[String], sink: &mu
     Ok(())
 }
 
+/// Flags inverted leads and swapped electrodes, and returns the warnings.
+pub fn flag_wiring(collector: &mut Collector, pipeline: &Pipeline, span_s: Range<f64>) -> Vec<String> {
+    let leads = collector.polarity.finish();
+    polarity::flag(&leads, &mut collector.quality);
+    let mut warnings = polarity::warnings(&leads);
+
+    // An inverted limb lead looks like a swap too.
+    let is_explained = leads.iter().any(|lead| is_limb(&lead.name) && !lead.inverted_s.is_empty());
+    let average = collector.whole.largest().filter(|_| !is_explained);
+    if let Some((lead, why)) = average.and_then(|average| suspected_reversal(average, pipeline)) {
+        let name = &pipeline.leads.names[lead];
+        warnings.push(format!("suspected limb-lead reversal, not corrected: lead {name} {why}"));
+        collector.quality.flag(lead, Flag::LeadReversal, span_s);
+    }
+    warnings
+}
+
 /// The lead that suggests swapped electrodes, and why.
-pub fn suspected_reversal(average: &FamilyAverage, pipeline: &Pipeline) -> Option<(usize, &'static str)> {
+fn suspected_reversal(average: &FamilyAverage, pipeline: &Pipeline) -> Option<(usize, &'static str)> {
     let signals: Vec<Option<Vec<f32>>> = average.views.iter().map(|view| view.signal_uv()).collect();
     let suspicion = reversal::suspect(|name| {
         let lead = pipeline.leads.index(name)?;

@@ -5,13 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::episodes::EpisodeCounts;
+use super::lead_groups::leads_of_mean;
 use crate::beats::{Beat, Class};
 use crate::dsp::summary::median;
-use crate::results::labels::Parameter;
+use crate::recording::leads::standard_index;
+use crate::results::labels::{Averaging, Parameter};
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{Provenance, Table};
-use crate::text::duration;
+use crate::text::{duration, list};
 
 /// Noise alone makes a peak of about 2.5 times its mean, so a QRS must stand well above that.
 const LEAST_PEAK_RATIO: f32 = 3.5;
@@ -44,15 +46,18 @@ pub struct BandHeadline {
     /// By column name.
     values: BTreeMap<String, f32>,
     status: String,
+    /// The leads that the mean holds. Empty in a result from before they were stored.
+    pub mean_leads: Vec<String>,
 }
 
 impl BandHeadline {
-    fn of(row: &HfqrsRow) -> Self {
+    fn of(row: &HfqrsRow, mean_leads: Vec<String>) -> Self {
         let present = Parameter::HEADLINE.into_iter().filter(|&parameter| !row.get(parameter).is_nan());
         Self {
             band: row.band.to_owned(),
             values: present.map(|parameter| (parameter.to_string(), row.get(parameter))).collect(),
             status: row.status.to_string(),
+            mean_leads,
         }
     }
 
@@ -117,9 +122,32 @@ impl Summary {
         self.heart_rate_bpm = heart_rate_bpm(beats);
     }
 
-    pub fn take_headlines(&mut self, hfqrs: &Table) {
+    /// `names` are the analysis's leads, the derived ones too.
+    pub fn take_headlines(&mut self, hfqrs: &Table, names: &[String]) {
         let rows = hfqrs.own_rows::<HfqrsRow>();
-        self.bands = rows.iter().filter(|row| row.is_headline()).map(BandHeadline::of).collect();
+        let mut offered: Vec<&String> = leads_of_mean(names).into_iter().map(|lead| &names[lead]).collect();
+        offered.sort_by_key(|lead| standard_index(lead));
+        let headline = |mean: &HfqrsRow| {
+            let has_value = |lead: &&String| {
+                let mut of_lead = rows.iter().filter(|row| row.lead == *lead && row.band == mean.band);
+                of_lead.any(|row| row.averaging == Averaging::Coherent && !row.amax_uv.is_nan())
+            };
+            BandHeadline::of(mean, offered.iter().copied().filter(has_value).cloned().collect())
+        };
+        self.bands = rows.iter().filter(|row| row.is_headline()).map(headline).collect();
+    }
+
+    /// Which leads `mean` holds: once, or for each band where they differ.
+    pub fn describe_mean(&self) -> Option<String> {
+        let bands: Vec<&BandHeadline> =
+            self.bands.iter().filter(|band| !band.mean_leads.is_empty()).collect();
+        let first = &bands.first()?.mean_leads;
+        if bands.iter().all(|band| band.mean_leads == *first) {
+            return Some(format!("The mean holds {}", list(first)));
+        }
+        let each: Vec<String> =
+            bands.iter().map(|band| format!("in {} {}", band.band, list(&band.mean_leads))).collect();
+        Some(format!("The mean holds {}", each.join("; ")))
     }
 }
 
@@ -134,7 +162,7 @@ fn heart_rate_bpm(beats: &[Beat]) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::results::labels::{Averaging, BeatClass};
+    use crate::results::labels::BeatClass;
 
     fn beat(time_s: f64, class: Class) -> Beat {
         Beat {
@@ -200,11 +228,12 @@ mod tests {
         };
         let others = [HfqrsRow { lead: "V1", ..mean }, HfqrsRow { averaging: Averaging::Envelope, ..mean }];
         let mut summary = Summary::default();
-        summary.take_headlines(&Table::of(others.into_iter().chain([mean])));
+        summary.take_headlines(&Table::of(others.into_iter().chain([mean])), &["V1".into()]);
 
         let values = r#"{"amax_uv":3.0,"noise_uv":1.0,"raz":0.5,"rms10pct_uv":2.5,"rms80_uv":2.0}"#;
-        let expected =
-            format!(r#"[{{"band":"HF","values":{values},"status":"no signal above the noise floor"}}]"#);
+        let expected = format!(
+            r#"[{{"band":"HF","values":{values},"status":"no signal above the noise floor","mean_leads":["V1"]}}]"#
+        );
         assert_eq!(serde_json::to_string(&summary.bands).unwrap(), expected);
         assert!(summary.bands[0].is_only_noise());
     }

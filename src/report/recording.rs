@@ -28,6 +28,7 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
 
     let mut findings = Vec::from_iter(episodes::headline(&summary).map(|sentence| sentence + "."));
     findings.extend(bands::headline(&summary));
+    findings.extend(summary.describe_mean().map(|sentence| sentence + "."));
     let sound_percent = 100.0 * summary.quality;
     findings.push(format!("{}. {sound_percent:.1} % of the signal is undamaged.", summary.describe_beats()));
 

@@ -15,6 +15,7 @@ mod series;
 pub mod steps;
 mod totals;
 mod track;
+mod wiring;
 
 use std::ops::Range;
 
@@ -149,13 +150,15 @@ pub fn compare(
     comparison.check_lengths(settings)?;
 
     let context = Context { progress: &|share| (context.progress)(share / 2.0), ..context };
-    let before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), plan.normalize)?;
-    let during =
+    let mut before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), plan.normalize)?;
+    let mut during =
         Track::occlusion(&Pipeline::new(recording, context)?, plan.span_s.clone(), plan.normalize, &before)?;
     if during.leads_beyond(&before).len() == during.leads.len() {
         let cure = format_args!("give a control with the leads {}", list(&during.leads));
         return Err(Error::file(&control.path, "it shares no lead with the recording", cure));
     }
+
+    let miswired = wiring::void_mismatches(&mut before, &mut during, settings.step_s);
 
     // Findings are drawn from the rows as they are stored, where an infinite value is empty.
     let changes_table = changes::changes(&before, &during, plan.counts_from_control, settings);
@@ -176,6 +179,7 @@ pub fn compare(
     }
 
     let mut warnings = comparison.reading_warnings();
+    warnings.extend(miswired);
     warnings.extend(track_warnings(&before, &during, plan.occasion));
     warnings.extend(unassessed_warning(&verdicts));
     warnings.extend(context.kernels.warning());

@@ -8,6 +8,7 @@ use crate::beats::{Beat, Class};
 use crate::error::Result;
 use crate::measures::normalize::Normalizer;
 use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
+use crate::pipeline::polarity::{self, LeadPolarity, PolarityLog};
 use crate::pipeline::quality::QualityLog;
 use crate::pipeline::{Course, Pipeline, Step};
 use crate::results::Table;
@@ -46,6 +47,7 @@ pub struct Track {
     pub length_s: f64,
     pub beats: Vec<Beat>,
     pub quality: Table,
+    pub polarity: Vec<LeadPolarity>,
     pub mains_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
@@ -139,6 +141,7 @@ struct Tracker<'a> {
     running_from_s: f64,
     normalizer: Normalizer,
     quality: QualityLog<'a>,
+    polarity: PolarityLog<'a>,
     /// `[measured view][index]`
     beat_series: Vec<[Series; BEAT_INDICES.len()]>,
     bands: RunningBands<'a>,
@@ -160,6 +163,7 @@ impl<'a> Tracker<'a> {
             running_from_s,
             normalizer: Normalizer::new(pipeline.context.settings.normalize_half_s),
             quality: QualityLog::new(&pipeline.leads),
+            polarity: PolarityLog::new(&pipeline.leads),
             beat_series,
             bands: RunningBands::new(pipeline, start_s, running_from_s),
             beats: Vec::new(),
@@ -178,6 +182,8 @@ impl<'a> Tracker<'a> {
         })?;
         let last = self.normalizer.finish().scaled();
         self.add_measures(&last);
+        let polarity = self.polarity.finish();
+        polarity::flag(&polarity, &mut self.quality);
 
         let series: Vec<Series> =
             self.beat_series.into_iter().flatten().chain(self.bands.into_series()).collect();
@@ -188,6 +194,7 @@ impl<'a> Tracker<'a> {
             length_s: course.blocks.last().map_or(0.0, |last| last.end - self.start_s),
             beats: self.beats,
             quality: self.quality.take_rows(true),
+            polarity,
             mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
             last_beat: self.last_beat,
             handover,
@@ -202,6 +209,7 @@ impl<'a> Tracker<'a> {
         }
 
         self.quality.add(&step);
+        self.polarity.add(&step);
         self.beats.extend(&step.beats);
         self.bands.add(&step);
         self.keep_templates(&step);
