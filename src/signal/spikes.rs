@@ -8,6 +8,8 @@ use super::cells::{Cells, swing};
 const WIDTH_S: f64 = 0.0025;
 /// At a low rate a pulse still falls on two samples.
 const LEAST_WIDTH: usize = 2;
+/// Below this rate a narrow R wave falls on two samples too, and nothing tells it from a pulse.
+const LEAST_RATE_HZ: f64 = 300.0;
 /// Widths on each side of a step that judging it reads, at most.
 const REACH_WIDTHS: usize = 4;
 
@@ -34,6 +36,10 @@ const LEAST_PACING_SPIKES: f64 = 3.0;
 
 /// The samples of each spike in one lead.
 pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<usize>> {
+    if rate_hz < LEAST_RATE_HZ {
+        return Vec::new();
+    }
+
     let width = ((WIDTH_S * rate_hz).ceil() as usize).max(LEAST_WIDTH);
     let reach = REACH_WIDTHS * width;
     let least_jump =
