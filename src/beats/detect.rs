@@ -1,12 +1,13 @@
 //! Beat detection from all usable leads together, whatever their polarity and gain.
 //!
-//! A first guess goes by size alone. Its beats give each lead's levels, the rhythm and the usual
-//! shape, with which the beats are chosen again.
+//! A first guess goes by size, tall T waves aside. Its beats give each lead's levels, the rhythm and
+//! the usual shape, with which the beats are chosen again.
 
 use std::ops::Range;
 
 use super::energy::{Combined, ENERGY_HZ, Filters, LeadEnergy, STEP, around};
 use super::sequence::{Candidate, likeliest};
+use super::t_waves::take_t_waves;
 use crate::dsp::summary::median;
 use crate::dsp::vector::dot;
 use crate::parallel;
@@ -69,14 +70,14 @@ pub fn detect(block: &mut Block) -> Vec<f64> {
     let mut choice = Choice::by_size(&leads);
     let mut noise_only = vec![true; leads[0].steps()];
     if !choice.beats.is_empty() {
-        estimate_levels(&mut leads, &choice.marks());
+        estimate_levels(&mut leads, &choice);
         noise_only = noise_only_steps(&leads, &choice.beats);
         choice = choice.revised(&leads, &noise_only);
     }
 
     // In noise, the better beats give better levels and a better rhythm once more.
     if choice.beats.iter().any(|beat| beat.doubt() != 0.0) {
-        estimate_levels(&mut leads, &choice.marks());
+        estimate_levels(&mut leads, &choice);
         choice = choice.revised(&leads, &noise_only);
     }
 
@@ -89,24 +90,28 @@ pub fn detect(block: &mut Block) -> Vec<f64> {
 struct Choice {
     combined: Combined,
     beats: Vec<Candidate>,
+    /// The samples of the T waves that are tall enough to pass for beats.
+    t_waves: Vec<usize>,
 }
 
 impl Choice {
     fn by_size(leads: &[LeadEnergy]) -> Self {
         let combined = Combined::of(leads);
-        let beats = likeliest(&candidates(&combined, leads));
-        Self { combined, beats }
+        let mut candidates = candidates(&combined, leads);
+        let t_waves = take_t_waves(&mut candidates, leads, &combined);
+        Self { combined, beats: likeliest(&candidates), t_waves }
     }
 
     /// Chooses again, knowing the rhythm and the shape of these beats, of which there is at least one.
     fn revised(&self, leads: &[LeadEnergy], noise_only: &[bool]) -> Self {
         let combined = Combined::of(leads);
         let mut candidates = candidates(&combined, leads);
+        let t_waves = take_t_waves(&mut candidates, leads, &combined);
         candidates.retain(|candidate| !noise_only[candidate.sample / STEP]);
 
         add_rhythm(&mut candidates, &self.beats);
         add_likeness(&mut candidates, &self.marks(), leads, &combined);
-        Self { combined, beats: likeliest(&candidates) }
+        Self { combined, beats: likeliest(&candidates), t_waves }
     }
 
     fn marks(&self) -> Vec<usize> {
@@ -114,8 +119,9 @@ impl Choice {
     }
 }
 
-fn estimate_levels(leads: &mut [LeadEnergy], marks: &[usize]) {
-    parallel::for_each(leads, |lead| lead.estimate_levels(marks));
+fn estimate_levels(leads: &mut [LeadEnergy], choice: &Choice) {
+    let marks = choice.marks();
+    parallel::for_each(leads, |lead| lead.estimate_levels(&marks, &choice.t_waves));
 }
 
 fn candidates(combined: &Combined, leads: &[LeadEnergy]) -> Vec<Candidate> {

@@ -176,9 +176,10 @@ impl LeadEnergy {
     }
 
     /// From the energy at and between the beats at these samples, of which there is at least one.
-    pub fn estimate_levels(&mut self, marks: &[usize]) {
+    /// Tall T waves are no noise.
+    pub fn estimate_levels(&mut self, marks: &[usize], t_waves: &[usize]) {
         self.estimate_qrs(marks);
-        self.estimate_noise(marks);
+        self.estimate_noise(&[marks, t_waves].concat());
     }
 
     fn estimate_qrs(&mut self, marks: &[usize]) {

@@ -21,6 +21,7 @@ mod shape;
 mod sightings;
 mod sorting;
 mod succession;
+mod t_waves;
 #[cfg(test)]
 mod tests;
 
