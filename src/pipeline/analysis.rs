@@ -7,7 +7,7 @@ use super::collector::{Collector, Instalment};
 use super::episodes::Watcher;
 use super::summary::Summary;
 use super::timers::{Stage, TimedSink};
-use super::{Context, Course, Pipeline, Step, beat_tables, recording_tables, warnings};
+use super::{Context, Course, Pipeline, Step, beat_tables, rate_doubt, recording_tables, warnings};
 use crate::error::Result;
 use crate::measures::band_average::CurveMaker;
 use crate::measures::episodes::trend::Slice;
@@ -117,6 +117,8 @@ fn finish(
     let (hfqrs, _) = &bands;
     summary.take_headlines(hfqrs, &pipeline.leads.names);
     let mut warnings = warnings::of_analysis(collected, pipeline, &summary, hfqrs);
+    let marks: Vec<_> = average.iter().flat_map(|average| &average.views).map(|view| view.marks()).collect();
+    warnings.extend(rate_doubt::warning(pipeline.recording, &span_s, &collected.beats, &marks));
     warnings.extend(recording_tables::flag_wiring(&mut collector, pipeline, span_s));
     sink.append(&collector.quality.take_rows(true))?;
     Ok(Outcome { summary, warnings })

@@ -18,6 +18,7 @@ mod lead_groups;
 mod locks;
 pub mod polarity;
 pub mod quality;
+pub mod rate_doubt;
 mod recording_tables;
 mod stages;
 mod step;

@@ -152,7 +152,7 @@ impl Summary {
 }
 
 /// The median rate, to a tenth.
-fn heart_rate_bpm(beats: &[Beat]) -> Option<f64> {
+pub(super) fn heart_rate_bpm(beats: &[Beat]) -> Option<f64> {
     let intervals = beats.len().saturating_sub(1).clamp(1, RATE_INTERVALS);
     let spans_s = beats.windows(intervals + 1).map(|run| run[intervals].time_s - run[0].time_s);
     let rr_s = median(spans_s.map(|span_s| span_s as f32 / intervals as f32));

@@ -32,6 +32,7 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
     (
         Gravity::Wrong,
         &[
+            "check --fs, which for a human",
             "in another unit than the other leads",
             "in another unit than the control",
             "is implausible for an ECG",

@@ -305,6 +305,8 @@ fn track_warnings(before: &Track, during: &Track, occasion: Occasion) -> Vec<Str
         }
     }
 
+    let of_control = || before.rate_warning.as_ref().map(|warning| format!("in the control: {warning}"));
+    warnings.extend(during.rate_warning.clone().or_else(of_control));
     warnings.extend(during.mains_warning.as_ref().or(before.mains_warning.as_ref()).cloned());
     warnings
 }

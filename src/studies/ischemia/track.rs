@@ -10,12 +10,12 @@ use crate::measures::normalize::Normalizer;
 use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
 use crate::pipeline::polarity::{self, LeadPolarity, PolarityLog};
 use crate::pipeline::quality::QualityLog;
-use crate::pipeline::{Course, Pipeline, Step};
+use crate::pipeline::{Course, Pipeline, Step, rate_doubt};
 use crate::results::Table;
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
 use crate::studies::unique;
-use crate::waves::Handover;
+use crate::waves::{Handover, Marks};
 
 /// The indices that every normal beat has.
 const BEAT_INDICES: [Index; 13] = [
@@ -49,6 +49,7 @@ pub struct Track {
     pub quality: Table,
     pub polarity: Vec<LeadPolarity>,
     pub mains_warning: Option<String>,
+    pub rate_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
     handover: Handover,
@@ -146,6 +147,8 @@ struct Tracker<'a> {
     beat_series: Vec<[Series; BEAT_INDICES.len()]>,
     bands: RunningBands<'a>,
     beats: Vec<Beat>,
+    /// Those of every template so far.
+    marks: Vec<Marks>,
     last_beat: Vec<(String, Vec<f32>)>,
 }
 
@@ -167,6 +170,7 @@ impl<'a> Tracker<'a> {
             beat_series,
             bands: RunningBands::new(pipeline, start_s, running_from_s),
             beats: Vec::new(),
+            marks: Vec::new(),
             last_beat: Vec::new(),
         }
     }
@@ -185,17 +189,22 @@ impl<'a> Tracker<'a> {
         let polarity = self.polarity.finish();
         polarity::flag(&polarity, &mut self.quality);
 
+        let end_s = course.blocks.last().map_or(self.start_s, |last| last.end);
+        let rate_warning =
+            rate_doubt::warning(pipeline.recording, &(self.start_s..end_s), &self.beats, &self.marks);
+
         let series: Vec<Series> =
             self.beat_series.into_iter().flatten().chain(self.bands.into_series()).collect();
         Ok(Track {
             leads: unique(series.iter().map(|series| series.lead.clone())),
             series,
             start_s: self.start_s,
-            length_s: course.blocks.last().map_or(0.0, |last| last.end - self.start_s),
+            length_s: end_s - self.start_s,
             beats: self.beats,
             quality: self.quality.take_rows(true),
             polarity,
             mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
+            rate_warning,
             last_beat: self.last_beat,
             handover,
         })
@@ -221,6 +230,7 @@ impl<'a> Tracker<'a> {
         for view in views.measured() {
             if let Some(template) = step.templates.get(view).filter(|template| template.beats > 0) {
                 templates.push((views.names[view].clone(), template.fine.clone()));
+                self.marks.push(template.marks);
             }
         }
 
