@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import episodes, ptb, scores
+from . import episodes, ptb, rates, scores
 from .runner import BINARY
 
 Row = list[str]
@@ -49,6 +49,28 @@ def beat_rows(beats: pd.DataFrame, noisy: pd.DataFrame) -> Iterator[Row]:
     yield judged("A beats outside atrial runs classed `premature`", found["atrial_premature"], " %", "≥", 80)
 
 
+def long_record_rows(data: Path, out: Path) -> Iterator[Row]:
+    for database in ("nsrdb", "stdb"):
+        beats = scores.all_beats(data / database, out)
+        found = scores.detection(scores.in_labelled_stretches(beats))
+        yield judged(f"`{database}` sensitivity ({found['beats']:.0f} beats)", found["sensitivity"], " %", "≥", 99.8)
+        yield judged(f"`{database}` predictivity", found["predictivity"], " %", "≥", 99.8)
+        yield ["The same, with the unlabelled stretches", f"{scores.detection(beats)['predictivity']:.2f} %", ""]
+        yield judged(f"`{database}` beats classed `paced`", (beats["class"] == "paced").sum(), "", "≤", 0)
+
+
+def rate_rows(folder: Path, out: Path) -> Iterator[Row]:
+    for rate_hz, found in rates.resampled(folder, out).groupby("variant"):
+        yield judged(f"PTB at {rate_hz} Hz, largest error of the beat count", found.error.max(), " %", "≤", 1)
+        yield judged(f"PTB at {rate_hz} Hz, beats classed `paced`", found.paced.sum(), "", "≤", 0)
+        yield [f"PTB at {rate_hz} Hz, most beats no longer `normal`", f"{found.normal_lost.max():.2f} %", ""]
+        yield judged(f"PTB at {rate_hz} Hz, added `pop` and `clipped` spans", found.damage_added.sum(), "", "≤", 0)
+    is_right = rates.single_leads(folder, out).error <= 3
+    yield judged(f"Of {len(is_right)} PTB leads alone, beat count within 3 %", 100 * is_right.mean(), " %", "≥", 99)
+    for factor, found in rates.misstated(folder, out).groupby("variant"):
+        yield [f"PTB stated at {factor:g} times its rate, doubted", f"{found.doubted.sum()} of {len(found)}", ""]
+
+
 def fibrillation_rows(folder: Path, out: Path) -> Iterator[Row]:
     found = scores.fibrillation(scores.fibrillation_spans(folder, out))
     for what, score, spans in (
@@ -76,6 +98,8 @@ def print_beats_and_waves(data: Path, out: Path) -> None:
     by_record = {str(name): scores.detection(record) for name, record in beats.groupby("record")}
     errors = [f"{name} ({d['missed']}, {d['false']})" for name, d in by_record.items() if d["missed"] + d["false"]]
     print(f"Missed and false beats in the {len(by_record)} MIT-BIH records: {', '.join(errors)}.\n")
+    rows = [*long_record_rows(data, out), *rate_rows(data / "ptbdb", out / "rates")]
+    print_table("Beats at other rates and in single leads", headings, rows)
     ludb, qtdb = scores.ludb_errors(data / "ludb", out), scores.qtdb_errors(data / "qtdb", out)
     print_table("Waves", headings, wave_rows(scores.delineation(ludb), scores.delineation(qtdb)))
 

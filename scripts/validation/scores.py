@@ -19,6 +19,8 @@ ATRIAL_RUN_BEATS = 3
 MITDB_S = 1800
 FIBRILLATION_SPAN_S = 60
 NEARLY_ALL = 0.9
+# No heart in nsrdb or stdb pauses so long, so such a stretch without a beat label was left unlabelled.
+UNLABELLED_S = 3
 # Labels that differ in timing alone count as one shape.
 SHAPES = dict.fromkeys("NLRAaJSej", "conducted") | {"V": "ventricular", "E": "ventricular"}
 MARKS = ["p_on_ms", "p_off_ms", "qrs_on_ms", "qrs_off_ms", "t_peak_ms", "t_off_ms"]
@@ -74,6 +76,17 @@ def matched_beats(record: Path, result: Path) -> pd.DataFrame:
 
 def all_beats(folder: Path, out: Path) -> pd.DataFrame:
     return pd.concat([matched_beats(*pair) for pair in analysed(folder, "atr", out)], ignore_index=True)
+
+
+def in_labelled_stretches(beats: pd.DataFrame) -> pd.DataFrame:
+    """Without the beats found in long stretches that have no beat label, a record's start and end included."""
+
+    def labelled(record: pd.DataFrame) -> pd.DataFrame:
+        edges_s = np.r_[0, np.sort(record.true_s.dropna()), record.time_s.max()]
+        stretch = np.searchsorted(edges_s[1:-1], record.time_s)
+        return record[record.symbol.notna() | (np.diff(edges_s)[stretch] <= UNLABELLED_S)]
+
+    return pd.concat(labelled(record) for _, record in beats.groupby("record"))
 
 
 def detection(beats: pd.DataFrame) -> dict[str, float]:
