@@ -212,24 +212,29 @@ fn level(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane
     }
 }
 
-// The weighted sums over the windows of one lead: its spectrum, and then its envelopes.
+// The weighted sums over the windows of one lead: its spectrum, that with the odd windows negated, and its envelopes.
 @compute @workgroup_size(64)
 fn average(@builtin(global_invocation_id) id: vec3u) {
     let s = shape;
     let first = id.y * s.windows;
-    let out = id.y * (2u * s.bins + s.points);
+    let out = id.y * (4u * s.bins + s.points);
     if id.x < s.bins {
         var sum = vec2f();
+        var alternating = vec2f();
         for (var window = first; window < first + s.windows; window++) {
-            sum += weights[window] * spectra[window * s.bins + id.x];
+            let term = weights[window] * spectra[window * s.bins + id.x];
+            sum += term;
+            alternating += select(term, -term, ((window - first) & 1u) == 1u);
         }
         sums[out + 2u * id.x] = sum.x;
         sums[out + 2u * id.x + 1u] = sum.y;
+        sums[out + 2u * (s.bins + id.x)] = alternating.x;
+        sums[out + 2u * (s.bins + id.x) + 1u] = alternating.y;
     } else if id.x < s.bins + s.points {
         var sum = 0.0;
         for (var window = first; window < first + s.windows; window++) {
             sum += weights[window] * envelopes[window * s.points + id.x - s.bins];
         }
-        sums[out + s.bins + id.x] = sum;
+        sums[out + 3u * s.bins + id.x] = sum;
     }
 }

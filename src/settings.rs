@@ -108,6 +108,8 @@ settings! {
     noise_outlier_ratio = 2.0, 1.1..=1e6, "band noise, over the usual, that keeps a beat out of an average (ours)";
     min_beats = 300.0, 0.0..=1e9, "fewer averaged beats give a warning";
     max_band_fraction = 0.45, 0.1..=0.48, "highest band edge, as a fraction of the sampling rate";
+    min_peak_ratio = 2.0, 0.0..=100.0, "a band whose peak is under this many times that of its noise alone is only noise (ours)";
+    keep_band_limited = 0.0, 0.0..=1.0, "1 keeps the values of bands that the recording does not hold, still flagged";
     filter_order = 4.0, 2.0..=8.0, "order of the Butterworth band-pass (ours)";
     before_ms = 200.0, 120.0..=400.0, "start of the curves, before R";
     after_ms = 300.0, 200.0..=500.0, "end of the curves, after R";
@@ -203,6 +205,7 @@ impl Settings {
             (self.bands.len() <= MOST_BANDS, "give at most 16 bands"),
             (self.bands.iter().enumerate().all(names_differ), "give each band its own name"),
             ([0.0, 50.0, 60.0].contains(&self.mains_hz), "mains_hz must be 50, 60 or 0"),
+            (self.keep_band_limited.fract() == 0.0, "keep_band_limited must be 0 or 1"),
             (self.filter_order % 2.0 == 0.0, "filter_order must be 2, 4, 6 or 8"),
             (
                 self.noise_from_ms + 10.0 <= self.noise_to_ms,

@@ -78,6 +78,8 @@ pub struct BandSums {
     pub weights: Vec<f32>,
     /// The weighted sum of the windows' spectra, before any band's gain: the coherent average is linear.
     pub spectrum: Vec<Complex32>,
+    /// The same with every odd window negated.
+    pub alternating: Vec<Complex32>,
     /// The weighted sum of the windows' envelopes.
     pub envelopes: Vec<f32>,
 }

@@ -112,17 +112,16 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
             for (sums, weights) in
                 engine.average_bands(&job, &|lead, _| weights[lead].to_vec()).unwrap().iter().zip(weights)
             {
-                for (bin, got) in sums.spectrum.iter().enumerate() {
-                    let expected: Complex64 = spectra
-                        .iter()
-                        .zip(weights)
-                        .map(|(spectrum, weight)| spectrum[bin] * f64::from(weight))
-                        .sum();
-                    assert!(
-                        (Complex64::new(got.re.into(), got.im.into()) - expected).norm()
-                            < 0.1 + 1e-5 * expected.norm(),
-                        "bin {bin}"
-                    );
+                for (got, odd_sign) in [(&sums.spectrum, 1.0), (&sums.alternating, -1.0)] {
+                    assert_eq!(got.len(), plan.bins);
+                    for (bin, got) in got.iter().enumerate() {
+                        let terms = spectra.iter().zip(weights).zip([1.0, odd_sign, 1.0]);
+                        let terms =
+                            terms.map(|((spectrum, weight), sign)| spectrum[bin] * f64::from(weight) * sign);
+                        let expected: Complex64 = terms.sum();
+                        let error = Complex64::new(got.re.into(), got.im.into()) - expected;
+                        assert!(error.norm() < 0.1 + 1e-5 * expected.norm(), "bin {bin}");
+                    }
                 }
                 for (point, &got) in sums.envelopes.iter().enumerate() {
                     let expected: f64 = envelopes

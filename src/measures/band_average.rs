@@ -16,6 +16,11 @@ pub struct LeadAverage {
     pub weight: f64,
     spectrum: Vec<Complex64>,
     envelopes: Vec<f64>,
+    /// The sum with alternating signs, which holds noise alone.
+    alternating: Vec<Complex32>,
+    /// The power that a beat's noise has in `spectrum`, and in `alternating`.
+    noise_gain: f64,
+    alternating_gain: f64,
 }
 
 impl LeadAverage {
@@ -25,6 +30,9 @@ impl LeadAverage {
             weight: 0.0,
             spectrum: vec![Complex64::ZERO; plan.bins],
             envelopes: vec![0.0; plan.points],
+            alternating: vec![Complex32::ZERO; plan.bins],
+            noise_gain: 0.0,
+            alternating_gain: 0.0,
         }
     }
 
@@ -39,6 +47,13 @@ impl LeadAverage {
             .iter_mut()
             .zip(&sums.envelopes)
             .for_each(|(total, &value)| *total = *total * kept + f64::from(value));
+
+        let signs = Signs::of(&sums.weights);
+        self.noise_gain = kept * kept * self.noise_gain + f64::from(signs.noise_gain);
+        self.alternating_gain = kept * kept * self.alternating_gain + f64::from(signs.alternating_gain);
+        for (total, bin) in self.alternating.iter_mut().zip(signs.balanced(sums)) {
+            *total = *total * kept as f32 + bin;
+        }
     }
 
     /// Turns the sums into means of weight one.
@@ -46,8 +61,40 @@ impl LeadAverage {
         if self.weight > 0.0 {
             self.spectrum.iter_mut().for_each(|bin| *bin /= self.weight);
             self.envelopes.iter_mut().for_each(|value| *value /= self.weight);
+            self.alternating.iter_mut().for_each(|bin| *bin /= self.weight as f32);
+            self.noise_gain /= self.weight.powi(2);
+            self.alternating_gain /= self.weight.powi(2);
             self.weight = 1.0;
         }
+    }
+}
+
+/// What alternating signs come to, over a block's weighted windows.
+pub struct Signs {
+    /// The mean sign. An odd count or a window left out makes it other than 0.
+    mean: f32,
+    pub noise_gain: f32,
+    pub alternating_gain: f32,
+}
+
+impl Signs {
+    pub fn of(weights: &[f32]) -> Self {
+        let signed = || weights.iter().zip([1.0, -1.0].into_iter().cycle());
+        let total: f32 = weights.iter().sum();
+        let mean = signed().map(|(weight, sign)| weight * sign).sum::<f32>() / total.max(f32::MIN_POSITIVE);
+        Self {
+            mean,
+            noise_gain: weights.iter().map(|weight| weight * weight).sum(),
+            alternating_gain: signed().map(|(weight, sign)| (weight * (sign - mean)).powi(2)).sum(),
+        }
+    }
+
+    /// The alternating sum, less the part of the QRS that unequal signs have left in it.
+    pub fn balanced(&self, sums: &BandSums) -> impl Iterator<Item = Complex32> {
+        sums.alternating
+            .iter()
+            .zip(&sums.spectrum)
+            .map(|(alternating, plain)| alternating - plain * self.mean)
     }
 }
 
@@ -77,20 +124,39 @@ impl<'a> CurveMaker<'a> {
         }
     }
 
-    fn analytic(&self, average: &LeadAverage, gains: impl Iterator<Item = (usize, f32)>) -> Vec<Complex32> {
+    fn analytic(&self, spectrum: impl Iterator<Item = (usize, Complex32)>) -> Vec<Complex32> {
         let mut bins = vec![Complex32::ZERO; self.plan.length];
-        for (bin, gain) in gains {
-            let value = average.spectrum[bin] * f64::from(gain) / average.weight;
-            bins[bin] = Complex32::new(value.re as f32, value.im as f32);
-        }
+        spectrum.for_each(|(bin, value)| bins[bin] = value);
         self.inverse.process(&mut bins);
         bins[self.plan.origin - self.plan.before..][..self.plan.curve_samples()].to_vec()
     }
 
+    fn analytic_mean(
+        &self,
+        average: &LeadAverage,
+        gains: impl Iterator<Item = (usize, f32)>,
+    ) -> Vec<Complex32> {
+        self.analytic(gains.map(|(bin, gain)| {
+            let value = average.spectrum[bin] * f64::from(gain) / average.weight;
+            (bin, Complex32::new(value.re as f32, value.im as f32))
+        }))
+    }
+
+    fn gains(&self, band: usize) -> impl Iterator<Item = (usize, f32)> {
+        let band = &self.plan.bands[band];
+        (band.first_bin..).zip(band.gains.iter().copied())
+    }
+
     /// The mean of the band's analytic signal.
     pub fn coherent(&self, average: &LeadAverage, band: usize) -> Vec<Complex32> {
-        let band = &self.plan.bands[band];
-        self.analytic(average, (band.first_bin..).zip(band.gains.iter().copied()))
+        self.analytic_mean(average, self.gains(band))
+    }
+
+    /// What [`Self::coherent`] would be with the same noise and no QRS. One beat alone cannot tell.
+    pub fn alternating(&self, average: &LeadAverage, band: usize) -> Option<Vec<Complex32>> {
+        let scale = ((average.noise_gain / average.alternating_gain).sqrt() / average.weight) as f32;
+        let spectrum = self.gains(band).map(|(bin, gain)| (bin, average.alternating[bin] * (gain * scale)));
+        scale.is_finite().then(|| self.analytic(spectrum))
     }
 
     /// The mean of the band's envelope. An envelope has cusps and its square has none, so it is the
@@ -104,7 +170,7 @@ impl<'a> CurveMaker<'a> {
     /// The mean beat itself, up to the highest frequency that is kept, on an arbitrary level.
     pub fn broadband(&self, average: &LeadAverage) -> Vec<f32> {
         let gain = 2.0 / self.plan.length as f32;
-        self.analytic(average, (1..self.plan.bins).map(|bin| (bin, gain)))
+        self.analytic_mean(average, (1..self.plan.bins).map(|bin| (bin, gain)))
             .iter()
             .map(|value| value.re)
             .collect()

@@ -6,12 +6,16 @@ use super::band_average::{CurveMaker, LeadAverage};
 use crate::dsp::butterworth::Sections;
 use crate::dsp::summary::{mean, rms};
 use crate::dsp::vector::arg_extreme;
+use crate::results::labels::Averaging;
 use crate::settings::Settings;
 
 /// The order of the optional low-pass on the curves: low, so that it hardly overshoots.
 const SMOOTHING_ORDER: usize = 2;
 /// A gap of exactly the least length must not be lost to rounding.
 const ROUNDING_MS: f64 = 1e-6;
+/// The envelope of noise scatters by this share of its mean, so noise leaves that much less in an
+/// average of envelopes than in a coherent one.
+const ENVELOPE_SCATTER: f64 = 0.52;
 
 /// Each is the column of `hfqrs` that has its name.
 #[derive(Debug, Clone, Copy)]
@@ -38,6 +42,14 @@ pub struct MeasuredBand {
     pub envelope: MeasuredCurve,
     /// The filtered average itself.
     pub filtered_uv: Vec<f32>,
+    /// The coherent `amax_uv` of the noise alone; NaN for a single beat.
+    pub noise_peak_uv: f64,
+}
+
+impl MeasuredBand {
+    pub fn curve(&self, averaging: Averaging) -> &MeasuredCurve {
+        if averaging == Averaging::Envelope { &self.envelope } else { &self.coherent }
+    }
 }
 
 pub fn measure(
@@ -48,8 +60,7 @@ pub fn measure(
     settings: &Settings,
 ) -> MeasuredBand {
     let analytic = maker.coherent(average, band);
-    let magnitude_uv = analytic.iter().map(|z| z.norm_sqr().sqrt()).collect();
-    let uv = smoothed(magnitude_uv, maker, settings);
+    let uv = smoothed(magnitudes(&analytic), maker, settings);
     let mut parameters = parameters_of(&uv, noise_of(&uv, maker, settings), maker, settings);
     parameters.rms_qrs_uv = filtered_rms(maker, &analytic, qrs_ms);
     let coherent = MeasuredCurve { uv, parameters };
@@ -60,7 +71,24 @@ pub fn measure(
     uv.iter_mut().for_each(|value| *value = (*value - floor_uv as f32).max(0.0));
     let envelope = MeasuredCurve { parameters: parameters_of(&uv, floor_uv, maker, settings), uv };
 
-    MeasuredBand { coherent, envelope, filtered_uv: analytic.iter().map(|z| z.re).collect() }
+    let noise_peak_uv = maker.alternating(average, band).map_or(f64::NAN, |noise| {
+        let uv = smoothed(magnitudes(&noise), maker, settings);
+        let qrs = &uv[maker.between(-settings.qrs_half_ms, settings.qrs_half_ms)];
+        qrs[arg_extreme(qrs, 1.0)].into()
+    });
+    MeasuredBand { coherent, envelope, filtered_uv: analytic.iter().map(|z| z.re).collect(), noise_peak_uv }
+}
+
+/// Whether the peaks of some leads fail to stand clear of what their noise alone gives.
+pub fn is_only_noise(leads: &[&MeasuredBand], averaging: Averaging, settings: &Settings) -> bool {
+    let judged = || leads.iter().filter(|lead| !lead.noise_peak_uv.is_nan());
+    let peak_uv = mean(judged().map(|lead| lead.curve(averaging).parameters.amax_uv));
+    let scatter = if averaging == Averaging::Envelope { ENVELOPE_SCATTER } else { 1.0 };
+    peak_uv < settings.min_peak_ratio * scatter * mean(judged().map(|lead| lead.noise_peak_uv))
+}
+
+fn magnitudes(analytic: &[Complex32]) -> Vec<f32> {
+    analytic.iter().map(|z| z.norm_sqr().sqrt()).collect()
 }
 
 /// The RMS of the filtered average itself between two times; NaN if they are unknown.

@@ -155,7 +155,9 @@ fn advance_spectra(plan: &BandPlan, sums: &mut [BandSums], shift_s: f64) {
     let phasors: Vec<Complex32> =
         phasors.map(|phasor| Complex32::new(phasor.re as f32, phasor.im as f32)).collect();
     for sums in sums {
-        sums.spectrum.iter_mut().zip(&phasors).for_each(|(bin, phasor)| *bin *= phasor);
+        for spectrum in [&mut sums.spectrum, &mut sums.alternating] {
+            spectrum.iter_mut().zip(&phasors).for_each(|(bin, phasor)| *bin *= phasor);
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use super::averages::FamilyAverage;
 use super::lead_groups::{LeadGroup, lead_groups};
 use crate::dsp::summary::mean;
 use crate::measures::band_average::CurveMaker;
-use crate::measures::band_parameters::{self, MeasuredBand, MeasuredCurve, Parameters};
+use crate::measures::band_parameters::{self, MeasuredBand, Parameters};
 use crate::parallel;
 use crate::results::Table;
 use crate::results::file::Curves;
@@ -70,19 +70,21 @@ impl<'a> BandResults<'a> {
         let plan = &self.pipeline.plan;
         let planned = plan.bands.iter().position(|planned| planned.band == *band);
         let mut beats = 0;
-        let mut usable: Vec<Parameters> = Vec::new();
+        let mut usable: Vec<&MeasuredBand> = Vec::new();
         for lead in group.leads.iter().map(|&lead| &self.leads[lead]) {
             if let Some(measured) = planned.and_then(|planned| lead.bands.get(planned)) {
                 beats = beats.max(lead.beats);
-                usable.push(curve_of(measured, averaging).parameters);
+                usable.push(measured);
             }
         }
 
         let mean_of = |value: fn(&Parameters) -> f64| {
-            mean(usable.iter().map(value).filter(|value| !value.is_nan())) as f32
+            let values = usable.iter().map(|measured| value(&measured.curve(averaging).parameters));
+            mean(values.filter(|value| !value.is_nan())) as f32
         };
         let kurtosis = mean_of(|lead| lead.kurtosis);
-        let status = match self.pipeline.context.settings.rate_refusal(band.high_hz, plan.rate_hz) {
+        let settings = self.pipeline.context.settings;
+        let status = match settings.rate_refusal(band.high_hz, plan.rate_hz) {
             Some(refusal) => BandStatus::Skipped(refusal),
             None if usable.is_empty() => match group.leads[..] {
                 [lead] => problems[lead].map_or(BandStatus::NoBeats, BandStatus::NoBeatsDueTo),
@@ -90,6 +92,7 @@ impl<'a> BandResults<'a> {
             },
             // Only a curve that is level throughout has no kurtosis.
             None if kurtosis.is_nan() => BandStatus::UnderNoiseFloor,
+            None if band_parameters::is_only_noise(&usable, averaging, settings) => BandStatus::OnlyNoise,
             None => BandStatus::Ok,
         };
 
@@ -115,7 +118,7 @@ impl<'a> BandResults<'a> {
         let mut all = Vec::new();
         for band in 0..self.pipeline.plan.bands.len() {
             for averaging in Averaging::ALL {
-                all.push(self.band_curves(band, averaging, |measured| &curve_of(measured, averaging).uv));
+                all.push(self.band_curves(band, averaging, |measured| &measured.curve(averaging).uv));
             }
             all.push(self.band_curves(band, "filtered", |measured| &measured.filtered_uv));
         }
@@ -158,8 +161,4 @@ fn measure_lead(
         band_parameters::measure(maker, sums, band, qrs_ms, pipeline.context.settings)
     });
     Some(LeadResults { beats: sums.beats, bands })
-}
-
-fn curve_of(measured: &MeasuredBand, averaging: Averaging) -> &MeasuredCurve {
-    if averaging == Averaging::Envelope { &measured.envelope } else { &measured.coherent }
 }

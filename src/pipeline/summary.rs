@@ -15,8 +15,6 @@ use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{Provenance, Table};
 use crate::text::{duration, list};
 
-/// Noise alone makes a peak of about 2.5 times its mean, so a QRS must stand well above that.
-const LEAST_PEAK_RATIO: f32 = 3.5;
 /// The heart rate is taken over this many intervals at a time, so that bigeminy gives the mean rate.
 const RATE_INTERVALS: usize = 2;
 
@@ -67,12 +65,6 @@ impl BandHeadline {
 
     pub fn status(&self) -> BandStatus {
         self.status.as_str().into()
-    }
-
-    /// Whether the peak is no higher than noise alone makes it.
-    pub fn is_only_noise(&self) -> bool {
-        let values = self.get(Parameter::Amax).zip(self.get(Parameter::Noise));
-        values.is_some_and(|(amax_uv, noise_uv)| amax_uv < LEAST_PEAK_RATIO * noise_uv)
     }
 }
 
@@ -235,6 +227,5 @@ mod tests {
             r#"[{{"band":"HF","values":{values},"status":"no signal above the noise floor","mean_leads":["V1"]}}]"#
         );
         assert_eq!(serde_json::to_string(&summary.bands).unwrap(), expected);
-        assert!(summary.bands[0].is_only_noise());
     }
 }

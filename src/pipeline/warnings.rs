@@ -8,6 +8,7 @@ use crate::dsp::summary::median;
 use crate::recording::leads::VCG;
 use crate::recording::units;
 use crate::results::Table;
+use crate::results::statuses::BandStatus;
 use crate::text::list;
 
 /// With more than one beat of other families for so many averaged, `hfqrs` leaves out a real part of the recording.
@@ -40,10 +41,11 @@ pub fn of_analysis(
     if averaged > 0 && !unusable.is_empty() {
         warnings.push(format!("no usable beats in {}; see the quality table", list(unusable)));
     }
-    let drowned = list(summary.bands.iter().filter(|band| band.is_only_noise()).map(|band| &band.band));
+    let drowned = summary.bands.iter().filter(|band| band.status() == BandStatus::OnlyNoise);
+    let drowned = list(drowned.map(|band| &band.band));
     if !drowned.is_empty() {
         warnings.push(format!(
-            "the QRS does not stand above the noise in {drowned}: those parameters describe noise"
+            "only noise: the QRS does not stand above the noise in {drowned}, so those parameters describe noise"
         ));
     }
 

@@ -30,6 +30,8 @@ phrases! {
         NoBeats = "no beats to average",
         NoBeatsDueTo(problem: Problem) = "no beats to average: " .. "",
         UnderNoiseFloor = "no signal above the noise floor",
+        /// The values are kept, since they bound what the QRS holds.
+        OnlyNoise = "only noise: the QRS does not stand above it, so these values are the noise's",
         _ => Unknown[96],
     }
 

@@ -37,7 +37,8 @@ impl Tables {
 struct Work {
     spectrum: Spectrum,
     phase: (Points, Envelope),
-    spectrum_sum: Vec<Eight>,
+    /// Of the even windows and of the odd ones.
+    spectrum_sums: [Vec<Eight>; 2],
     /// For each phase of each band.
     envelope_sums: Vec<Envelope>,
     levels: Vec<Level>,
@@ -45,7 +46,7 @@ struct Work {
 
 impl Work {
     fn clear_sums(&mut self) {
-        self.spectrum_sum.fill(Eight::default());
+        self.spectrum_sums.iter_mut().for_each(|sum| sum.fill(Eight::default()));
         self.envelope_sums.fill(Envelope::ZEROS);
     }
 }
@@ -68,7 +69,7 @@ impl<'a> Transforms<'a> {
         Work {
             spectrum: Spectrum::new(self.job.plan),
             phase: ([Eight::default(); EIGHTS], Envelope::ZEROS),
-            spectrum_sum: vec![Eight::default(); self.tables.twiddles.len()],
+            spectrum_sums: std::array::from_fn(|_| vec![Eight::default(); self.tables.twiddles.len()]),
             envelope_sums: vec![Envelope::ZEROS; self.tables.phases.iter().flatten().count()],
             levels: Vec::new(),
         }
@@ -96,14 +97,22 @@ impl<'a> Transforms<'a> {
         for (window, correction) in corrections.enumerate().filter(|(_, correction)| *correction != 0.0) {
             self.add(lead, window, correction, &mut work);
         }
-        let mut spectrum = Vec::with_capacity(LANES * work.spectrum_sum.len());
-        for bins in &work.spectrum_sum {
+
+        let [even, odd] = work.spectrum_sums.each_ref().map(|sum| self.bins_of(sum));
+        let spectrum = even.iter().zip(&odd).map(|(even, odd)| even + odd).collect();
+        let alternating = even.iter().zip(&odd).map(|(even, odd)| even - odd).collect();
+        let mut envelopes = vec![0.0; self.job.plan.points];
+        self.lay_out(&work, &mut envelopes);
+        BandSums { levels, weights, spectrum, alternating, envelopes }
+    }
+
+    fn bins_of(&self, sum: &[Eight]) -> Vec<Complex32> {
+        let mut spectrum = Vec::with_capacity(LANES * sum.len());
+        for bins in sum {
             spectrum.extend(bins.re.iter().zip(bins.im).map(|(&re, im)| Complex32::new(re, im)));
         }
         spectrum.truncate(self.job.plan.bins);
-        let mut envelopes = vec![0.0; self.job.plan.points];
-        self.lay_out(&work, &mut envelopes);
-        BandSums { levels, weights, spectrum, envelopes }
+        spectrum
     }
 
     pub fn envelopes(&self, lead: usize) -> Vec<f32> {
@@ -143,7 +152,7 @@ impl<'a> Transforms<'a> {
 
         work.spectrum.deal(simd, samples(window), &plan.taper, uv_per_count);
         work.spectrum.transform(simd, fft, &mut fetch);
-        work.spectrum.join(simd, twiddles, &self.ramps[window], weight, &mut work.spectrum_sum);
+        work.spectrum.join(simd, twiddles, &self.ramps[window], weight, &mut work.spectrum_sums[window % 2]);
         let mut sums = work.envelope_sums.iter_mut();
         for (band, phases) in plan.bands.iter().zip(phases) {
             let mut level = Level::default();

@@ -81,7 +81,7 @@ impl Kernels {
         let windows = job.windows.len();
         let phases = upload_plan(session, job);
         let lead_levels = windows * plan.bands.len();
-        let lead_sums = 2 * plan.bins + plan.points;
+        let lead_sums = 4 * plan.bins + plan.points;
         let mut all = Vec::new();
         for leads in job.leads.chunks(leads_in_piece(job, piece_bytes)) {
             let [forward, envelope] = self.transform(session, job, leads, phases);
@@ -105,12 +105,13 @@ impl Kernels {
             };
             let sums: Vec<f32> = session.run(&[average], SUMS, leads.len() * lead_sums)?;
             for (lead, (weights, sums)) in weights.into_iter().zip(sums.chunks(lead_sums)).enumerate() {
-                let (spectrum, envelopes) = sums.split_at(2 * plan.bins);
-                let spectrum = bytemuck::cast_slice(spectrum).to_vec();
+                let (spectra, envelopes) = sums.split_at(4 * plan.bins);
+                let (spectrum, alternating) = bytemuck::cast_slice(spectra).split_at(plan.bins);
                 all.push(BandSums {
                     levels: levels_of(lead).to_vec(),
                     weights,
-                    spectrum,
+                    spectrum: spectrum.to_vec(),
+                    alternating: alternating.to_vec(),
                     envelopes: envelopes.to_vec(),
                 });
             }
