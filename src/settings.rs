@@ -223,6 +223,10 @@ impl Settings {
         rules.iter().find(|rule| !rule.0).map_or(Ok(()), |rule| Err(Error::usage(rule.1)))
     }
 
+    pub(crate) fn keeps_band_limited(&self) -> bool {
+        self.keep_band_limited != 0.0
+    }
+
     /// Why a band cannot be had at a sampling rate, if it cannot.
     pub(crate) fn band_refusal(&self, band: &Band, rate_hz: f64) -> Option<String> {
         self.rate_refusal(band.high_hz, rate_hz).map(|refusal| refusal.to_string())

@@ -116,10 +116,11 @@ fn describe_one(done: &Done) -> Result<Vec<String>> {
     let mut rows = Vec::new();
     let mut notes = Vec::new();
     for row in result.rows::<HfqrsRow>()?.iter().filter(|row| row.lead == MEAN_LEAD) {
-        if row.status == BandStatus::Ok {
+        if !row.amax_uv.is_nan() {
             let values = Parameter::HEADLINE.map(|parameter| fixed(row.get(parameter).into(), 2));
             rows.push([row.band.to_owned(), row.averaging.to_string()].into_iter().chain(values).collect());
-        } else {
+        }
+        if row.status != BandStatus::Ok {
             notes.push(format!("{} {}", row.band, row.status));
         }
     }

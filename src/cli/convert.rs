@@ -90,6 +90,7 @@ fn copy<T: H5Type>(
         uv_per_unit: leads().map(|lead| lead.uv_per_unit).collect(),
         zero: leads().map(|lead| lead.zero).collect(),
         missing,
+        low_passes_hz: leads().map(|lead| lead.low_pass_hz).collect(),
     };
     let dataset = native::create_signal::<T>(file, &about).map_err(|error| staged.error(error))?;
     let piece = PIECE_VALUES / recording.leads.len();

@@ -90,6 +90,9 @@ pub struct ReadFlags {
     /// Unit of the values, where the file does not say
     #[arg(long, value_name = "uV|mV|V", value_parser = unit)]
     unit: Option<String>,
+    /// Corner of the recorder's low-pass filter in Hz, where the file does not say
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    low_pass: Option<f64>,
     /// HDF5 dataset of the samples, or group with a dataset for each lead
     #[arg(long, value_name = "PATH")]
     dataset: Option<String>,
@@ -108,6 +111,7 @@ impl ReadFlags {
             leads: trimmed(&self.leads),
             rate_hz: self.fs,
             unit: self.unit.clone(),
+            low_pass_hz: self.low_pass,
             dataset: self.dataset.clone(),
             lead_names: trimmed(&self.lead_names),
         }

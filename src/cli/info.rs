@@ -2,20 +2,26 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::flags::{FilterFlags, ReadFlags};
+use super::flags::{FilterFlags, Globals, ReadFlags};
 use super::output::{aligned, print_json, print_lines};
 use crate::batch::progress::say;
 use crate::error::Result;
-use crate::recording::Recording;
+use crate::library::Engine;
+use crate::measures::bandwidth::Bandwidth;
+use crate::pipeline::{Context, bandwidths};
+use crate::recording::{Lead, Recording, units};
+use crate::settings::{Band, Settings};
 use crate::signal::LeadSet;
 use crate::text::{duration, rounded};
 
+/// The range is taken from this long at the start, or from so many values of all leads.
 const SAMPLED_S: f64 = 10.0;
+const SAMPLED_VALUES: f64 = 4e6;
 const LISTED_EVENTS: usize = 12;
 
-/// Show what was understood of a recording, and which bands its rate allows
+/// Show what was understood of a recording, and which bands it holds
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hfecg info ptbdb/patient104/s0306lre")]
 pub struct Arguments {
@@ -30,31 +36,72 @@ pub struct Arguments {
     filter: FilterFlags,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
-    let settings = arguments.filter.settings()?;
-    let recording = Recording::open(&arguments.input, &arguments.read.options())?;
-    let sampled = (SAMPLED_S * recording.rate_hz)
-        .min(4e6 / recording.leads.len() as f64)
-        .min(recording.samples as f64)
-        .ceil();
-    let range_uv = |(stored, lead): (&Vec<f64>, &crate::recording::Lead)| {
+struct Facts<'a> {
+    recording: &'a Recording<'a>,
+    settings: &'a Settings,
+    leads: LeadSet,
+    /// For each recorded lead.
+    ranges_uv: Vec<f64>,
+    bandwidths: Vec<Bandwidth>,
+    warnings: Vec<String>,
+}
+
+pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
+    let settings = &arguments.filter.settings()?;
+    let recording = &Recording::open(&arguments.input, &arguments.read.options())?;
+    let engine = Engine::new(&globals.engine_options())?;
+    let survey = bandwidths::survey(recording, Context::new(settings, engine.kernels(), &engine.resources))?;
+
+    let ranges_uv = ranges_uv(recording)?;
+    let mut warnings = recording.warnings.clone();
+    warnings.extend(units::implausibility(ranges_uv.iter().copied().fold(0.0, f64::max)));
+    warnings.extend(survey.warnings);
+    warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
+
+    let leads = LeadSet::of(recording);
+    let facts = Facts { recording, settings, leads, ranges_uv, bandwidths: survey.recorded, warnings };
+    if arguments.json { print_json(&facts.json()) } else { print_lines(facts.lines()) }
+}
+
+fn ranges_uv(recording: &Recording) -> Result<Vec<f64>> {
+    let sampled = (SAMPLED_S * recording.rate_hz).min(SAMPLED_VALUES / recording.leads.len() as f64);
+    let rows = recording.read_stored(0, sampled.min(recording.samples as f64).ceil() as usize)?;
+    let range_uv = |(stored, lead): (&Vec<f64>, &Lead)| {
         let values = || stored.iter().copied();
         (values().fold(f64::NAN, f64::max) - values().fold(f64::NAN, f64::min)) * lead.uv_per_unit.abs()
     };
-    let ranges_uv: Vec<f64> =
-        recording.read_stored(0, sampled as usize)?.iter().zip(&recording.leads).map(range_uv).collect();
-    let mut warnings = recording.warnings.clone();
-    warnings.extend(crate::recording::units::implausibility(ranges_uv.iter().copied().fold(0.0, f64::max)));
-    warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
+    Ok(rows.iter().zip(&recording.leads).map(range_uv).collect())
+}
 
-    let leads = LeadSet::of(&recording);
-    let (recorded, derived) = leads.names.split_at(leads.recorded);
-    let refusals: Vec<Option<String>> =
-        settings.bands.iter().map(|band| settings.band_refusal(band, recording.rate_hz)).collect();
-    let bands = || settings.bands.iter().zip(&refusals);
-    if arguments.json {
-        let band = |(band, refusal): (&crate::settings::Band, &Option<String>)| json!({ "band": band.name, "low_hz": band.low_hz, "high_hz": band.high_hz, "status": refusal.as_deref().unwrap_or("ok") });
-        return print_json(&json!({
+impl Facts<'_> {
+    /// Why no lead holds a band.
+    fn refusal(&self, band: &Band) -> Option<String> {
+        let limits: Option<Vec<_>> = self.bandwidths.iter().map(|lead| lead.cutting(band.high_hz)).collect();
+        let limit = limits.and_then(|limits| limits.first().map(ToString::to_string));
+        self.settings.band_refusal(band, self.recording.rate_hz).or(limit)
+    }
+
+    /// Half the rate, where nothing else limits it.
+    fn bandwidth_hz(&self, lead: usize) -> f64 {
+        self.bandwidths[lead].hz().min(self.recording.rate_hz / 2.0)
+    }
+
+    fn bandwidth_cause(&self, lead: usize) -> String {
+        let limit = self.bandwidths[lead].cutting(self.recording.rate_hz / 2.0);
+        limit.map_or("the sampling rate".into(), |limit| limit.to_string())
+    }
+
+    fn json(&self) -> Value {
+        let recording = self.recording;
+        let (recorded, derived) = self.leads.names.split_at(self.leads.recorded);
+        let band = |band: &Band| {
+            let status = self.refusal(band).unwrap_or("ok".into());
+            json!({ "band": band.name, "low_hz": band.low_hz, "high_hz": band.high_hz, "status": status })
+        };
+        let events =
+            recording.events.iter().map(|event| json!({ "time_s": event.time_s, "text": event.text }));
+
+        json!({
             "path": recording.path.to_string_lossy(),
             "format": recording.format,
             "sampling_rate": recording.rate_hz,
@@ -63,47 +110,41 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "leads": recorded,
             "derived_leads": derived,
             "uv_per_unit": recording.leads.iter().map(|lead| lead.uv_per_unit).collect::<Vec<_>>(),
-            "bands": bands().map(band).collect::<Vec<_>>(),
-            "events": recording.events.iter().map(|event| json!({ "time_s": event.time_s, "text": event.text })).collect::<Vec<_>>(),
-            "warnings": warnings,
-        }));
+            "bandwidth_hz": (0..recorded.len()).map(|lead| self.bandwidth_hz(lead)).collect::<Vec<_>>(),
+            "bandwidth_cause": (0..recorded.len()).map(|lead| self.bandwidth_cause(lead)).collect::<Vec<_>>(),
+            "bands": self.settings.bands.iter().map(band).collect::<Vec<_>>(),
+            "events": events.collect::<Vec<_>>(),
+            "warnings": self.warnings,
+        })
     }
-    let (path, format, length) =
-        (recording.path.display(), recording.format, duration(recording.duration_s()));
-    let mut lines = vec![
-        format!("{path}: {format}, {length} at {} Hz ({} samples)", recording.rate_hz, recording.samples),
-        String::new(),
-    ];
-    let row = |(lead, range_uv): (&crate::recording::Lead, &f64)| {
-        vec![lead.name.clone(), rounded(lead.uv_per_unit), rounded(*range_uv)]
-    };
-    lines.extend(aligned(
-        &["Lead", "µV a unit", "Range at the start, µV"],
-        &recording.leads.iter().zip(&ranges_uv).map(row).collect::<Vec<_>>(),
-    ));
-    lines.extend((!derived.is_empty()).then(|| format!("Derived: {}", derived.join(", "))));
-    lines.push(String::new());
-    lines.extend(bands().map(|(b, refusal)| {
-        format!(
-            "{} {}–{} Hz {}",
-            b.name,
-            b.low_hz,
-            b.high_hz,
-            refusal.as_deref().unwrap_or("can be analysed")
-        )
-    }));
-    lines.extend(
-        recording
-            .events
-            .iter()
-            .take(LISTED_EVENTS)
-            .map(|event| format!("Event at {:.3} s: {}", event.time_s, event.text)),
-    );
-    lines.extend(
-        recording
-            .events
-            .get(LISTED_EVENTS)
-            .map(|_| format!("{} events in all; --json lists them", recording.events.len())),
-    );
-    print_lines(lines)
+
+    fn lines(&self) -> Vec<String> {
+        let Recording { path, format, rate_hz, samples, leads, events, .. } = self.recording;
+        let length = duration(self.recording.duration_s());
+        let mut lines =
+            vec![format!("{}: {format}, {length} at {rate_hz} Hz ({samples} samples)", path.display())];
+
+        let row = |(index, lead): (usize, &Lead)| {
+            let numbers = [lead.uv_per_unit, self.ranges_uv[index], self.bandwidth_hz(index)].map(rounded);
+            std::iter::once(lead.name.clone()).chain(numbers).collect()
+        };
+        let rows: Vec<Vec<String>> = leads.iter().enumerate().map(row).collect();
+        lines.push(String::new());
+        lines.extend(aligned(&["Lead", "µV a unit", "Range at the start, µV", "Bandwidth, Hz"], &rows));
+        let derived = &self.leads.names[self.leads.recorded..];
+        lines.extend((!derived.is_empty()).then(|| format!("Derived: {}", derived.join(", "))));
+
+        lines.push(String::new());
+        for band in &self.settings.bands {
+            let verdict = self.refusal(band).unwrap_or("can be analysed".into());
+            lines.push(format!("{} {}–{} Hz {verdict}", band.name, band.low_hz, band.high_hz));
+        }
+        for event in events.iter().take(LISTED_EVENTS) {
+            lines.push(format!("Event at {:.3} s: {}", event.time_s, event.text));
+        }
+        if events.len() > LISTED_EVENTS {
+            lines.push(format!("{} events in all; --json lists them", events.len()));
+        }
+        lines
+    }
 }

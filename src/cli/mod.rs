@@ -118,7 +118,7 @@ fn run(Cli { command, globals }: Cli) -> Result<Status> {
         Command::Demo(arguments) => demo::run(arguments, globals),
         Command::Export(arguments) => done(export::run(&arguments)),
         Command::Envelopes(arguments) => done(envelopes::run(&arguments, globals)),
-        Command::Info(arguments) => done(info::run(&arguments)),
+        Command::Info(arguments) => done(info::run(&arguments, globals)),
         Command::Convert(arguments) => done(convert::run(&arguments)),
         Command::Synth(arguments) => done(synth::run(&arguments, globals.quiet)),
         Command::Devices(arguments) => done(devices::run(&arguments)),

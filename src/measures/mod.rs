@@ -2,6 +2,7 @@
 
 pub mod band_average;
 pub mod band_parameters;
+pub mod bandwidth;
 pub mod episodes;
 pub mod gate;
 pub mod heart_timing;

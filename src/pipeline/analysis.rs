@@ -90,20 +90,24 @@ fn finish(
     // A recording with no beats has these tables too.
     sink.append(&beat_tables::waves(None, &pipeline.delineator.views))?;
 
+    let bandwidths = &collector.bandwidths.take().of_average(pipeline);
+    bandwidths.flag(pipeline, &span_s, &mut collector.quality);
+
     let collected = &collector;
     let average = collected.whole.largest();
     let slope_lead = collected.slope_lead_name();
     let bands = || {
-        let results = BandResults::of(average, pipeline, maker);
+        let results = BandResults::of(average, bandwidths, pipeline, maker);
         (results.hfqrs(&collected.quality.problems()), average.map_or_else(Vec::new, |_| results.curves()))
     };
-    let late = || recording_tables::late_potentials(average, pipeline, maker);
+    let late = || recording_tables::late_potentials(average, bandwidths, pipeline, maker);
     let modulation = || {
         let Collector { beats, quality, slopes, .. } = collected;
         recording_tables::modulation(beats, &quality.gaps_s, slope_lead, slopes, pipeline.context.settings)
     };
     // Only one thread can write, so the others work out the last tables meanwhile.
-    let others = || join(|| join(late, modulation), || join(bands, || watcher.results(&collected.trend)));
+    let others =
+        || join(|| join(late, modulation), || join(bands, || watcher.results(&collected.trend, bandwidths)));
     let (summary, ((late, modulation), (bands, episodes))) =
         join(|| store_beats(collected, pipeline, &span_s, sink), others);
     let mut summary = summary?;
@@ -113,6 +117,7 @@ fn finish(
 
     store(sink, &episodes.table, episodes.curves.as_slice())?;
     summary.episodes = Some(episodes.counts);
+    summary.bandwidth_hz = bandwidths.usual_hz();
 
     let (hfqrs, _) = &bands;
     summary.take_headlines(hfqrs, &pipeline.leads.names);
@@ -120,6 +125,7 @@ fn finish(
     let marks: Vec<_> = average.iter().flat_map(|average| &average.views).map(|view| view.marks()).collect();
     warnings.extend(rate_doubt::warning(pipeline.recording, &span_s, &collected.beats, &marks));
     warnings.extend(recording_tables::flag_wiring(&mut collector, pipeline, span_s));
+    warnings.extend(bandwidths.warnings(pipeline));
     sink.append(&collector.quality.take_rows(true))?;
     Ok(Outcome { summary, warnings })
 }

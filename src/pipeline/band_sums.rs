@@ -6,6 +6,7 @@
 
 use super::Pipeline;
 use super::band_choice::{Choice, is_sound};
+use super::bandwidths::BlockBandwidths;
 use super::gates::Ruling;
 use crate::beats::BlockBeats;
 use crate::compute::{BandJob, BandSums, Compute, Level, Weigh};
@@ -41,6 +42,7 @@ pub struct BlockBands {
     pub outliers: Vec<Outlier>,
     /// `None` where it was not looked for, until the last finding is carried over.
     pub hum: Option<Vec<Hum>>,
+    pub bandwidths: BlockBandwidths,
 }
 
 /// A block's sums, weighted by its own noise alone.
@@ -96,7 +98,9 @@ impl Draft {
             let has_weight = self.sums.iter().any(|sums| sums.weights[window] > 0.0);
             beats.all[index].averaged = has_weight || self.sums.is_empty();
         }
+        let times_s: Vec<f64> = self.choice.beats.iter().map(|&index| beats.all[index].time_s).collect();
         Ok(BlockBands {
+            bandwidths: BlockBandwidths::of(pipeline, block, &times_s, &self.sums, ruling.is_thorough),
             family: self.choice.family,
             outliers: self.outliers(pipeline, beats),
             hum: ruling.hum_gates.map(|gates| find_hum(pipeline, block, &gates)),

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::Pipeline;
 use super::averages::FamilyAverage;
+use super::bandwidths::Bandwidths;
 use super::lead_groups::{LeadGroup, lead_groups};
 use crate::dsp::summary::mean;
 use crate::measures::band_average::CurveMaker;
@@ -20,6 +21,7 @@ use crate::signal::damage::Problem;
 pub struct BandResults<'a> {
     pipeline: &'a Pipeline<'a>,
     maker: &'a CurveMaker<'a>,
+    bandwidths: &'a Bandwidths,
     leads: Vec<LeadResults>,
 }
 
@@ -31,11 +33,16 @@ struct LeadResults {
 }
 
 impl<'a> BandResults<'a> {
-    pub fn of(average: Option<&FamilyAverage>, pipeline: &'a Pipeline, maker: &'a CurveMaker) -> Self {
+    pub fn of(
+        average: Option<&FamilyAverage>,
+        bandwidths: &'a Bandwidths,
+        pipeline: &'a Pipeline,
+        maker: &'a CurveMaker,
+    ) -> Self {
         let leads = parallel::map(0..pipeline.leads.names.len(), |lead| {
             average.and_then(|average| measure_lead(average, lead, pipeline, maker)).unwrap_or_default()
         });
-        Self { pipeline, maker, leads }
+        Self { pipeline, maker, bandwidths, leads }
     }
 
     /// `problems` holds each lead's commonest damage, which explains a lead without beats.
@@ -71,12 +78,17 @@ impl<'a> BandResults<'a> {
         let planned = plan.bands.iter().position(|planned| planned.band == *band);
         let mut beats = 0;
         let mut usable: Vec<&MeasuredBand> = Vec::new();
-        for lead in group.leads.iter().map(|&lead| &self.leads[lead]) {
-            if let Some(measured) = planned.and_then(|planned| lead.bands.get(planned)) {
-                beats = beats.max(lead.beats);
+        let mut kept_limit = None;
+        for &lead in &group.leads {
+            if let Some(measured) = planned.and_then(|planned| self.measured(lead, planned)) {
+                beats = beats.max(self.leads[lead].beats);
                 usable.push(measured);
+                kept_limit = kept_limit.or(self.bandwidths.leads[lead].cutting(band.high_hz));
             }
         }
+        let any_limit =
+            || group.leads.iter().find_map(|&lead| self.bandwidths.leads[lead].cutting(band.high_hz));
+        let limit = if usable.is_empty() { any_limit() } else { kept_limit };
 
         let mean_of = |value: fn(&Parameters) -> f64| {
             let values = usable.iter().map(|measured| value(&measured.curve(averaging).parameters));
@@ -86,6 +98,7 @@ impl<'a> BandResults<'a> {
         let settings = self.pipeline.context.settings;
         let status = match settings.rate_refusal(band.high_hz, plan.rate_hz) {
             Some(refusal) => BandStatus::Skipped(refusal),
+            None if let Some(limit) = limit => BandStatus::Limited(limit),
             None if usable.is_empty() => match group.leads[..] {
                 [lead] => problems[lead].map_or(BandStatus::NoBeats, BandStatus::NoBeatsDueTo),
                 _ => BandStatus::NoBeats,
@@ -113,6 +126,13 @@ impl<'a> BandResults<'a> {
         }
     }
 
+    /// `None` where the lead had no beats, or does not hold the band.
+    fn measured(&self, lead: usize, band: usize) -> Option<&MeasuredBand> {
+        let high_hz = self.pipeline.plan.bands[band].band.high_hz;
+        let limit = self.bandwidths.voiding(lead, high_hz, self.pipeline.context.settings);
+        self.leads[lead].bands.get(band).filter(|_| limit.is_none())
+    }
+
     /// The curves as they were measured, and the filtered average.
     pub fn curves(&self) -> Vec<Curves> {
         let mut all = Vec::new();
@@ -122,6 +142,7 @@ impl<'a> BandResults<'a> {
             }
             all.push(self.band_curves(band, "filtered", |measured| &measured.filtered_uv));
         }
+        all.retain(|curves| !curves.rows.is_empty());
         all
     }
 
@@ -133,9 +154,9 @@ impl<'a> BandResults<'a> {
     ) -> Curves {
         let name = format!("bands/{}/{kind}", self.pipeline.plan.bands[band].band.name);
         let (start_ms, step_ms) = self.maker.axis_ms();
-        let leads = self.pipeline.leads.names.iter().zip(&self.leads);
+        let leads = self.pipeline.leads.names.iter().enumerate();
         let rows =
-            leads.filter_map(|(name, lead)| Some((name.clone(), curve(lead.bands.get(band)?).to_vec())));
+            leads.filter_map(|(lead, name)| Some((name.clone(), curve(self.measured(lead, band)?).to_vec())));
         Curves::new(name, "uV", ("time_ms", start_ms, step_ms), rows)
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::averages::Averages;
 use super::band_tables::BandResults;
+use super::bandwidths::BandwidthLog;
 use super::polarity::PolarityLog;
 use super::quality::QualityLog;
 use super::step::Example;
@@ -22,6 +23,8 @@ pub struct Collector<'a> {
     /// The epochs that have not ended.
     epochs_s: VecDeque<Range<f64>>,
     epoch: Averages,
+    epoch_bandwidths: BandwidthLog,
+    pub bandwidths: BandwidthLog,
     normalizer: Normalizer,
     pub whole: Averages,
     pub quality: QualityLog<'a>,
@@ -49,6 +52,7 @@ pub struct Instalment {
 struct Epoch {
     span_s: Range<f64>,
     averages: Averages,
+    bandwidths: BandwidthLog,
     problems: Vec<Option<Problem>>,
     quality: Table,
 }
@@ -60,6 +64,8 @@ impl<'a> Collector<'a> {
             trend,
             epochs_s: epochs_s.into(),
             epoch: Averages::default(),
+            epoch_bandwidths: BandwidthLog::new(pipeline),
+            bandwidths: BandwidthLog::new(pipeline),
             normalizer: Normalizer::new(pipeline.context.settings.normalize_half_s),
             whole: Averages::default(),
             quality: QualityLog::new(&pipeline.leads),
@@ -79,6 +85,8 @@ impl<'a> Collector<'a> {
         slices.iter().for_each(|slice| self.trend.add(slice));
         self.quality.add(&step);
         self.polarity.add(&step);
+        self.bandwidths.add(&step);
+        self.epoch_bandwidths.add(&step);
         self.epoch.add(&step, &self.pipeline.plan);
         if let Some(dropped) = self.whole.add(&step, &self.pipeline.plan) {
             self.unflag(|family| family == dropped);
@@ -93,6 +101,7 @@ impl<'a> Collector<'a> {
         let ended = self.epochs_s.pop_front_if(|epoch_s| epoch_s.end == step.own_s.end).map(|span_s| Epoch {
             span_s,
             averages: std::mem::take(&mut self.epoch),
+            bandwidths: self.epoch_bandwidths.take(),
             problems: self.quality.take_epoch_problems(),
             quality: self.quality.take_rows(false),
         });
@@ -148,8 +157,11 @@ impl Instalment {
         if !self.measures.unscaled().is_empty() {
             tables.push(measures_table(self.measures, pipeline));
         }
-        if let Some(Epoch { span_s, averages, problems, quality }) = self.ended {
-            tables.push(BandResults::of(averages.largest(), pipeline, maker).trend(span_s, &problems));
+        if let Some(Epoch { span_s, averages, bandwidths, problems, quality }) = self.ended {
+            let bandwidths = bandwidths.of_average(pipeline);
+            tables.push(
+                BandResults::of(averages.largest(), &bandwidths, pipeline, maker).trend(span_s, &problems),
+            );
             tables.push(quality);
         }
         tables

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::bandwidths::Bandwidths;
 use super::{Context, Course, Pipeline, Step};
 use crate::dsp::summary::median;
 use crate::error::Result;
@@ -126,8 +127,11 @@ impl<'a> Watcher<'a> {
         let maker = self.maker?;
         let band = plan.bands.iter().position(|planned| is_hf(&planned.band))?;
         let mut average = LeadAverage::new(plan);
-        average.add(step.bands.as_ref()?.sums.get(lead.summed?)?, 1.0);
-        if average.beats == 0 {
+        let bands = step.bands.as_ref()?;
+        average.add(bands.sums.get(lead.summed?)?, 1.0);
+        let limit =
+            bands.bandwidths.of_lead(self.pipeline, lead.summed?).cutting(plan.bands[band].band.high_hz);
+        if average.beats == 0 || limit.is_some() && !context.settings.keeps_band_limited() {
             return None;
         }
 
@@ -139,7 +143,7 @@ impl<'a> Watcher<'a> {
         (noise_uv <= context.settings.max_noise_uv).then_some(rms_uv as f32)
     }
 
-    pub fn results(&self, trend: &Trend) -> EpisodeResults {
+    pub fn results(&self, trend: &Trend, bandwidths: &Bandwidths) -> EpisodeResults {
         let settings = self.pipeline.context.settings;
         let findings = episodes::find(trend, settings);
         let assessed: Vec<(&str, &Findings)> = self
@@ -150,8 +154,9 @@ impl<'a> Watcher<'a> {
             .collect();
 
         let mut rows = Vec::new();
-        for &(lead, found) in &assessed {
-            rows.extend(found.episodes.iter().map(|episode| self.row(lead, episode)));
+        for (lead, found) in self.leads.iter().zip(&findings) {
+            let episodes = found.iter().flat_map(|found| &found.episodes);
+            rows.extend(episodes.map(|episode| self.row(lead, episode, bandwidths)));
         }
         rows.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
 
@@ -173,15 +178,21 @@ impl<'a> Watcher<'a> {
         }
     }
 
-    fn row(&self, lead: &'a str, episode: &Episode) -> EpisodeRow<'a> {
+    fn row(&self, lead: &Watched<'a>, episode: &Episode, bandwidths: &Bandwidths) -> EpisodeRow<'a> {
         let change =
             |value: fn(&Bin) -> f32| value(&episode.at_peak) - value(&episode.before.unwrap_or(Bin::EMPTY));
         let angle_r_change_deg = change(|bin| bin.angle_r_deg);
-        let hf_rms_change_uv = change(|bin| bin.hf_rms_uv);
+        let Pipeline { plan, context, .. } = self.pipeline;
+        let hf = plan.bands.iter().map(|planned| &planned.band).find(|band| is_hf(band));
+        let limit = lead.summed.zip(hf).and_then(|(lead, hf)| bandwidths.leads[lead].cutting(hf.high_hz));
+        let is_void = limit.is_some() && !context.settings.keeps_band_limited();
+        let hf_rms_change_uv = if is_void { f32::NAN } else { change(|bin| bin.hf_rms_uv) };
         let status = if episode.before.is_none() {
             EpisodeStatus::NothingBefore
         } else if angle_r_change_deg.is_nan() {
             EpisodeStatus::NoSlopes
+        } else if let Some(limit) = limit {
+            EpisodeStatus::HfLimited(limit)
         } else if hf_rms_change_uv.is_nan() {
             self.lack_of_hf()
         } else {
@@ -191,7 +202,7 @@ impl<'a> Watcher<'a> {
         // Bins of ten seconds place nothing more finely.
         let to_tenth = |time_s: f64| (time_s * 10.0).round() / 10.0;
         EpisodeRow {
-            lead,
+            lead: lead.name,
             kind: match episode.kind {
                 Kind::Elevation => EpisodeKind::Elevation,
                 Kind::Depression => EpisodeKind::Depression,

@@ -2,18 +2,23 @@
 
 use super::Pipeline;
 use crate::compute::BandSums;
+use crate::measures::bandwidth::FEWEST_BEATS;
 use crate::measures::gate::{Gate, Weighting};
 use crate::settings::Settings;
 use crate::signal::Block;
 
 /// Mains harmonics are looked for once in so many seconds: the search is dear, and a room seldom changes.
 const HUM_INTERVAL_S: f64 = 1800.0;
+/// Likewise for resampling, which changes only where files were joined.
+const RESAMPLING_INTERVAL_S: f64 = 600.0;
 
 pub struct Ruling {
     /// `[lead][chosen beat]`
     pub weights: Vec<Vec<f32>>,
     /// Each lead's gate, where it is time to look for mains harmonics.
     pub hum_gates: Option<Vec<Gate>>,
+    /// It is time to look for resampling.
+    pub is_thorough: bool,
 }
 
 pub struct Gates<'a> {
@@ -21,13 +26,14 @@ pub struct Gates<'a> {
     /// For each lead.
     gates: Vec<Gate>,
     last_hum_search_s: f64,
+    last_thorough_s: f64,
 }
 
 impl<'a> Gates<'a> {
     pub fn new(pipeline: &'a Pipeline) -> Self {
         let settings = pipeline.context.settings;
         let gates = vec![Gate::for_plan(&pipeline.plan, settings); pipeline.leads.names.len()];
-        Self { settings, gates, last_hum_search_s: f64::MIN }
+        Self { settings, gates, last_hum_search_s: f64::MIN, last_thorough_s: f64::MIN }
     }
 
     /// Takes blocks in order, each with its leads' levels and which of their windows are undamaged.
@@ -48,6 +54,13 @@ impl<'a> Gates<'a> {
         if is_due {
             self.last_hum_search_s = block.own_s.start;
         }
-        Ruling { weights, hum_gates: is_due.then(|| self.gates.clone()) }
+        let has_beats = weights
+            .iter()
+            .any(|weights| weights.iter().filter(|&&weight| weight > 0.0).count() >= FEWEST_BEATS);
+        let is_thorough = has_beats && block.own_s.start >= self.last_thorough_s + RESAMPLING_INTERVAL_S;
+        if is_thorough {
+            self.last_thorough_s = block.own_s.start;
+        }
+        Ruling { weights, hum_gates: is_due.then(|| self.gates.clone()), is_thorough }
     }
 }

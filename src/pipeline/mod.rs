@@ -8,6 +8,7 @@ mod averages;
 mod band_choice;
 mod band_sums;
 mod band_tables;
+pub mod bandwidths;
 pub mod beat_tables;
 mod collector;
 mod context;
@@ -33,6 +34,7 @@ use std::ops::Range;
 use crate::beats::Correlator;
 use crate::compute::BandPlan;
 use crate::error::{Error, Result};
+use crate::measures::bandwidth;
 use crate::recording::{Recording, limits};
 use crate::signal::{LeadSet, MARGIN_S};
 use crate::waves::Delineator;
@@ -58,6 +60,7 @@ pub struct Pipeline<'a> {
     pub plan: BandPlan,
     pub delineator: Delineator,
     correlator: Correlator,
+    bandwidth_meter: bandwidth::Meter,
 }
 
 impl<'a> Pipeline<'a> {
@@ -71,6 +74,7 @@ impl<'a> Pipeline<'a> {
             plan: BandPlan::for_beats(settings, recording.rate_hz),
             delineator: Delineator::new(&leads, settings),
             correlator: Correlator::new(settings, leads.recorded),
+            bandwidth_meter: bandwidth::Meter::new(recording.rate_hz),
             leads,
         }))
     }

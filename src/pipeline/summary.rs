@@ -32,6 +32,8 @@ pub struct Summary {
     /// The share of the recorded leads' time that is not flagged as damaged.
     pub quality: f64,
     pub bands: Vec<BandHeadline>,
+    /// That of the median lead, where something but the sampling rate is known to limit it.
+    pub bandwidth_hz: Option<f64>,
     /// `None` in a result from before episodes were looked for.
     pub episodes: Option<EpisodeCounts>,
 }
@@ -61,6 +63,10 @@ impl BandHeadline {
 
     pub fn get(&self, parameter: Parameter) -> Option<f32> {
         self.values.get(&parameter.to_string()).copied()
+    }
+
+    pub fn has_values(&self) -> bool {
+        !self.values.is_empty()
     }
 
     pub fn status(&self) -> BandStatus {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::file::ByteFile;
 use super::row::fill_in_pieces;
-use super::{Channel, Event, Reader, Row, Source, limits};
+use super::{Channel, Event, Reader, Row, Source, limits, prefilter};
 use crate::error::{Error, Result};
 use crate::text::field;
 
@@ -71,7 +71,17 @@ pub fn open(path: &Path) -> Result<Source> {
             let gain = (high - low) / (high_count - low_count);
             let (unit, zero, rate_hz) =
                 (field(cell(2, signal)), low_count - low / gain, Some(samples / record_s));
-            channels.push(Channel { name, unit, gain, zero, rate_hz, samples: 0, integer: true });
+            let low_pass_hz = prefilter::low_pass_hz(&field(cell(7, signal)));
+            channels.push(Channel {
+                name,
+                unit,
+                gain,
+                zero,
+                rate_hz,
+                samples: 0,
+                integer: true,
+                low_pass_hz,
+            });
             slots.push(slot);
         }
     }

@@ -15,6 +15,7 @@ mod memory;
 mod naming;
 pub mod native;
 mod other_unit;
+mod prefilter;
 mod probe;
 mod roles;
 mod row;
@@ -62,6 +63,8 @@ pub struct Channel {
     pub samples: u64,
     /// The reader delivers integers that fit an `i32`, rather than floats.
     pub integer: bool,
+    /// The corner of the recorder's low-pass, where the file says.
+    pub low_pass_hz: Option<f64>,
 }
 
 /// An annotation, such as a balloon inflation.
@@ -97,6 +100,9 @@ pub struct ReadOptions {
     pub dataset: Option<String>,
     /// The names of all the file's channels, in its order.
     pub lead_names: Vec<String>,
+    /// The corner of the recorder's low-pass, where the file does not say.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub low_pass_hz: Option<f64>,
 }
 
 /// A chosen channel: µV = (stored − `zero`) × `uv_per_unit`.
@@ -108,6 +114,7 @@ pub struct Lead {
     pub integer: bool,
     /// Its size shows that its unit is not that of the other leads, so analyses read it as missing.
     pub is_in_other_unit: bool,
+    pub low_pass_hz: Option<f64>,
     channel: usize,
 }
 
@@ -154,6 +161,9 @@ impl<'a> Recording<'a> {
         let path = locate(path.as_ref());
         if let Some(unit) = options.unit.as_ref().filter(|unit| units::microvolts(unit).is_none()) {
             return Err(Error::usage(format_args!("{unit} is not a unit of voltage; give uV, mV or V")));
+        }
+        if let Some(hz) = options.low_pass_hz.filter(|hz| !hz.is_normal() || *hz < 0.0) {
+            return Err(Error::usage(format_args!("the low-pass is at {hz} Hz; give a number above 0")));
         }
         let source = match probe(&path)? {
             Format::Hdf5 => hdf5::open(&path, options)?,

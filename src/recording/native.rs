@@ -13,6 +13,9 @@ pub const RESULT_MARK: &str = "hfecg_format_version";
 /// The `kind` of a result that holds continuous envelopes, and no tables.
 pub const ENVELOPES_KIND: &str = "envelopes";
 
+/// The attribute of `/ecg` with each lead's low-pass corner, or NaN.
+pub const LOW_PASS: &str = "low_pass_hz";
+
 /// What the attributes of `/ecg` say.
 pub struct Description {
     pub rate_hz: f64,
@@ -21,6 +24,7 @@ pub struct Description {
     pub uv_per_unit: Vec<f64>,
     pub zero: Vec<f64>,
     pub missing: Option<i32>,
+    pub low_passes_hz: Vec<Option<f64>>,
 }
 
 pub fn create_signal<T: H5Type>(file: &File, about: &Description) -> hdf5::Result<Dataset> {
@@ -31,6 +35,10 @@ pub fn create_signal<T: H5Type>(file: &File, about: &Description) -> hdf5::Resul
     dataset.new_attr_builder().with_data(&about.zero).create("zero")?;
     if let Some(missing) = about.missing {
         dataset.new_attr::<i32>().create("missing")?.write_scalar(&missing)?;
+    }
+    if about.low_passes_hz.iter().any(Option::is_some) {
+        let corners_hz: Vec<f64> = about.low_passes_hz.iter().map(|hz| hz.unwrap_or(f64::NAN)).collect();
+        dataset.new_attr_builder().with_data(&corners_hz).create(LOW_PASS)?;
     }
     Ok(dataset)
 }

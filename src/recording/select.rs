@@ -48,7 +48,16 @@ pub fn leads<'a>(
             let problem = format_args!("lead {name} has no usable calibration ({uv_per_unit} µV a unit)");
             return Err(Error::file(&path, problem, "correct the file, or leave it out with --leads"));
         }
-        leads.push(Lead { name, uv_per_unit, zero, integer, is_in_other_unit: false, channel: index });
+        let low_pass_hz = options.low_pass_hz.or(channels[index].low_pass_hz);
+        leads.push(Lead {
+            name,
+            uv_per_unit,
+            zero,
+            integer,
+            low_pass_hz,
+            is_in_other_unit: false,
+            channel: index,
+        });
     }
     warnings.dedup();
 

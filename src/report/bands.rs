@@ -134,6 +134,8 @@ pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
         let [Some(coherent), Some(envelope)] = means else { continue };
         if coherent.status != BandStatus::Ok {
             listing.notes.push(format!("{} {}", band.name, coherent.status));
+        }
+        if coherent.amax_uv.is_nan() {
             continue;
         }
 
@@ -160,7 +162,7 @@ pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
 }
 
 pub fn by_lead(hfqrs: &[HfqrsRow]) -> Listing {
-    let bands = unique(hfqrs.iter().filter(|row| row.status == BandStatus::Ok).map(|row| row.band));
+    let bands = unique(hfqrs.iter().filter(|row| !row.amax_uv.is_nan()).map(|row| row.band));
     let mut listing = Listing::new("Coherent average by lead", ["Lead", "Beats"]);
     for band in &bands {
         listing.headings.extend([format!("{band} Amax, µV"), format!("{band} noise, µV")]);
@@ -174,7 +176,7 @@ pub fn by_lead(hfqrs: &[HfqrsRow]) -> Listing {
         let mut cells = vec![lead_label(lead), first.beats.to_string()];
         cells.extend(rows.iter().flat_map(|row| [row.amax_uv, row.noise_uv]).map(|uv| fixed(uv.into(), 2)));
         listing.rows.push(cells);
-        listing.note_status(first.status);
+        rows.iter().for_each(|row| listing.note_status(row.status));
     }
     listing
 }

@@ -49,6 +49,7 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
     (
         Gravity::Incomplete,
         &[
+            "as behind a mild low-pass",
             "only noise",
             "does not stand above the noise",
             "mains lift the noise floor",
@@ -72,8 +73,8 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
         ],
     ),
 ];
-/// These open warnings of several causes, which the rest of the wording tells apart.
-const SHARED_PHRASES: [&str; 2] = ["band-limited", "only noise"];
+/// These open the warnings of several causes, which the rest of the wording tells apart.
+const SHARED_PHRASES: [&str; 1] = ["band-limited"];
 
 struct Cause<'a> {
     /// That of the first recording.
@@ -195,9 +196,10 @@ mod tests {
         let warnings = [
             "left out as not ECG: resp",
             "in the control: left out as not ECG: pleth",
-            "band-limited by a low-pass at 40 Hz",
-            "band-limited by upsampling from 250 Hz",
+            "band-limited: the recorder's low-pass is at 40 Hz",
+            "band-limited: resampled, with steps or corners at 250 Hz",
         ];
-        assert_eq!(lines(&[("a", &warnings), ("b", &["band-limited by a low-pass at 100 Hz"])]).len(), 4);
+        let other_corner = ["band-limited: the recorder's low-pass is at 100 Hz"];
+        assert_eq!(lines(&[("a", &warnings), ("b", &other_corner)]).len(), 4);
     }
 }

@@ -80,6 +80,7 @@ phrases! {
     /// Why a span is in `quality`.
     pub enum Flag {
         Damage(problem: Problem) = "" .. "",
+        BandLimited = "band_limited",
         Mains = "mains",
         LeadReversal = "lead_reversal",
         _ => Unknown[24],
@@ -126,6 +127,7 @@ phrases! {
         Recording = "recording",
         Group = "group",
         Lead = "lead",
+        Band = "band",
         Covariate = "covariate",
         _ => Unknown[24],
     }

@@ -23,10 +23,21 @@ phrases! {
         _ => Unknown[24],
     }
 
+    /// What keeps a lead from holding a band that its sampling rate allows.
+    pub enum Limit {
+        Stated(corner_hz: f64) = "band-limited: the recorder's low-pass is at " .. " Hz",
+        Resampled(rate_hz: f64) = "band-limited: resampled, with steps or corners at " .. " Hz",
+        Noise(corner_hz: f64) = "band-limited: the noise shows a low-pass at " .. " Hz or below",
+        Qrs(corner_hz: f64) = "band-limited: the QRS shows a low-pass at " .. " Hz or below",
+        _ => Unknown[64],
+    }
+
     /// Of `hfqrs` and `trend`.
     pub enum BandStatus {
         Ok = "ok",
         Skipped(refusal: RateRefusal) = "" .. "",
+        Limited(limit: Limit) = "" .. "",
+        UnlikeBandwidth = "its bandwidth differs from that of most recordings",
         NoBeats = "no beats to average",
         NoBeatsDueTo(problem: Problem) = "no beats to average: " .. "",
         UnderNoiseFloor = "no signal above the noise floor",
@@ -40,6 +51,7 @@ phrases! {
         Ok = "ok",
         NoAxes = "needs X, Y and Z, or V1 to V6 and two limb leads",
         Skipped(refusal: RateRefusal) = "" .. "",
+        Limited(limit: Limit) = "" .. "",
         NoBand = "skipped: needs a band that the sampling rate allows",
         NoBeats = "no beats to average",
         Noisy(limit_uv: f64) = "noise above " .. " µV: average more beats, or subtract hum with --mains",
@@ -63,6 +75,8 @@ phrases! {
         Beat(status: BeatStatus) = "" .. "",
         NoNormalBeats = "no normal beats",
         Skipped(refusal: RateRefusal) = "" .. "",
+        Limited(limit: Limit) = "" .. "",
+        BandwidthsDiffer = "the bandwidths differ",
         Stale(limit_s: f64) = "rejected: no beat averaged for " .. " s",
         _ => Unknown[64],
     }

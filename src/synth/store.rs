@@ -102,6 +102,7 @@ fn write_native(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
         uv_per_unit: vec![UV_PER_COUNT; 12],
         zero: vec![0.0; 12],
         missing: None,
+        low_passes_hz: Vec::new(),
     };
     let write = || {
         let file = hdf5_access::create(staged.path())?;

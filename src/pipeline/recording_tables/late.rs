@@ -6,6 +6,7 @@ use crate::measures::late_potentials::LatePotentials;
 use crate::parallel;
 use crate::pipeline::Pipeline;
 use crate::pipeline::averages::FamilyAverage;
+use crate::pipeline::bandwidths::Bandwidths;
 use crate::results::Table;
 use crate::results::file::Curves;
 use crate::results::labels::AxesSource;
@@ -55,20 +56,31 @@ impl Axes {
 
 pub fn late_potentials(
     average: Option<&FamilyAverage>,
+    bandwidths: &Bandwidths,
     pipeline: &Pipeline,
     maker: &CurveMaker,
 ) -> (Table, Vec<Curves>) {
     let axes = Axes::choose(&pipeline.leads, average);
     let source = axes.as_ref().map_or(AxesSource::Absent, |axes| axes.source);
-    let found = match measure(axes, average, pipeline, maker) {
-        Ok(found) => found,
-        Err(status) => return (Table::of([empty_row(source, status)]), Vec::new()),
+    let settings = pipeline.context.settings;
+    let mut leads = axes.iter().flat_map(|axes| &axes.leads);
+    let limit = leads
+        .find_map(|&lead| bandwidths.leads[lead].cutting(settings.late_high_hz))
+        .map(LateStatus::Limited);
+
+    let void = |status: LateStatus| (Table::of([empty_row(source, status)]), Vec::new());
+    let found = match (measure(axes, average, pipeline, maker), limit) {
+        (Err(status), _) => return void(status),
+        (_, Some(limit)) if !settings.keeps_band_limited() => return void(limit),
+        (Ok(found), _) => found,
     };
+    let mut row = row(source, &found, settings);
+    row.status = limit.filter(|_| row.status == LateStatus::Ok).unwrap_or(row.status);
 
     let (start_ms, step_ms) = maker.axis_ms();
     let magnitude = ("magnitude".to_owned(), found.magnitude_uv.iter().map(|&value| value as f32).collect());
     let curves = Curves::new("late_potentials".into(), "uV", ("time_ms", start_ms, step_ms), [magnitude]);
-    (Table::of([row(source, &found, pipeline.context.settings)]), vec![curves])
+    (Table::of([row]), vec![curves])
 }
 
 fn measure(

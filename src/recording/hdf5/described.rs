@@ -55,6 +55,7 @@ fn add(
 
     let gains = per_lead(bytes, dataset, "uv_per_unit", count)?;
     let zeros = per_lead(bytes, dataset, "zero", count)?;
+    let low_passes_hz = per_lead(bytes, dataset, native::LOW_PASS, count)?;
     // The netCDF convention says how these two apply.
     let factors = per_lead(bytes, dataset, "scale_factor", count)?;
     let offsets = per_lead(bytes, dataset, "add_offset", count)?;
@@ -73,6 +74,7 @@ fn add(
             None => String::new(),
         };
         channel.unit = if gains.is_some() { "uV".into() } else { unit.clone().unwrap_or_default() };
+        channel.low_pass_hz = own(&low_passes_hz).filter(|hz| hz.is_normal() && *hz > 0.0);
         channel.gain = own(&gains).or(own(&factors)).unwrap_or(1.0);
         channel.zero = own(&zeros).or(own(&offsets).map(|offset| -offset / channel.gain)).unwrap_or(0.0);
     }

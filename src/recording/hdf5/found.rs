@@ -48,6 +48,7 @@ impl Found {
             rate_hz,
             samples: matrix.samples,
             integer: matrix.element.is_integer(),
+            low_pass_hz: None,
         };
         let first = self.signals.len();
         for index in 0..matrix.channels {

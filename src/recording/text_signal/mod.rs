@@ -63,7 +63,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let describe = |&index: &usize| {
         let (name, unit) =
             (reader.layout.columns[index].name.clone(), reader.layout.columns[index].unit.clone());
-        Channel { name, unit, gain: 1.0, zero: 0.0, rate_hz, samples, integer: false }
+        Channel { name, unit, gain: 1.0, zero: 0.0, rate_hz, samples, integer: false, low_pass_hz: None }
     };
     let channels = reader.signals.iter().map(describe).collect();
     let files = vec![path.to_owned()];

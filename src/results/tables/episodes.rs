@@ -4,7 +4,7 @@ use super::{LEAD, STATUS};
 use crate::results::cells::{number, text};
 use crate::results::phrase::phrases;
 use crate::results::row::rows;
-use crate::results::statuses::Status;
+use crate::results::statuses::{Limit, Status};
 use crate::settings::RateRefusal;
 
 phrases! {
@@ -20,6 +20,7 @@ phrases! {
         NothingBefore = "no quiet time before it to compare with",
         NoSlopes = "no R wave before it or at its peak",
         HfSkipped(refusal: RateRefusal) = "HF RMS " .. "",
+        HfLimited(limit: Limit) = "HF RMS " .. "",
         NoHfBand = "no band is named HF",
         NoisyHf = "no quiet HF average before it or at its peak",
         _ => Unknown[96],

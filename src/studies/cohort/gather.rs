@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
 
+use super::bandwidths::unlike_bands;
 use super::groups::{Entry, Groups};
 use super::subjects::{Cohort, Subject};
 use crate::error::{Error, Result};
 use crate::results::labels::{LeftOutKind, ResultKind};
+use crate::results::statuses::BandStatus;
 use crate::results::tables::cohort::LeftOutRow;
 use crate::results::{Provenance, ResultReader, causes};
 use crate::studies::ischemia::IschemiaSummary;
@@ -164,7 +166,12 @@ fn without_stress_tests<'a>(
 
 fn read_subjects(members: &[Member], groups: &Groups, left_out: &mut Vec<LeftOut>) -> Result<Vec<Subject>> {
     let mut subjects: IndexMap<&str, Subject> = IndexMap::new();
-    for Member { path, about, entry } in members {
+    let abouts: Vec<&Provenance> = members.iter().map(|member| member.about).collect();
+    for (Member { path, about, entry }, unlike) in members.iter().zip(unlike_bands(&abouts)) {
+        if !unlike.is_empty() {
+            let name = format!("{}: {}", about.name, list(&unlike));
+            left_out.push(LeftOut::new(LeftOutKind::Band, &name, &BandStatus::UnlikeBandwidth.to_string()));
+        }
         let subject =
             subjects.entry(&entry.subject).or_insert_with(|| Subject::new(&entry.subject, &entry.group));
         if subject.group != entry.group {
@@ -176,7 +183,7 @@ fn read_subjects(members: &[Member], groups: &Groups, left_out: &mut Vec<LeftOut
 
         let result = ResultReader::open(path)?;
         let excluded = match about.result_kind() {
-            ResultKind::Analysis => subject.add_analysis(&result)?,
+            ResultKind::Analysis => subject.add_analysis(&result, &unlike)?,
             _ => subject.add_occlusion(&result)?,
         };
         for (reason, leads) in excluded.0 {
@@ -213,7 +220,7 @@ fn warnings(members: &[Member], left_out: &[LeftOut]) -> Vec<String> {
         warnings.push(format!("the results come from several versions of hfecg: {}", list(versions)));
     }
 
-    for kind in [LeftOutKind::Recording, LeftOutKind::Group] {
+    for kind in [LeftOutKind::Recording, LeftOutKind::Group, LeftOutKind::Band] {
         let names: Vec<&String> =
             left_out.iter().filter(|one| one.kind == kind).map(|one| &one.name).collect();
         if !names.is_empty() {

@@ -1,6 +1,7 @@
 //! Statistics over subjects, from stored results alone.
 
 mod bands;
+mod bandwidths;
 mod cells;
 mod gather;
 mod groups;

@@ -141,11 +141,12 @@ impl Subject {
         !self.totals.is_empty()
     }
 
-    pub fn add_analysis(&mut self, result: &ResultReader) -> Result<Exclusions> {
+    /// The values of `unlike_bands` are left out.
+    pub fn add_analysis(&mut self, result: &ResultReader, unlike_bands: &[String]) -> Result<Exclusions> {
         let mut excluded = Exclusions::default();
         for row in result.rows::<HfqrsRow>()?.iter() {
             if row.lead == MEAN_LEAD {
-                self.add_band(&row);
+                self.add_band(&row, unlike_bands.iter().any(|band| band == row.band));
             } else if row.lead != MEAN_CHEST_LEAD && row.amax_uv.is_nan() && !row.status.is_skipped() {
                 excluded.add(row.lead, format!("band parameters: {}", row.status));
             }
@@ -159,11 +160,15 @@ impl Subject {
         Ok(excluded)
     }
 
-    fn add_band(&mut self, row: &HfqrsRow) {
+    fn add_band(&mut self, row: &HfqrsRow, is_unlike: bool) {
         let key = BandKey { band: row.band.to_owned(), averaging: row.averaging };
         let band =
             self.bands.entry(key).or_insert(BandMeans { parameters: IndexMap::new(), status: row.status });
 
+        if is_unlike {
+            band.status = BandStatus::UnlikeBandwidth;
+            return;
+        }
         band.status = row.status;
         for parameter in Parameter::OF_PAPER {
             band.parameters.entry(parameter).or_default().add(row.get(parameter).into());

@@ -1,5 +1,6 @@
 //! Change during an occlusion or a stress test, against a control.
 
+mod bandwidths;
 mod changes;
 mod episodes;
 mod exercise;
@@ -159,6 +160,7 @@ pub fn compare(
     }
 
     let miswired = wiring::void_mismatches(&mut before, &mut during, settings.step_s);
+    let unlike_warning = bandwidths::void_unlike(&mut before, &mut during, settings);
 
     // Findings are drawn from the rows as they are stored, where an infinite value is empty.
     let changes_table = changes::changes(&before, &during, plan.counts_from_control, settings);
@@ -181,6 +183,7 @@ pub fn compare(
     let mut warnings = comparison.reading_warnings();
     warnings.extend(miswired);
     warnings.extend(track_warnings(&before, &during, plan.occasion));
+    warnings.extend(unlike_warning);
     warnings.extend(unassessed_warning(&verdicts));
     warnings.extend(context.kernels.warning());
     warnings.extend_from_slice(&plan.warnings);
@@ -307,6 +310,10 @@ fn track_warnings(before: &Track, during: &Track, occasion: Occasion) -> Vec<Str
 
     let of_control = || before.rate_warning.as_ref().map(|warning| format!("in the control: {warning}"));
     warnings.extend(during.rate_warning.clone().or_else(of_control));
+    warnings.extend_from_slice(&during.bandwidth_warnings);
+    let of_control =
+        before.bandwidth_warnings.iter().filter(|warning| !during.bandwidth_warnings.contains(warning));
+    warnings.extend(of_control.map(|warning| format!("in the control: {warning}")));
     warnings.extend(during.mains_warning.as_ref().or(before.mains_warning.as_ref()).cloned());
     warnings
 }

@@ -49,6 +49,18 @@ impl Series {
         Self { lead: lead.to_owned(), index, points: Vec::new(), misses: Vec::new(), usual_gap }
     }
 
+    /// Takes away all values, for one reason.
+    pub fn void(&mut self, gap: Gap) {
+        self.points.clear();
+        self.misses.clear();
+        self.usual_gap = gap;
+    }
+
+    /// Whether the sampling rate rules the index out.
+    pub fn is_skipped(&self) -> bool {
+        matches!(self.usual_gap, Gap::Skipped(_))
+    }
+
     /// Why there is no value between two times.
     pub fn gap(&self, from_s: f64, to_s: f64) -> Gap {
         let so_far = &self.misses[..self.misses.partition_point(|miss| miss.time_s <= to_s)];

@@ -6,8 +6,10 @@ use super::running::RunningBands;
 use super::series::{Miss, Point, SAME_TIME_S, Series};
 use crate::beats::{Beat, Class};
 use crate::error::Result;
+use crate::measures::bandwidth::Bandwidth;
 use crate::measures::normalize::Normalizer;
 use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
+use crate::pipeline::bandwidths::BandwidthLog;
 use crate::pipeline::polarity::{self, LeadPolarity, PolarityLog};
 use crate::pipeline::quality::QualityLog;
 use crate::pipeline::{Course, Pipeline, Step, rate_doubt};
@@ -50,6 +52,9 @@ pub struct Track {
     pub polarity: Vec<LeadPolarity>,
     pub mains_warning: Option<String>,
     pub rate_warning: Option<String>,
+    /// Each lead's, by its name.
+    pub bandwidths: Vec<(String, Bandwidth)>,
+    pub bandwidth_warnings: Vec<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
     handover: Handover,
@@ -143,6 +148,7 @@ struct Tracker<'a> {
     normalizer: Normalizer,
     quality: QualityLog<'a>,
     polarity: PolarityLog<'a>,
+    bandwidths: BandwidthLog,
     /// `[measured view][index]`
     beat_series: Vec<[Series; BEAT_INDICES.len()]>,
     bands: RunningBands<'a>,
@@ -167,6 +173,7 @@ impl<'a> Tracker<'a> {
             normalizer: Normalizer::new(pipeline.context.settings.normalize_half_s),
             quality: QualityLog::new(&pipeline.leads),
             polarity: PolarityLog::new(&pipeline.leads),
+            bandwidths: BandwidthLog::new(pipeline),
             beat_series,
             bands: RunningBands::new(pipeline, start_s, running_from_s),
             beats: Vec::new(),
@@ -192,6 +199,8 @@ impl<'a> Tracker<'a> {
         let end_s = course.blocks.last().map_or(self.start_s, |last| last.end);
         let rate_warning =
             rate_doubt::warning(pipeline.recording, &(self.start_s..end_s), &self.beats, &self.marks);
+        let bandwidths = self.bandwidths.of_course(pipeline);
+        bandwidths.flag(pipeline, &(self.start_s..end_s), &mut self.quality);
 
         let series: Vec<Series> =
             self.beat_series.into_iter().flatten().chain(self.bands.into_series()).collect();
@@ -205,6 +214,8 @@ impl<'a> Tracker<'a> {
             polarity,
             mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
             rate_warning,
+            bandwidth_warnings: bandwidths.warnings(pipeline),
+            bandwidths: pipeline.leads.names.iter().cloned().zip(bandwidths.leads).collect(),
             last_beat: self.last_beat,
             handover,
         })
@@ -214,11 +225,13 @@ impl<'a> Tracker<'a> {
         let ready = self.normalizer.advance(std::mem::take(&mut step.measures), step.own_s.end);
         self.add_measures(&ready.scaled());
         if step.own_s.start < self.start_s {
+            self.bandwidths.look_at(&step);
             return;
         }
 
         self.quality.add(&step);
         self.polarity.add(&step);
+        self.bandwidths.add(&step);
         self.beats.extend(&step.beats);
         self.bands.add(&step);
         self.keep_templates(&step);

@@ -1,0 +1,69 @@
+//! What one block shows of each lead's bandwidth.
+
+use super::{highest_hz, with_derived};
+use crate::compute::BandSums;
+use crate::dsp::summary::median;
+use crate::measures::bandwidth::{self, Bandwidth, Caution, Evidence};
+use crate::parallel;
+use crate::pipeline::Pipeline;
+use crate::results::statuses::Limit;
+use crate::signal::Block;
+
+/// A lead's spectra take some twenty microseconds.
+const LEADS_IN_A_TASK: usize = 3;
+
+/// What one block shows, for each recorded lead.
+#[derive(Default)]
+pub struct BlockBandwidths {
+    pub(super) evidence: Vec<Evidence>,
+    /// By this block's spectra alone.
+    pub(super) filtered: Vec<Bandwidth>,
+    /// `None` where it was not looked for.
+    pub(super) resampled: Option<Vec<Bandwidth>>,
+}
+
+impl BlockBandwidths {
+    /// `times_s` holds the time of each window of `sums`.
+    pub fn of(
+        pipeline: &Pipeline,
+        block: &Block,
+        times_s: &[f64],
+        sums: &[BandSums],
+        is_thorough: bool,
+    ) -> Self {
+        let meter = &pipeline.bandwidth_meter;
+        let leads = sums.iter().take(block.recorded).enumerate();
+        let found = parallel::map_in_runs(leads, LEADS_IN_A_TASK, |(lead, sums)| {
+            let averaged = times_s.iter().zip(&sums.weights).filter(|(_, weight)| **weight > 0.0);
+            let times_s: Vec<f64> = averaged.map(|(&time_s, _)| time_s).collect();
+            let resampled_hz = is_thorough.then(|| meter.resampled_hz(block, lead, &times_s)).flatten();
+            (
+                meter.evidence(block, lead, &times_s, &pipeline.plan, sums),
+                Bandwidth(resampled_hz.map(Limit::Resampled)),
+            )
+        });
+
+        let (evidence, resampled): (Vec<Evidence>, Vec<Bandwidth>) = found.into_iter().unzip();
+        Self {
+            filtered: bandwidth::low_passes(&evidence, highest_hz(pipeline), Caution::Block),
+            resampled: is_thorough.then(|| shared_by_most(resampled)),
+            evidence,
+        }
+    }
+
+    pub fn of_lead(&self, pipeline: &Pipeline, lead: usize) -> Bandwidth {
+        let recorded = |lead: usize| self.filtered.get(lead).copied().unwrap_or_default();
+        with_derived(pipeline, (0..pipeline.leads.recorded).map(recorded).collect())[lead]
+    }
+}
+
+/// A small or noisy lead hides its resampling, so what a third of the leads show holds for all.
+fn shared_by_most(leads: Vec<Bandwidth>) -> Vec<Bandwidth> {
+    let shown: Vec<Bandwidth> = leads.iter().copied().filter(|lead| lead.0.is_some()).collect();
+    if shown.is_empty() || 3 * shown.len() < leads.len() {
+        return leads;
+    }
+    let usual_hz = median(shown.iter().map(|lead| lead.hz() as f32));
+    let usual = shown.iter().find(|lead| lead.hz() as f32 == usual_hz).copied().unwrap_or_default();
+    vec![usual; leads.len()]
+}

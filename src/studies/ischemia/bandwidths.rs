@@ -1,0 +1,63 @@
+//! Keeping a filter from passing for a change of the heart.
+
+use super::track::Track;
+use crate::measures::bandwidth::{Bandwidth, are_alike};
+use crate::results::labels::Index;
+use crate::results::statuses::Gap;
+use crate::settings::Settings;
+use crate::text::list;
+
+/// Slopes, angles and peaks hold content up to here, the upper edge of a diagnostic ECG.
+const QRS_HIGH_HZ: f64 = 150.0;
+
+/// Empties the series of the bands that a track does not hold, and those that the two tracks hold
+/// differently. Returns the warning about the latter.
+pub fn void_unlike(control: &mut Track, during: &mut Track, settings: &Settings) -> Option<String> {
+    let mut unlike = Vec::new();
+    for series in &mut during.series {
+        let Some(high_hz) = high_hz(series.index, settings) else { continue };
+        let own = bandwidth_of(&during.bandwidths, &series.lead);
+        let in_control = bandwidth_of(&control.bandwidths, &series.lead);
+        let is_shared = control.leads.contains(&series.lead);
+        if is_shared && !series.is_skipped() && !are_alike(own.hz(), in_control.hz(), high_hz) {
+            series.void(Gap::BandwidthsDiffer);
+            unlike.push(series.lead.clone());
+        }
+    }
+
+    for Track { series, bandwidths, .. } in [control, during] {
+        for series in
+            series.iter_mut().filter(|series| series.index.is_band_rms() && !series.points.is_empty())
+        {
+            let high_hz = high_hz(series.index, settings).unwrap_or_default();
+            let limit = bandwidth_of(bandwidths, &series.lead).cutting(high_hz);
+            if let Some(limit) = limit.filter(|_| !settings.keeps_band_limited()) {
+                series.void(Gap::Limited(limit));
+            }
+        }
+    }
+
+    let unlike = crate::studies::unique(unlike);
+    (!unlike.is_empty()).then(|| {
+        format!("band-limited: the bandwidths differ from the control's in {}, so what a filter changes is not compared", list(unlike))
+    })
+}
+
+/// The highest frequency that an index depends on; `None` for those that any recorder holds.
+fn high_hz(index: Index, settings: &Settings) -> Option<f64> {
+    match index {
+        Index::BandRms(_) => {
+            settings.bands.iter().find(|band| Index::band_rms(&band.name) == index).map(|band| band.high_hz)
+        }
+        Index::T | Index::StJ | Index::St60 | Index::StLevel => None,
+        _ => Some(QRS_HIGH_HZ),
+    }
+}
+
+/// A view that is no lead, such as the VCG, has the narrowest of the leads.
+fn bandwidth_of(leads: &[(String, Bandwidth)], name: &str) -> Bandwidth {
+    let own = leads.iter().find(|(lead, _)| lead == name).map(|&(_, bandwidth)| bandwidth);
+    own.unwrap_or_else(|| {
+        leads.iter().map(|&(_, bandwidth)| bandwidth).fold(Bandwidth::default(), Bandwidth::narrower)
+    })
+}
