@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import io, signal
+from scipy import io, signal, special
 
 import signals
 from signals import beat_times, bell, qrs, render, slow_waves, write_native
@@ -58,7 +58,47 @@ def test_early_ventricular_bigeminy_is_not_taken_for_t_waves(tmp_path):
     assert len(analyze_uv(tmp_path, uv, 500)["beats"]) == 2 * len(times_s)
 
 
-@pytest.mark.parametrize("bpm", [20, 250])
+@pytest.mark.parametrize(("bpm", "t_uv"), [(160, 1000), (200, 250)])
+def test_a_fast_irregular_heart_is_not_taken_for_noise(tmp_path, bpm, t_uv):
+    times_s = 0.6 + np.cumsum(60 / bpm * np.random.default_rng(0).uniform(0.75, 1.3, bpm // 2))
+    uv = render(times_s, times_s[-1] + 0.6, 500, 1, lambda ms, *_: qrs(ms) + t_uv * bell(ms, 165, 22), noise=10)
+    np.testing.assert_allclose(analyze_uv(tmp_path, uv, 500)["beats"].time_s, times_s, atol=0.004)
+
+
+@pytest.mark.parametrize("band_hz", [(4, 8), (6, 9), (8, 12)])
+def test_a_tremor_is_not_taken_for_such_a_heart(tmp_path, band_hz):
+    noise = np.random.default_rng(0).standard_normal((1, 30_000))
+    uv = signal.sosfilt(signal.butter(4, band_hz, "band", fs=500, output="sos"), 2000 * noise)
+    result = analyze_uv(tmp_path, uv, 500)
+    assert result["beats"].empty and "20 to 260 beats a minute" in result.attribute("warnings")[0]
+
+
+@pytest.mark.parametrize(("fs", "duty"), [(128, 0.5), (500, 0.5), (500, 0.2)])
+def test_a_calibration_wave_is_no_beat(tmp_path, fs, duty):
+    times_s = 10 + beat_times(30)
+    uv = render(times_s, 40, 1000, 2, human(75), noise=5)
+    uv[:, 500:9500] += 1000 * (np.arange(9000) % 1000 < 1000 * duty)
+    uv = signal.resample_poly(signal.lfilter(*signal.butter(1, 0.1, "high", fs=1000), uv), fs, 1000, axis=1)
+    np.testing.assert_allclose(analyze_uv(tmp_path, uv, fs)["beats"].time_s, times_s, atol=0.004)
+
+
+def test_a_qrs_that_runs_into_a_raised_st_segment_is_no_calibration(tmp_path):
+    times_s = beat_times(30)
+    uv = render(times_s, 30, 500, 1, lambda ms, *_: 1000 * special.expit(ms / 3) * special.expit((250 - ms) / 25))
+    assert len(analyze_uv(tmp_path, uv, 500)["beats"]) == len(times_s)
+
+
+@pytest.mark.parametrize("fs", [128, 500])
+def test_between_two_beats_a_ventricular_one_counts_and_a_muscle_burst_does_not(tmp_path, fs):
+    times_s, rng = beat_times(40, 1.0), np.random.default_rng(0)
+    ventricular_s, bursts_s = times_s[5:35:10] + 0.5, times_s[10:35:10] + 0.5
+    uv = render(times_s, 40, fs, 2, human(60), noise=5) + render(ventricular_s, 40, fs, 2, signals.ventricular)
+    uv += render(bursts_s, 40, fs, 2, lambda ms, *_: 40 * fs**0.5 * bell(ms, 0, 70) * rng.standard_normal(ms.size))
+    found_s = analyze_uv(tmp_path, uv, fs, uv_per_unit=1)["beats"].time_s
+    np.testing.assert_allclose(found_s, np.sort(np.r_[times_s, ventricular_s]), atol=0.02)
+
+
+@pytest.mark.parametrize("bpm", [20, 260])
 def test_beats_are_found_at_the_ends_of_the_stated_range(tmp_path, bpm):
     times_s = beat_times(60, 60 / bpm)
     result = analyze_uv(tmp_path, render(times_s, 60, 500, 1, human(bpm), noise=10), 500)
@@ -127,8 +167,8 @@ def test_exercise_tests_are_detected_and_not_doubted(tmp_path):
 @public_data
 def test_holter_records_at_128_hz_keep_their_beats(tmp_path):
     beats = scores.in_labelled_stretches(scores.all_beats(DATA / "nsrdb", tmp_path))
-    assert scores.detection(beats)["sensitivity"] >= 99.8 and "paced" not in set(beats["class"])
-    assert scores.detection(beats[beats.record == "19830"])["predictivity"] >= 99.8
+    found = scores.detection(beats)
+    assert min(found["sensitivity"], found["predictivity"]) >= 99.8 and "paced" not in set(beats["class"])
 
 
 @public_data

@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use super::bursts::without_bursts;
+use super::calibration::is_calibration;
 use super::energy::{Combined, ENERGY_HZ, Filters, LeadEnergy, STEP, around};
 use super::sequence::{Candidate, likeliest};
 use super::t_waves::take_t_waves;
@@ -59,6 +61,10 @@ const NOISE_PEAK_REACH: usize = 10;
 /// Peaks keep no rhythm if their intervals usually change by more than this share. A lower value
 /// rejects more noise, and more faint beats of an irregular heart.
 const IRREGULAR_CHANGE: f32 = 0.15;
+/// Peaks are beats in any rhythm if they usually correlate so well with their median, as noise does not,
+const REPEATING_LIKENESS: f32 = 0.95;
+/// and have this share of their shape's energy in its middle half. A tremor repeats too, but has about half.
+const PULSE_SHARE: f32 = 0.75;
 
 /// The times of the block's beats, to a few milliseconds. Leads that show no beats where others do
 /// are marked as damaged.
@@ -71,7 +77,9 @@ pub fn detect(block: &mut Block) -> Vec<f64> {
     let mut noise_only = vec![true; leads[0].steps()];
     if !choice.beats.is_empty() {
         estimate_levels(&mut leads, &choice);
-        noise_only = noise_only_steps(&leads, &choice.beats);
+        let marks = choice.marks();
+        add_likeness(&mut choice.beats, &marks, &leads, &choice.combined);
+        noise_only = noise_only_steps(&leads, &choice);
         choice = choice.revised(&leads, &noise_only);
     }
 
@@ -82,7 +90,11 @@ pub fn detect(block: &mut Block) -> Vec<f64> {
     }
 
     mark_silent_leads(block, &leads, &noise_only);
-    let centres = choice.beats.iter().map(|beat| centre(&choice.combined.energy, beat.sample));
+    let traces = block.recorded_traces();
+    choice.beats.retain(|beat| !is_calibration(beat, traces, &leads));
+    let beats = without_bursts(&choice.beats, traces, &leads);
+
+    let centres = beats.iter().map(|beat| centre(&choice.combined.energy, beat.sample));
     centres.map(|centre| block.origin_s + f64::from(centre / ENERGY_HZ)).collect()
 }
 
@@ -166,23 +178,39 @@ fn centre(energy: &[f32], peak: usize) -> f32 {
     moment / near.map(weight).sum::<f32>()
 }
 
-/// The steps in which the peaks neither stand out in any lead nor keep a rhythm.
-fn noise_only_steps(leads: &[LeadEnergy], beats: &[Candidate]) -> Vec<bool> {
+/// The steps in which the peaks neither stand out in any lead nor keep a rhythm or a shape.
+fn noise_only_steps(leads: &[LeadEnergy], choice: &Choice) -> Vec<bool> {
     let steps = 0..leads[0].steps();
     let best_contrasts: Vec<f32> =
         steps.clone().map(|step| leads.iter().map(|lead| lead.contrast(step)).fold(0.0, f32::max)).collect();
-    steps.map(|step| is_noise_only(step, &best_contrasts, beats)).collect()
+    steps.map(|step| is_noise_only(step, &best_contrasts, leads, choice)).collect()
 }
 
-fn is_noise_only(step: usize, best_contrasts: &[f32], beats: &[Candidate]) -> bool {
+fn is_noise_only(step: usize, best_contrasts: &[f32], leads: &[LeadEnergy], choice: &Choice) -> bool {
     if best_contrasts[step] > CERTAIN_CONTRAST {
         return false;
     }
 
     let contrast = median(around(best_contrasts, step, NOISE_STEP_REACH).iter().copied());
-    let next_beat = beats.partition_point(|beat| beat.sample < step * STEP);
+    let next_beat = choice.beats.partition_point(|beat| beat.sample < step * STEP);
+    let near = around(&choice.beats, next_beat, NOISE_PEAK_REACH);
     contrast < HOPELESS_CONTRAST
-        || contrast < NOISE_CONTRAST && is_irregular(around(beats, next_beat, NOISE_PEAK_REACH))
+        || contrast < NOISE_CONTRAST && is_irregular(near) && !are_like_pulses(near, leads, &choice.combined)
+}
+
+/// At a fast rate the waves fill the time between the beats, and leave as little contrast as noise has.
+fn are_like_pulses(beats: &[Candidate], leads: &[LeadEnergy], combined: &Combined) -> bool {
+    let energy = |beat: &Candidate, reach: usize| -> f32 {
+        let shapes = leads.iter().map(|lead| around(&lead.band, beat.sample, reach));
+        shapes
+            .zip(&combined.factors)
+            .map(|(shape, factors)| factors[beat.sample / STEP] * dot(shape, shape))
+            .sum()
+    };
+    let middle_shares = beats.iter().map(|beat| energy(beat, SHAPE_HALF / 2) / energy(beat, SHAPE_HALF));
+
+    median(beats.iter().map(|beat| beat.likeness.unwrap_or(0.0))) > REPEATING_LIKENESS
+        && median(middle_shares) > PULSE_SHARE
 }
 
 fn is_irregular(beats: &[Candidate]) -> bool {

@@ -7,6 +7,8 @@
 mod align;
 mod atria;
 mod beat;
+mod bursts;
+mod calibration;
 mod classes;
 mod conduction;
 mod correlator;

@@ -71,6 +71,11 @@ pub struct Candidate {
 }
 
 impl Candidate {
+    /// Energy is at half the coarse rate.
+    pub fn coarse_sample(&self) -> usize {
+        2 * self.sample
+    }
+
     /// From 0 in a clean signal to 1 where noise rivals the beats.
     pub fn doubt(&self) -> f32 {
         ((self.noise - CLEAN_NOISE) / DOUBT_SPAN).clamp(0.0, 1.0)

@@ -12,7 +12,7 @@ use crate::recording::{MISSING, Recording};
 use crate::waves::Marks;
 
 /// The heart rates at which detection was measured to hold.
-const DETECTED_BPM: RangeInclusive<f32> = 20.0..=260.0;
+pub(super) const DETECTED_BPM: RangeInclusive<f32> = 20.0..=260.0;
 /// A faster train is interference: a mouse stays under this, and so does a human at 20 times the rate.
 const FASTEST_PULSE_BPM: f32 = 1500.0;
 /// The heart rates from which a sampling rate is suggested.

@@ -3,6 +3,7 @@
 use super::Pipeline;
 use super::band_tables::leads_without_beats;
 use super::collector::Collector;
+use super::rate_doubt::DETECTED_BPM;
 use super::summary::Summary;
 use crate::dsp::summary::median;
 use crate::recording::leads::VCG;
@@ -25,7 +26,11 @@ pub fn of_analysis(
     let mut warnings = pipeline.recording.warnings.clone();
 
     if summary.beats == 0 {
-        warnings.push("no beats were found; check that this is an ECG, and its rate and unit".into());
+        let (slowest, fastest) = DETECTED_BPM.into_inner();
+        warnings.push(format!(
+            "no beats were found; check that this is an ECG at {slowest} to {fastest} beats a minute, and its \
+             sampling rate and unit"
+        ));
     } else if (averaged as f64) < settings.min_beats {
         warnings
             .push(format!("only {averaged} beats were averaged; the method asks for {}", settings.min_beats));
