@@ -1,4 +1,4 @@
-"""Prints the tables of docs/validation.md, with every miss of a target marked."""
+"""Prints the tables of docs/validation.md. The tests on public data hold their figures to bounds."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from . import episodes, ptb, rates, scores
 from .runner import BINARY
 
 Row = list[str]
+HEADINGS = ["Measure", "Result"]
 MARK_NAMES = {"qrs_on_ms": "QRS onset", "qrs_off_ms": "QRS end", "t_off_ms": "T end"}
 
 
@@ -24,51 +25,58 @@ def print_table(title: str, headings: Row, rows: Iterable[Row]) -> None:
     print()
 
 
-def judged(measure: str, value: float, unit: str, sign: str, target: float) -> Row:
-    holds = {"≥": value >= target, "≤": value <= target, "<": value < target, "±": abs(value) <= target}[sign]
-    return [
-        measure,
-        f"{value:.2f}{unit}".replace(".00", ""),
-        f"{sign} {target:g}{unit}" + ("" if holds else " **MISS**"),
-    ]
+def measured(measure: str, value: float, unit: str = "") -> Row:
+    return [measure, f"{value:.2f}{unit}".replace(".00", "")]
 
 
 def beat_rows(beats: pd.DataFrame, noisy: pd.DataFrame) -> Iterator[Row]:
     found = scores.detection(beats) | scores.families(beats) | scores.classes(beats)
-    yield judged(f"MIT-BIH sensitivity ({found['beats']:.0f} beats)", found["sensitivity"], " %", "≥", 99.8)
-    yield judged("MIT-BIH positive predictivity", found["predictivity"], " %", "≥", 99.8)
+    yield measured(f"MIT-BIH sensitivity ({found['beats']:.0f} beats)", found["sensitivity"], " %")
+    yield measured("MIT-BIH positive predictivity", found["predictivity"], " %")
     for name, record in noisy[noisy.record.str.endswith(("e06", "e12"))].groupby("record"):
-        yield judged(f"Noise stress {name}, sensitivity", scores.detection(record)["sensitivity"], " %", "≥", 99)
-        yield judged(f"Noise stress {name}, predictivity", scores.detection(record)["predictivity"], " %", "≥", 95)
-    yield judged("Family purity, by shape", found["purity"], " %", "≥", 98.5)
-    yield ["Family purity, by every label", f"{found['purity_by_label']:.2f} %", ""]
-    yield judged("Median families a record", found["median_families"], "", "≤", 10)
-    yield judged("`normal` beats annotated ventricular", found["ventricular_in_normal"], " %", "<", 0.1)
-    yield ["`normal` beats annotated fusion", f"{found['fusion_in_normal']:.2f} %", ""]
-    yield judged("N, L and R beats classed `normal`", found["regular_kept"], " %", "≥", 98)
-    yield judged("A beats outside atrial runs classed `premature`", found["atrial_premature"], " %", "≥", 80)
+        yield measured(f"Noise stress {name}, sensitivity", scores.detection(record)["sensitivity"], " %")
+        yield measured(f"Noise stress {name}, predictivity", scores.detection(record)["predictivity"], " %")
+    yield measured("Family purity, by shape", found["purity"], " %")
+    yield ["Family purity, by every label", f"{found['purity_by_label']:.2f} %"]
+    yield measured("Median families a record", found["median_families"])
+    yield measured("`normal` beats annotated ventricular", found["ventricular_in_normal"], " %")
+    yield ["`normal` beats annotated fusion", f"{found['fusion_in_normal']:.2f} %"]
+    yield measured("N, L and R beats classed `normal`", found["regular_kept"], " %")
+    yield measured("A beats outside atrial runs classed `premature`", found["atrial_premature"], " %")
 
 
-def long_record_rows(data: Path, out: Path) -> Iterator[Row]:
+def detection_row(name: str, beats: pd.DataFrame) -> Row:
+    found = scores.detection(beats)
+    return [name, f"{found['beats']:.0f}", f"{found['sensitivity']:.2f} %", f"{found['predictivity']:.2f} %"]
+
+
+def detection_rows(data: Path, out: Path) -> Iterator[Row]:
     for database in ("nsrdb", "stdb"):
         beats = scores.all_beats(data / database, out)
-        found = scores.detection(scores.in_labelled_stretches(beats))
-        yield judged(f"`{database}` sensitivity ({found['beats']:.0f} beats)", found["sensitivity"], " %", "≥", 99.8)
-        yield judged(f"`{database}` predictivity", found["predictivity"], " %", "≥", 99.8)
-        yield ["The same, with the unlabelled stretches", f"{scores.detection(beats)['predictivity']:.2f} %", ""]
-        yield judged(f"`{database}` beats classed `paced`", (beats["class"] == "paced").sum(), "", "≤", 0)
+        yield detection_row(f"`{database}`, labelled stretches", scores.in_labelled_stretches(beats))
+        yield detection_row(f"`{database}`, whole", beats)
+    for variant, beats in rates.annotated_copies(data / "mitdb", out / "copies").groupby("variant", sort=False):
+        yield detection_row(f"MIT-BIH, {variant}", beats)
 
 
-def rate_rows(folder: Path, out: Path) -> Iterator[Row]:
-    for rate_hz, found in rates.resampled(folder, out).groupby("variant"):
-        yield judged(f"PTB at {rate_hz} Hz, largest error of the beat count", found.error.max(), " %", "≤", 1)
-        yield judged(f"PTB at {rate_hz} Hz, beats classed `paced`", found.paced.sum(), "", "≤", 0)
-        yield [f"PTB at {rate_hz} Hz, most beats no longer `normal`", f"{found.normal_lost.max():.2f} %", ""]
-        yield judged(f"PTB at {rate_hz} Hz, added `pop` and `clipped` spans", found.damage_added.sum(), "", "≤", 0)
-    is_right = rates.single_leads(folder, out).error <= 3
-    yield judged(f"Of {len(is_right)} PTB leads alone, beat count within 3 %", 100 * is_right.mean(), " %", "≥", 99)
-    for factor, found in rates.misstated(folder, out).groupby("variant"):
-        yield [f"PTB stated at {factor:g} times its rate, doubted", f"{found.doubted.sum()} of {len(found)}", ""]
+def print_rates(data: Path, out: Path) -> None:
+    headings = ["Recordings", "Beats", "Sensitivity", "Predictivity"]
+    print_table("Beats at low rates and in single leads", headings, detection_rows(data, out))
+
+    rows = [
+        [f"{rate_hz} Hz", f"{found.error.max():.2f} %", f"{found.normal_lost.max():.2f} %", str(found.paced.sum())]
+        for rate_hz, found in rates.resampled(data / "ptbdb", out).groupby("variant")
+    ]
+    headings = ["Resampled to", "Largest error of the count", "Most beats no longer `normal`", "Beats `paced`"]
+    print_table("PTB at low rates", headings, rows)
+
+    errors = rates.single_leads(data / "ptbdb", out).error
+    print(f"Of {len(errors)} PTB leads alone, {(errors <= 3).sum()} give the count within 3 %.", end=" ")
+    print(f"The largest error is {errors.max():.2f} %.\n")
+
+    doubted = rates.misstated(data / "ptbdb", out).groupby("variant").doubted.sum()
+    headings = ["Stated over true rate", *(f"{factor:g}" for factor in doubted.index)]
+    print_table("A wrong sampling rate", headings, [["PTB records doubted", *map(str, doubted)]])
 
 
 def fibrillation_rows(folder: Path, out: Path) -> Iterator[Row]:
@@ -77,31 +85,29 @@ def fibrillation_rows(folder: Path, out: Path) -> Iterator[Row]:
         ("Fibrillating minutes whose HRV is void for that reason", "fibrillation_sensitivity", "fibrillating_spans"),
         ("Other minutes that are not", "fibrillation_specificity", "other_spans"),
     ):
-        yield [f"{what} (of {found[spans]:.0f})", f"{found[score]:.2f} %", ""]
+        yield [f"{what} (of {found[spans]:.0f})", f"{found[score]:.2f} %"]
 
 
 def wave_rows(ludb: pd.DataFrame, qtdb: pd.DataFrame) -> Iterator[Row]:
-    for (mark, name), found, sd in zip(MARK_NAMES.items(), (99.5, 99.5, 97), (11, 12, 25)):
-        yield judged(f"LUDB {name}, found", ludb.found[mark], " %", "≥", found)
-        yield judged(f"LUDB {name}, mean error", ludb["mean"][mark], " ms", "±", 5)
-        yield judged(f"LUDB {name}, SD", ludb.sd[mark], " ms", "≤", sd)
+    for mark, name in MARK_NAMES.items():
+        yield measured(f"LUDB {name}, found", ludb.found[mark], " %")
+        yield measured(f"LUDB {name}, mean error", ludb["mean"][mark], " ms")
+        yield measured(f"LUDB {name}, SD", ludb.sd[mark], " ms")
     for mark, name in (("p_on_ms", "P onset"), ("p_off_ms", "P end"), ("t_peak_ms", "T peak")):
-        yield [f"LUDB {name}", f"{ludb.found[mark]:.1f} % found, {ludb['mean'][mark]:.1f} ± {ludb.sd[mark]:.1f} ms", ""]
-    for (mark, name), sd in zip(MARK_NAMES.items(), (8, 10, 18)):
-        yield judged(f"QT database {name}, mean of the records' SDs", qtdb.record_sd[mark], " ms", "≤", sd)
+        yield [f"LUDB {name}", f"{ludb.found[mark]:.1f} % found, {ludb['mean'][mark]:.1f} ± {ludb.sd[mark]:.1f} ms"]
+    for mark, name in MARK_NAMES.items():
+        yield measured(f"QT database {name}, mean of the records' SDs", qtdb.record_sd[mark], " ms")
 
 
 def print_beats_and_waves(data: Path, out: Path) -> None:
-    beats, headings = scores.all_beats(data / "mitdb", out), ["Measure", "Result", "Target"]
+    beats = scores.all_beats(data / "mitdb", out)
     rows = [*beat_rows(beats, scores.all_beats(data / "nstdb", out)), *fibrillation_rows(data / "mitdb", out)]
-    print_table("Beats", headings, rows)
+    print_table("Beats", HEADINGS, rows)
     by_record = {str(name): scores.detection(record) for name, record in beats.groupby("record")}
     errors = [f"{name} ({d['missed']}, {d['false']})" for name, d in by_record.items() if d["missed"] + d["false"]]
     print(f"Missed and false beats in the {len(by_record)} MIT-BIH records: {', '.join(errors)}.\n")
-    rows = [*long_record_rows(data, out), *rate_rows(data / "ptbdb", out / "rates")]
-    print_table("Beats at other rates and in single leads", headings, rows)
     ludb, qtdb = scores.ludb_errors(data / "ludb", out), scores.qtdb_errors(data / "qtdb", out)
-    print_table("Waves", headings, wave_rows(scores.delineation(ludb), scores.delineation(qtdb)))
+    print_table("Waves", HEADINGS, wave_rows(scores.delineation(ludb), scores.delineation(qtdb)))
 
 
 def print_episodes(data: Path, out: Path) -> None:
@@ -117,7 +123,7 @@ def print_episodes(data: Path, out: Path) -> None:
             ("Detected episodes that are annotated", detected.true),
         )
     ]
-    print_table(f"ST episodes in {len(records)} records", ["Measure", "Result"], rows)
+    print_table(f"ST episodes in {len(records)} records", HEADINGS, rows)
     rows = [
         [row.record, row.lead, f"{row.annotated_uv:+.0f}", f"{row.size_uv:+.0f}"]
         + [f"{100 * row.slope_up_change / row.slope_up:+.0f}", f"{100 * row.slope_down_change / row.slope_down:+.0f}"]
@@ -134,20 +140,16 @@ def print_ptb(folder: Path, out: Path) -> None:
     apart = plain.envelope.abs().sort_values(ascending=False)
     rows = [
         *(
-            judged(f"`envelope` Amax against SciPy, {rank} difference ({name})", difference, " %", "≤", 5)
+            measured(f"`envelope` Amax against SciPy, {rank} difference ({name})", difference, " %")
             for rank, (name, difference) in zip(("largest", "next"), apart.items())
         ),
-        judged("The largest, with premature beats taken from SciPy", ratios.envelope.abs().max(), " %", "≤", 5),
-        ["`coherent` Amax, likewise", f"{ratios.coherent.min():+.1f} to {ratios.coherent.max():+.1f} %", ""],
-        judged(
-            "Findings, with each record split at 35, 45, 55 and 65 s",
-            len(ptb.resting_findings(folder, out / "split")),
-            "",
-            "≤",
-            0,
+        measured("The largest, with premature beats taken from SciPy", ratios.envelope.abs().max(), " %"),
+        ["`coherent` Amax, likewise", f"{ratios.coherent.min():+.1f} to {ratios.coherent.max():+.1f} %"],
+        measured(
+            "Findings, with each record split at 35, 45, 55 and 65 s", len(ptb.resting_findings(folder, out / "split"))
         ),
     ]
-    print_table(f"{len(results)} PTB records", ["Measure", "Result", "Target"], rows)
+    print_table(f"{len(results)} PTB records", HEADINGS, rows)
     if not (folder / "groups.csv").exists():
         return
     healthy = set(pd.read_csv(folder / "groups.csv").query("group == 'healthy'").recording)
@@ -175,6 +177,7 @@ def print_ptb(folder: Path, out: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         print_beats_and_waves(Path(sys.argv[1]), Path(scratch))
+        print_rates(Path(sys.argv[1]), Path(scratch) / "rates")
         print_episodes(Path(sys.argv[1]), Path(scratch) / "episodes")
         print_ptb(Path(sys.argv[1]) / "ptbdb", Path(scratch) / "ptb")
 

@@ -1,6 +1,6 @@
-"""Detection in the PTB records at low sampling rates, in single leads, and at a wrongly stated rate.
+"""Detection at low sampling rates, in single leads, and at a wrongly stated rate.
 
-The database has no beat labels, so the reference is what hfecg finds in all 12 leads at 1 kHz.
+The PTB database has no beat labels, so its reference is what hfecg finds in all 12 leads at 1 kHz.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import wfdb
 from scipy import signal
 
 from .runner import analyze, table
-from .scores import LUDB_LEADS, records
+from .scores import LUDB_LEADS, matched_beats, records
 
 LOW_RATES_HZ = [100, 128, 200, 250]
 # The stated rate over the true one.
@@ -41,6 +41,18 @@ class Copy:
             ecg.attrs.update(sampling_rate=float(self.rate_hz), leads=self.leads, uv_per_unit=UV_PER_UNIT)
         return path
 
+    def result(self, out: Path) -> Path:
+        out.mkdir(exist_ok=True)
+        analyze([self.write(out / "copy.h5")], out, "--force", "--backend", "cpu")
+        return out / "copy.hfecg.h5"
+
+    def at_rate(self, rate_hz: int) -> Copy:
+        uv = signal.resample_poly(self.uv, rate_hz, int(self.rate_hz), axis=1, window=("kaiser", 10), padtype="line")
+        return replace(self, variant=rate_hz, uv=uv, rate_hz=rate_hz)
+
+    def leads_apart(self) -> list[Copy]:
+        return [replace(self, variant=lead, uv=uv[None], leads=[lead]) for lead, uv in zip(self.leads, self.uv)]
+
 
 def originals(folder: Path) -> Iterator[Copy]:
     for record in records(folder, "hea"):
@@ -49,9 +61,7 @@ def originals(folder: Path) -> Iterator[Copy]:
 
 
 def outcome(copy: Copy, out: Path) -> dict[str, object]:
-    out.mkdir(exist_ok=True)
-    analyze([copy.write(out / "copy.h5")], out, "--force", "--backend", "cpu")
-    result = out / "copy.hfecg.h5"
+    result = copy.result(out)
     classes = table(result, "beats")["class"]
     with h5py.File(result) as file:
         warnings = json.loads(file.attrs["warnings"])
@@ -78,19 +88,12 @@ def against_original(original: Copy, copies: list[Copy], out: Path) -> pd.DataFr
 
 
 def resampled(folder: Path, out: Path) -> pd.DataFrame:
-    def at_rate(copy: Copy, rate_hz: int) -> Copy:
-        uv = signal.resample_poly(copy.uv, rate_hz, PTB_HZ, axis=1, window=("kaiser", 10), padtype="line")
-        return replace(copy, variant=rate_hz, uv=uv, rate_hz=rate_hz)
-
-    found = [against_original(o, [at_rate(o, rate_hz) for rate_hz in LOW_RATES_HZ], out) for o in originals(folder)]
+    found = [against_original(o, [o.at_rate(rate_hz) for rate_hz in LOW_RATES_HZ], out) for o in originals(folder)]
     return pd.concat(found, ignore_index=True)
 
 
 def single_leads(folder: Path, out: Path) -> pd.DataFrame:
-    def apart(copy: Copy) -> list[Copy]:
-        return [replace(copy, variant=lead, uv=uv[None], leads=[lead]) for lead, uv in zip(copy.leads, copy.uv)]
-
-    return pd.concat([against_original(o, apart(o), out) for o in originals(folder)], ignore_index=True)
+    return pd.concat([against_original(o, o.leads_apart(), out) for o in originals(folder)], ignore_index=True)
 
 
 def misstated(folder: Path, out: Path) -> pd.DataFrame:
@@ -101,3 +104,15 @@ def misstated(folder: Path, out: Path) -> pd.DataFrame:
         for factor in RATE_FACTORS
     )
     return pd.DataFrame([outcome(copy, out) for copy in copies])
+
+
+def annotated_copies(folder: Path, out: Path) -> pd.DataFrame:
+    """The matched beats of two-lead records with beat labels, at 100 Hz and in each lead alone."""
+    matched = []
+    for record in records(folder, "atr"):
+        read = wfdb.rdrecord(str(record))
+        original = Copy(record.name, "original", 1000 * read.p_signal.T, read.sig_name, read.fs)
+        copies = [original.at_rate(100), *original.leads_apart()]
+        for variant, copy in zip(("resampled to 100 Hz", "first lead alone", "second lead alone"), copies):
+            matched.append(matched_beats(record, copy.result(out)).assign(variant=variant))
+    return pd.concat(matched, ignore_index=True)
