@@ -31,6 +31,12 @@ pub fn is_sound(plan: &BandPlan, trace: &Trace, beat: &Beat) -> bool {
     trace.damage.within(beat.time_s - before_s, beat.time_s + after_s).is_none()
 }
 
+/// Such a beat is left out of every lead, so that `mean` does not turn into that of a few.
+fn has_spoiled_bands(plan: &BandPlan, block: &Block, beat: &Beat) -> bool {
+    let (before_s, after_s) = plan.reach_s();
+    !plan.bands.is_empty() && block.band_damage.within(beat.time_s - before_s, beat.time_s + after_s).is_some()
+}
+
 impl<'a> Chooser<'a> {
     pub fn new(pipeline: &'a Pipeline, running_from_s: f64) -> Self {
         Self { pipeline, running_from_s, last_family: None }
@@ -53,6 +59,7 @@ impl<'a> Chooser<'a> {
     fn qualifies(&self, block: &Block, beat: &Beat, class: Class) -> bool {
         beat.class == class
             && f64::from(beat.correlation) >= self.pipeline.context.settings.min_correlation
+            && !has_spoiled_bands(&self.pipeline.plan, block, beat)
             && block.traces.iter().any(|trace| is_sound(&self.pipeline.plan, trace, beat))
     }
 

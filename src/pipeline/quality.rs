@@ -167,6 +167,12 @@ impl<'a> QualityLog<'a> {
         Some(format!("harmonics of {hz} Hz mains lift the noise floor; subtract them with --mains {hz}"))
     }
 
+    pub fn pacing_warning(&self) -> Option<String> {
+        let is_spoiled = self.logs.iter().any(|log| log.in_all.0.contains_key(&Problem::Pacing));
+        let text = "pacing pulses could not be taken out without harm to the bands, so those beats are not averaged";
+        is_spoiled.then(|| text.into())
+    }
+
     /// The share of all recorded leads' time that is undamaged.
     pub fn sound_share(&self, duration_s: f64) -> f64 {
         (1.0 - self.damaged_lead_s / (duration_s * self.leads.recorded as f64)).max(0.0)

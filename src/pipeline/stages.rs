@@ -199,7 +199,7 @@ impl Pipeline<'_> {
             bands,
             templates: templates.collect(),
             families,
-            damage: block.traces.iter().map(|trace| trace.damage.spans.clone()).collect(),
+            damage: block.damage_spans(),
             swings_uv: block.recorded_traces().iter().map(|trace| trace.swing_uv).collect(),
             example: example.flatten(),
         }

@@ -60,6 +60,7 @@ pub fn of_analysis(
             "there is no VCG lead, so the modulation of the slopes is that of {slope_lead}, the lead with the tallest R"
         ));
     }
+    warnings.extend(collected.quality.pacing_warning());
     warnings.extend(collected.quality.mains_warning(settings.mains_hz));
     warnings.extend(units::implausibility(median(collected.swings_uv.iter().copied()).into()));
     warnings.extend(pipeline.context.kernels.warning());

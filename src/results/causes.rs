@@ -54,6 +54,7 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
             "does not stand above the noise",
             "mains lift the noise floor",
             "no usable beats in",
+            "pacing pulses could not be taken out",
             "not assessed:",
             "the beats change shape",
             "not in the control, and so",

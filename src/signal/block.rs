@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::damage::Damage;
+use super::damage::{Damage, Span};
 use super::lead_set::LeadSet;
 use crate::dsp::vector;
 
@@ -44,7 +44,10 @@ pub struct Block {
     /// In the order of the [`LeadSet`].
     pub traces: Vec<Trace>,
     pub recorded: usize,
+    /// The pacing pulses that the beats follow, in order.
     pub spikes_s: Vec<f64>,
+    /// What spoils the bands of all leads, and leaves their waves and beats as they are.
+    pub band_damage: Damage,
 }
 
 impl Block {
@@ -58,6 +61,11 @@ impl Block {
         for (trace, parts) in derived.iter_mut().zip(&leads.derived) {
             trace.damage.spans = parts.map(|part| &recorded[part.lead].damage.spans[..]).concat();
         }
+    }
+
+    /// All that is wrong with each lead.
+    pub fn damage_spans(&self) -> Vec<Vec<Span>> {
+        self.traces.iter().map(|trace| [&trace.damage.spans[..], &self.band_damage.spans].concat()).collect()
     }
 
     /// Where a time lies in `counts`.

@@ -19,10 +19,12 @@ pub enum Problem {
     Noise,
     /// Upside down. It shows only in averaged beats, so no block has such a span.
     Inverted,
+    /// Pulses could not be taken out without harm to the bands. Nothing else is spoiled.
+    Pacing,
 }
 
 impl Problem {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Outside,
         Self::Unit,
         Self::Missing,
@@ -32,6 +34,7 @@ impl Problem {
         Self::Pop,
         Self::Noise,
         Self::Inverted,
+        Self::Pacing,
     ];
 
     pub fn name(self) -> &'static str {
@@ -45,6 +48,7 @@ impl Problem {
             Self::Pop => "pop",
             Self::Noise => "noise",
             Self::Inverted => "inverted",
+            Self::Pacing => "pacing",
         }
     }
 

@@ -12,9 +12,11 @@ pub mod hum;
 mod lead_set;
 mod mains;
 mod other_unit;
+mod pacing;
 mod reader;
 mod roughness;
 mod spikes;
+mod zeroed;
 
 pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
 pub use lead_set::LeadSet;

@@ -6,18 +6,19 @@
 use std::ops::Range;
 
 use super::block::{Block, FINE_HZ, MARGIN_S, Trace};
-use super::bridge::{bridge, bridge_missing};
+use super::bridge::bridge_missing;
 use super::cells::Cells;
 use super::damage::{Damage, Problem};
 use super::derive::derive;
 use super::frame::Frame;
 use super::lead_set::LeadSet;
 use super::roughness::Roughness;
-use super::{artefacts, mains, spikes};
+use super::spikes::Spike;
+use super::{artefacts, mains, pacing, spikes, zeroed};
 use crate::dsp::resample::{Resampler, halve};
 use crate::error::Result;
 use crate::parallel;
-use crate::recording::Recording;
+use crate::recording::{Lead, Recording};
 
 /// Above the QRS's own band, and far enough under half the fine rate for a short filter.
 const FINE_CUTOFF_HZ: f64 = 170.0;
@@ -44,9 +45,17 @@ pub struct BlockReader<'a> {
 /// What the first pass over a lead finds, counted from `inside.start`.
 struct Survey {
     cells: Cells,
-    spikes: Vec<Range<usize>>,
+    spikes: Vec<Spike>,
     /// The counts have changed since `fine` was made from them.
     is_stale: bool,
+}
+
+impl Survey {
+    /// Of counts that have been changed.
+    fn anew(counts: &[i32], rate_hz: f64) -> Self {
+        let cells = Cells::scan(counts, rate_hz);
+        Self { spikes: spikes::find(counts, &cells, rate_hz), cells, is_stale: true }
+    }
 }
 
 impl<'a> BlockReader<'a> {
@@ -70,14 +79,18 @@ impl<'a> BlockReader<'a> {
         block.traces.resize_with(self.leads.names.len(), Trace::default);
         let (recorded, derived) = block.traces.split_at_mut(self.leads.recorded);
 
-        let surveys = self.read_and_survey(recorded, frame)?;
+        let mut surveys = self.read_and_survey(recorded, frame)?;
 
-        let spikes = surveys.iter().flat_map(|survey| survey.spikes.clone()).collect();
-        let pacing = spikes::pacing(spikes, frame.inside.len() as f64 / frame.rate_hz);
-        block.spikes_s = pacing.iter().map(|spike| frame.time_s(spike.start)).collect();
+        for ((trace, survey), lead) in recorded.iter_mut().zip(&mut surveys).zip(&self.recording.leads) {
+            mend_zeroed(trace, survey, lead, frame);
+        }
+        let pacing = mend_pacing(recorded, &surveys, frame);
+        block.spikes_s = pacing.pulses.iter().map(|&pulse| frame.time_s(pulse)).collect();
+        block.band_damage.spans.clear();
+        mark_runs(&mut block.band_damage, pacing.spoiled, Problem::Pacing, frame);
 
         parallel::for_each(recorded.iter_mut().zip(surveys), |(trace, survey)| {
-            self.finish(trace, survey, &pacing, frame);
+            self.finish(trace, survey, pacing.is_mended, frame);
         });
 
         super::other_unit::name_damage(recorded, &self.recording.leads);
@@ -139,14 +152,10 @@ impl<'a> BlockReader<'a> {
         Survey { spikes: spikes::find(counts, &cells, frame.rate_hz), cells, is_stale }
     }
 
-    /// Bridges pacing spikes, subtracts mains, and marks the damage that remains.
-    fn finish(&self, trace: &mut Trace, mut survey: Survey, pacing: &[Range<usize>], frame: &Frame) {
-        if !pacing.is_empty() {
-            let counts = &mut trace.counts[frame.inside.clone()];
-            for spike in pacing {
-                bridge(counts, spike.clone());
-            }
-            survey = Survey { cells: Cells::scan(counts, frame.rate_hz), spikes: Vec::new(), is_stale: true };
+    /// Subtracts mains, and marks the damage that remains.
+    fn finish(&self, trace: &mut Trace, mut survey: Survey, is_mended: bool, frame: &Frame) {
+        if is_mended {
+            survey = Survey::anew(&trace.counts[frame.inside.clone()], frame.rate_hz);
         }
 
         mark_artefacts(trace, &survey, frame);
@@ -187,6 +196,27 @@ impl<'a> BlockReader<'a> {
     }
 }
 
+fn mend_zeroed(trace: &mut Trace, survey: &mut Survey, lead: &Lead, frame: &Frame) {
+    let counts = &mut trace.counts[frame.inside.clone()];
+    // An exporter may mean a stored 0, or 0 µV. Some write the lowest 16-bit number instead.
+    let zeros = [0, lead.zero as i32, i16::MIN.into()];
+    let runs = zeroed::bridge_zeroed(counts, &survey.spikes, zeros, &survey.cells, frame.rate_hz);
+    if !runs.is_empty() {
+        *survey = Survey::anew(counts, frame.rate_hz);
+        mark_runs(&mut trace.damage, runs, Problem::Pop, frame);
+    }
+}
+
+fn mend_pacing(traces: &mut [Trace], surveys: &[Survey], frame: &Frame) -> pacing::Pacing {
+    if surveys.iter().all(|survey| survey.spikes.is_empty()) {
+        return pacing::Pacing::default();
+    }
+    let leads = traces.iter_mut().zip(surveys).map(|(trace, survey)| {
+        pacing::Lead::new(&mut trace.counts[frame.inside.clone()], &survey.cells, &survey.spikes)
+    });
+    pacing::mend(leads.collect(), frame.rate_hz)
+}
+
 fn mark_runs(damage: &mut Damage, runs: Vec<Range<usize>>, problem: Problem, frame: &Frame) {
     for run in runs {
         damage.add(frame.time_s(run.start), frame.time_s(run.end), problem);
@@ -207,9 +237,11 @@ fn mark_artefacts(trace: &mut Trace, survey: &Survey, frame: &Frame) {
     let clipped = artefacts::clipped_runs(counts, &survey.cells, frame.rate_hz);
     mark_runs(damage, clipped, Problem::Clipped, frame);
 
-    // The spikes that are left were too few for a pacemaker.
-    let steps = artefacts::pops(counts, &survey.cells, frame.rate_hz);
-    for at in steps.into_iter().chain(survey.spikes.iter().map(|spike| spike.start)) {
+    // The spikes that are left are not a pacemaker's.
+    let mut pops = artefacts::pops(counts, &survey.cells, frame.rate_hz);
+    pops.extend(spikes::pops(&survey.spikes, &survey.cells));
+    pops.sort_unstable();
+    for at in pops {
         damage.add(frame.time_s(at) - POP_LEAD_S, frame.time_s(at) + POP_TAIL_S, Problem::Pop);
     }
 }

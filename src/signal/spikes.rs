@@ -1,149 +1,234 @@
-//! Pacing spikes: excursions that are over within a few milliseconds and dwarf what surrounds them.
-
-use std::ops::Range;
+//! Spikes in one lead: excursions that are over within a few milliseconds and come back. Whether
+//! they are a pacemaker's, a muscle's or an electrode's shows only in all leads together.
 
 use super::cells::{Cells, swing};
+use crate::dsp::summary::{median, quantile_of};
 
-/// The widest pacing pulse, with its fast recovery.
-const WIDTH_S: f64 = 0.0025;
-/// At a low rate a pulse still falls on two samples.
-const LEAST_WIDTH: usize = 2;
-/// Below this rate a narrow R wave falls on two samples too, and nothing tells it from a pulse.
+/// Below this rate a narrow R wave falls on as few samples as a pulse, and nothing tells them apart.
 const LEAST_RATE_HZ: f64 = 300.0;
-/// Widths on each side of a step that judging it reads, at most.
-const REACH_WIDTHS: usize = 4;
+/// The half-widths at which a pulse is looked for. The sharpest human R wave is twice the widest.
+const LAGS_S: [f64; 4] = [0.0004, 0.001, 0.002, 0.003];
+/// Up to this one a pulse rises in a single step. A wider one has been smeared by a low-pass.
+const SHARP_LAG_S: f64 = 0.001;
+/// Lets 977 Hz, the rate of some electrophysiology systems, count as 1 kHz.
+const RATE_TOLERANCE: f64 = 1.05;
+/// Rounding to whole samples may not make a lag longer than this.
+const LONGEST_LAG_S: f64 = 1.0 / LEAST_RATE_HZ;
 
-/// A step is worth a closer look if it is this many times the noise's,
-const JUMP_OVER_NOISE: f32 = 5.0;
+/// A spike is this many times the noise's largest step,
+const HEIGHT_OVER_NOISE: f32 = 2.0;
 /// this share of the height of the QRS,
-const JUMP_OVER_QRS: f32 = 0.04;
+const HEIGHT_OVER_QRS: f32 = 0.03;
 /// and so many counts, which rounding alone does not make.
-const LEAST_JUMP: f32 = 8.0;
+const LEAST_HEIGHT: f32 = 8.0;
 
-/// A spike exceeds the movement on either side of it this many times, which no sharp QRS does,
-const PROMINENCE: f64 = 5.0;
-/// and the change of level across it this many times: it comes back, where a pop stays.
-const RETURN_RATIO: f64 = 2.0;
-/// Within a spike the signal bends this many times more than it did before.
-const BEND_RATIO: f64 = 3.0;
-/// Rounding makes any signal bend by a count.
-const LEAST_BEND: f64 = 1.0;
+/// A spike's flanks lie from so many lags away,
+const NEAR_LAGS: usize = 2;
+/// to so many.
+const FAR_LAGS: usize = 5;
+/// It is this many times the largest movement there in a lag, as no notch of a QRS is.
+const LEAST_PROMINENCE: f64 = 2.0;
+/// Where a second pulse or ringing fills a flank, it is instead this share of the swing around it,
+const SHARE_OF_SWING: f64 = 0.5;
+/// and so many times the least height, which late potentials do not reach.
+const CROWDED_HEIGHTS: f64 = 3.0;
+/// It falls on one side by this share of its fall on the other: it comes back, where a step stays.
+const LEAST_RETURN: f64 = 0.3;
+/// On a steep wave a spike is instead so many times the excess,
+const HEIGHT_OVER_SMOOTH: f64 = 3.0;
+/// at these lags on each side,
+const SMOOTH_LAGS: [usize; 3] = [4, 5, 6];
+/// and its lobes are under this share of it. Those of one odd sample are 2/3, and a step's is 1.
+const LARGEST_LOBE: f64 = 0.9;
+/// Judging a spike reads so many lags on each side.
+const REACH_LAGS: usize = 8;
+/// A spike that is left in a lead is a pop if it is so prominent,
+const POP_PROMINENCE: f64 = 8.0;
+/// and so many times the noise's largest step, which a muscle's is not.
+const POP_OVER_NOISE: f64 = 5.0;
 
-/// Spikes are a pacemaker's when they recur at least this often,
-const SLOWEST_PACING_S: f64 = 12.0;
-/// and at least so many times; otherwise they are pops.
-const LEAST_PACING_SPIKES: f64 = 3.0;
+/// A sample that overflows jumps across this share of the lead's range,
+const OVERFLOW_JUMP: f64 = 0.9;
+/// from at least this share of it away from where the lead rested before.
+const OVERFLOW_START: f64 = 0.25;
 
-/// The samples of each spike in one lead.
-pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<usize>> {
+/// Between its spikes an ECG swings this many times more than at its quietest. Noise reaches 1.5.
+const WAVES_OVER_NOISE: f32 = 2.0;
+/// Cells that are sure to hold a beat between them.
+const CELLS_PER_BEAT: usize = 25;
+/// This share of the cells lies between the waves.
+const QUIET_QUANTILE: f32 = 0.2;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Spike {
+    /// The sample of its peak.
+    pub at: usize,
+    /// The half-width at which it was seen, in samples.
+    pub lag: usize,
+    /// In counts.
+    pub height: f64,
+    /// Its height over the movement beside it.
+    pub prominence: f64,
+}
+
+/// How far a sample lies from the cubic through those one and two lags away. A QRS follows that
+/// cubic, and a spike does not.
+#[inline]
+pub fn excess(counts: &[i32], at: usize, lag: usize) -> f64 {
+    let pair = |distance: usize| i64::from(counts[at - distance]) + i64::from(counts[at + distance]);
+    (6 * i64::from(counts[at]) - 4 * pair(lag) + pair(2 * lag)) as f64 * (1.0 / 6.0)
+}
+
+/// The samples in a time, and at least one.
+pub fn samples_in(time_s: f64, rate_hz: f64) -> usize {
+    ((time_s * rate_hz).round() as usize).max(1)
+}
+
+/// The half-widths at which a pulse is looked for, in samples.
+pub fn lags(rate_hz: f64) -> Vec<usize> {
+    let mut lags: Vec<usize> = LAGS_S.iter().map(|&lag_s| samples_in(lag_s, rate_hz)).collect();
+    lags.dedup();
+    lags.retain(|&lag| lag as f64 / rate_hz <= LONGEST_LAG_S);
+    lags
+}
+
+/// The spikes of one lead, in no order. One may be seen at several lags.
+pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Spike> {
     if rate_hz < LEAST_RATE_HZ {
         return Vec::new();
     }
+    let over_noise = HEIGHT_OVER_NOISE * cells.quiet_jump();
+    let least_height = over_noise.max(HEIGHT_OVER_QRS * cells.qrs_swing()).max(LEAST_HEIGHT);
+    let sharp_lag = (SHARP_LAG_S * rate_hz * RATE_TOLERANCE) as usize;
+    let search = Search { counts, cells, least_height: least_height.into(), sharp_lag };
 
-    let width = ((WIDTH_S * rate_hz).ceil() as usize).max(LEAST_WIDTH);
-    let reach = REACH_WIDTHS * width;
-    let least_jump =
-        (JUMP_OVER_NOISE * cells.quiet_jump()).max(JUMP_OVER_QRS * cells.qrs_swing()).max(LEAST_JUMP) as u32;
-
-    let mut spikes: Vec<Range<usize>> = Vec::new();
-    for (index, cell) in cells.cells.iter().enumerate().filter(|(_, cell)| cell.jump >= least_jump) {
-        // A spike's edge is among the largest steps of its cell.
-        let least_step = least_jump.max(cell.jump / 2);
-        let samples = cells.range(index, counts.len().saturating_sub(reach));
-
-        let mut at = samples.start.max(reach).max(spikes.last().map_or(0, |last| last.end));
-        while at < samples.end {
-            let step = Step { counts, at, width };
-            at += 1;
-            if step.size() >= least_step && step.is_in_spike() {
-                let spike = step.spike_samples();
-                at = at.max(spike.end);
-                spikes.push(spike);
-            }
+    let mut spikes = Vec::new();
+    for lag in lags(rate_hz) {
+        if lag <= samples_in(SHARP_LAG_S, rate_hz) {
+            search.scan(lag, 1, least_height, &mut spikes);
+        } else {
+            search.scan(lag, lag / 2, over_noise.max(least_height / lag as f32), &mut spikes);
         }
     }
+    spikes.retain(|spike| !search.is_overflow(spike));
     spikes
 }
 
-/// The step after sample `at`, which may be the edge of a pulse of up to `width` samples.
-struct Step<'a> {
-    counts: &'a [i32],
-    at: usize,
-    width: usize,
+/// The samples of those spikes that spoil a lead.
+pub fn pops(spikes: &[Spike], cells: &Cells) -> Vec<usize> {
+    let mut pops: Vec<&Spike> = spikes.iter().filter(|spike| spike.prominence >= POP_PROMINENCE).collect();
+    if !pops.is_empty() {
+        let least_height = POP_OVER_NOISE * f64::from(cells.quiet_jump());
+        pops.retain(|spike| spike.height >= least_height);
+    }
+    pops.into_iter().map(|spike| spike.at).collect()
 }
 
-impl Step<'_> {
-    fn size(&self) -> u32 {
-        self.counts[self.at + 1].abs_diff(self.counts[self.at])
-    }
-
-    /// A sample before the pulse. The step is near the pulse's start, so this side is the shorter.
-    fn before(&self) -> usize {
-        self.at - self.width / 2
-    }
-
-    /// A sample after the pulse.
-    fn after(&self) -> usize {
-        self.at + 1 + self.width
-    }
-
-    fn value(&self, sample: usize) -> f64 {
-        f64::from(self.counts[sample])
-    }
-
-    fn bend(&self, sample: usize) -> f64 {
-        (self.value(sample - 1) - 2.0 * self.value(sample) + self.value(sample + 1)).abs()
-    }
-
-    fn is_in_spike(&self) -> bool {
-        let before = self.before();
-        let after = self.after();
-
-        // The height is taken from the line across the pulse, which may sit on a slope.
-        let change = self.value(after) - self.value(before);
-        let slope = change / (after - before) as f64;
-        let height = (before..after)
-            .map(|sample| (self.value(sample) - self.value(before) - slope * (sample - before) as f64).abs())
-            .fold(0.0, f64::max);
-
-        let movement_before = swing(&self.counts[before - self.width..=before]);
-        let movement_after = swing(&self.counts[after..=after + self.width]);
-        let movement = f64::from(movement_before.max(movement_after));
-
-        height > PROMINENCE * movement && height > RETURN_RATIO * change.abs()
-    }
-
-    /// The edges are where the signal stops bending, which takes in a recorder's ringing.
-    fn spike_samples(&self) -> Range<usize> {
-        let earliest = self.before() - self.width;
-        let latest = self.after() + self.width;
-        let usual_bend =
-            (earliest - self.width..earliest).map(|sample| self.bend(sample)).fold(LEAST_BEND, f64::max);
-        let is_bent = |&sample: &usize| self.bend(sample) > BEND_RATIO * usual_bend;
-
-        let first = (earliest..=self.at).find(is_bent).unwrap_or(self.at);
-        let last = (self.at + 1..=latest).rfind(is_bent).unwrap_or(self.after());
-        first..last + 1
-    }
-}
-
-/// The spikes of all leads as one list, if there are enough in `duration_s` to be a pacemaker's.
-pub fn pacing(spikes: Vec<Range<usize>>, duration_s: f64) -> Vec<Range<usize>> {
-    let spikes = merge(spikes);
-    let least = (duration_s / SLOWEST_PACING_S).max(LEAST_PACING_SPIKES);
-    if spikes.len() as f64 >= least { spikes } else { Vec::new() }
-}
-
-/// Joins spikes that overlap, or have no more than a sample between them.
-fn merge(mut spikes: Vec<Range<usize>>) -> Vec<Range<usize>> {
-    spikes.sort_by_key(|spike| spike.start);
-
-    let mut merged: Vec<Range<usize>> = Vec::new();
+/// Whether a lead has waves apart from its spikes, as a channel of markers or triggers has not.
+pub fn has_waves(cells: &Cells, spikes: &[Spike]) -> bool {
+    let mut swings: Vec<Option<f32>> =
+        cells.cells.iter().map(|cell| Some(cell.high.abs_diff(cell.low) as f32)).collect();
     for spike in spikes {
-        match merged.last_mut() {
-            Some(last) if spike.start <= last.end + 1 => last.end = last.end.max(spike.end),
-            _ => merged.push(spike),
+        let reach = FAR_LAGS * spike.lag;
+        swings[(spike.at - reach) / cells.samples..=(spike.at + reach) / cells.samples].fill(None);
+    }
+
+    let peaks =
+        swings.chunks(CELLS_PER_BEAT).filter_map(|beat| beat.iter().flatten().copied().reduce(f32::max));
+    let quiet = quantile_of(swings.iter().flatten().copied(), QUIET_QUANTILE);
+    median(peaks.filter(|&peak| peak > 0.0)) > WAVES_OVER_NOISE * quiet
+}
+
+struct Search<'a> {
+    counts: &'a [i32],
+    cells: &'a Cells,
+    least_height: f64,
+    /// The longest lag at which no wave of the heart has a sharp peak; 0 if the rate allows none.
+    sharp_lag: usize,
+}
+
+impl Search<'_> {
+    /// Looks at one sample in `stride`, in the cells that have a step of `least_jump`.
+    fn scan(&self, lag: usize, stride: usize, least_jump: f32, spikes: &mut Vec<Spike>) {
+        let reach = REACH_LAGS * lag + 1;
+        for (index, cell) in self.cells.cells.iter().enumerate() {
+            if (cell.jump as f32) < least_jump {
+                continue;
+            }
+            let samples = self.cells.range(index, self.counts.len().saturating_sub(reach));
+            for at in (samples.start.max(reach)..samples.end).step_by(stride) {
+                let height = excess(self.counts, at, lag).abs();
+                if height >= self.least_height && self.is_peak(at, lag, stride) {
+                    spikes.extend(self.spike_at(at, lag, height));
+                }
+            }
         }
     }
-    merged
+
+    /// The excess also has a lobe on each side of a spike, which is lower.
+    fn is_peak(&self, at: usize, lag: usize, stride: usize) -> bool {
+        let height_at = |sample: usize| excess(self.counts, sample, lag).abs();
+        let height = height_at(at);
+        let mut distances = (stride..=lag).step_by(stride);
+        distances.all(|distance| height > height_at(at - distance) && height >= height_at(at + distance))
+    }
+
+    fn spike_at(&self, at: usize, lag: usize, height: f64) -> Option<Spike> {
+        let near = NEAR_LAGS * lag;
+        let far = FAR_LAGS * lag;
+        let flanks = (at - far..=at - near - lag).chain(at + near..=at + far - lag);
+        let movement = flanks.map(|from| self.counts[from].abs_diff(self.counts[from + lag])).max()?;
+        let prominence = height / f64::from(movement.max(1));
+
+        let fills_its_surroundings = || {
+            height >= CROWDED_HEIGHTS * self.least_height
+                && height >= SHARE_OF_SWING * f64::from(swing(&self.counts[at - far..=at + far]))
+        };
+        let stands_out = prominence >= LEAST_PROMINENCE || fills_its_surroundings();
+        let is_spike = stands_out && self.comes_back(at, lag) || lag <= self.sharp_lag && self.rides_on_a_wave(at, lag, height);
+        is_spike.then_some(Spike { at, lag, height, prominence })
+    }
+
+    /// On a QRS the flanks move more than a small pulse does, but smoothly.
+    fn rides_on_a_wave(&self, at: usize, lag: usize, height: f64) -> bool {
+        let excess_at = |sample: usize| excess(self.counts, sample, lag);
+        let mut distances = SMOOTH_LAGS.map(|lags| lags * lag).into_iter();
+        let is_smooth = |sample: usize| height >= HEIGHT_OVER_SMOOTH * excess_at(sample).abs();
+
+        // A step has one lobe as large as its peak. A spike has a smaller one on each side.
+        let lobes = [at - lag, at + lag].map(|sample| -excess_at(sample) / excess_at(at));
+        distances.all(|distance| is_smooth(at - distance) && is_smooth(at + distance))
+            && lobes[0].min(lobes[1]) > 0.0
+            && lobes[0].max(lobes[1]) < LARGEST_LOBE
+    }
+
+    fn comes_back(&self, at: usize, lag: usize) -> bool {
+        let value = |sample: usize| f64::from(self.counts[sample]);
+        let before = at - NEAR_LAGS * lag;
+        let after = at + NEAR_LAGS * lag;
+
+        // The spike may sit on a slope. The gentler flank's is the less likely to be a second pulse's.
+        let slopes = [value(before) - value(before - lag), value(after + lag) - value(after)];
+        let slope = if slopes[0].abs() < slopes[1].abs() { slopes[0] } else { slopes[1] };
+        let drift = slope * NEAR_LAGS as f64;
+
+        let sign = excess(self.counts, at, lag).signum();
+        let rise = sign * (value(at) - value(before) - drift);
+        let fall = sign * (value(at) - value(after) + drift);
+        rise.min(fall) > LEAST_RETURN * rise.max(fall)
+    }
+
+    /// Whether the spike is the tip of a wave that has wrapped around to the other end of the range.
+    fn is_overflow(&self, spike: &Spike) -> bool {
+        let cells = &self.cells.cells;
+        let jump = f64::from(cells[spike.at / self.cells.samples].jump);
+        let start = self.counts[spike.at - NEAR_LAGS * spike.lag];
+        let resting = self.counts[spike.at.saturating_sub(self.cells.samples)];
+        if f64::from(start.abs_diff(resting)) < OVERFLOW_START * jump {
+            return false;
+        }
+
+        let extremes: Vec<i32> = cells.iter().flat_map(|cell| [cell.low, cell.high]).collect();
+        jump >= OVERFLOW_JUMP * f64::from(swing(&extremes))
+    }
 }

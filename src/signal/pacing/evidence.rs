@@ -1,0 +1,84 @@
+//! What tells a pulse from the heart's own notches, which also recur at one point of the beat.
+
+use super::Lead;
+use crate::dsp::summary::quantile_of;
+use crate::signal::cells::swing;
+use crate::signal::spikes::{excess, lags, samples_in};
+
+/// The signal that an event is compared with lies up to this time from it, which is half a QRS,
+const BESIDE_S: f64 = 0.04;
+/// and over so many lags, where the event's own excess has ended.
+const CLEAR_LAGS: usize = 3;
+/// A second pulse or a recharge's end does not move this quantile.
+const BESIDE_QUANTILE: f32 = 0.75;
+/// Rounding alone gives this excess, in counts.
+const LEAST_EXCESS: f32 = 1.0;
+
+/// The ECG around an event is taken in steps of this length,
+const STEP_S: f64 = 0.008;
+/// so many before it and after it, which reaches a QRS from an atrial pulse too,
+const STEPS_BEFORE: isize = 25;
+const STEPS_AFTER: isize = 50;
+/// and without so many on each side, which the pulse itself may fill.
+const STEPS_SKIPPED: isize = 3;
+/// P and T waves stay under this share of the slope of the QRS.
+const CALM_SLOPE: f64 = 0.3;
+
+/// A recorder that holds its last value catches up within this time,
+const CATCH_UP_S: f64 = 0.004;
+/// after standing still for at least this time.
+const HOLD_S: f64 = 0.008;
+/// In twice that time before, the leads moved so many times more. At a wave's peak they do not.
+const MOVED_OVER_HELD: f64 = 8.0;
+
+/// How many times sharper a sample is than those beside it, in the lead and at the lag that show it best.
+pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64) -> f32 {
+    let reach = samples_in(BESIDE_S, rate_hz);
+    let mut best = 0.0;
+    for lag in lags(rate_hz) {
+        let needed = reach + 2 * lag;
+        for lead in leads.iter().filter(|lead| at >= needed && at + needed < lead.counts.len()) {
+            let size_at = |sample: usize| excess(lead.counts, sample, lag).abs() as f32;
+            let distances = (CLEAR_LAGS * lag + 1..=reach).step_by(lag.div_ceil(2));
+            let beside = distances.flat_map(|distance| [size_at(at - distance), size_at(at + distance)]);
+            best = (size_at(at) / (quantile_of(beside, BESIDE_QUANTILE) + LEAST_EXCESS)).max(best);
+        }
+    }
+    best
+}
+
+/// Whether a QRS comes after a sample, and none lies at it or before it.
+pub fn precedes_qrs(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
+    let steepness = |steps: isize| {
+        leads.iter().map(|lead| slope(lead.counts, at, steps, rate_hz).powi(2)).sum::<f64>().sqrt()
+    };
+    // The slopes one step away end on the event itself.
+    let so_far = (-STEPS_BEFORE..-1).chain([0]).map(steepness).fold(0.0, f64::max);
+    let to_come = (2..=STEPS_AFTER).map(steepness).fold(0.0, f64::max);
+    so_far < CALM_SLOPE * to_come
+}
+
+/// Whether all leads stopped dead just before a sample, as they do while a recorder loses or blanks some.
+pub fn ends_a_hold(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
+    let hold = samples_in(HOLD_S, rate_hz);
+    let end = at.saturating_sub(samples_in(CATCH_UP_S, rate_hz));
+    let start = end.saturating_sub(hold);
+    let earlier = start.saturating_sub(2 * hold);
+
+    let held: f64 = leads.iter().map(|lead| f64::from(swing(&lead.counts[start..=end]))).sum();
+    let moved: f64 = leads.iter().map(|lead| f64::from(lead.counts[start].abs_diff(lead.counts[earlier]))).sum();
+    moved > MOVED_OVER_HELD * held
+}
+
+/// The slopes of one lead before and after a sample, which tell the point of the beat.
+pub fn slopes_around(counts: &[i32], at: usize, rate_hz: f64) -> Vec<f64> {
+    let steps = (-STEPS_BEFORE..=STEPS_AFTER).filter(|steps| steps.abs() > STEPS_SKIPPED);
+    steps.map(|steps| slope(counts, at, steps, rate_hz)).collect()
+}
+
+/// The change across two steps, centred so many `steps` from a sample.
+fn slope(counts: &[i32], at: usize, steps: isize, rate_hz: f64) -> f64 {
+    let step = samples_in(STEP_S, rate_hz) as isize;
+    let value = |steps: isize| f64::from(counts[at.saturating_add_signed(steps * step).min(counts.len() - 1)]);
+    value(steps + 1) - value(steps - 1)
+}

@@ -1,0 +1,102 @@
+//! Pacing pulses: telling them from other spikes, taking them out, and saying where that cost too much.
+//!
+//! A pulse and its recharge are one waveform, which each lead sees at its own size. So it is estimated
+//! once, from the mix of leads that holds the least ECG, and subtracted from all. A lead keeps nearly
+//! all of its own signal under the pulse, which a bridge would not.
+
+mod banded;
+mod evidence;
+mod loss;
+mod removal;
+mod trains;
+mod waveform;
+
+use std::ops::Range;
+
+use super::cells::Cells;
+use super::spikes::{Spike, has_waves};
+use crate::dsp::summary::median;
+
+/// Spoiled pulses that follow within this time make one span, so a run of paced beats is one row.
+const JOINED_S: f64 = 1.6;
+
+/// One lead of a block, as far as it lies in the recording.
+pub struct Lead<'a> {
+    counts: &'a mut [i32],
+    spikes: &'a [Spike],
+    /// The noise's usual largest step, in counts.
+    noise_jump: f32,
+    /// Without waves a lead is no witness to a pulse, though one may be taken out of it.
+    has_waves: bool,
+}
+
+impl<'a> Lead<'a> {
+    pub fn new(counts: &'a mut [i32], cells: &Cells, spikes: &'a [Spike]) -> Self {
+        Self { counts, spikes, noise_jump: cells.quiet_jump(), has_waves: has_waves(cells, spikes) }
+    }
+}
+
+#[derive(Default)]
+pub struct Pacing {
+    /// Whether any count has changed.
+    pub is_mended: bool,
+    /// The samples of the pulses that the beats follow, in order.
+    pub pulses: Vec<usize>,
+    /// Where the bands cannot be trusted, in order.
+    pub spoiled: Vec<Range<usize>>,
+}
+
+/// Takes the pacing pulses out of the leads.
+pub fn mend(mut leads: Vec<Lead>, rate_hz: f64) -> Pacing {
+    // A channel with neither waves nor noise is connected to no electrode.
+    leads.retain(|lead| lead.has_waves || lead.noise_jump > 0.0);
+    leads.sort_by_key(|lead| !lead.has_waves);
+    let witnesses = leads.partition_point(|lead| lead.has_waves);
+
+    // The tallest come first, so that their ringing is gone before it is taken for a pulse.
+    let pulses = trains::pulses(&leads[..witnesses], rate_hz);
+    let removals: Vec<_> = pulses.iter().map(|pulse| removal::remove(&mut leads, pulse, rate_hz)).collect();
+    let losses: Vec<Option<f32>> =
+        removals.iter().map(|removal| Some(loss::of(removal.as_ref()?, &leads[..witnesses], rate_hz))).collect();
+
+    let mut pacing = Pacing::default();
+    let mut spoiled = Vec::new();
+    for (index, pulse) in pulses.iter().enumerate() {
+        let Some(removal) = &removals[index] else { continue };
+        pacing.is_mended = true;
+        if pulse.paces {
+            pacing.pulses.push(pulse.spike.at);
+        }
+
+        // Pulses at one point of the beat are judged together, or noise would pick a few to average.
+        let alike = pulse.partners.iter().chain([&index]);
+        if median(alike.filter_map(|&other| losses[other])) > loss::MOST {
+            spoiled.push(removal.gap.clone());
+        }
+    }
+    pacing.pulses.sort_unstable();
+    pacing.spoiled = joined(spoiled, (JOINED_S * rate_hz) as usize);
+    pacing
+}
+
+fn joined(mut spans: Vec<Range<usize>>, longest_gap: usize) -> Vec<Range<usize>> {
+    spans.sort_by_key(|span| span.start);
+
+    let mut joined: Vec<Range<usize>> = Vec::new();
+    for span in spans {
+        match joined.last_mut() {
+            Some(last) if span.start <= last.end + longest_gap => last.end = last.end.max(span.end),
+            _ => joined.push(span),
+        }
+    }
+    joined
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// NaN if either is all zeros.
+fn cosine(a: &[f64], b: &[f64]) -> f64 {
+    dot(a, b) / (dot(a, a) * dot(b, b)).sqrt()
+}
