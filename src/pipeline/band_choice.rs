@@ -34,7 +34,8 @@ pub fn is_sound(plan: &BandPlan, trace: &Trace, beat: &Beat) -> bool {
 /// Such a beat is left out of every lead, so that `mean` does not turn into that of a few.
 fn has_spoiled_bands(plan: &BandPlan, block: &Block, beat: &Beat) -> bool {
     let (before_s, after_s) = plan.reach_s();
-    !plan.bands.is_empty() && block.band_damage.within(beat.time_s - before_s, beat.time_s + after_s).is_some()
+    !plan.bands.is_empty()
+        && block.band_damage.within(beat.time_s - before_s, beat.time_s + after_s).is_some()
 }
 
 impl<'a> Chooser<'a> {

@@ -101,7 +101,9 @@ impl<'a> BandResults<'a> {
             None if let Some(limit) = limit => BandStatus::Limited(limit),
             None if usable.is_empty() => match group.leads[..] {
                 [lead] => problems[lead].map_or(BandStatus::NoBeats, BandStatus::NoBeatsDueTo),
-                [lead, ..] if problems[lead] == Some(Problem::Pacing) => BandStatus::NoBeatsDueTo(Problem::Pacing),
+                [lead, ..] if problems[lead] == Some(Problem::Pacing) => {
+                    BandStatus::NoBeatsDueTo(Problem::Pacing)
+                }
                 _ => BandStatus::NoBeats,
             },
             // Only a curve that is level throughout has no kurtosis.

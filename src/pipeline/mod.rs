@@ -14,6 +14,7 @@ mod collector;
 mod context;
 pub mod envelopes;
 pub mod episodes;
+mod gain_watch;
 mod gates;
 mod lead_groups;
 mod locks;
@@ -39,7 +40,7 @@ use crate::recording::{Recording, limits};
 use crate::signal::{LeadSet, MARGIN_S};
 use crate::waves::Delineator;
 pub use context::{Context, Resources};
-pub use stages::Course;
+pub use stages::{Course, Handover};
 pub use step::Step;
 
 /// The longest block: enough beats for a template, and little enough to stay in the processor's cache.

@@ -11,6 +11,7 @@ use crate::results::labels::Flag;
 use crate::results::tables::analysis::QualityRow;
 use crate::signal::LeadSet;
 use crate::signal::damage::{Problem, Span};
+use crate::text::list;
 
 /// Spans of one problem with less than this between them are one span.
 const JOINED_GAP_S: f64 = 0.25;
@@ -25,6 +26,8 @@ pub struct QualityLog<'a> {
     /// The starts of the spans in which no lead has a signal.
     pub gaps_s: Vec<f64>,
     hum_hz: Option<f64>,
+    /// When a lead was first at another gain.
+    gain_change_s: Option<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -66,6 +69,7 @@ impl<'a> QualityLog<'a> {
             damaged_lead_s: 0.0,
             gaps_s: Vec::new(),
             hum_hz: None,
+            gain_change_s: None,
         }
     }
 
@@ -105,6 +109,11 @@ impl<'a> QualityLog<'a> {
         for span in spans {
             self.logs[lead].in_all.add(&span);
             self.logs[lead].in_epoch.add(&span);
+
+            if span.problem == Problem::GainChange {
+                self.gain_change_s =
+                    Some(self.gain_change_s.map_or(span.start_s, |first_s| first_s.min(span.start_s)));
+            }
 
             // A derived lead only repeats the damage of those that it is made of.
             if lead < self.leads.recorded {
@@ -169,8 +178,20 @@ impl<'a> QualityLog<'a> {
 
     pub fn pacing_warning(&self) -> Option<String> {
         let is_spoiled = self.logs.iter().any(|log| log.in_all.0.contains_key(&Problem::Pacing));
-        let text = "pacing pulses could not be taken out without harm to the bands, so those beats are not averaged";
+        let text =
+            "pacing pulses could not be taken out without harm to the bands, so those beats are not averaged";
         is_spoiled.then(|| text.into())
+    }
+
+    pub fn gain_warning(&self) -> Option<String> {
+        let time_s = self.gain_change_s?;
+        let recorded = self.leads.names.iter().zip(&self.logs).take(self.leads.recorded);
+        let changed = recorded.filter(|(_, log)| log.in_all.0.contains_key(&Problem::GainChange));
+        Some(format!(
+            "the gain has changed by {time_s:.0} s in {}: beats at another gain than the first are left out; \
+             rescale them, or analyse the parts apart with --from and --to",
+            list(changed.map(|(name, _)| name))
+        ))
     }
 
     /// The share of all recorded leads' time that is undamaged.

@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::Pipeline;
 use super::band_choice::{Choice, Chooser};
 use super::band_sums::{BlockBands, Draft};
+use super::gain_watch::GainWatch;
 use super::gates::{Gates, Ruling};
 use super::locks::{Locks, Shifts};
 use super::step::{Numbering, Place, Step};
@@ -18,8 +19,9 @@ use crate::beats::{self, Aligned, BlockBeats, Classifier, Families, FamilyTempla
 use crate::error::Result;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
+use crate::signal::gain::Gains;
 use crate::signal::{Block, BlockReader};
-use crate::waves::{Continuity, Drafts, Group, Handover, Namer};
+use crate::waves::{self, Continuity, Drafts, Group, Namer};
 
 /// The blocks of a run.
 pub struct Course {
@@ -33,10 +35,22 @@ pub struct Course {
     pub handover: Handover,
 }
 
+/// What a run hands to another of the same heart, so that both measure the same thing.
+#[derive(Clone, Default)]
+pub struct Handover {
+    waves: waves::Handover,
+    gains: Gains,
+}
+
 /// A block, with what is known of it so far.
 struct Carried<T> {
     block: Borrowed<Block>,
     known: T,
+}
+
+struct Detected {
+    marks_s: Vec<f64>,
+    sightings: Sightings,
 }
 
 struct AlignedBeats {
@@ -76,7 +90,8 @@ impl Pipeline<'_> {
         consume: impl FnOnce(Flow<'s, Step>) -> Flow<'s, ()>,
     ) -> Result<Handover> {
         let settings = self.context.settings;
-        let reader = BlockReader::new(self.recording, &self.leads, &course.readable_s, settings.mains_hz);
+        let reader = self.reader(course);
+        let gain_watch = GainWatch::new(self.reader(course), &self.leads, course.readable_s.end);
         let slopes = SlopeMeter::new(settings, self.recording.rate_hz);
         let total_s: f64 = course.blocks.iter().map(|block| block.end - block.start).sum();
 
@@ -89,12 +104,19 @@ impl Pipeline<'_> {
         let mut hum = None;
         let mut locks = Locks::default();
         let mut continuity = Continuity::default();
-        // The namer outlives its stage, to give the handover.
-        let namer = Arc::new(Mutex::new(Namer::new(&self.delineator.views.names, &course.handover)));
+        // These outlive their stages, to give the handover.
+        let gains = Arc::new(Mutex::new(Gains::new(&self.leads, &course.handover.gains)));
+        let stage_gains = Arc::clone(&gains);
+        let namer = Arc::new(Mutex::new(Namer::new(&self.delineator.views.names, &course.handover.waves)));
         let stage_namer = Arc::clone(&namer);
 
         let steps = Flow::new()
             .parallel(move |number: usize| self.read_and_detect(&reader, course.blocks[number].clone()))
+            .in_order(move |Carried { mut block, known }: Carried<Detected>| {
+                let mut gains = stage_gains.lock().unwrap_or_else(PoisonError::into_inner);
+                self.timed(Stage::Detect, || gain_watch.mark(&mut gains, &mut block, &known.marks_s))?;
+                Ok(Carried { block, known: known.sightings })
+            })
             .in_order(self.stage(Stage::Families, move |block, sightings| families.sort(block, &sightings)))
             .parallel(self.shared_stage(Stage::Families, |block, sorting| Ok(self.align(block, sorting))))
             .in_order(self.stage(Stage::Families, move |block, AlignedBeats { aligned, families }| {
@@ -145,7 +167,14 @@ impl Pipeline<'_> {
 
         let block_bytes: Vec<u64> = course.blocks.iter().map(|own_s| self.bytes_in_flight(own_s)).collect();
         consume(steps).run(&self.context.resources.workers, &block_bytes)?;
-        Ok(namer.lock().unwrap_or_else(PoisonError::into_inner).handover())
+        Ok(Handover {
+            waves: namer.lock().unwrap_or_else(PoisonError::into_inner).handover(),
+            gains: gains.lock().unwrap_or_else(PoisonError::into_inner).clone(),
+        })
+    }
+
+    fn reader(&self, course: &Course) -> BlockReader<'_> {
+        BlockReader::new(self.recording, &self.leads, &course.readable_s, self.context.settings.mains_hz)
     }
 
     /// Reads a block into a buffer that another has finished with.
@@ -156,12 +185,12 @@ impl Pipeline<'_> {
         Ok(block)
     }
 
-    fn read_and_detect(&self, reader: &BlockReader, own_s: Range<f64>) -> Result<Carried<Sightings>> {
+    fn read_and_detect(&self, reader: &BlockReader, own_s: Range<f64>) -> Result<Carried<Detected>> {
         let mut block = self.read(reader, own_s)?;
         let marks_s = self.timed(Stage::Detect, || beats::detect(&mut block));
         block.spread_damage(&self.leads);
-        let known = self.timed(Stage::Families, || Sightings::new(&block, &marks_s, &self.correlator));
-        Ok(Carried { block, known })
+        let sightings = self.timed(Stage::Families, || Sightings::new(&block, &marks_s, &self.correlator));
+        Ok(Carried { block, known: Detected { marks_s, sightings } })
     }
 
     fn align(&self, block: &Block, sorting: Sorting) -> AlignedBeats {

@@ -61,6 +61,7 @@ pub fn of_analysis(
         ));
     }
     warnings.extend(collected.quality.pacing_warning());
+    warnings.extend(collected.quality.gain_warning());
     warnings.extend(collected.quality.mains_warning(settings.mains_hz));
     warnings.extend(units::implausibility(median(collected.swings_uv.iter().copied()).into()));
     warnings.extend(pipeline.context.kernels.warning());

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
-use super::cells::{Cells, swing};
+use super::cells::{Cells, grain, swing};
+use super::splices;
 
 /// Longer than the silence between the beats of a noiseless signal at 30 a minute.
 const FLAT_S: f64 = 2.0;
 /// A shorter flat run is a dropout if it fills so many cells,
 const DROPOUT_CELLS: usize = 2;
-/// in a lead whose noise makes steps of so many counts, and so is never still by chance.
+/// in a lead whose noise makes steps of so many grains, and so is never still by chance.
 const RESTLESS_JUMP: f32 = 4.0;
 
 /// A clipped run lasts this long, and for at least so many samples: two may straddle any peak.
@@ -17,7 +18,7 @@ const CLIPPED_S: f64 = 0.002;
 const LEAST_CLIPPED_SAMPLES: usize = 3;
 /// Beside it the signal falls away by one part in so many of the lead's range,
 const CORNER_PARTS: u32 = 200;
-/// and by at least so many counts, since rounding flattens the top of a round peak too.
+/// and by at least so many grains, since rounding flattens the top of a round peak too.
 const LEAST_CORNER: u32 = 12;
 
 /// A pop is this many times steeper than the lead's QRS,
@@ -31,7 +32,7 @@ const POP_SHARE: f32 = 0.7;
 const POP_SURROUNDINGS: usize = 6;
 
 /// The run of equal samples around `at`.
-fn equal_run(counts: &[i32], at: usize) -> Range<usize> {
+pub fn equal_run(counts: &[i32], at: usize) -> Range<usize> {
     let differs = |count: &i32| *count != counts[at];
     let start = counts[..at].iter().rposition(differs).map_or(0, |before| before + 1);
     let end = counts[at..].iter().position(differs).map_or(counts.len(), |after| at + after);
@@ -50,15 +51,15 @@ pub fn flat_runs(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<usize
 
         let run = equal_run(counts, first);
         done = run.end;
-        if run.len() as f64 >= FLAT_S * rate_hz || is_dropout(&run, cells) {
+        if run.len() as f64 >= FLAT_S * rate_hz || is_dropout(&run, counts, cells) {
             runs.push(run);
         }
     }
     runs
 }
 
-fn is_dropout(run: &Range<usize>, cells: &Cells) -> bool {
-    run.len() >= DROPOUT_CELLS * cells.samples && cells.quiet_jump() >= RESTLESS_JUMP
+fn is_dropout(run: &Range<usize>, counts: &[i32], cells: &Cells) -> bool {
+    run.len() >= DROPOUT_CELLS * cells.samples && cells.quiet_jump() >= RESTLESS_JUMP * grain(counts) as f32
 }
 
 /// Runs at the lead's very highest or lowest value that are reached abruptly, as no round peak is.
@@ -66,7 +67,7 @@ pub fn clipped_runs(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<us
     let top = cells.cells.iter().map(|cell| cell.high).max().unwrap_or(0);
     let bottom = cells.cells.iter().map(|cell| cell.low).min().unwrap_or(0);
     let shortest = ((CLIPPED_S * rate_hz) as usize).max(LEAST_CLIPPED_SAMPLES);
-    let corner = (top.abs_diff(bottom) / CORNER_PARTS).max(LEAST_CORNER);
+    let corner = (top.abs_diff(bottom) / CORNER_PARTS).max(LEAST_CORNER.saturating_mul(grain(counts)));
 
     let mut runs = Vec::new();
     let mut done = 0;
@@ -96,24 +97,23 @@ fn has_corners(counts: &[i32], run: &Range<usize>, distance: usize, corner: u32)
 }
 
 /// The samples before steps that are much steeper than the QRS and make up most of the movement
-/// around them.
+/// around them, and before splices.
 pub fn pops(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<usize> {
     let least_jump = POP_STEEPNESS * cells.qrs_jump();
     let least_height = LEAST_POP * cells.qrs_swing();
     let half = ((POP_HALF_S * rate_hz) as usize).max(1);
 
     let mut pops = Vec::new();
-    for (index, cell) in cells.cells.iter().enumerate().filter(|(_, cell)| cell.jump as f32 > least_jump) {
-        let mut samples = cells.range(index, counts.len() - 1);
-        let steepest =
-            samples.find(|&at| counts[at + 1].wrapping_sub(counts[at]).unsigned_abs() == cell.jump);
-        let Some(at) = steepest else { continue };
+    for index in (0..cells.cells.len()).filter(|&index| cells.cells[index].jump as f32 > least_jump) {
+        let Some(at) = cells.steepest_step(index, counts) else { continue };
 
         let surroundings = swing_around_step(counts, at, POP_SURROUNDINGS * half);
         if swing_around_step(counts, at, half) > least_height.max(POP_SHARE * surroundings) {
             pops.push(at);
         }
     }
+    pops.extend(splices::find(counts, cells, rate_hz));
+    pops.sort_unstable();
     pops
 }
 

@@ -57,6 +57,7 @@ impl Block {
 
     /// Gives each derived lead the damage of the leads that it is made of.
     pub fn spread_damage(&mut self, leads: &LeadSet) {
+        super::limbs::spread(self, leads);
         let (recorded, derived) = self.traces.split_at_mut(self.recorded);
         for (trace, parts) in derived.iter_mut().zip(&leads.derived) {
             trace.damage.spans = parts.map(|part| &recorded[part.lead].damage.spans[..]).concat();

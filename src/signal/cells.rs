@@ -14,6 +14,9 @@ const CELLS_PER_BEAT: usize = 25;
 const QUIET_QUANTILE: f32 = 0.3;
 /// The usual level is taken from one cell in so many, since it need only be rough.
 const LEVEL_STRIDE: usize = 8;
+/// The grain is looked for in so many places, each of so many samples.
+const GRAIN_PLACES: usize = 8;
+const GRAIN_SAMPLES: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Cell {
@@ -21,6 +24,12 @@ pub struct Cell {
     pub high: i32,
     /// The largest step from a sample to the next.
     pub jump: u32,
+}
+
+impl Cell {
+    pub fn swing(&self) -> u32 {
+        self.high.abs_diff(self.low)
+    }
 }
 
 pub struct Cells {
@@ -63,9 +72,16 @@ impl Cells {
         cell * self.samples..length.min((cell + 1) * self.samples)
     }
 
+    /// The sample before a cell's largest step.
+    pub fn steepest_step(&self, cell: usize, counts: &[i32]) -> Option<usize> {
+        let is_steepest =
+            |&at: &usize| counts[at + 1].wrapping_sub(counts[at]).unsigned_abs() == self.cells[cell].jump;
+        self.range(cell, counts.len() - 1).find(is_steepest)
+    }
+
     /// The usual height of the QRS, in counts.
     pub fn qrs_swing(&self) -> f32 {
-        self.usual_peak(|cell| cell.high.abs_diff(cell.low))
+        self.usual_peak(Cell::swing)
     }
 
     /// The usual largest step within the QRS.
@@ -93,6 +109,21 @@ impl Cells {
 /// From the lowest of some counts to the highest.
 pub fn swing(counts: &[i32]) -> u32 {
     counts.iter().max().zip(counts.iter().min()).map_or(0, |(high, low)| high.abs_diff(*low))
+}
+
+/// The recorder's least step. It is many counts where a file stores finer ones than were measured.
+pub fn grain(counts: &[i32]) -> u32 {
+    vectorised!({
+        let places = counts.windows(GRAIN_SAMPLES + 1).step_by(counts.len() / GRAIN_PLACES + 1);
+        let mut least = u32::MAX;
+        for place in places {
+            for (&value, &next) in place.iter().zip(&place[1..]) {
+                // No step at all wraps to the largest.
+                least = least.min(next.abs_diff(value).wrapping_sub(1));
+            }
+        }
+        least.checked_add(1).unwrap_or(1)
+    })
 }
 
 /// `counts` holds the cell's samples, and the one after them if there is one.
@@ -127,5 +158,13 @@ mod tests {
             cells.scan_up_to(&counts, end);
         }
         assert_eq!(cells.cells, expected);
+    }
+
+    #[test]
+    fn the_grain_is_the_least_step_that_is_made() {
+        let coarse: Vec<i32> = (0..1000).map(|at| 10 * (at * at % 7 / 2)).collect();
+        assert_eq!(grain(&coarse), 10);
+        assert_eq!(grain(&[5; 1000]), 1);
+        assert_eq!(grain(&[]), 1);
     }
 }

@@ -14,6 +14,8 @@ pub enum Problem {
     Flat,
     /// The lead shows no beats where the others do.
     NoSignal,
+    /// The lead is at another gain than its first.
+    GainChange,
     Clipped,
     Pop,
     Noise,
@@ -24,12 +26,13 @@ pub enum Problem {
 }
 
 impl Problem {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Outside,
         Self::Unit,
         Self::Missing,
         Self::Flat,
         Self::NoSignal,
+        Self::GainChange,
         Self::Clipped,
         Self::Pop,
         Self::Noise,
@@ -44,6 +47,7 @@ impl Problem {
             Self::Missing => "missing",
             Self::Flat => "flat",
             Self::NoSignal => "no_signal",
+            Self::GainChange => "gain_change",
             Self::Clipped => "clipped",
             Self::Pop => "pop",
             Self::Noise => "noise",
@@ -56,6 +60,11 @@ impl Problem {
     pub fn is_blank(self) -> bool {
         self <= Self::NoSignal
     }
+
+    /// Whether the span still shows the ECG at its usual size, however spoiled.
+    pub fn keeps_scale(self) -> bool {
+        self > Self::GainChange
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -66,6 +75,10 @@ pub struct Span {
 }
 
 impl Span {
+    pub fn holds(&self, start_s: f64, end_s: f64) -> bool {
+        self.start_s <= start_s && self.end_s >= end_s
+    }
+
     fn runs_into(&self, next: &Self) -> bool {
         self.problem == next.problem && (self.start_s..=self.end_s + JOINED_GAP_S).contains(&next.start_s)
     }
@@ -81,15 +94,23 @@ impl Damage {
     /// Spans of one problem that follow closely are joined, which bounds their number.
     pub fn add(&mut self, start_s: f64, end_s: f64, problem: Problem) {
         let span = Span { start_s, end_s, problem };
-        match self.spans.last_mut() {
-            Some(last) if last.runs_into(&span) => last.end_s = last.end_s.max(end_s),
-            _ => self.spans.push(span),
+        if let Some(last) = self.spans.last_mut().filter(|last| last.runs_into(&span)) {
+            last.end_s = last.end_s.max(end_s);
+        } else if !self.spans.iter().any(|known| known.problem == problem && known.holds(start_s, end_s)) {
+            self.spans.push(span);
         }
+    }
+
+    /// Adds a problem that explains the noise within its span.
+    pub fn overrule(&mut self, start_s: f64, end_s: f64, problem: Problem) {
+        let span = Span { start_s, end_s, problem };
+        self.spans.retain(|known| known.problem != Problem::Noise || !span.holds(known.start_s, known.end_s));
+        self.spans.push(span);
     }
 
     /// Whether one span holds all of the time from `start_s` to `end_s`.
     pub fn covers(&self, start_s: f64, end_s: f64) -> bool {
-        self.spans.iter().any(|span| span.start_s <= start_s && span.end_s >= end_s)
+        self.spans.iter().any(|span| span.holds(start_s, end_s))
     }
 
     /// The gravest problem between two times.

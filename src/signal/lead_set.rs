@@ -3,14 +3,14 @@
 use crate::recording::{Recording, leads};
 
 /// A limb lead as a multiple of I plus a multiple of II.
-struct LimbLead {
-    name: &'static str,
-    of_i: f64,
-    of_ii: f64,
+pub(super) struct LimbLead {
+    pub name: &'static str,
+    pub of_i: f64,
+    pub of_ii: f64,
 }
 
 /// The bipolar leads come first; any two of them give the rest.
-const LIMB_LEADS: [LimbLead; 6] = [
+pub(super) const LIMB_LEADS: [LimbLead; 6] = [
     LimbLead { name: "I", of_i: 1.0, of_ii: 0.0 },
     LimbLead { name: "II", of_i: 0.0, of_ii: 1.0 },
     LimbLead { name: "III", of_i: -1.0, of_ii: 1.0 },

@@ -4,18 +4,27 @@
 mod artefacts;
 mod block;
 mod bridge;
+mod calm;
 mod cells;
 pub mod damage;
 mod derive;
+mod fills;
 mod frame;
+pub mod gain;
 pub mod hum;
 mod lead_set;
+mod limbs;
 mod mains;
 mod other_unit;
+mod overflow;
 mod pacing;
+mod peaks;
 mod reader;
 mod roughness;
+mod saturation;
 mod spikes;
+mod splices;
+mod top;
 mod zeroed;
 
 pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};

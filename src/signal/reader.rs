@@ -14,7 +14,7 @@ use super::frame::Frame;
 use super::lead_set::LeadSet;
 use super::roughness::Roughness;
 use super::spikes::Spike;
-use super::{artefacts, mains, pacing, spikes, zeroed};
+use super::{artefacts, fills, mains, overflow, pacing, saturation, spikes, zeroed};
 use crate::dsp::resample::{Resampler, halve};
 use crate::error::Result;
 use crate::parallel;
@@ -80,6 +80,7 @@ impl<'a> BlockReader<'a> {
         let (recorded, derived) = block.traces.split_at_mut(self.leads.recorded);
 
         let mut surveys = self.read_and_survey(recorded, frame)?;
+        fills::mark(recorded, frame);
 
         for ((trace, survey), lead) in recorded.iter_mut().zip(&mut surveys).zip(&self.recording.leads) {
             mend_zeroed(trace, survey, lead, frame);
@@ -144,10 +145,14 @@ impl<'a> BlockReader<'a> {
         let counts = &mut trace.counts[frame.inside.clone()];
         cells.scan_up_to(counts, counts.len());
 
-        let is_stale = cells.has_missing();
+        let mut is_stale = cells.has_missing();
         if is_stale {
             mark_runs(&mut trace.damage, bridge_missing(counts), Problem::Missing, frame);
             cells = Cells::scan(counts, frame.rate_hz);
+        }
+        if overflow::mend(counts, &cells, &mut trace.damage, frame) {
+            cells = Cells::scan(counts, frame.rate_hz);
+            is_stale = true;
         }
         Survey { spikes: spikes::find(counts, &cells, frame.rate_hz), cells, is_stale }
     }
@@ -236,6 +241,7 @@ fn mark_artefacts(trace: &mut Trace, survey: &Survey, frame: &Frame) {
 
     let clipped = artefacts::clipped_runs(counts, &survey.cells, frame.rate_hz);
     mark_runs(damage, clipped, Problem::Clipped, frame);
+    saturation::mark(counts, &survey.cells, damage, frame);
 
     // The spikes that are left are not a pacemaker's.
     let mut pops = artefacts::pops(counts, &survey.cells, frame.rate_hz);

@@ -185,7 +185,8 @@ impl Search<'_> {
                 && height >= SHARE_OF_SWING * f64::from(swing(&self.counts[at - far..=at + far]))
         };
         let stands_out = prominence >= LEAST_PROMINENCE || fills_its_surroundings();
-        let is_spike = stands_out && self.comes_back(at, lag) || lag <= self.sharp_lag && self.rides_on_a_wave(at, lag, height);
+        let is_spike = stands_out && self.comes_back(at, lag)
+            || lag <= self.sharp_lag && self.rides_on_a_wave(at, lag, height);
         is_spike.then_some(Spike { at, lag, height, prominence })
     }
 

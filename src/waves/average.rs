@@ -9,7 +9,7 @@ use crate::beats::Beat;
 use crate::dsp::resample::halve;
 use crate::dsp::summary::median;
 use crate::dsp::vector::{add_scaled, dot};
-use crate::signal::damage::Damage;
+use crate::signal::damage::{Damage, Problem};
 use crate::signal::{Block, FINE_HZ};
 
 /// The better half of a group is averaged, and any beat that correlates this well with its family.
@@ -110,7 +110,9 @@ fn times_to_average(beats: &[Beat], group: &Group, damage: &Damage) -> Vec<f64> 
 
     members
         .map(|beat| beats[beat].time_s)
-        .filter(|time_s| !damage.is_blank(time_s - QRS_HALF_S, time_s + QRS_HALF_S))
+        .filter(|time_s| {
+            damage.within(time_s - QRS_HALF_S, time_s + QRS_HALF_S).is_none_or(Problem::keeps_scale)
+        })
         .collect()
 }
 

@@ -66,7 +66,8 @@ pub fn ends_a_hold(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
     let earlier = start.saturating_sub(2 * hold);
 
     let held: f64 = leads.iter().map(|lead| f64::from(swing(&lead.counts[start..=end]))).sum();
-    let moved: f64 = leads.iter().map(|lead| f64::from(lead.counts[start].abs_diff(lead.counts[earlier]))).sum();
+    let moved: f64 =
+        leads.iter().map(|lead| f64::from(lead.counts[start].abs_diff(lead.counts[earlier]))).sum();
     moved > MOVED_OVER_HELD * held
 }
 
@@ -79,6 +80,7 @@ pub fn slopes_around(counts: &[i32], at: usize, rate_hz: f64) -> Vec<f64> {
 /// The change across two steps, centred so many `steps` from a sample.
 fn slope(counts: &[i32], at: usize, steps: isize, rate_hz: f64) -> f64 {
     let step = samples_in(STEP_S, rate_hz) as isize;
-    let value = |steps: isize| f64::from(counts[at.saturating_add_signed(steps * step).min(counts.len() - 1)]);
+    let value =
+        |steps: isize| f64::from(counts[at.saturating_add_signed(steps * step).min(counts.len() - 1)]);
     value(steps + 1) - value(steps - 1)
 }

@@ -56,8 +56,10 @@ pub fn mend(mut leads: Vec<Lead>, rate_hz: f64) -> Pacing {
     // The tallest come first, so that their ringing is gone before it is taken for a pulse.
     let pulses = trains::pulses(&leads[..witnesses], rate_hz);
     let removals: Vec<_> = pulses.iter().map(|pulse| removal::remove(&mut leads, pulse, rate_hz)).collect();
-    let losses: Vec<Option<f32>> =
-        removals.iter().map(|removal| Some(loss::of(removal.as_ref()?, &leads[..witnesses], rate_hz))).collect();
+    let losses: Vec<Option<f32>> = removals
+        .iter()
+        .map(|removal| Some(loss::of(removal.as_ref()?, &leads[..witnesses], rate_hz)))
+        .collect();
 
     let mut pacing = Pacing::default();
     let mut spoiled = Vec::new();

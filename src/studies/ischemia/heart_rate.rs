@@ -5,8 +5,7 @@ use std::ops::Range;
 use super::series::median;
 use crate::beats::{Beat, Class};
 use crate::error::Result;
-use crate::pipeline::{Course, Pipeline};
-use crate::waves::Handover;
+use crate::pipeline::{Course, Handover, Pipeline};
 
 /// A median of fewer intervals does not withstand a missed beat.
 const FEWEST_INTERVALS: usize = 3;

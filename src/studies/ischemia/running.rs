@@ -1,13 +1,14 @@
 //! Band RMS over time: each lead's average, read at the end of every block.
 
-use super::series::{Point, Series};
+use super::series::{Miss, Point, Series};
 use crate::measures::band_average::{CurveMaker, LeadAverage};
 use crate::measures::band_parameters::filtered_rms;
 use crate::parallel;
 use crate::pipeline::{Pipeline, Step};
 use crate::results::labels::Index;
-use crate::results::statuses::Gap;
+use crate::results::statuses::{BeatStatus, Gap};
 use crate::settings::{Band, Settings};
+use crate::signal::damage::{Problem, Span};
 
 pub struct RunningBands<'a> {
     pipeline: &'a Pipeline<'a>,
@@ -50,6 +51,7 @@ impl<'a> RunningBands<'a> {
 
     pub fn add(&mut self, step: &Step) {
         self.update(step);
+        self.end_at_gain_changes(step);
 
         let settings = self.pipeline.context.settings;
         let now_s = step.own_s.end;
@@ -60,6 +62,22 @@ impl<'a> RunningBands<'a> {
 
     pub fn into_series(self) -> impl Iterator<Item = Series> {
         self.leads.into_iter().flat_map(|lead| lead.series)
+    }
+
+    /// An average of earlier beats says nothing of the time since the gain changed.
+    fn end_at_gain_changes(&mut self, step: &Step) {
+        let now_s = step.own_s.end;
+        let is_changed = |span: &Span| span.problem == Problem::GainChange && span.holds(now_s, now_s);
+        for (lead, _) in
+            self.leads.iter_mut().zip(&step.damage).filter(|(_, spans)| spans.iter().any(is_changed))
+        {
+            lead.last_beat_s = f64::MIN;
+            for series in lead.series.iter_mut().filter(|series| !matches!(series.usual_gap, Gap::Skipped(_)))
+            {
+                let status = BeatStatus::Damaged(Problem::GainChange);
+                series.misses.push(Miss { time_s: now_s - self.start_s, status });
+            }
+        }
     }
 
     fn update(&mut self, step: &Step) {

@@ -41,7 +41,7 @@ pub struct Series {
     pub points: Vec<Point>,
     pub misses: Vec<Miss>,
     /// Why there is no value where no beat says so.
-    usual_gap: Gap,
+    pub usual_gap: Gap,
 }
 
 impl Series {

@@ -12,12 +12,12 @@ use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
 use crate::pipeline::bandwidths::BandwidthLog;
 use crate::pipeline::polarity::{self, LeadPolarity, PolarityLog};
 use crate::pipeline::quality::QualityLog;
-use crate::pipeline::{Course, Pipeline, Step, rate_doubt};
+use crate::pipeline::{Course, Handover, Pipeline, Step, rate_doubt};
 use crate::results::Table;
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
 use crate::studies::unique;
-use crate::waves::{Handover, Marks};
+use crate::waves::Marks;
 
 /// The indices that every normal beat has.
 const BEAT_INDICES: [Index; 13] = [
@@ -55,6 +55,7 @@ pub struct Track {
     /// Each lead's, by its name.
     pub bandwidths: Vec<(String, Bandwidth)>,
     pub bandwidth_warnings: Vec<String>,
+    pub gain_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
     handover: Handover,
@@ -216,6 +217,7 @@ impl<'a> Tracker<'a> {
             rate_warning,
             bandwidth_warnings: bandwidths.warnings(pipeline),
             bandwidths: pipeline.leads.names.iter().cloned().zip(bandwidths.leads).collect(),
+            gain_warning: self.quality.gain_warning(),
             last_beat: self.last_beat,
             handover,
         })
