@@ -7,7 +7,7 @@ from scipy.io import wavfile
 
 from signals import beat_times, bell, bursts, qrs, render, slow_waves, write_native
 from support import DATA, Result, analyze_uv, assert_same_tables, hfecg, public_data
-from validation import damage, recorders, scores
+from validation import damage, damage_forms, scores
 
 FS, DURATION_S = 1000, 100
 TIMES_S = beat_times(DURATION_S)
@@ -62,10 +62,10 @@ def sound(tmp_path_factory, uv):
 
 
 AFTER_SATURATION = {
-    "high-pass": recorders.high_pass(0.05),
-    "monitor high-pass": recorders.high_pass(0.5),
-    "low-pass": recorders.low_pass(300),
-    "noise": recorders.noise(5),
+    "high-pass": damage_forms.high_pass(0.05),
+    "monitor high-pass": damage_forms.high_pass(0.5),
+    "low-pass": damage_forms.low_pass(300),
+    "noise": damage_forms.noise(5),
 }
 
 
@@ -84,7 +84,7 @@ def test_a_sound_card_that_cuts_r_waves_with_a_drooping_top(tmp_path):
     fs, times_s = 10_000, beat_times(20)
     uv = render(times_s, 20, fs, 1, lambda ms, *_: qrs(ms, r=2000) + slow_waves(ms), noise=0)
     uv = signal.sosfilt(signal.butter(1, 0.3, "high", fs=fs, output="sos"), np.minimum(uv, 1000))
-    result = analyze_uv(tmp_path, recorders.noise(2)(uv), fs, uv_per_unit=0.1)
+    result = analyze_uv(tmp_path, damage_forms.noise(2)(uv), fs, uv_per_unit=0.1)
     np.testing.assert_allclose(rows(result, "clipped").start_s, times_s, atol=0.015)
     assert not result["hfqrs"].amax_uv.notna().any()
 
@@ -142,8 +142,8 @@ def test_a_qrs_that_shrinks_by_itself_is_no_change_of_gain(tmp_path):
     [("linear", 10_000, "missing"), ("linear", 40, "missing"), ("cubic", 200, "missing"), ("previous", 40, "flat")],
 )
 def test_a_filled_gap_is_flagged_in_all_leads(tmp_path, uv, sound, kind, length_ms, problem):
-    result = analyzed(tmp_path, recorders.filled(kind, length_ms, recorders.ONCE)(uv).uv)
-    gaps, start_s = result["quality"], recorders.START / FS
+    result = analyzed(tmp_path, damage_forms.filled(kind, length_ms, damage_forms.ONCE)(uv).uv)
+    gaps, start_s = result["quality"], damage_forms.START / FS
     assert gaps.lead.tolist() == NAMES
     # A line between nearly equal samples is level.
     assert problem in set(gaps.problem) <= {problem, "flat"}
@@ -153,12 +153,12 @@ def test_a_filled_gap_is_flagged_in_all_leads(tmp_path, uv, sound, kind, length_
 
 
 def test_a_gap_filled_in_one_lead_stays_there(tmp_path, uv):
-    result = analyzed(tmp_path, recorders.filled("linear", 1000, recorders.ONCE, slice(2, 3))(uv).uv)
+    result = analyzed(tmp_path, damage_forms.filled("linear", 1000, damage_forms.ONCE, slice(2, 3))(uv).uv)
     assert result["quality"][["lead", "problem"]].values.tolist() == [["V3", "missing"]]
 
 
 def test_a_shallow_cut_is_found(tmp_path, uv):
-    result = analyzed(tmp_path, recorders.high_pass(0.05)(np.minimum(uv, 1800)))
+    result = analyzed(tmp_path, damage_forms.high_pass(0.05)(np.minimum(uv, 1800)))
     assert set(result["quality"].lead) == {"V4"} and np.isnan(amax_uv(result, ["V4"]))
 
 
@@ -170,16 +170,16 @@ def test_a_baseline_reset_is_a_pop(tmp_path, uv):
     np.testing.assert_allclose(pops.start_s, reset_s, atol=0.02)
 
 
-@pytest.mark.parametrize("then", [recorders.unchanged, recorders.amplifier])
+@pytest.mark.parametrize("then", [damage_forms.unchanged, damage_forms.amplifier])
 def test_calibration_pulses_are_not_averaged(tmp_path, uv, sound, then):
-    result = analyzed(tmp_path, recorders.square_wave(1, 0.1, 50, then=then)(uv).uv)
+    result = analyzed(tmp_path, damage_forms.square_wave(1, 0.1, 50, then=then)(uv).uv)
     assert not result["beats"].query("averaged == 1").time_s.between(42, 92).any()
     np.testing.assert_allclose(amax_uv(result), amax_uv(sound), rtol=0.1)
 
 
 @pytest.mark.parametrize("step_uv", [5, 20])
 def test_coarse_steps_in_fine_counts_are_no_damage(tmp_path, uv, step_uv):
-    quality = analyzed(tmp_path, recorders.rounded(step_uv)(uv))["quality"]
+    quality = analyzed(tmp_path, damage_forms.rounded(step_uv)(uv))["quality"]
     assert set(quality.problem) <= {"noise"}
 
 
@@ -202,6 +202,6 @@ def test_no_untouched_recording_changes_its_gain(tmp_path):
 @public_data
 @pytest.mark.parametrize("form", ["Gain × 0.5", "Line across 10 s"])
 def test_damaged_ptb_records(tmp_path, form):
-    total = damage.Bench(scores.records(DATA / "ptbdb", "hea"), tmp_path).scores(recorders.FORMS[form]).sum()
+    total = damage.Bench(scores.records(DATA / "ptbdb", "hea"), tmp_path).scores(damage_forms.FORMS[form]).sum()
     assert total.found >= 0.98 * total.harmed
     assert total.stray_s == total.findings == 0

@@ -1,28 +1,21 @@
-"""Prints the tables of docs/validation.md. The tests on public data hold their figures to bounds."""
+"""Prints the tables of docs/validation.md and docs/recorders.md. The tests on public data hold their figures to bounds."""
 
 from __future__ import annotations
 
+import argparse
 import subprocess
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from . import episodes, ptb, rates, scores
+from . import bandwidth, damage, episodes, pacing, ptb, rates, scores
+from .printing import Row, print_table
 from .runner import BINARY
 
-Row = list[str]
 HEADINGS = ["Measure", "Result"]
 MARK_NAMES = {"qrs_on_ms": "QRS onset", "qrs_off_ms": "QRS end", "t_off_ms": "T end"}
-
-
-def print_table(title: str, headings: Row, rows: Iterable[Row]) -> None:
-    print(f"### {title}\n")
-    for row in (headings, ["---"] * len(headings), *rows):
-        print("| " + " | ".join(row) + " |")
-    print()
 
 
 def measured(measure: str, value: float, unit: str = "") -> Row:
@@ -134,7 +127,8 @@ def print_episodes(data: Path, out: Path) -> None:
     print_table("The QRS in those episodes", headings, [[cell.replace("+nan", "–") for cell in row] for row in rows])
 
 
-def print_ptb(folder: Path, out: Path) -> None:
+def print_ptb(data: Path, out: Path) -> None:
+    folder = data / "ptbdb"
     results = scores.analysed(folder, "hea", out)
     plain, ratios = (100 * (ptb.against_scipy(results, regular_only) - 1) for regular_only in (False, True))
     apart = plain.envelope.abs().sort_values(ascending=False)
@@ -174,12 +168,27 @@ def print_ptb(folder: Path, out: Path) -> None:
     print("### The PTB cohort\n\n```text\n" + printed.stdout.split("\n\n")[1] + "\n```")
 
 
+TOPICS = {
+    "beats": print_beats_and_waves,
+    "rates": print_rates,
+    "episodes": print_episodes,
+    "ptb": print_ptb,
+    "bandwidth": bandwidth.print_tables,
+    "damage": damage.print_tables,
+    "pacing": pacing.print_tables,
+}
+
+
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        print_beats_and_waves(Path(sys.argv[1]), Path(scratch))
-        print_rates(Path(sys.argv[1]), Path(scratch) / "rates")
-        print_episodes(Path(sys.argv[1]), Path(scratch) / "episodes")
-        print_ptb(Path(sys.argv[1]) / "ptbdb", Path(scratch) / "ptb")
+    parser = argparse.ArgumentParser(prog="scripts/validate", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the databases")
+    parser.add_argument("topics", nargs="*", help=f"any of {', '.join(TOPICS)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.topics) - set(TOPICS):
+        parser.error(f"unknown topics: {', '.join(unknown)}")
+    for topic in arguments.topics or TOPICS:
+        with tempfile.TemporaryDirectory() as scratch:
+            TOPICS[topic](arguments.data, Path(scratch))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import pandas as pd
 import wfdb
 from scipy import signal
 
+from .printing import Row, print_table
 from .runner import analyze, table
 from .scores import records
 
@@ -63,7 +64,7 @@ HARDER_FORMS: dict[str, Form] = {
 
 
 def results(folder: Path, out: Path, forms: dict[str, Form]) -> pd.DataFrame:
-    """For each record and form: whether all leads are flagged (any, if untouched), and HF's mean Amax with the values kept."""
+    """For each record and form: whether all leads are flagged (any, if untouched), and HF's mean Amax."""
     rows = []
     for record in records(folder, "hea"):
         read = wfdb.rdrecord(str(record))
@@ -87,3 +88,17 @@ def results(folder: Path, out: Path, forms: dict[str, Form]) -> pd.DataFrame:
                 | {"amax_uv": hf.amax_uv["mean"]}
             )
     return pd.DataFrame(rows)
+
+
+def form_row(name: str, copies: pd.DataFrame, untouched_uv: np.ndarray) -> Row:
+    """Counts are of the records that thresholds were tuned on, then of those set aside."""
+    shares = 100 * copies.amax_uv.to_numpy() / untouched_uv
+    counts = [f"{hits[::2].sum()} / {hits[1::2].sum()}" for hits in (copies.flagged, copies.doubted & ~copies.flagged)]
+    return [name, *counts, f"{np.nanmin(shares):.0f}–{np.nanmax(shares):.0f}"]
+
+
+def print_tables(data: Path, out: Path) -> None:
+    found = results(data / "ptbdb", out, PLAIN_FORMS | HARDER_FORMS)
+    untouched_uv = found.query("form == 'untouched'").amax_uv.to_numpy()
+    rows = [form_row(str(name), copies, untouched_uv) for name, copies in found.groupby("form", sort=False)]
+    print_table("Filtered PTB records", ["Form", "Flagged", "Only doubted", "Amax left, %"], rows)

@@ -1,15 +1,9 @@
-"""Scores the `quality` table on damaged copies of the PTB records, and on untouched recordings.
-
-Usage: python -m validation.damage DATA [PATTERN]. PATTERN chooses forms by name.
-"""
+"""Scores the `quality` table on damaged copies of the PTB records, and on untouched recordings."""
 
 from __future__ import annotations
 
 import json
-import re
 import subprocess
-import sys
-import tempfile
 from pathlib import Path
 
 import h5py
@@ -18,7 +12,8 @@ import pandas as pd
 import wfdb
 from scipy import ndimage
 
-from .recorders import FORMS, RATE_HZ, Copy, Form
+from .damage_forms import FORMS, RATE_HZ, Copy, Form
+from .printing import Row, print_table
 from .runner import BINARY, analyze, table
 from .scores import records
 
@@ -111,15 +106,9 @@ def cells(scores: pd.DataFrame) -> list[str]:
     return [found, f"{total.stray_s:.0f}", f"{total.wrong_leads:.0f}", f"{total.findings:.0f}"]
 
 
-def print_forms(folder: Path, pattern: str, out: Path) -> None:
-    bench = Bench(records(folder, "hea"), out)
-    print("Each cell gives the records that thresholds were tuned on, then those set aside.\n")
-    print("| Form | Flagged | Stray, s | Wrong leads | Findings |\n|---|---|---|---|---|")
-    for name, form in FORMS.items():
-        if re.search(pattern, name):
-            scores = bench.scores(form)
-            halves = zip(cells(scores[::2]), cells(scores[1::2]))
-            print(f"| {name} | " + " | ".join(" / ".join(pair) for pair in halves) + " |", flush=True)
+def form_row(name: str, scores: pd.DataFrame) -> Row:
+    """Each cell gives the records that thresholds were tuned on, then those set aside."""
+    return [name, *(" / ".join(pair) for pair in zip(cells(scores[::2]), cells(scores[1::2])))]
 
 
 def untouched_rows(data: Path, out: Path) -> pd.DataFrame:
@@ -134,20 +123,14 @@ def untouched_rows(data: Path, out: Path) -> pd.DataFrame:
     return pd.concat(rows)
 
 
-def print_untouched(data: Path, out: Path) -> None:
-    rows = untouched_rows(data, out).query("problem in ['missing', 'flat', 'gain_change', 'clipped']")
-    print("\n| Untouched record | Problem | Rows | Seconds |\n|---|---|---|---|")
-    for (record, problem), spans in rows.groupby(["record", "problem"]):
-        print(f"| {record} | `{problem}` | {len(spans)} | {(spans.end_s - spans.start_s).sum():.1f} |")
+def print_tables(data: Path, out: Path) -> None:
+    bench = Bench(records(data / "ptbdb", "hea"), out)
+    rows = [form_row(name, bench.scores(form)) for name, form in FORMS.items()]
+    print_table("Damaged PTB records", ["Form", "Flagged", "Stray, s", "Wrong leads", "Findings"], rows)
 
-
-def main() -> None:
-    data = Path(sys.argv[1])
-    with tempfile.TemporaryDirectory() as scratch:
-        print_forms(data / "ptbdb", sys.argv[2] if len(sys.argv) > 2 else "", Path(scratch))
-        if len(sys.argv) == 2:
-            print_untouched(data, Path(scratch))
-
-
-if __name__ == "__main__":
-    main()
+    found = untouched_rows(data, out).query("problem in ['missing', 'flat', 'gain_change', 'clipped']")
+    rows = [
+        [str(record), f"`{problem}`", str(len(spans)), f"{(spans.end_s - spans.start_s).sum():.1f}"]
+        for (record, problem), spans in found.groupby(["record", "problem"])
+    ]
+    print_table("Damage in untouched records", ["Record", "Problem", "Rows", "Seconds"], rows)

@@ -1,12 +1,7 @@
-"""Prints how well synthetic pulses are taken out of PTB records, and which real records count as paced.
-
-Usage, in scripts/: python -m validation.pacing DATA
-"""
+"""How well synthetic pulses are taken out of PTB records, and which real records count as paced."""
 
 from __future__ import annotations
 
-import sys
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +14,7 @@ import wfdb
 from scipy import signal
 
 from .pacemaker import Array, Electrode, Pacemaker, bessel, linear_phase, unfiltered
+from .printing import print_table
 from .runner import analyze, table
 
 TWELVE = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -145,19 +141,12 @@ def untouched(data: Path, out: Path) -> Iterator[tuple[str, Path]]:
             yield f"{header.stem} at {rate_hz} Hz", analysed(out / "resampled.h5", uv, rate_hz, TWELVE)
 
 
-def main() -> None:
-    data = Path(sys.argv[1])
+def print_tables(data: Path, out: Path) -> None:
     headers = sorted(data.glob("ptbdb/*/*.hea"))
-    with tempfile.TemporaryDirectory() as scratch:
-        print("| Pulses | Within 10 % | Void | Wrong | Largest error, % | In any lead, % | `paced`, % |")
-        print("|---" * 7 + "|")
-        for name, form in FORMS.items():
-            print("| " + " | ".join(form_row(name, paced_copies(headers, form, Path(scratch)))) + " |")
+    headings = ["Pulses", "Within 10 %", "Void", "Wrong", "Largest error, %", "In any lead, %", "`paced`, %"]
+    rows = [form_row(name, paced_copies(headers, form, out)) for name, form in FORMS.items()]
+    print_table("Paced copies of PTB records", headings, rows)
 
-        shares = {name: paced_share(result) for name, result in untouched(data, Path(scratch))}
-        paced = [f"{name} ({100 * share:.1f} %)" for name, share in shares.items() if share > 0]
-        print(f"\nOf {len(shares)} untouched or resampled records, these have `paced` beats: {', '.join(paced)}.")
-
-
-if __name__ == "__main__":
-    main()
+    shares = {name: paced_share(result) for name, result in untouched(data, out)}
+    paced = [f"{name} ({100 * share:.1f} %)" for name, share in shares.items() if share > 0]
+    print(f"Of {len(shares)} untouched or resampled records, these have `paced` beats: {', '.join(paced)}.\n")

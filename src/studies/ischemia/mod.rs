@@ -315,6 +315,7 @@ fn track_warnings(before: &Track, during: &Track, occasion: Occasion) -> Vec<Str
         before.bandwidth_warnings.iter().filter(|warning| !during.bandwidth_warnings.contains(warning));
     warnings.extend(of_control.map(|warning| format!("in the control: {warning}")));
     warnings.extend(before.gain_warning.as_ref().or(during.gain_warning.as_ref()).cloned());
+    warnings.extend(during.pacing_warning.as_ref().or(before.pacing_warning.as_ref()).cloned());
     warnings.extend(during.mains_warning.as_ref().or(before.mains_warning.as_ref()).cloned());
     warnings
 }

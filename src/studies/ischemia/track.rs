@@ -56,6 +56,7 @@ pub struct Track {
     pub bandwidths: Vec<(String, Bandwidth)>,
     pub bandwidth_warnings: Vec<String>,
     pub gain_warning: Option<String>,
+    pub pacing_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
     handover: Handover,
@@ -218,6 +219,7 @@ impl<'a> Tracker<'a> {
             bandwidth_warnings: bandwidths.warnings(pipeline),
             bandwidths: pipeline.leads.names.iter().cloned().zip(bandwidths.leads).collect(),
             gain_warning: self.quality.gain_warning(),
+            pacing_warning: self.quality.pacing_warning(),
             last_beat: self.last_beat,
             handover,
         })
