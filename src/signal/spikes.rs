@@ -40,6 +40,9 @@ const HEIGHT_OVER_SMOOTH: f64 = 3.0;
 const SMOOTH_LAGS: [usize; 3] = [4, 5, 6];
 /// and its lobes are under this share of it. Those of one odd sample are 2/3, and a step's is 1.
 const LARGEST_LOBE: f64 = 0.9;
+/// Where two lines meet, as at a clipped peak, the slope changes by three times the excess or more. From
+/// this multiple on, the sample is such a corner.
+const CORNER_BEND: f64 = 2.0;
 /// Judging a spike reads so many lags on each side.
 const REACH_LAGS: usize = 8;
 /// A spike that is left in a lead is a pop if it is so prominent,
@@ -201,6 +204,13 @@ impl Search<'_> {
         distances.all(|distance| is_smooth(at - distance) && is_smooth(at + distance))
             && lobes[0].min(lobes[1]) > 0.0
             && lobes[0].max(lobes[1]) < LARGEST_LOBE
+            && !self.is_corner(at, lag)
+    }
+
+    fn is_corner(&self, at: usize, lag: usize) -> bool {
+        let slope_from = |first: usize| f64::from(self.counts[first + lag]) - f64::from(self.counts[first]);
+        let bend = slope_from(at - (NEAR_LAGS + 1) * lag) - slope_from(at + NEAR_LAGS * lag);
+        bend / excess(self.counts, at, lag) >= CORNER_BEND
     }
 
     fn comes_back(&self, at: usize, lag: usize) -> bool {

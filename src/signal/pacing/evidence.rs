@@ -1,6 +1,6 @@
 //! What tells a pulse from the heart's own notches, which also recur at one point of the beat.
 
-use super::Lead;
+use super::lead::Lead;
 use crate::dsp::summary::quantile_of;
 use crate::signal::cells::swing;
 use crate::signal::spikes::{excess, lags, samples_in};

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::Lead;
+use super::lead::Lead;
 use super::removal::Removal;
 use crate::dsp::summary::mean;
 use crate::signal::spikes::samples_in;

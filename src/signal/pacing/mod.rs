@@ -4,8 +4,10 @@
 //! once, from the mix of leads that holds the least ECG, and subtracted from all. A lead keeps nearly
 //! all of its own signal under the pulse, which a bridge would not.
 
+mod arithmetic;
 mod banded;
 mod evidence;
+mod lead;
 mod loss;
 mod removal;
 mod trains;
@@ -13,28 +15,12 @@ mod waveform;
 
 use std::ops::Range;
 
-use super::cells::Cells;
-use super::spikes::{Spike, has_waves};
 use crate::dsp::summary::median;
+use arithmetic::joined;
+pub use lead::Lead;
 
 /// Spoiled pulses that follow within this time make one span, so a run of paced beats is one row.
 const JOINED_S: f64 = 1.6;
-
-/// One lead of a block, as far as it lies in the recording.
-pub struct Lead<'a> {
-    counts: &'a mut [i32],
-    spikes: &'a [Spike],
-    /// The noise's usual largest step, in counts.
-    noise_jump: f32,
-    /// Without waves a lead is no witness to a pulse, though one may be taken out of it.
-    has_waves: bool,
-}
-
-impl<'a> Lead<'a> {
-    pub fn new(counts: &'a mut [i32], cells: &Cells, spikes: &'a [Spike]) -> Self {
-        Self { counts, spikes, noise_jump: cells.quiet_jump(), has_waves: has_waves(cells, spikes) }
-    }
-}
 
 #[derive(Default)]
 pub struct Pacing {
@@ -79,26 +65,4 @@ pub fn mend(mut leads: Vec<Lead>, rate_hz: f64) -> Pacing {
     pacing.pulses.sort_unstable();
     pacing.spoiled = joined(spoiled, (JOINED_S * rate_hz) as usize);
     pacing
-}
-
-fn joined(mut spans: Vec<Range<usize>>, longest_gap: usize) -> Vec<Range<usize>> {
-    spans.sort_by_key(|span| span.start);
-
-    let mut joined: Vec<Range<usize>> = Vec::new();
-    for span in spans {
-        match joined.last_mut() {
-            Some(last) if span.start <= last.end + longest_gap => last.end = last.end.max(span.end),
-            _ => joined.push(span),
-        }
-    }
-    joined
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// NaN if either is all zeros.
-fn cosine(a: &[f64], b: &[f64]) -> f64 {
-    dot(a, b) / (dot(a, a) * dot(b, b)).sqrt()
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::arithmetic::dot;
 use super::banded::Banded;
+use super::lead::Lead;
 use super::trains::Pulse;
 use super::waveform::{self, BEND_LAG_S, bends};
-use super::{Lead, dot};
 use crate::dsp::summary::rms;
 use crate::recording::MISSING;
 use crate::signal::spikes::{excess, samples_in};

@@ -1,8 +1,11 @@
 //! Which spikes are a pacemaker's: those that recur with the same size in each lead, and that the
 //! heart follows. A muscle's motor unit also recurs, but at any point of the beat.
 
+use std::ops::RangeInclusive;
+
+use super::arithmetic::{cosine, dot};
 use super::evidence::{contrast, ends_a_hold, precedes_qrs, slopes_around};
-use super::{Lead, cosine, dot};
+use super::lead::Lead;
 use crate::dsp::summary::median;
 use crate::signal::spikes::{Spike, excess, samples_in};
 
@@ -27,8 +30,16 @@ const STARK_CONTRAST: f32 = 30.0;
 /// and recur at least this often.
 const SLOWEST_PACING_S: f64 = 12.0;
 
-/// No notch of a QRS stands out so many times from what lies beside it. Those of PTB records reach 11.
+/// No notch of an adult's QRS stands out so many times from what lies beside it: those of PTB records reach 11.
 const PLAIN_CONTRAST: f32 = 15.0;
+/// The peak of a child's QRS may, but it is the tip of something wider. Seen over twice the lag, or this time,
+const WIDE_LAG_S: f64 = 0.004;
+/// a pulse keeps its height, and such a tip grows.
+const PLAIN_GROWTH: RangeInclusive<f32> = 0.5..=1.0;
+/// A stark pulse may have been smeared so far as to grow a little.
+const STARK_GROWTH: RangeInclusive<f32> = 0.5..=1.5;
+/// No tip stands out so many times: those of PTB records at twice their speed reach 41.
+const BEYOND_TIP_CONTRAST: f32 = 50.0;
 /// Fainter events must precede their QRS, and so many must keep step with it, which noise does not.
 const LEAST_FAINT_PULSES: usize = 8;
 
@@ -75,8 +86,12 @@ pub fn pulses(leads: &[Lead], rate_hz: f64) -> Vec<Pulse> {
         }
 
         let contrast = usual_contrast(&train, leads, rate_hz);
-        let is_plain = contrast >= PLAIN_CONTRAST;
-        if !is_plain && !comes_before_the_qrs(&train, leads, rate_hz) {
+        let early = train.iter().filter(|event| precedes_qrs(leads, event.spike.at, rate_hz)).count();
+        let precedes = 2 * early > train.len();
+        let is_plain = contrast >= PLAIN_CONTRAST
+            && (precedes || is_no_tip(contrast, usual_growth(&train, leads, rate_hz)));
+        let is_faint = precedes && early >= LEAST_FAINT_PULSES;
+        if !is_plain && !is_faint {
             continue;
         }
 
@@ -163,9 +178,22 @@ fn usual_contrast(train: &[Event], leads: &[Lead], rate_hz: f64) -> f32 {
     }))
 }
 
-fn comes_before_the_qrs(train: &[Event], leads: &[Lead], rate_hz: f64) -> bool {
-    let early = train.iter().filter(|event| precedes_qrs(leads, event.spike.at, rate_hz)).count();
-    early >= LEAST_FAINT_PULSES && 2 * early > train.len()
+/// The height over a wider lag, as a multiple of the event's own.
+fn usual_growth(train: &[Event], leads: &[Lead], rate_hz: f64) -> f32 {
+    median(train.iter().filter_map(|event| {
+        let Spike { at, lag, .. } = event.spike;
+        let counts = &leads[event.lead].counts;
+        let wide = samples_in(WIDE_LAG_S, rate_hz).max(2 * lag);
+        let fits = at >= 2 * wide && at + 2 * wide < counts.len();
+        fits.then(|| (excess(counts, at, wide) / excess(counts, at, lag)) as f32)
+    }))
+}
+
+/// Whether events within the QRS are pulses, and not the sharp tip of one of its waves.
+fn is_no_tip(contrast: f32, growth: f32) -> bool {
+    PLAIN_GROWTH.contains(&growth)
+        || contrast >= STARK_CONTRAST && STARK_GROWTH.contains(&growth)
+        || contrast >= BEYOND_TIP_CONTRAST
 }
 
 /// For each event, its neighbours that lie at the same point of their beats.

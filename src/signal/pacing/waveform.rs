@@ -7,8 +7,8 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::arithmetic::{dot, joined};
 use super::banded::Banded;
-use super::dot;
 use crate::dsp::summary::quantile_of;
 use crate::signal::spikes::samples_in;
 
@@ -92,7 +92,7 @@ fn gaps(signal: &[f64], peak: usize, rate_hz: f64) -> Vec<Range<usize>> {
 
     let near = peak - samples_in(RINGING_BEFORE_S, rate_hz)..peak + samples_in(RECHARGE_S, rate_hz);
     let bent = near.filter(|&at| at == peak || sizes[at] > least);
-    let mut runs = super::joined(bent.map(|at| at..at + 1).collect(), lull - 1);
+    let mut runs = joined(bent.map(|at| at..at + 1).collect(), lull - 1);
     runs.retain(|run| run.contains(&peak) || largest_in(run.clone()) > EDGE_OVER_USUAL * usual);
 
     let widened = runs.into_iter().map(|run| {
@@ -101,7 +101,7 @@ fn gaps(signal: &[f64], peak: usize, rate_hz: f64) -> Vec<Range<usize>> {
         let margin = (MARGIN * run.len() as f64).round() as usize;
         run.start + spare - margin..run.end - spare + margin
     });
-    super::joined(widened.collect(), lag)
+    joined(widened.collect(), lag)
 }
 
 /// A smoothing spline through the samples outside some gaps.
