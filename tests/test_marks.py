@@ -170,8 +170,9 @@ def test_the_two_peaks_of_s0363lre_do_not_take_turns(tmp_path):
 @pytest.mark.parametrize("fs", [360, 1000])
 def test_a_wide_qrs_lasts_through_a_pause_far_from_the_baseline(tmp_path, fs):
     def beat(ms, _lead, _time_s):
+        # A pause that is quite level would be saturation.
         flat_s = 1 / (1 + np.exp(-(ms - 14) / 3)) / (1 + np.exp((ms - 80) / 4))
-        return 1000 * bell(ms, 0, 8) - 500 * flat_s + slow_waves(ms)
+        return 1000 * bell(ms, 0, 8) - (470 + 30 * bell(ms, 47, 15)) * flat_s + slow_waves(ms)
 
     measures = analyze_uv(tmp_path, render(beat_times(30), 30, fs, beat=beat), fs)["measures"]
     assert measures.qrs_ms.between(110, 135).all()

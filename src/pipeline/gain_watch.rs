@@ -3,7 +3,7 @@
 use crate::beats;
 use crate::error::Result;
 use crate::signal::gain::{Ahead, Gains, Marked};
-use crate::signal::{Block, BlockReader, LeadSet, MARGIN_S};
+use crate::signal::{Block, BlockReader, LeadSet, MARGIN_S, spread_damage};
 
 /// What is read beyond a block to judge a step near its end: enough beats at 40 a minute.
 const AHEAD_S: f64 = 10.0;
@@ -23,7 +23,7 @@ impl<'a> GainWatch<'a> {
     pub fn mark(&self, gains: &mut Gains, block: &mut Block, marks_s: &[f64]) -> Result<()> {
         gains.follow(Marked { block, marks_s }, || self.read_after(block.own_s.end))?;
         if gains.mark(block) {
-            block.spread_damage(self.leads);
+            spread_damage(block, self.leads);
         }
         Ok(())
     }

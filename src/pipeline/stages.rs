@@ -20,7 +20,7 @@ use crate::error::Result;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
 use crate::signal::gain::Gains;
-use crate::signal::{Block, BlockReader};
+use crate::signal::{Block, BlockReader, spread_damage};
 use crate::waves::{self, Continuity, Drafts, Group, Namer};
 
 /// The blocks of a run.
@@ -188,7 +188,7 @@ impl Pipeline<'_> {
     fn read_and_detect(&self, reader: &BlockReader, own_s: Range<f64>) -> Result<Carried<Detected>> {
         let mut block = self.read(reader, own_s)?;
         let marks_s = self.timed(Stage::Detect, || beats::detect(&mut block));
-        block.spread_damage(&self.leads);
+        spread_damage(&mut block, &self.leads);
         let sightings = self.timed(Stage::Families, || Sightings::new(&block, &marks_s, &self.correlator));
         Ok(Carried { block, known: Detected { marks_s, sightings } })
     }

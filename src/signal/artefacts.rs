@@ -81,7 +81,10 @@ pub fn clipped_runs(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Range<us
         while let Some(at) = (done..samples.end).find(|&at| counts[at] == top || counts[at] == bottom) {
             let run = equal_run(counts, at);
             done = run.end;
-            if run.len() >= shortest && has_corners(counts, &run, shortest - 1, corner) {
+            if run.len() >= shortest
+                && has_corners(counts, &run, shortest - 1, corner)
+                && !is_held(counts, &run)
+            {
                 runs.push(run);
             }
         }
@@ -94,6 +97,12 @@ fn has_corners(counts: &[i32], run: &Range<usize>, distance: usize, corner: u32)
     let before = run.start.checked_sub(distance).map(|at| &counts[at]);
     let after = counts.get(run.end - 1 + distance);
     [before, after].iter().all(|side| side.is_some_and(|count| count.abs_diff(counts[run.start]) >= corner))
+}
+
+/// Whether a run with corners is only a sample or two of a lead that was upsampled by holding each.
+fn is_held(counts: &[i32], run: &Range<usize>) -> bool {
+    let beside = [run.start - 1, run.end].map(|at| equal_run(counts, at).len());
+    run.len() < LEAST_CLIPPED_SAMPLES * beside[0].min(beside[1])
 }
 
 /// The samples before steps that are much steeper than the QRS and make up most of the movement

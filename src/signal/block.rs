@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::damage::{Damage, Span};
-use super::lead_set::LeadSet;
 use crate::dsp::vector;
 
 /// The rate at which beats are compared and aligned.
@@ -41,7 +40,7 @@ pub struct Block {
     pub first_sample: i64,
     /// The time at the start of `fine` and `coarse`.
     pub origin_s: f64,
-    /// In the order of the [`LeadSet`].
+    /// In the order of the [`LeadSet`](super::LeadSet).
     pub traces: Vec<Trace>,
     pub recorded: usize,
     /// The pacing pulses that the beats follow, in order.
@@ -53,15 +52,6 @@ pub struct Block {
 impl Block {
     pub fn recorded_traces(&self) -> &[Trace] {
         &self.traces[..self.recorded]
-    }
-
-    /// Gives each derived lead the damage of the leads that it is made of.
-    pub fn spread_damage(&mut self, leads: &LeadSet) {
-        super::limbs::spread(self, leads);
-        let (recorded, derived) = self.traces.split_at_mut(self.recorded);
-        for (trace, parts) in derived.iter_mut().zip(&leads.derived) {
-            trace.damage.spans = parts.map(|part| &recorded[part.lead].damage.spans[..]).concat();
-        }
     }
 
     /// All that is wrong with each lead.

@@ -13,18 +13,16 @@ mod frame;
 pub mod gain;
 pub mod hum;
 mod lead_set;
-mod limbs;
 mod mains;
 mod other_unit;
 mod overflow;
 mod pacing;
-mod peaks;
 mod reader;
 mod roughness;
 mod saturation;
 mod spikes;
 mod splices;
-mod top;
+mod spread;
 mod zeroed;
 
 pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
@@ -37,3 +35,4 @@ pub use reader::BlockReader;
 pub mod synthetic;
 #[cfg(test)]
 mod tests;
+pub use spread::spread_damage;

@@ -17,6 +17,8 @@ const SIDE_RATIO: f64 = 3.0;
 /// They are more than the noise's largest steps by this factor, or go on for so many samples.
 const SIDE_OVER_NOISE: f64 = 2.0;
 const STEADY_SAMPLES: usize = 5;
+/// Without those, both ends lie this share of the wrap from the baseline, which a QRS's ringing does not.
+const LEAST_CLEARANCE: f64 = 0.2;
 /// Wraps of one range agree within this share.
 const AGREEMENT: f64 = 0.1;
 
@@ -34,7 +36,8 @@ fn step(counts: &[i32], at: usize) -> f64 {
     f64::from(counts[at + 1]) - f64::from(counts[at])
 }
 
-/// The counts that the lead wraps by, if it does so both ways on the flanks of its waves.
+/// The counts that the lead wraps by, if it does so on the flanks of a wave and then back. At a low rate a
+/// narrow QRS may pass for one wrap, but not for both.
 fn range_of(counts: &[i32], cells: &Cells) -> Option<f64> {
     let mut steep = Vec::new();
     let mut least_jump = None;
@@ -49,28 +52,37 @@ fn range_of(counts: &[i32], cells: &Cells) -> Option<f64> {
     }
 
     let noise = f64::from(cells.quiet_jump());
+    let level = cells.usual_level();
     let mut wraps = Vec::new();
     for index in steep {
         let samples = cells.range(index, counts.len().saturating_sub(STEADY_SAMPLES + 1));
         let least = LEAST_CELL_SHARE * f64::from(cells.cells[index].jump);
         let jumps = samples.filter(|&at| at >= STEADY_SAMPLES && step(counts, at).abs() >= least);
-        wraps.extend(jumps.filter_map(|at| wrap_at(counts, at, noise)));
+        let is_clear = |at: usize| {
+            let clearance = counts[at].abs_diff(level).min(counts[at + 1].abs_diff(level));
+            f64::from(clearance) >= LEAST_CLEARANCE * step(counts, at).abs()
+        };
+        wraps.extend(jumps.map(|at| wrap_at(counts, at, noise, is_clear(at))));
     }
 
-    let range = f64::from(median(wraps.iter().map(|wrap| wrap.abs() as f32)));
-    let has = |wrap: f64| wraps.iter().any(|found| (found - wrap).abs() <= AGREEMENT * range);
-    (has(range) && has(-range)).then_some(range.round())
+    let range = f64::from(median(wraps.iter().flatten().map(|wrap| wrap.abs() as f32)));
+    let is_whole = |wrap: f64| (wrap.abs() - range).abs() <= AGREEMENT * range;
+    let returns = wraps.array_windows().any(|pair| match *pair {
+        [Some(out), Some(back)] => out * back < 0.0 && is_whole(out) && is_whole(back),
+        _ => false,
+    });
+    returns.then_some(range.round())
 }
 
 /// The signed size of the wrap after sample `at`, if the signal goes on through it as it came.
-fn wrap_at(counts: &[i32], at: usize, noise: f64) -> Option<f64> {
+fn wrap_at(counts: &[i32], at: usize, noise: f64, is_clear: bool) -> Option<f64> {
     let jump = step(counts, at);
     let against = |at: usize| -step(counts, at) * jump.signum();
     let (before, after) = (against(at - 1), against(at + 1));
     let (gentler, steeper) = (before.min(after), before.max(after));
 
     let is_steady = (1..=STEADY_SAMPLES).all(|away| against(at - away) > 0.0 && against(at + away) > 0.0);
-    let is_moving = gentler > SIDE_OVER_NOISE * noise || is_steady;
+    let is_moving = is_clear && gentler > SIDE_OVER_NOISE * noise || is_steady;
     let is_flank = is_moving && steeper <= SIDE_RATIO * gentler && steeper <= LARGEST_SIDE * jump.abs();
     is_flank.then(|| jump + jump.signum() * before.midpoint(after))
 }

@@ -169,7 +169,7 @@ fn a_derived_lead_gets_the_damage_of_its_sources() {
         synthetic::recording(&[live_ecg(), live_ecg().set(2.0..3.0, f64::NAN)], &["I", "II"], RATE_HZ);
     let mut block = Block::default();
     synthetic::read_into(&mut block, &recording, 0.0);
-    block.spread_damage(&LeadSet::of(&recording));
+    super::spread_damage(&mut block, &LeadSet::of(&recording));
 
     assert_eq!(block.traces[2].damage.within(2.4, 2.6), Some(Problem::Missing));
     assert_eq!(block.traces[2].damage.within(4.0, 9.0), None);

@@ -3,13 +3,18 @@
 //! Two signs outlast those. A peak that was cut has a flatter top and sharper corners than a heart makes,
 //! and such peaks keep their level while the baseline under them moves.
 
+mod peaks;
+mod top;
+mod upright;
+
 use std::ops::Range;
 
-use super::cells::{CELL_S, Cells, grain};
-use super::damage::{Damage, Problem};
-use super::frame::Frame;
-use super::peaks::{Peak, Upright};
 use crate::dsp::summary::{median, quantile_of};
+use crate::signal::cells::{CELL_S, Cells, grain};
+use crate::signal::damage::{Damage, Problem};
+use crate::signal::frame::Frame;
+use peaks::Peak;
+use upright::Upright;
 
 /// A first look takes only the highest peak in each of so many stretches of a block.
 const STRETCHES: usize = 5;
@@ -187,7 +192,9 @@ impl Group {
 
     fn was_cut(&self) -> bool {
         let flatness = self.flatness();
-        let wobble_share = self.wobble(|peak| peak.level) / self.wobble(|peak| peak.level_before);
+        let baseline_wobble =
+            self.wobble(|peak| peak.levels_before[0]).min(self.wobble(|peak| peak.levels_before[1]));
+        let wobble_share = self.wobble(|peak| peak.level) / baseline_wobble;
         let height_share = self.wobble_over_height();
         let is_steady = wobble_share <= BLUNT_WOBBLE && height_share <= BLUNT_HEIGHT_SHARE;
         let is_flat = flatness >= FLAT_TOGETHER || flatness >= BLUNT && is_steady;

@@ -1,4 +1,4 @@
-//! Limb leads that the device worked out from I and II, and that so carry their faults.
+//! Leads that are sums of others, here or in the device, carry their faults.
 
 use super::block::{Block, FINE_HZ};
 use super::damage::{Problem, Span};
@@ -20,9 +20,18 @@ struct Sum {
     factors: [f32; 2],
 }
 
+/// Gives each lead the damage of the leads that it is made of.
+pub fn spread_damage(block: &mut Block, leads: &LeadSet) {
+    spread_to_recorded(block, leads);
+    let (recorded, derived) = block.traces.split_at_mut(block.recorded);
+    for (trace, parts) in derived.iter_mut().zip(&leads.derived) {
+        trace.damage.spans = parts.map(|part| &recorded[part.lead].damage.spans[..]).concat();
+    }
+}
+
 /// Gives the faults of I and II to each recorded limb lead that is still their sum there. One that was
 /// recorded by itself is not, and stays sound.
-pub fn spread(block: &mut Block, leads: &LeadSet) {
+fn spread_to_recorded(block: &mut Block, leads: &LeadSet) {
     let recorded = |name: &str| leads.index(name).filter(|&lead| lead < leads.recorded);
     let (Some(first), Some(second)) = (recorded("I"), recorded("II")) else { return };
     let sources = [first, second];

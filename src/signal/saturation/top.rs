@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::peaks::{Upright, highest};
+use super::upright::{Upright, highest};
 
 /// A top is followed this far each way.
 const REACH_S: f64 = 0.1;
