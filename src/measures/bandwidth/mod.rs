@@ -9,6 +9,7 @@ mod tests;
 
 pub use evidence::{Evidence, FEWEST_BEATS, Meter};
 pub use low_pass::{Caution, FIRST_TOP_HZ, doubt_hz, low_passes};
+pub use resampling::is_common_rate;
 
 use crate::results::statuses::Limit;
 

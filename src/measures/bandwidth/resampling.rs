@@ -80,6 +80,10 @@ pub fn rate_hz(transform: &PairTransform, block: &Block, lead: usize, times_s: &
     Some(nearest.filter(|common_hz| (common_hz - hz).abs() < COMMON_WITHIN_HZ).unwrap_or(hz.round()))
 }
 
+pub fn is_common_rate(hz: f64) -> bool {
+    COMMON_HZ.contains(&hz)
+}
+
 /// For each bin, how deeply the QRS's differences beat at it, from 0 to about 1.
 fn depths(sums: &[Sums], beats: f32) -> Option<Vec<f32>> {
     let total = (sums[0].power / beats).sqrt();

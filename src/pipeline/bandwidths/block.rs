@@ -61,7 +61,10 @@ impl BlockBandwidths {
 fn shared_by_most(leads: Vec<Bandwidth>) -> Vec<Bandwidth> {
     let shown: Vec<Bandwidth> = leads.iter().copied().filter(|lead| lead.0.is_some()).collect();
     if shown.is_empty() || 3 * shown.len() < leads.len() {
-        return leads;
+        // Ringing in a lead with hardly a QRS beats too, but not at a rate that recorders use.
+        let is_likely =
+            |limit: &Limit| matches!(*limit, Limit::Resampled(hz) if bandwidth::is_common_rate(hz));
+        return leads.into_iter().map(|lead| Bandwidth(lead.0.filter(is_likely))).collect();
     }
     let usual_hz = median(shown.iter().map(|lead| lead.hz() as f32));
     let usual = shown.iter().find(|lead| lead.hz() as f32 == usual_hz).copied().unwrap_or_default();
