@@ -62,7 +62,7 @@ const NOISE_PEAK_REACH: usize = 10;
 /// rejects more noise, and more faint beats of an irregular heart.
 const IRREGULAR_CHANGE: f32 = 0.15;
 /// Peaks are beats in any rhythm if they usually correlate so well with their median, as noise does not,
-const REPEATING_LIKENESS: f32 = 0.95;
+const REPEATING_LIKENESS: f32 = 0.9;
 /// and have this share of their shape's energy in its middle half. A tremor repeats too, but has about half.
 const PULSE_SHARE: f32 = 0.75;
 

@@ -25,6 +25,8 @@ const QUICK_QRS_MS: f32 = 60.0;
 const QUICK_QTC_MS: f32 = 305.0;
 /// A QRS under this is too short whatever the QT.
 const SHORTEST_QRS_MS: f32 = 42.0;
+/// Where no beat could be averaged to give a QRS, a heart rate over this is too quick: no pacemaker makes it.
+const QUICKEST_UNMEASURED_BPM: f32 = 220.0;
 /// Under this heart rate, a QRS and a QT over these are too long together, even for most escape rhythms.
 const SLOW_BPM: f32 = 52.0;
 const SLOW_QRS_MS: f32 = 120.0;
@@ -37,6 +39,8 @@ const CRAWLING_QRS_MS: f32 = 180.0;
 const EXPLAINED_SHARE: f32 = 0.3;
 /// at no more than this rate. Every second beat of a mouse makes a faster one.
 const EXPLAINED_BPM: f32 = 180.0;
+/// With a QRS under this, they may be every second or third beat of a faster train.
+const EXPLAINED_QRS_MS: f32 = 70.0;
 /// With more than this share, a slower pulse is a pattern of ectopic beats among them.
 const SPURIOUS_SHARE: f32 = 0.1;
 
@@ -58,13 +62,17 @@ pub fn warning(
     beats: &[Beat],
     marks: &[Marks],
 ) -> Option<String> {
-    let found = Found::of(beats, span_s, marks);
+    let mut found = Found::of(beats, span_s, marks);
     if !found.explains_the_signal() {
         let pulses_bpm: Vec<Option<f32>> =
             pieces_s(span_s).map(|piece_s| pulse_in(recording, piece_s)).collect();
         let outside = pulses_bpm.iter().flatten().copied().filter(|&bpm| found.is_outside_detection(bpm));
         if 2 * outside.clone().count() > pulses_bpm.len() {
             return Some(outside_warning(median(outside), recording.rate_hz));
+        }
+        if found.qrs_ms < SHORTEST_QRS_MS {
+            // Few such beats are found, so the pulse tells their rate better.
+            found.bpm = found.bpm.max(median(pulses_bpm.into_iter().flatten()));
         }
     }
     (found.is_too_quick() || found.is_too_slow()).then(|| found.warning(recording.rate_hz))
@@ -117,6 +125,7 @@ impl Found {
         let qtc_ms = self.qt_ms * (self.bpm / 60.0).cbrt();
         let both_are_short = self.qrs_ms < QUICK_QRS_MS && qtc_ms < QUICK_QTC_MS;
         self.bpm > QUICK_BPM && (both_are_short || self.qrs_ms < SHORTEST_QRS_MS)
+            || self.bpm > QUICKEST_UNMEASURED_BPM && self.qrs_ms.is_nan()
     }
 
     fn is_too_slow(&self) -> bool {
@@ -127,7 +136,7 @@ impl Found {
     fn explains_the_signal(&self) -> bool {
         self.regular_share > EXPLAINED_SHARE
             && (CRAWLING_BPM..EXPLAINED_BPM).contains(&self.bpm)
-            && !self.is_too_quick()
+            && self.qrs_ms >= EXPLAINED_QRS_MS
     }
 
     fn is_outside_detection(&self, pulse_bpm: f32) -> bool {
@@ -138,10 +147,11 @@ impl Found {
 
     fn warning(&self, rate_hz: f64) -> String {
         let Self { bpm, qrs_ms, qt_ms, .. } = *self;
+        let qrs = if qrs_ms.is_nan() { String::new() } else { format!(" with a QRS of {qrs_ms:.0} ms") };
         let qt = if qt_ms.is_nan() { String::new() } else { format!(" and a QT of {qt_ms:.0} ms") };
         format!(
-            "the sampling rate of {rate_hz} Hz is in doubt: a heart rate of {bpm:.0} a minute with a QRS of \
-             {qrs_ms:.0} ms{qt} is hardly a human's; {}",
+            "the sampling rate of {rate_hz} Hz is in doubt: a heart rate of {bpm:.0} a minute{qrs}{qt} \
+             is hardly a human's; {}",
             cure(bpm, rate_hz)
         )
     }
@@ -157,7 +167,7 @@ fn pieces_s(span_s: &Range<f64>) -> impl Iterator<Item = Range<f64>> {
     middles_s.map(move |middle_s| middle_s - half_s..middle_s + half_s)
 }
 
-/// The samples are read afresh, since in a block a very narrow QRS may be bridged as a pacing spike.
+/// The samples are read afresh, since in a block a very narrow QRS may be taken for damage.
 fn pulse_in(recording: &Recording, piece_s: Range<f64>) -> Option<f32> {
     let pooled = ((recording.rate_hz / PIECE_HZ) as usize).max(1);
     let sample = |time_s: f64| ((time_s * recording.rate_hz) as u64).min(recording.samples);
