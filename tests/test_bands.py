@@ -170,5 +170,5 @@ def test_continuous_envelopes_have_no_seams(tmp_path, fs, backend):
 def test_a_band_that_holds_only_noise_is_a_warning(tmp_path):
     # These beats have the bursts that 1 kHz allows, and none in UHF.
     result = analyze_uv(tmp_path, render(beat_times(30), 30, 5000, 4, signals.usual_beat(1000)), 5000)
-    assert result.warns("above the noise in UHF:")
+    assert result.warns("above the noise in UHF,")
     assert not analyze_uv(tmp_path, render(beat_times(30), 30, 5000, 4), 5000).warns("above the noise")

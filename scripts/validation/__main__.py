@@ -1,4 +1,4 @@
-"""Prints the tables of docs/validation.md and docs/recorders.md. The tests on public data hold their figures to bounds."""
+"""Prints the tables of the manual. The tests on public data hold their figures to bounds."""
 
 from __future__ import annotations
 

@@ -21,8 +21,8 @@ LEADS = ["I", "II", "V1", "V2", "V3", "V4", "V5", "V6"]
 DURATION_S = 75
 ONSET_S = 35
 UV_PER_COUNT = 0.5
-# These say nothing of the recorder.
-OTHER_PROBLEMS = ["noise", "mains", "lead_reversal", "inverted"]
+# These are no damage to a span.
+OTHER_PROBLEMS = ["noise", "mains", "lead_reversal", "inverted", "band_limited"]
 # A row this near to damage keeps its beat out of the averages.
 NEAR_S = 0.1
 # A change of gain is placed only to within the beats around it.

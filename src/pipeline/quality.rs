@@ -188,7 +188,7 @@ impl<'a> QualityLog<'a> {
         let recorded = self.leads.names.iter().zip(&self.logs).take(self.leads.recorded);
         let changed = recorded.filter(|(_, log)| log.in_all.0.contains_key(&Problem::GainChange));
         Some(format!(
-            "the gain has changed by {time_s:.0} s in {}: beats at another gain than the first are left out; \
+            "the gain or unit changes near {time_s:.0} s in {}: beats at another gain than the first are left out; \
              rescale them, or analyse the parts apart with --from and --to",
             list(changed.map(|(name, _)| name))
         ))

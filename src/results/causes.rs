@@ -38,7 +38,7 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
             "is implausible for an ECG",
             "amplitudes are uncalibrated",
             "band-limited",
-            "the gain has changed by",
+            "the gain or unit changes",
             "suspected inverted polarity",
             "the polarity is inverted",
             "of inverted polarity against",
