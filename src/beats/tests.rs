@@ -64,8 +64,9 @@ fn regular(count: u32) -> Vec<Drawn> {
     (0..count).map(|n| narrow(1.0 + 0.80037 * f64::from(n))).collect()
 }
 
+/// It is white, since a stretch without noise is a filled gap.
 fn faint_noise(time_s: f64) -> f64 {
-    (time_s * time_s * 9973.0).sin()
+    (1e5 * (time_s * time_s * 9973.0).sin()).fract()
 }
 
 fn classes(beats: &[Drawn], spikes_s: &[f64]) -> Vec<Class> {

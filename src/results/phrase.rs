@@ -126,7 +126,7 @@ macro_rules! phrases {
         vec![Self::$variant]
     };
     (@examples $variant:ident($kind:ty)) => {
-        <$kind as $crate::results::phrase::Phrase>::examples().into_iter().map(Self::$variant).collect()
+        <$kind as $crate::results::phrase::Phrase>::examples().into_iter().map(Self::$variant).collect::<Vec<_>>()
     };
 }
 

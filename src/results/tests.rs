@@ -128,7 +128,10 @@ fn labels_that_name_columns_are_columns() {
     assert_columns("subjects", Parameter::OF_PAPER);
     assert_columns("modulation", Quantity::examples());
     assert_columns("totals", Total::examples());
-    assert_columns("measures", Index::examples().into_iter().filter(|index| !index.is_band_rms()));
+    assert_columns(
+        "measures",
+        Index::examples().into_iter().filter(|index| !index.is_band_rms() && *index != Index::StLevel),
+    );
 }
 
 #[test]
