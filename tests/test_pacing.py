@@ -62,6 +62,12 @@ def test_pulses_leave_nothing_in_a_band_that_held_only_noise(tmp_path):
     assert after["UHF"] == pytest.approx(before["UHF"], abs=0.2)
 
 
+def test_a_pulse_that_a_low_pass_has_smeared_is_found_at_a_high_rate(tmp_path):
+    paced = Pacemaker((Electrode(from_r_ms=-70, uv=3000),)).pace(heart(5000, 2), 5000, TIMES_S)
+    smeared = signal.sosfilt(signal.butter(2, 200, fs=5000, output="sos"), paced)
+    assert classes(analyze_uv(tmp_path, smeared, 5000)) == {"paced"}
+
+
 def test_a_pulse_that_hides_the_qrs_s_content_voids_the_bands_and_nothing_else(tmp_path):
     original, paced = original_and_paced(tmp_path, Pacemaker((Electrode(from_r_ms=-6),)), names=["V5"])
     hf = paced.bands().xs("HF", level="band")

@@ -200,7 +200,12 @@ def test_only_the_sound_card_recording_with_cut_r_waves_is_clipped(tmp_path):
 def test_no_untouched_recording_changes_its_gain(tmp_path):
     found = damage.untouched_rows(DATA, tmp_path)
     assert "gain_change" not in set(found.problem)
-    assert set(found[found.record.str.startswith(("ptbdb", "ephnogram"))].problem) <= {"noise", "mains", "pop", "lead_reversal"}
+    assert set(found[found.record.str.startswith(("ptbdb", "ephnogram"))].problem) <= {
+        "noise",
+        "mains",
+        "pop",
+        "lead_reversal",
+    }
 
 
 @public_data

@@ -227,9 +227,26 @@ pub fn largest_magnitude(values: &[f32]) -> f32 {
     vectorised!({ f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits()))) })
 }
 
+/// From the lowest of some values to the highest.
+pub fn swing(values: &[f32]) -> f32 {
+    vectorised!({
+        let ordered = values.iter().map(|value| ordered_bits(value.to_bits() as i32));
+        let extremes =
+            ordered.fold([i32::MAX, i32::MIN], |[low, high], bits| [low.min(bits), high.max(bits)]);
+        let [low, high] = extremes.map(|bits| f32::from_bits(ordered_bits(bits) as u32));
+        high - low
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_swing_spans_both_signs() {
+        assert_eq!(swing(&[-1.0, 2.5, -3.0, 0.0]), 5.5);
+        assert_eq!(swing(&[-1.0, -3.0]), 2.0);
+    }
 
     #[test]
     fn fast_loops_match_the_obvious_ones_at_every_length() {

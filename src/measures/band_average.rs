@@ -7,6 +7,7 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::compute::{BandPlan, BandSums, PlannedBand};
 use crate::dsp::interpolate::{REACH, Sampler};
+use crate::simd::vectorised;
 
 /// Sums are kept in `f64` and added in the order of the recording, so that they depend neither on
 /// its length nor on the number of threads.
@@ -40,13 +41,16 @@ impl LeadAverage {
     pub fn add(&mut self, sums: &BandSums, kept: f64) {
         self.beats += sums.weights.iter().filter(|&&weight| weight > 0.0).count();
         self.weight = kept * self.weight + sums.weights.iter().map(|&weight| f64::from(weight)).sum::<f64>();
-        for (total, bin) in self.spectrum.iter_mut().zip(&sums.spectrum) {
-            *total = *total * kept + Complex64::new(bin.re.into(), bin.im.into());
-        }
-        self.envelopes
-            .iter_mut()
-            .zip(&sums.envelopes)
-            .for_each(|(total, &value)| *total = *total * kept + f64::from(value));
+        let spectrum = self.spectrum.iter_mut().zip(&sums.spectrum);
+        let envelopes = self.envelopes.iter_mut().zip(&sums.envelopes);
+        vectorised!({
+            for (total, bin) in spectrum {
+                *total = *total * kept + Complex64::new(bin.re.into(), bin.im.into());
+            }
+            for (total, &value) in envelopes {
+                *total = *total * kept + f64::from(value);
+            }
+        });
 
         let signs = Signs::of(&sums.weights);
         self.noise_gain = kept * kept * self.noise_gain + f64::from(signs.noise_gain);

@@ -1,6 +1,7 @@
 //! A lead's extremes in short cells: one fast pass that tells the slower checks where to look.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use crate::dsp::summary::{median, quantile_of};
 use crate::recording::MISSING;
@@ -36,11 +37,19 @@ pub struct Cells {
     /// The samples of one cell.
     pub samples: usize,
     pub cells: Vec<Cell>,
+    /// Many checks ask for these.
+    qrs_swing: OnceLock<f32>,
+    quiet_jump: OnceLock<f32>,
 }
 
 impl Cells {
     pub fn new(rate_hz: f64) -> Self {
-        Self { samples: (CELL_S * rate_hz).round() as usize, cells: Vec::new() }
+        Self {
+            samples: (CELL_S * rate_hz).round() as usize,
+            cells: Vec::new(),
+            qrs_swing: OnceLock::new(),
+            quiet_jump: OnceLock::new(),
+        }
     }
 
     pub fn scan(counts: &[i32], rate_hz: f64) -> Self {
@@ -57,6 +66,8 @@ impl Cells {
             end.saturating_sub(1) / self.samples
         };
 
+        self.qrs_swing.take();
+        self.quiet_jump.take();
         while self.cells.len() < cells {
             let first = self.cells.len() * self.samples;
             self.cells.push(scan(&counts[first..counts.len().min(first + self.samples + 1)], self.samples));
@@ -81,7 +92,7 @@ impl Cells {
 
     /// The usual height of the QRS, in counts.
     pub fn qrs_swing(&self) -> f32 {
-        self.usual_peak(Cell::swing)
+        *self.qrs_swing.get_or_init(|| self.usual_peak(Cell::swing))
     }
 
     /// The usual largest step within the QRS.
@@ -91,7 +102,9 @@ impl Cells {
 
     /// The usual largest step between the waves, which is the noise's.
     pub fn quiet_jump(&self) -> f32 {
-        quantile_of(self.cells.iter().map(|cell| cell.jump as f32), QUIET_QUANTILE)
+        *self
+            .quiet_jump
+            .get_or_init(|| quantile_of(self.cells.iter().map(|cell| cell.jump as f32), QUIET_QUANTILE))
     }
 
     /// Roughly the count that the lead rests at.

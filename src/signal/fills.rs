@@ -11,7 +11,7 @@ use crate::parallel;
 
 /// Lost packets strike all leads, so only one is probed for the shortest gaps. The others are probed
 /// so many times more sparsely.
-const SPARSENESS: usize = 5;
+const SPARSENESS: usize = 25;
 /// By chance a run may reach so many lags beyond its gap, at each end.
 const OVERHANG_LAGS: usize = 4;
 /// A run is a held value if equal samples make up this share of it.

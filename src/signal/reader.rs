@@ -54,7 +54,7 @@ impl Survey {
     /// Of counts that have been changed.
     fn anew(counts: &[i32], rate_hz: f64) -> Self {
         let cells = Cells::scan(counts, rate_hz);
-        Self { spikes: spikes::find(counts, &cells, rate_hz), cells, is_stale: true }
+        Self { spikes: spikes::find(counts, &cells, rate_hz, 0), cells, is_stale: true }
     }
 }
 
@@ -106,13 +106,15 @@ impl<'a> BlockReader<'a> {
     fn read_and_survey(&self, traces: &mut [Trace], frame: &Frame) -> Result<Vec<Survey>> {
         if !self.recording.stores_leads_apart() {
             self.read_counts(0, traces, frame)?;
-            return Ok(parallel::map(traces, |trace| self.survey(trace, frame)));
+            return Ok(parallel::map(traces.iter_mut().enumerate(), |(lead, trace)| {
+                self.survey(lead, trace, frame)
+            }));
         }
 
         // Each lead is surveyed while it is still in the cache.
         parallel::try_map(traces.iter_mut().enumerate(), |(lead, trace)| {
             self.read_counts(lead, std::slice::from_mut(trace), frame)?;
-            Ok(self.survey(trace, frame))
+            Ok(self.survey(lead, trace, frame))
         })
     }
 
@@ -133,7 +135,7 @@ impl<'a> BlockReader<'a> {
     }
 
     /// Scans and resamples a lead in one pass, on the bet that it needs no mending.
-    fn survey(&self, trace: &mut Trace, frame: &Frame) -> Survey {
+    fn survey(&self, lead: usize, trace: &mut Trace, frame: &Frame) -> Survey {
         frame.fill_margins(&mut trace.counts);
         trace.offset = trace.counts[frame.length / 2];
         trace.damage.spans.clear();
@@ -154,7 +156,7 @@ impl<'a> BlockReader<'a> {
             cells = Cells::scan(counts, frame.rate_hz);
             is_stale = true;
         }
-        Survey { spikes: spikes::find(counts, &cells, frame.rate_hz), cells, is_stale }
+        Survey { spikes: spikes::find(counts, &cells, frame.rate_hz, lead), cells, is_stale }
     }
 
     /// Subtracts mains, and marks the damage that remains.

@@ -1,8 +1,11 @@
 //! Spikes in one lead: excursions that are over within a few milliseconds and come back. Whether
 //! they are a pacemaker's, a muscle's or an electrode's shows only in all leads together.
 
+use std::ops::Range;
+
 use super::cells::{Cells, swing};
 use crate::dsp::summary::{median, quantile_of};
+use crate::simd::vectorised;
 
 /// Below this rate a narrow R wave falls on as few samples as a pulse, and nothing tells them apart.
 const LEAST_RATE_HZ: f64 = 300.0;
@@ -14,6 +17,12 @@ const SHARP_LAG_S: f64 = 0.001;
 const RATE_TOLERANCE: f64 = 1.05;
 /// Rounding to whole samples may not make a lag longer than this.
 const LONGEST_LAG_S: f64 = 1.0 / LEAST_RATE_HZ;
+
+/// From this rate on a pulse shows at the sharp lags, unless a low-pass has smeared it. So a lead is
+/// searched at the wide ones only in its turn, and throughout if that finds a spike.
+const TURNS_FROM_HZ: f64 = 2000.0;
+/// The leads take so many turns, each as long as a slow beat.
+const TURNS: usize = 8;
 
 /// A spike is this many times the noise's largest step,
 const HEIGHT_OVER_NOISE: f32 = 2.0;
@@ -82,6 +91,22 @@ pub fn excess(counts: &[i32], at: usize, lag: usize) -> f64 {
     (6 * i64::from(counts[at]) - 4 * pair(lag) + pair(2 * lag)) as f64 * (1.0 / 6.0)
 }
 
+/// The largest size of [`excess`] over some samples.
+fn largest_excess(counts: &[i32], samples: &Range<usize>, lag: usize) -> f64 {
+    let [a, b, c, d, e] =
+        [0, 1, 2, 3, 4].map(|lags| &counts[samples.start + lags * lag - 2 * lag..][..samples.len()]);
+    let sixfold = vectorised!({
+        // An offset may overflow the terms, but it cancels in their sum.
+        let sizes = (0..c.len()).map(|at| {
+            let near = b[at].wrapping_add(d[at]).wrapping_mul(4);
+            let far = a[at].wrapping_add(e[at]);
+            c[at].wrapping_mul(6).wrapping_sub(near).wrapping_add(far).unsigned_abs()
+        });
+        sizes.fold(0, u32::max)
+    });
+    f64::from(sixfold) / 6.0
+}
+
 /// The samples in a time, and at least one.
 pub fn samples_in(time_s: f64, rate_hz: f64) -> usize {
     ((time_s * rate_hz).round() as usize).max(1)
@@ -95,8 +120,8 @@ pub fn lags(rate_hz: f64) -> Vec<usize> {
     lags
 }
 
-/// The spikes of one lead, in no order. One may be seen at several lags.
-pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Spike> {
+/// The spikes of one lead, in no order. One may be seen at several lags. `turn` should differ between the leads.
+pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64, turn: usize) -> Vec<Spike> {
     if rate_hz < LEAST_RATE_HZ {
         return Vec::new();
     }
@@ -105,12 +130,25 @@ pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<Spike> {
     let sharp_lag = (SHARP_LAG_S * rate_hz * RATE_TOLERANCE) as usize;
     let search = Search { counts, cells, least_height: least_height.into(), sharp_lag };
 
+    let (sharp, wide): (Vec<usize>, Vec<usize>) =
+        lags(rate_hz).into_iter().partition(|&lag| lag <= samples_in(SHARP_LAG_S, rate_hz));
     let mut spikes = Vec::new();
-    for lag in lags(rate_hz) {
-        if lag <= samples_in(SHARP_LAG_S, rate_hz) {
-            search.scan(lag, 1, least_height, &mut spikes);
-        } else {
-            search.scan(lag, lag / 2, over_noise.max(least_height / lag as f32), &mut spikes);
+    for lag in sharp {
+        search.scan(0..cells.cells.len(), lag, 1, least_height, &mut spikes);
+    }
+
+    let takes_turns = rate_hz >= TURNS_FROM_HZ && cells.cells.len() >= TURNS * CELLS_PER_BEAT;
+    for is_own in [true, false] {
+        if !is_own && takes_turns && spikes.is_empty() {
+            break;
+        }
+        let beats = (0..cells.cells.len()).step_by(CELLS_PER_BEAT).enumerate();
+        for (_, first) in beats.filter(|(beat, _)| (beat % TURNS == turn % TURNS) == is_own) {
+            for &lag in &wide {
+                let least_jump = over_noise.max(least_height / lag as f32);
+                let beat = first..cells.cells.len().min(first + CELLS_PER_BEAT);
+                search.scan(beat, lag, lag / 2, least_jump, &mut spikes);
+            }
         }
     }
     spikes.retain(|spike| !search.is_overflow(spike));
@@ -151,15 +189,18 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Looks at one sample in `stride`, in the cells that have a step of `least_jump`.
-    fn scan(&self, lag: usize, stride: usize, least_jump: f32, spikes: &mut Vec<Spike>) {
+    /// Looks at one sample in `stride`, in those of some cells that have a step of `least_jump`.
+    fn scan(&self, cells: Range<usize>, lag: usize, stride: usize, least_jump: f32, spikes: &mut Vec<Spike>) {
         let reach = REACH_LAGS * lag + 1;
-        for (index, cell) in self.cells.cells.iter().enumerate() {
-            if (cell.jump as f32) < least_jump {
+        for index in cells.filter(|&index| self.cells.cells[index].jump as f32 >= least_jump) {
+            let samples = self.cells.range(index, self.counts.len().saturating_sub(reach));
+            let samples = samples.start.max(reach)..samples.end;
+            if samples.is_empty()
+                || stride == 1 && largest_excess(self.counts, &samples, lag) < self.least_height
+            {
                 continue;
             }
-            let samples = self.cells.range(index, self.counts.len().saturating_sub(reach));
-            for at in (samples.start.max(reach)..samples.end).step_by(stride) {
+            for at in samples.step_by(stride) {
                 let height = excess(self.counts, at, lag).abs();
                 if height >= self.least_height && self.is_peak(at, lag, stride) {
                     spikes.extend(self.spike_at(at, lag, height));

@@ -11,6 +11,8 @@ use crate::signal::Block;
 
 /// A lead's spectra take some twenty microseconds.
 const LEADS_IN_A_TASK: usize = 3;
+/// So many leads give a median.
+const SCREENED_LEADS: usize = 4;
 
 /// What one block shows, for each recorded lead.
 #[derive(Default)]
@@ -45,7 +47,7 @@ impl BlockBandwidths {
 
         let (evidence, resampled): (Vec<Evidence>, Vec<Bandwidth>) = found.into_iter().unzip();
         Self {
-            filtered: bandwidth::low_passes(&evidence, highest_hz(pipeline), Caution::Block),
+            filtered: low_passes(&evidence, highest_hz(pipeline)),
             resampled: is_thorough.then(|| shared_by_most(resampled)),
             evidence,
         }
@@ -55,6 +57,17 @@ impl BlockBandwidths {
         let recorded = |lead: usize| self.filtered.get(lead).copied().unwrap_or_default();
         with_derived(pipeline, (0..pipeline.leads.recorded).map(recorded).collect())[lead]
     }
+}
+
+/// A block shows only a filter that most leads share, so a few of them say whether to judge all.
+fn low_passes(leads: &[Evidence], high_hz: f64) -> Vec<Bandwidth> {
+    let judge = |leads: &[Evidence]| bandwidth::low_passes(leads, high_hz, Caution::Block);
+    let with_beats: Vec<&Evidence> = leads.iter().filter(|lead| lead.beats > 0).collect();
+    let stride = with_beats.len().div_ceil(SCREENED_LEADS).max(1);
+    let screened: Vec<Evidence> = with_beats.into_iter().step_by(stride).cloned().collect();
+
+    let is_suspect = stride == 1 || judge(&screened).iter().any(|lead| lead.0.is_some());
+    if is_suspect { judge(leads) } else { vec![Bandwidth::default(); leads.len()] }
 }
 
 /// A small or noisy lead hides its resampling, so what a third of the leads show holds for all.

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::dsp::summary::median;
+use crate::dsp::vector::swing;
 use crate::signal::damage::Problem;
 use crate::signal::{Block, FINE_HZ};
 
@@ -60,20 +61,12 @@ pub fn regular<'a>(block: &'a Block, marks_s: &[f64], lead: usize, after_s: f64)
             .within(time_s - half_s, time_s + half_s)
             .is_none_or(|problem| problem == Problem::Noise);
 
-        let size = height_uv(&uv[QRS]).ln();
+        let size = swing(&uv[QRS]).ln();
         if is_sound && size.is_finite() && !is_early(marks_s, index) {
             beats.push(Beat { time_s, size, uv: Cow::Borrowed(uv) });
         }
     }
     beats
-}
-
-fn height_uv(uv: &[f32]) -> f32 {
-    // Unlike `f32::max`, a plain comparison vectorises.
-    let extremes = uv.iter().fold([uv[0]; 2], |[low, high], &value| {
-        [if value < low { value } else { low }, if value > high { value } else { high }]
-    });
-    extremes[1] - extremes[0]
 }
 
 fn is_early(marks_s: &[f64], index: usize) -> bool {

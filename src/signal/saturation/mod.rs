@@ -18,6 +18,8 @@ use upright::Upright;
 
 /// A first look takes only the highest peak in each of so many stretches of a block.
 const STRETCHES: usize = 5;
+/// Their level is suspect if it moves by this share of what the baseline does, which so few show only roughly.
+const SUSPECT_WOBBLE: f32 = 0.5;
 
 /// No heart makes even one top this flat,
 const FLAT_ALONE: f32 = 0.86;
@@ -101,7 +103,9 @@ fn is_suspect(lead: &Upright) -> bool {
 
     let is_striking =
         |peak: &Peak| peak.shape.flatness >= FLAT_TOGETHER || peak.shape.squareness >= SQUARE[0].least;
-    let is_steady = group.0.len() > STRETCHES / 2 && group.wobble_over_height() <= CEILING_HEIGHT_SHARE;
+    let is_steady = group.0.len() > STRETCHES / 2
+        && group.wobble_over_height() <= CEILING_HEIGHT_SHARE
+        && group.wobble_over_baseline() <= SUSPECT_WOBBLE;
     is_steady || group.flatness() >= BLUNT || group.0.iter().any(is_striking)
 }
 
@@ -190,11 +194,15 @@ impl Group {
         self.wobble(|peak| peak.level) / median(self.0.iter().map(|peak| peak.height))
     }
 
+    fn wobble_over_baseline(&self) -> f32 {
+        let short = self.wobble(|peak| peak.levels_before[0]);
+        let long = self.wobble(|peak| peak.levels_before[1]);
+        self.wobble(|peak| peak.level) / short.min(long)
+    }
+
     fn was_cut(&self) -> bool {
         let flatness = self.flatness();
-        let baseline_wobble =
-            self.wobble(|peak| peak.levels_before[0]).min(self.wobble(|peak| peak.levels_before[1]));
-        let wobble_share = self.wobble(|peak| peak.level) / baseline_wobble;
+        let wobble_share = self.wobble_over_baseline();
         let height_share = self.wobble_over_height();
         let is_steady = wobble_share <= BLUNT_WOBBLE && height_share <= BLUNT_HEIGHT_SHARE;
         let is_flat = flatness >= FLAT_TOGETHER || flatness >= BLUNT && is_steady;

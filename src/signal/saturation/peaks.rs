@@ -14,6 +14,8 @@ const BASELINE_REACH_CELLS: usize = 4;
 /// peak, that time is not moved by noise. The short one may hold an earlier wave of the QRS, and the long
 /// one a T wave, which then make it seem to move.
 const BEFORE_S: [Range<f64>; 2] = [0.05..0.07, 0.05..0.23];
+/// So many samples of each are enough.
+const BASELINE_SAMPLES: usize = 23;
 /// Half way up is at most this long before the peak.
 const LONGEST_RISE_S: f64 = 0.08;
 
@@ -73,7 +75,7 @@ impl Upright<'_> {
 
         BEFORE_S.map(|before_s| {
             let before = rise - self.samples_in(before_s.end)..rise - self.samples_in(before_s.start);
-            let before = before.step_by(self.stride);
+            let before = before.clone().step_by(before.len().div_ceil(BASELINE_SAMPLES));
             before.clone().map(|sample| self.level(sample)).sum::<f32>() / before.len() as f32
         })
     }

@@ -20,6 +20,8 @@ const LEAST_DEPTH: f32 = 2.0;
 const LEAST_PLATEAU: usize = 4;
 /// Rounding hides a scatter of so many grains.
 const LEAST_SCATTER: f32 = 0.5;
+/// Round tops reach this squareness, so any less counts as none.
+const ROUND_SQUARENESS: f32 = 30.0;
 /// So many samples of each flank show whether the lead was upsampled.
 const FLANK_SAMPLES: usize = 6;
 
@@ -32,8 +34,8 @@ const DROOP_REACH_S: f64 = 0.03;
 pub struct Shape {
     /// The top's width over its width four times as deep: 0.25 for a point, 0.5 for a parabola and 1 for a box.
     pub flatness: f32,
-    /// The fall within half a width on both sides of the top, over its scatter about a line: about 10 for
-    /// a parabola, and as large as the noise allows for a plateau.
+    /// The fall within half a width on both sides of the top, over its scatter about a line. For a
+    /// plateau it is as large as the noise allows.
     pub squareness: f32,
 }
 
@@ -82,10 +84,12 @@ impl Top<'_> {
 
         let mut shape = Shape::default();
         let mut last_plateau = 0..0;
+        let mut is_held = None;
         for depth in (0..FLAT_DEPTHS.end).take_while(|&depth| !width(depth).is_nan()) {
             let plateau = -(left[depth] as isize)..right[depth] as isize + 1;
             // Held samples make every top flat, and lines drawn between samples make some straight.
-            if plateau.len() > 1 && self.most_of_flanks(&plateau, |[a, b, _]| a == b) {
+            let flanks_are_held = || self.most_of_flanks(&plateau, |[a, b, _]| a == b);
+            if plateau.len() > 1 && *is_held.get_or_insert_with(flanks_are_held) {
                 continue;
             }
 
@@ -95,8 +99,11 @@ impl Top<'_> {
             }
             let is_straight = |[a, b, c]: [f32; 3]| (a - 2.0 * b + c).abs() <= self.lead.grain;
             let is_new = plateau.len() >= LEAST_PLATEAU && plateau != last_plateau;
-            if is_new && !self.most_of_flanks(&plateau, is_straight) {
-                shape.squareness = shape.squareness.max(self.squareness(&plateau));
+            let squareness = if is_new { self.squareness(&plateau) } else { 0.0 };
+            if squareness > shape.squareness.max(ROUND_SQUARENESS)
+                && !self.most_of_flanks(&plateau, is_straight)
+            {
+                shape.squareness = squareness;
             }
             last_plateau = plateau;
         }
