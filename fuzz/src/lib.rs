@@ -1,6 +1,12 @@
 //! hfecg's readers, without the rest of it.
 #![allow(dead_code, unused_imports, clippy::len_without_is_empty)]
 
+#[path = "../../src/dsp"]
+mod dsp {
+    mod lanes;
+    pub mod summary;
+    pub mod vector;
+}
 #[path = "../../src/error.rs"]
 mod error;
 #[path = "../../src/parallel/mod.rs"]
