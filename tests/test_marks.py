@@ -228,3 +228,12 @@ def test_an_angle_that_flips_in_the_control_has_no_change(tmp_path):
     assert (flipping.control_sd > 45).all() and flipping.value.notna().all() and flipping.delta.isna().all()
     assert set(flipping.status) == {"rejected: in the control the angle flips from beat to beat"}
     assert found.loc["V2", "angle_u_deg"].delta.notna().all()
+
+
+@public_data
+def test_a_paced_qrs_does_not_begin_before_its_pulse(tmp_path):
+    (record,) = DATA.glob("ludb/**/45.hea")
+    waves = of_lead(analyzed(record, tmp_path), "waves", "V2")
+    onsets_s = waves.index + waves.qrs_on_ms / 1e3
+    # One pulse rises between 4.044 and 4.046 s.
+    assert onsets_s.between(4.04, 4.08).any()

@@ -20,6 +20,10 @@ const UNKNOWN_RR_MS: f32 = 1000.0;
 const SPIKE_BEFORE_ONSET_MS: f32 = 70.0;
 /// The onset may also be found a little before its spike.
 const SPIKE_AFTER_ONSET_MS: f32 = 10.0;
+/// A spike this long before R does not lie within a conducted QRS,
+const EARLY_SPIKE_MS: f32 = 70.0;
+/// so an onset up to this long before it is what the spike's removal has left.
+const EARLY_SPIKE_AFTER_ONSET_MS: f32 = 40.0;
 
 /// The beats of one family in a block.
 pub struct Group {
@@ -96,7 +100,9 @@ fn usual_interval_ms(beats: &[Beat], ends: impl Iterator<Item = usize>) -> f32 {
 
 /// The time from R of the spike that paces the members, if most of them have one.
 fn usual_spike_ms(beats: &[Beat], members: &[usize], spikes_s: &[f64], onset_ms: f32) -> Option<f32> {
-    let near_onset_ms = onset_ms - SPIKE_BEFORE_ONSET_MS..onset_ms + SPIKE_AFTER_ONSET_MS;
+    let latest_early_ms = (onset_ms + EARLY_SPIKE_AFTER_ONSET_MS).min(-EARLY_SPIKE_MS);
+    let near_onset_ms =
+        onset_ms - SPIKE_BEFORE_ONSET_MS..latest_early_ms.max(onset_ms + SPIKE_AFTER_ONSET_MS);
     let mut found_ms = Vec::new();
     for &beat in members {
         let mut spikes_ms = spikes_s.iter().map(|spike_s| (spike_s - beats[beat].time_s) as f32 * 1e3);
