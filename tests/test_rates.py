@@ -73,12 +73,12 @@ def test_a_tremor_is_not_taken_for_such_a_heart(tmp_path, band_hz):
     assert result["beats"].empty and "20 to 260 beats a minute" in result.attribute("warnings")[0]
 
 
-@pytest.mark.parametrize(("fs", "duty"), [(128, 0.5), (500, 0.5), (500, 0.2)])
-def test_a_calibration_wave_is_no_beat(tmp_path, fs, duty):
+@pytest.mark.parametrize(("fs", "duty", "high_pass_hz"), [(128, 0.5, 0.3), (500, 0.5, 0.1), (500, 0.2, 0.1)])
+def test_a_calibration_wave_is_no_beat(tmp_path, fs, duty, high_pass_hz):
     times_s = 10 + beat_times(30)
     uv = render(times_s, 40, 1000, 2, human(75), noise=5)
     uv[:, 500:9500] += 1000 * (np.arange(9000) % 1000 < 1000 * duty)
-    uv = signal.resample_poly(signal.lfilter(*signal.butter(1, 0.1, "high", fs=1000), uv), fs, 1000, axis=1)
+    uv = signal.resample_poly(signal.lfilter(*signal.butter(1, high_pass_hz, "high", fs=1000), uv), fs, 1000, axis=1)
     np.testing.assert_allclose(analyze_uv(tmp_path, uv, fs)["beats"].time_s, times_s, atol=0.004)
 
 

@@ -11,8 +11,10 @@ use crate::signal::Trace;
 const RISE_HALF: usize = 5;
 /// Beyond those, so many are flat, 80 ms,
 const FLAT_SAMPLES: usize = 20;
-/// to within this share of the edge's height, which allows for the droop of a high-pass.
-const MOST_UNEVENNESS: f32 = 0.1;
+/// to within this share of the edge's height,
+const MOST_UNEVENNESS: f32 = 0.08;
+/// once a droop of up to this share is taken out, as a tape recorder's high-pass makes.
+const MOST_DROOP: f32 = 0.2;
 /// A peak of energy lies within so many samples of its edge.
 const PEAK_REACH: usize = 4;
 /// The opposite edge lies within so many, 0.6 s, since calibration repeats about every second,
@@ -38,6 +40,12 @@ fn edge_uv(uv: &[f32], at: usize) -> Option<f32> {
     let after = &uv[at + RISE_HALF..=at + RISE_HALF + FLAT_SAMPLES];
     let height_uv = after[0] - before[FLAT_SAMPLES];
 
-    let is_flat = |run: &[f32]| run.iter().all(|uv| (uv - run[0]).abs() < MOST_UNEVENNESS * height_uv.abs());
-    (is_flat(before) && is_flat(after)).then_some(height_uv)
+    (is_flat(before, height_uv.abs()) && is_flat(after, height_uv.abs())).then_some(height_uv)
+}
+
+fn is_flat(uv: &[f32], height_uv: f32) -> bool {
+    let droop_uv = uv[FLAT_SAMPLES] - uv[0];
+    let line_uv = |at: usize| uv[0] + droop_uv * at as f32 / FLAT_SAMPLES as f32;
+    droop_uv.abs() < MOST_DROOP * height_uv
+        && uv.iter().enumerate().all(|(at, uv)| (uv - line_uv(at)).abs() < MOST_UNEVENNESS * height_uv)
 }
