@@ -2,7 +2,7 @@
 
 use crate::beats;
 use crate::error::Result;
-use crate::signal::gain::{Ahead, Gains, Marked};
+use crate::signal::gain::{Ahead, Gains, Marked, Marks};
 use crate::signal::{Block, BlockReader, LeadSet, MARGIN_S, spread_damage};
 
 /// What is read beyond a block to judge a step near its end: enough beats at 40 a minute.
@@ -20,8 +20,8 @@ impl<'a> GainWatch<'a> {
     }
 
     /// Takes blocks in order, and marks what is not at its lead's first gain.
-    pub fn mark(&self, gains: &mut Gains, block: &mut Block, marks_s: &[f64]) -> Result<()> {
-        gains.follow(Marked { block, marks_s }, || self.read_after(block.own_s.end))?;
+    pub fn mark(&self, gains: &mut Gains, block: &mut Block, marks: &Marks) -> Result<()> {
+        gains.follow(Marked { block, marks }, || self.read_after(block.own_s.end))?;
         if gains.mark(block) {
             spread_damage(block, self.leads);
         }
@@ -36,6 +36,6 @@ impl<'a> GainWatch<'a> {
         let mut block = Block::default();
         self.reader.read(end_s..self.readable_to_s.min(end_s + AHEAD_S), &mut block)?;
         let marks_s = beats::detect(&mut block);
-        Ok(Some(Ahead { block, marks_s }))
+        Ok(Some(Ahead { marks: Marks::new(&block, marks_s), block }))
     }
 }

@@ -19,7 +19,7 @@ use crate::beats::{self, Aligned, BlockBeats, Classifier, Families, FamilyTempla
 use crate::error::Result;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
-use crate::signal::gain::Gains;
+use crate::signal::gain::{self, Gains};
 use crate::signal::{Block, BlockReader, spread_damage};
 use crate::waves::{self, Continuity, Drafts, Group, Namer};
 
@@ -49,7 +49,7 @@ struct Carried<T> {
 }
 
 struct Detected {
-    marks_s: Vec<f64>,
+    marks: gain::Marks,
     sightings: Sightings,
 }
 
@@ -114,7 +114,7 @@ impl Pipeline<'_> {
             .parallel(move |number: usize| self.read_and_detect(&reader, course.blocks[number].clone()))
             .in_order(move |Carried { mut block, known }: Carried<Detected>| {
                 let mut gains = stage_gains.lock().unwrap_or_else(PoisonError::into_inner);
-                self.timed(Stage::Detect, || gain_watch.mark(&mut gains, &mut block, &known.marks_s))?;
+                self.timed(Stage::Detect, || gain_watch.mark(&mut gains, &mut block, &known.marks))?;
                 Ok(Carried { block, known: known.sightings })
             })
             .in_order(self.stage(Stage::Families, move |block, sightings| families.sort(block, &sightings)))
@@ -190,7 +190,8 @@ impl Pipeline<'_> {
         let marks_s = self.timed(Stage::Detect, || beats::detect(&mut block));
         spread_damage(&mut block, &self.leads);
         let sightings = self.timed(Stage::Families, || Sightings::new(&block, &marks_s, &self.correlator));
-        Ok(Carried { block, known: Detected { marks_s, sightings } })
+        let marks = self.timed(Stage::Detect, || gain::Marks::new(&block, marks_s));
+        Ok(Carried { block, known: Detected { marks, sightings } })
     }
 
     fn align(&self, block: &Block, sorting: Sorting) -> AlignedBeats {

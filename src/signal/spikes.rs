@@ -19,7 +19,7 @@ const RATE_TOLERANCE: f64 = 1.05;
 const LONGEST_LAG_S: f64 = 1.0 / LEAST_RATE_HZ;
 
 /// From this rate on a pulse shows at the sharp lags, unless a low-pass has smeared it. So a lead is
-/// searched at the wide ones only in its turn, and throughout if that finds a spike.
+/// searched at the widest in its turn, and at the wide ones throughout only if it has shown a spike.
 const TURNS_FROM_HZ: f64 = 2000.0;
 /// The leads take so many turns, each as long as a slow beat.
 const TURNS: usize = 8;
@@ -137,19 +137,23 @@ pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64, turn: usize) -> Vec<Spi
         search.scan(0..cells.cells.len(), lag, 1, least_height, &mut spikes);
     }
 
-    let takes_turns = rate_hz >= TURNS_FROM_HZ && cells.cells.len() >= TURNS * CELLS_PER_BEAT;
-    for is_own in [true, false] {
-        if !is_own && takes_turns && spikes.is_empty() {
-            break;
+    let scan_wide = |cells: Range<usize>, lag: usize, spikes: &mut Vec<Spike>| {
+        search.scan(cells, lag, lag / 2, over_noise.max(least_height / lag as f32), spikes);
+    };
+    let count = cells.cells.len();
+    let takes_turns = rate_hz >= TURNS_FROM_HZ && count >= TURNS * CELLS_PER_BEAT;
+    if let Some(&widest) = wide.last().filter(|_| takes_turns && spikes.is_empty()) {
+        let mut found = Vec::new();
+        for first in (turn % TURNS * CELLS_PER_BEAT..count).step_by(TURNS * CELLS_PER_BEAT) {
+            scan_wide(first..count.min(first + CELLS_PER_BEAT), widest, &mut found);
         }
-        let beats = (0..cells.cells.len()).step_by(CELLS_PER_BEAT).enumerate();
-        for (_, first) in beats.filter(|(beat, _)| (beat % TURNS == turn % TURNS) == is_own) {
-            for &lag in &wide {
-                let least_jump = over_noise.max(least_height / lag as f32);
-                let beat = first..cells.cells.len().min(first + CELLS_PER_BEAT);
-                search.scan(beat, lag, lag / 2, least_jump, &mut spikes);
-            }
+        if found.is_empty() {
+            return found;
         }
+    }
+
+    for lag in wide {
+        scan_wide(0..count, lag, &mut spikes);
     }
     spikes.retain(|spike| !search.is_overflow(spike));
     spikes

@@ -47,13 +47,36 @@ impl Beat<'_> {
     }
 }
 
+/// A block's detected beats. They are sized apart from the ordered work, while the leads are in the cache.
+pub struct Marks {
+    times_s: Vec<f64>,
+    /// For each recorded lead, as in [`Beat`]; NaN where the block does not hold the whole beat.
+    sizes: Vec<Vec<f32>>,
+}
+
+impl Marks {
+    pub fn new(block: &Block, times_s: Vec<f64>) -> Self {
+        let size = |lead: usize, time_s: f64| {
+            window(block, lead, time_s).map_or(f32::NAN, |uv| swing(&uv[QRS]).ln())
+        };
+        let sizes =
+            (0..block.recorded).map(|lead| times_s.iter().map(|&time_s| size(lead, time_s)).collect());
+        Self { sizes: sizes.collect(), times_s }
+    }
+}
+
+fn window(block: &Block, lead: usize, time_s: f64) -> Option<&[f32]> {
+    let first = (((time_s - block.origin_s) * FINE_HZ + 0.5) as usize).saturating_sub(BEFORE);
+    block.traces[lead].fine.get(first..first + LENGTH)
+}
+
 /// The beats of a lead after some time that are neither early nor damaged.
-pub fn regular<'a>(block: &'a Block, marks_s: &[f64], lead: usize, after_s: f64) -> Vec<Beat<'a>> {
+pub fn regular<'a>(block: &'a Block, marks: &Marks, lead: usize, after_s: f64) -> Vec<Beat<'a>> {
+    let marks_s = &marks.times_s;
     let trace = &block.traces[lead];
     let mut beats = Vec::with_capacity(marks_s.len());
     for (index, &time_s) in marks_s.iter().enumerate().filter(|&(_, &time_s)| time_s > after_s) {
-        let first = (((time_s - block.origin_s) * FINE_HZ).round() as usize).saturating_sub(BEFORE);
-        let Some(uv) = trace.fine.get(first..first + LENGTH) else { continue };
+        let Some(uv) = window(block, lead, time_s) else { continue };
         let half_s = QRS.len() as f64 / FINE_HZ / 2.0;
         // A higher gain passes for noise.
         let is_sound = trace
@@ -61,7 +84,7 @@ pub fn regular<'a>(block: &'a Block, marks_s: &[f64], lead: usize, after_s: f64)
             .within(time_s - half_s, time_s + half_s)
             .is_none_or(|problem| problem == Problem::Noise);
 
-        let size = swing(&uv[QRS]).ln();
+        let size = marks.sizes[lead][index];
         if is_sound && size.is_finite() && !is_early(marks_s, index) {
             beats.push(Beat { time_s, size, uv: Cow::Borrowed(uv) });
         }

@@ -11,22 +11,23 @@ use super::block::{Block, MARGIN_S};
 use super::damage::Problem;
 use super::lead_set::LeadSet;
 use crate::error::Result;
+pub use beats::Marks;
 use beats::{Beat, LEAST_SIDE_BEATS, SAME_BEAT_S, SIDE_BEATS};
 use steps::Step;
 
 /// A step that undoes the earlier ones, within this share of them, restores the first gain.
 const RETURN_SLACK: f32 = 0.25;
 
-/// A block's detected beats.
+/// A block with its beats.
 pub struct Marked<'a> {
     pub block: &'a Block,
-    pub marks_s: &'a [f64],
+    pub marks: &'a Marks,
 }
 
 /// What follows a block, read for a step that is too near its end to be judged.
 pub struct Ahead {
     pub block: Block,
-    pub marks_s: Vec<f64>,
+    pub marks: Marks,
 }
 
 /// The gain of each recorded lead.
@@ -73,8 +74,8 @@ impl Gains {
         let mut steps = steps::find(&beats, &judged, end_s);
         if steps.iter().any(|step| step.beats_after < SIDE_BEATS && self.may_count(step)) {
             ahead = read_ahead()?;
-            if let Some(Ahead { block, marks_s }) = &ahead {
-                extend(&mut beats, &Marked { block, marks_s });
+            if let Some(Ahead { block, marks }) = &ahead {
+                extend(&mut beats, &Marked { block, marks });
                 steps = steps::find(&beats, &judged, end_s);
             }
         }
@@ -113,7 +114,7 @@ impl Gains {
 fn extend<'a>(beats: &mut [Vec<Beat<'a>>], marked: &Marked<'a>) {
     for (lead, beats) in beats.iter_mut().enumerate() {
         let after_s = beats.last().map_or(f64::MIN, |last| last.time_s + SAME_BEAT_S);
-        beats.extend(beats::regular(marked.block, marked.marks_s, lead, after_s));
+        beats.extend(beats::regular(marked.block, marked.marks, lead, after_s));
     }
 }
 

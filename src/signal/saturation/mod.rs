@@ -17,7 +17,7 @@ use peaks::Peak;
 use upright::Upright;
 
 /// A first look takes only the highest peak in each of so many stretches of a block.
-const STRETCHES: usize = 5;
+const STRETCHES: usize = 4;
 /// Their level is suspect if it moves by this share of what the baseline does, which so few show only roughly.
 const SUSPECT_WOBBLE: f32 = 0.5;
 
