@@ -1,5 +1,7 @@
 //! Following each lead's gain from block to block.
 
+use std::sync::Arc;
+
 use crate::beats;
 use crate::error::Result;
 use crate::signal::gain::{Ahead, Gains, Marked, Marks};
@@ -9,13 +11,13 @@ use crate::signal::{Block, BlockReader, LeadSet, MARGIN_S, spread_damage};
 const AHEAD_S: f64 = 10.0;
 
 pub struct GainWatch<'a> {
-    reader: BlockReader<'a>,
+    reader: Arc<BlockReader<'a>>,
     leads: &'a LeadSet,
     readable_to_s: f64,
 }
 
 impl<'a> GainWatch<'a> {
-    pub fn new(reader: BlockReader<'a>, leads: &'a LeadSet, readable_to_s: f64) -> Self {
+    pub fn new(reader: Arc<BlockReader<'a>>, leads: &'a LeadSet, readable_to_s: f64) -> Self {
         Self { reader, leads, readable_to_s }
     }
 

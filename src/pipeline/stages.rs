@@ -90,8 +90,9 @@ impl Pipeline<'_> {
         consume: impl FnOnce(Flow<'s, Step>) -> Flow<'s, ()>,
     ) -> Result<Handover> {
         let settings = self.context.settings;
-        let reader = self.reader(course);
-        let gain_watch = GainWatch::new(self.reader(course), &self.leads, course.readable_s.end);
+        let reader =
+            Arc::new(BlockReader::new(self.recording, &self.leads, &course.readable_s, settings.mains_hz));
+        let gain_watch = GainWatch::new(Arc::clone(&reader), &self.leads, course.readable_s.end);
         let slopes = SlopeMeter::new(settings, self.recording.rate_hz);
         let total_s: f64 = course.blocks.iter().map(|block| block.end - block.start).sum();
 
@@ -171,10 +172,6 @@ impl Pipeline<'_> {
             waves: namer.lock().unwrap_or_else(PoisonError::into_inner).handover(),
             gains: gains.lock().unwrap_or_else(PoisonError::into_inner).clone(),
         })
-    }
-
-    fn reader(&self, course: &Course) -> BlockReader<'_> {
-        BlockReader::new(self.recording, &self.leads, &course.readable_s, self.context.settings.mains_hz)
     }
 
     /// Reads a block into a buffer that another has finished with.
