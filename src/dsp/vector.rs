@@ -33,6 +33,11 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     vectorised!({ sum_of(a, b, |a, b| a * b) })
 }
 
+/// The correlation of two signals that are centred. NaN if either is all zeros.
+pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
+    dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt())
+}
+
 pub fn sum(values: &[f32]) -> f32 {
     vectorised!({
         if values.len() < 16 * LANES {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::dsp::summary::{highest_by, mean, median};
-use crate::dsp::vector::{add_scaled, centre, dot};
+use crate::dsp::vector::{add_scaled, centre, correlation, dot};
 use crate::recording::leads::{FIRST_CHEST_PLACE, STANDARD, is_limb, standard_index};
 use crate::signal::FINE_HZ;
 use crate::waves::{BEFORE_MS, Marks};
@@ -56,10 +56,6 @@ pub struct LeadBeat {
 
 fn sample(ms: f32) -> usize {
     ((ms + BEFORE_MS) * FINE_HZ as f32 / 1e3).round() as usize
-}
-
-fn correlation(a: &[f32], b: &[f32]) -> f32 {
-    dot(a, b) / (dot(a, a) * dot(b, b)).sqrt()
 }
 
 impl LeadBeat {

@@ -6,6 +6,7 @@ use super::Pipeline;
 use crate::beats::{Beat, BlockBeats, Class};
 use crate::compute::BandPlan;
 use crate::measures::gate::Weighting;
+use crate::signal::damage::Damage;
 use crate::signal::{Block, Trace};
 
 /// A beat of the family that was averaged last has this many votes, so that the average does not
@@ -27,15 +28,17 @@ pub struct Chooser<'a> {
 
 /// Whether a lead is undamaged over all of a beat's window.
 pub fn is_sound(plan: &BandPlan, trace: &Trace, beat: &Beat) -> bool {
+    is_clear_of(plan, &trace.damage, beat)
+}
+
+fn is_clear_of(plan: &BandPlan, damage: &Damage, beat: &Beat) -> bool {
     let (before_s, after_s) = plan.reach_s();
-    trace.damage.within(beat.time_s - before_s, beat.time_s + after_s).is_none()
+    damage.within(beat.time_s - before_s, beat.time_s + after_s).is_none()
 }
 
 /// Such a beat is left out of every lead, so that `mean` does not turn into that of a few.
 fn has_spoiled_bands(plan: &BandPlan, block: &Block, beat: &Beat) -> bool {
-    let (before_s, after_s) = plan.reach_s();
-    !plan.bands.is_empty()
-        && block.band_damage.within(beat.time_s - before_s, beat.time_s + after_s).is_some()
+    !plan.bands.is_empty() && !is_clear_of(plan, &block.band_damage, beat)
 }
 
 impl<'a> Chooser<'a> {

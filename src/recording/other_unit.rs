@@ -4,7 +4,7 @@ use super::Lead;
 use super::excerpts::Excerpts;
 use super::units::LARGEST_QRS_UV;
 use crate::dsp::summary::median;
-use crate::dsp::vector::{centre, dot};
+use crate::dsp::vector::{centre, correlation};
 use crate::text::list;
 
 /// A QRS of up to 10 mV comes to less than this in the next unit. Even a lead between the two legs has more.
@@ -57,8 +57,7 @@ impl Activity {
     }
 
     fn beats_with(&self, other: &Self) -> bool {
-        let (own, others) = (self.pattern(), other.pattern());
-        dot(&own, &others) > LEAST_CORRELATION * (dot(&own, &own) * dot(&others, &others)).sqrt()
+        correlation(&self.pattern(), &other.pattern()) > LEAST_CORRELATION
     }
 }
 

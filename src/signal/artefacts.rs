@@ -106,7 +106,7 @@ fn is_held(counts: &[i32], run: &Range<usize>) -> bool {
 }
 
 /// The samples before steps that are much steeper than the QRS and make up most of the movement
-/// around them, and before splices.
+/// around them, and then those before splices.
 pub fn pops(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<usize> {
     let least_jump = POP_STEEPNESS * cells.qrs_jump();
     let least_height = LEAST_POP * cells.qrs_swing();
@@ -122,7 +122,6 @@ pub fn pops(counts: &[i32], cells: &Cells, rate_hz: f64) -> Vec<usize> {
         }
     }
     pops.extend(splices::find(counts, cells, rate_hz));
-    pops.sort_unstable();
     pops
 }
 

@@ -10,7 +10,7 @@ use crate::simd::vectorised;
 /// About as long as a QRS, so that one cell holds most of its height and most cells hold none of it.
 pub const CELL_S: f64 = 0.08;
 /// Cells that are sure to hold a beat between them.
-const CELLS_PER_BEAT: usize = 25;
+pub const CELLS_PER_BEAT: usize = 25;
 /// Even at a fast rate, this share of the cells lies between the QRS complexes.
 const QUIET_QUANTILE: f32 = 0.3;
 /// The usual level is taken from one cell in so many, since it need only be rough.

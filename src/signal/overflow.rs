@@ -40,10 +40,9 @@ fn step(counts: &[i32], at: usize) -> f64 {
 /// narrow QRS may pass for one wrap, but not for both.
 fn range_of(counts: &[i32], cells: &Cells) -> Option<f64> {
     let mut steep = Vec::new();
-    let mut least_jump = None;
     for (index, cell) in cells.cells.iter().enumerate() {
         let is_steep = f64::from(cell.jump) > LEAST_CELL_SHARE * f64::from(cell.swing());
-        if is_steep && cell.jump as f32 > *least_jump.get_or_insert_with(|| cells.qrs_swing() / 2.0) {
+        if is_steep && cell.jump as f32 > cells.qrs_swing() / 2.0 {
             steep.push(index);
         }
     }

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::cells::{Cells, swing};
+use super::cells::{CELLS_PER_BEAT, Cells, swing};
 use crate::dsp::summary::{median, quantile_of};
 use crate::simd::vectorised;
 
@@ -66,8 +66,6 @@ const OVERFLOW_START: f64 = 0.25;
 
 /// Between its spikes an ECG swings this many times more than at its quietest. Noise reaches 1.5.
 const WAVES_OVER_NOISE: f32 = 2.0;
-/// Cells that are sure to hold a beat between them.
-const CELLS_PER_BEAT: usize = 25;
 /// This share of the cells lies between the waves.
 const QUIET_QUANTILE: f32 = 0.2;
 
@@ -161,18 +159,14 @@ pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64, turn: usize) -> Vec<Spi
 
 /// The samples of those spikes that spoil a lead.
 pub fn pops(spikes: &[Spike], cells: &Cells) -> Vec<usize> {
-    let mut pops: Vec<&Spike> = spikes.iter().filter(|spike| spike.prominence >= POP_PROMINENCE).collect();
-    if !pops.is_empty() {
-        let least_height = POP_OVER_NOISE * f64::from(cells.quiet_jump());
-        pops.retain(|spike| spike.height >= least_height);
-    }
-    pops.into_iter().map(|spike| spike.at).collect()
+    let least_height = || POP_OVER_NOISE * f64::from(cells.quiet_jump());
+    let is_pop = |spike: &&Spike| spike.prominence >= POP_PROMINENCE && spike.height >= least_height();
+    spikes.iter().filter(is_pop).map(|spike| spike.at).collect()
 }
 
 /// Whether a lead has waves apart from its spikes, as a channel of markers or triggers has not.
 pub fn has_waves(cells: &Cells, spikes: &[Spike]) -> bool {
-    let mut swings: Vec<Option<f32>> =
-        cells.cells.iter().map(|cell| Some(cell.high.abs_diff(cell.low) as f32)).collect();
+    let mut swings: Vec<Option<f32>> = cells.cells.iter().map(|cell| Some(cell.swing() as f32)).collect();
     for spike in spikes {
         let reach = FAR_LAGS * spike.lag;
         swings[(spike.at - reach) / cells.samples..=(spike.at + reach) / cells.samples].fill(None);

@@ -84,11 +84,9 @@ impl BandwidthLog {
         for (lead, log) in self.0.into_iter().enumerate() {
             let known = stated(&pipeline.recording.leads[lead]).narrower(log.resampled);
             // The spectra give only a rough corner, so a cause that is known and as grave comes first.
-            let is_explained = |shown: Bandwidth| known.hz() < octave_top_hz(shown);
-            let add =
-                |known: Bandwidth, shown| if is_explained(shown) { known } else { known.narrower(shown) };
+            let is_explained = known.hz() < octave_top_hz(pooled[lead]);
+            let throughout = if is_explained { known } else { known.narrower(pooled[lead]) };
 
-            let throughout = add(known, pooled[lead]);
             let is_often = log.filtered_beats as f64 > tolerated_share * evidence[lead].beats as f64;
             let is_worse = octave_top_hz(log.filtered) < octave_top_hz(throughout);
             leads.push(if is_often && is_worse { log.filtered } else { throughout });

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::beats::{BEFORE, Beat, LEAST_SIDE_BEATS, QRS, Sides, usual_size};
 use crate::dsp::summary::{highest_by, median};
-use crate::dsp::vector::{add_scaled, centre, dot, subtract_line, sum};
+use crate::dsp::vector::{add_scaled, centre, correlation, dot, subtract_line, sum};
 
 /// Marks move by up to so many fine samples when the leads' weights change.
 const MOST_SHIFT: usize = 10;
@@ -87,10 +87,6 @@ fn centred(values: &[f32]) -> Vec<f32> {
     let mut values = values.to_vec();
     centre(&mut values);
     values
-}
-
-fn correlation(a: &[f32], b: &[f32]) -> f32 {
-    dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt())
 }
 
 /// The RMS of `new` less a multiple of `old`.

@@ -72,8 +72,7 @@ impl<'a> RunningBands<'a> {
             self.leads.iter_mut().zip(&step.damage).filter(|(_, spans)| spans.iter().any(is_changed))
         {
             lead.last_beat_s = f64::MIN;
-            for series in lead.series.iter_mut().filter(|series| !matches!(series.usual_gap, Gap::Skipped(_)))
-            {
+            for series in lead.series.iter_mut().filter(|series| !series.is_skipped()) {
                 let status = BeatStatus::Damaged(Problem::GainChange);
                 series.misses.push(Miss { time_s: now_s - self.start_s, status });
             }

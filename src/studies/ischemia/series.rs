@@ -41,7 +41,7 @@ pub struct Series {
     pub points: Vec<Point>,
     pub misses: Vec<Miss>,
     /// Why there is no value where no beat says so.
-    pub usual_gap: Gap,
+    usual_gap: Gap,
 }
 
 impl Series {
