@@ -1,4 +1,4 @@
-// Band filtering, Hilbert envelopes and both kinds of averaging, over windows × leads × bands.
+// Band filtering, Hilbert envelopes and every kind of averaging, over windows × leads × bands.
 // It follows fft.wgsl. A longer transform is split into phases of 512 points, so that any length
 // fits the default 16 KiB of workgroup memory.
 
@@ -14,6 +14,8 @@ struct Shape {
     // Where the twiddles of the window's length, and the taper, start in `table`.
     twiddles_at: u32,
     taper_at: u32,
+    // The runs of consecutive windows whose spectra are summed apart.
+    parts: u32,
 }
 
 struct Window {
@@ -212,29 +214,40 @@ fn level(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane
     }
 }
 
-// The weighted sums over the windows of one lead: its spectrum, that with the odd windows negated, and its envelopes.
+fn store_sum(at: u32, sum: vec2f) {
+    sums[at] = sum.x;
+    sums[at + 1u] = sum.y;
+}
+
+// The weighted sums over the windows of one lead: the spectrum of each part, that of all with the
+// odd windows negated, the envelopes, and their squares.
 @compute @workgroup_size(64)
 fn average(@builtin(global_invocation_id) id: vec3u) {
     let s = shape;
     let first = id.y * s.windows;
-    let out = id.y * (4u * s.bins + s.points);
+    let spectra_length = 2u * s.bins * (s.parts + 1u);
+    let out = id.y * (spectra_length + 2u * s.points);
     if id.x < s.bins {
-        var sum = vec2f();
         var alternating = vec2f();
-        for (var window = first; window < first + s.windows; window++) {
-            let term = weights[window] * spectra[window * s.bins + id.x];
-            sum += term;
-            alternating += select(term, -term, ((window - first) & 1u) == 1u);
+        var window = 0u;
+        for (var part = 0u; part < s.parts; part++) {
+            var sum = vec2f();
+            for (; window * s.parts < (part + 1u) * s.windows; window++) {
+                let term = weights[first + window] * spectra[(first + window) * s.bins + id.x];
+                sum += term;
+                alternating += select(term, -term, (window & 1u) == 1u);
+            }
+            store_sum(out + 2u * (part * s.bins + id.x), sum);
         }
-        sums[out + 2u * id.x] = sum.x;
-        sums[out + 2u * id.x + 1u] = sum.y;
-        sums[out + 2u * (s.bins + id.x)] = alternating.x;
-        sums[out + 2u * (s.bins + id.x) + 1u] = alternating.y;
+        store_sum(out + 2u * (s.parts * s.bins + id.x), alternating);
     } else if id.x < s.bins + s.points {
-        var sum = 0.0;
+        let point = id.x - s.bins;
+        var sum = vec2f();
         for (var window = first; window < first + s.windows; window++) {
-            sum += weights[window] * envelopes[window * s.points + id.x - s.bins];
+            let value = envelopes[window * s.points + point];
+            sum += weights[window] * vec2f(value, value * value);
         }
-        sums[out + 3u * s.bins + id.x] = sum;
+        sums[out + spectra_length + point] = sum.x;
+        sums[out + spectra_length + s.points + point] = sum.y;
     }
 }

@@ -121,6 +121,7 @@ settings! {
     raz_gap_ms = 10.0, 0.0..=100.0, "least distance of a second peak from the maximum";
     raz_height = 0.3, 0.0..=1.0, "least height of a second peak, over the maximum";
     raz_depth = 0.3, 0.0..=1.0, "depth above which `raz` is 1";
+    raz_deep_depth = 0.7, 0.0..=1.0, "depth above which `raz_deep` is 1";
     smooth_hz = 0.0, 0.0..=2000.0, "low-pass on the curves; 0 smooths nothing";
     slope_window_ms = 8.0, 1.0..=40.0, "length of the line fitted for a slope";
     angle_scale = 0.4, 0.001..=1000.0, "factor on a slope in µV/ms before its arctangent; 0.4 is paper scale";
@@ -133,6 +134,7 @@ settings! {
     late_junction_ms = 40.0, 10.0..=60.0, "where the two filter runs meet, after QRS onset (unverified)";
     late_mean_ms = 5.0, 1.0..=20.0, "window of the mean that finds the filtered QRS limits (unverified)";
     late_noise_sds = 3.0, 1.0..=10.0, "noise SDs above the noise mean at those limits (unverified)";
+    late_fixed_uv = 3.0, 0.0..=20.0, "least level at the limits of the `fixed_` columns (ours)";
     late_max_noise_uv = 0.7, 0.0..=100.0, "more noise voids the late potentials (unverified)";
     late_fqrs_ms = 114.0, 0.0..=300.0, "`fqrs_ms` above this is abnormal";
     late_rms_uv = 20.0, 0.0..=200.0, "`rms40_uv` below this is abnormal";

@@ -19,7 +19,7 @@ use crate::results::labels::{MEAN_LEAD, Parameter};
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::HfqrsRow;
 use crate::results::{ResultReader, staging};
-use crate::studies::episodes;
+use crate::studies::{episodes, sentences};
 use crate::text::{duration, fixed, rounded};
 
 /// A longer batch is listed in `summary.csv` only.
@@ -111,11 +111,14 @@ fn describe_one(done: &Done) -> Result<Vec<String>> {
         lines.extend(listing_lines(&listing));
         lines.push(String::new());
     }
-    lines.extend([summary.describe_beats(), String::new()]);
+    lines.push(summary.describe_beats());
+    lines.extend(sentences::rhythm(&result)?);
+    lines.push(String::new());
 
     let mut rows = Vec::new();
     let mut notes = Vec::new();
-    for row in result.rows::<HfqrsRow>()?.iter().filter(|row| row.lead == MEAN_LEAD) {
+    let hfqrs = result.rows::<HfqrsRow>()?;
+    for row in hfqrs.iter().filter(|row| row.lead == MEAN_LEAD) {
         if !row.amax_uv.is_nan() {
             let values = Parameter::HEADLINE.map(|parameter| fixed(row.get(parameter).into(), 2));
             rows.push([row.band.to_owned(), row.averaging.to_string()].into_iter().chain(values).collect());
@@ -129,6 +132,7 @@ fn describe_one(done: &Done) -> Result<Vec<String>> {
             ["Mean of leads", "", "Amax µV", "RMS80 µV", "RMS10% µV", "Kurtosis", "RAZ", "Noise µV"];
         lines.extend(aligned(&headings, &rows));
         lines.extend(summary.describe_mean());
+        lines.extend(sentences::least_changes(&hfqrs.to_vec()));
     }
     notes.dedup();
     lines.extend(notes);

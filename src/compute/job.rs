@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use super::plan::{BandPlan, Window};
+use crate::dsp::vector::add_scaled;
 use crate::error::Result;
 
 pub trait Compute: Send + Sync {
@@ -58,6 +59,15 @@ pub struct BandJob<'a> {
     /// Each lead's counts, all of one length, and the µV in a count.
     pub leads: Vec<(&'a [i32], f32)>,
     pub windows: Vec<Window>,
+    /// The runs of consecutive windows whose spectra are also summed apart; at least 1.
+    pub parts: usize,
+}
+
+impl BandJob<'_> {
+    /// The part that a window belongs to.
+    pub fn part_of(&self, window: usize) -> usize {
+        part_of(window, self.windows.len(), self.parts)
+    }
 }
 
 /// The mean envelope of one band in one window, in µV.
@@ -82,4 +92,32 @@ pub struct BandSums {
     pub alternating: Vec<Complex32>,
     /// The weighted sum of the windows' envelopes.
     pub envelopes: Vec<f32>,
+    /// The same of their squares.
+    pub powers: Vec<f32>,
+    /// What each of the job's parts adds to `spectrum`.
+    pub parts: Vec<Vec<Complex32>>,
+}
+
+impl BandSums {
+    /// The sum of the spectra of some parts.
+    pub(super) fn total(parts: &[Vec<Complex32>]) -> Vec<Complex32> {
+        let mut total = parts[0].clone();
+        for part in &parts[1..] {
+            add_scaled(bytemuck::cast_slice_mut(&mut total), bytemuck::cast_slice(part), 1.0);
+        }
+        total
+    }
+
+    /// The weight of each part.
+    pub fn part_weights(&self) -> Vec<f32> {
+        let mut weights = vec![0.0; self.parts.len()];
+        for (window, weight) in self.weights.iter().enumerate() {
+            weights[part_of(window, self.weights.len(), self.parts.len())] += weight;
+        }
+        weights
+    }
+}
+
+fn part_of(window: usize, windows: usize, parts: usize) -> usize {
+    window * parts / windows
 }

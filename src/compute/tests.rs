@@ -106,16 +106,22 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
         let spectra: Vec<_> = windows.iter().map(spectrum_of).collect();
         let envelopes: Vec<_> = spectra.iter().map(envelopes_of).collect();
 
-        let job = BandJob { plan: &plan, leads: vec![(&counts[..], 0.01); 3], windows };
+        let job = BandJob { plan: &plan, leads: vec![(&counts[..], 0.01); 3], windows, parts: 2 };
         let weights = [[1.0, 1.0, 1.0], [1.0, 0.0, 1.0], [0.1, 0.5, 0.0]];
         for engine in gpu().into_iter().chain([Kernels::cpu()]) {
             for (sums, weights) in
                 engine.average_bands(&job, &|lead, _| weights[lead].to_vec()).unwrap().iter().zip(weights)
             {
-                for (got, odd_sign) in [(&sums.spectrum, 1.0), (&sums.alternating, -1.0)] {
+                assert_eq!(sums.part_weights(), [weights[0] + weights[1], weights[2]]);
+                for (got, signs) in [
+                    (&sums.spectrum, [1.0, 1.0, 1.0]),
+                    (&sums.alternating, [1.0, -1.0, 1.0]),
+                    (&sums.parts[0], [1.0, 1.0, 0.0]),
+                    (&sums.parts[1], [0.0, 0.0, 1.0]),
+                ] {
                     assert_eq!(got.len(), plan.bins);
                     for (bin, got) in got.iter().enumerate() {
-                        let terms = spectra.iter().zip(weights).zip([1.0, odd_sign, 1.0]);
+                        let terms = spectra.iter().zip(weights).zip(signs);
                         let terms =
                             terms.map(|((spectrum, weight), sign)| spectrum[bin] * f64::from(weight) * sign);
                         let expected: Complex64 = terms.sum();
@@ -123,13 +129,16 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
                         assert!(error.norm() < 0.1 + 1e-5 * expected.norm(), "bin {bin}");
                     }
                 }
-                for (point, &got) in sums.envelopes.iter().enumerate() {
-                    let expected: f64 = envelopes
-                        .iter()
-                        .zip(weights)
-                        .map(|(envelope, weight)| envelope[point] * f64::from(weight))
-                        .sum();
-                    assert!((f64::from(got) - expected).abs() < 1e-3, "point {point}");
+                for (got, exponent, tolerance) in [(&sums.envelopes, 1, 1e-3), (&sums.powers, 2, 0.05)] {
+                    assert_eq!(got.len(), plan.points);
+                    for (point, &got) in got.iter().enumerate() {
+                        let expected: f64 = envelopes
+                            .iter()
+                            .zip(weights)
+                            .map(|(envelope, weight)| envelope[point].powi(exponent) * f64::from(weight))
+                            .sum();
+                        assert!((f64::from(got) - expected).abs() < tolerance, "point {point}");
+                    }
                 }
                 for (level, (envelope, band)) in sums
                     .levels
@@ -165,6 +174,7 @@ fn smaller_pieces_give_the_same_sums() {
         plan: &plan,
         leads: leads.iter().map(|lead| (&lead[..], 1.0)).collect(),
         windows: vec![plan.window(9000.3)],
+        parts: 1,
     };
     let run = || {
         device

@@ -38,7 +38,7 @@ impl Workbench {
     fn band_job(&self) -> BandJob<'_> {
         let windows =
             (0..BEATS).map(|beat| self.plan.window(RATE_HZ * (1.0 + 0.8571 * beat as f64))).collect();
-        BandJob { plan: &self.plan, leads: vec![(&self.counts[..], 0.01); LEADS], windows }
+        BandJob { plan: &self.plan, leads: vec![(&self.counts[..], 0.01); LEADS], windows, parts: 1 }
     }
 
     /// Filtering, envelopes and both averages.

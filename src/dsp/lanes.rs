@@ -79,8 +79,8 @@ impl<S: Simd> Complexes<S> {
     }
 
     #[inline(always)]
-    pub fn magnitude(self) -> f32x8<S> {
-        self.re.mul_add(self.re, self.im * self.im).sqrt()
+    pub fn power(self) -> f32x8<S> {
+        self.re.mul_add(self.re, self.im * self.im)
     }
 }
 

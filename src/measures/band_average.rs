@@ -5,21 +5,63 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 
+use super::beat_groups::BeatGroups;
 use crate::compute::{BandPlan, BandSums, PlannedBand};
 use crate::dsp::interpolate::{REACH, Sampler};
 use crate::simd::vectorised;
 
-/// Sums are kept in `f64` and added in the order of the recording, so that they depend neither on
-/// its length nor on the number of threads.
+/// The weighted sum of some beats' spectra. It is kept in `f64` and added in the order of the
+/// recording, so that it depends neither on its length nor on the number of threads.
 #[derive(Clone)]
-pub struct LeadAverage {
+pub struct CoherentSum {
     pub beats: usize,
     pub weight: f64,
     spectrum: Vec<Complex64>,
+}
+
+impl CoherentSum {
+    pub fn new(plan: &BandPlan) -> Self {
+        Self { beats: 0, weight: 0.0, spectrum: vec![Complex64::ZERO; plan.bins] }
+    }
+
+    /// Adds a block's sum to `kept` times the present one.
+    pub fn add(&mut self, sums: &BandSums, kept: f64) {
+        self.beats += sums.weights.iter().filter(|&&weight| weight > 0.0).count();
+        self.weight = kept * self.weight + sums.weights.iter().map(|&weight| f64::from(weight)).sum::<f64>();
+        let spectrum = self.spectrum.iter_mut().zip(&sums.spectrum);
+        vectorised!({
+            for (total, bin) in spectrum {
+                *total = *total * kept + Complex64::new(bin.re.into(), bin.im.into());
+            }
+        });
+    }
+
+    /// Turns the sum into a mean of weight one.
+    pub fn normalize(&mut self) {
+        if self.weight > 0.0 {
+            self.spectrum.iter_mut().for_each(|bin| *bin /= self.weight);
+            self.weight = 1.0;
+        }
+    }
+
+    /// The mean spectrum from a bin on.
+    pub fn mean_from(&self, first_bin: usize) -> impl Iterator<Item = Complex32> {
+        let scale = self.weight.recip();
+        let bins = self.spectrum[first_bin..].iter();
+        bins.map(move |sum| Complex32::new((sum.re * scale) as f32, (sum.im * scale) as f32))
+    }
+}
+
+/// The sums behind every averaging of a lead, and behind its errors.
+#[derive(Clone)]
+pub struct LeadAverage {
+    pub coherent: CoherentSum,
+    pub groups: BeatGroups,
     envelopes: Vec<f64>,
+    powers: Vec<f64>,
     /// The sum with alternating signs, which holds noise alone.
     alternating: Vec<Complex32>,
-    /// The power that a beat's noise has in `spectrum`, and in `alternating`.
+    /// The power that a beat's noise has in `coherent`, and in `alternating`.
     noise_gain: f64,
     alternating_gain: f64,
 }
@@ -27,48 +69,36 @@ pub struct LeadAverage {
 impl LeadAverage {
     pub fn new(plan: &BandPlan) -> Self {
         Self {
-            beats: 0,
-            weight: 0.0,
-            spectrum: vec![Complex64::ZERO; plan.bins],
+            coherent: CoherentSum::new(plan),
+            groups: BeatGroups::default(),
             envelopes: vec![0.0; plan.points],
+            powers: vec![0.0; plan.points],
             alternating: vec![Complex32::ZERO; plan.bins],
             noise_gain: 0.0,
             alternating_gain: 0.0,
         }
     }
 
-    /// Adds a block's sums to `kept` times the present ones.
-    pub fn add(&mut self, sums: &BandSums, kept: f64) {
-        self.beats += sums.weights.iter().filter(|&&weight| weight > 0.0).count();
-        self.weight = kept * self.weight + sums.weights.iter().map(|&weight| f64::from(weight)).sum::<f64>();
-        let spectrum = self.spectrum.iter_mut().zip(&sums.spectrum);
-        let envelopes = self.envelopes.iter_mut().zip(&sums.envelopes);
-        vectorised!({
-            for (total, bin) in spectrum {
-                *total = *total * kept + Complex64::new(bin.re.into(), bin.im.into());
-            }
-            for (total, &value) in envelopes {
-                *total = *total * kept + f64::from(value);
-            }
-        });
-
-        let signs = Signs::of(&sums.weights);
-        self.noise_gain = kept * kept * self.noise_gain + f64::from(signs.noise_gain);
-        self.alternating_gain = kept * kept * self.alternating_gain + f64::from(signs.alternating_gain);
-        for (total, bin) in self.alternating.iter_mut().zip(signs.balanced(sums)) {
-            *total = *total * kept as f32 + bin;
-        }
+    pub fn beats(&self) -> usize {
+        self.coherent.beats
     }
 
-    /// Turns the sums into means of weight one.
-    pub fn normalize(&mut self) {
-        if self.weight > 0.0 {
-            self.spectrum.iter_mut().for_each(|bin| *bin /= self.weight);
-            self.envelopes.iter_mut().for_each(|value| *value /= self.weight);
-            self.alternating.iter_mut().for_each(|bin| *bin /= self.weight as f32);
-            self.noise_gain /= self.weight.powi(2);
-            self.alternating_gain /= self.weight.powi(2);
-            self.weight = 1.0;
+    pub fn add(&mut self, sums: &BandSums) {
+        self.coherent.add(sums, 1.0);
+        self.groups.add(sums);
+        for (totals, points) in [(&mut self.envelopes, &sums.envelopes), (&mut self.powers, &sums.powers)] {
+            vectorised!({
+                for (total, &value) in totals.iter_mut().zip(points) {
+                    *total += f64::from(value);
+                }
+            });
+        }
+
+        let signs = Signs::of(&sums.weights);
+        self.noise_gain += f64::from(signs.noise_gain);
+        self.alternating_gain += f64::from(signs.alternating_gain);
+        for (total, bin) in self.alternating.iter_mut().zip(signs.balanced(sums)) {
+            *total += bin;
         }
     }
 }
@@ -108,6 +138,8 @@ pub struct CurveMaker<'a> {
     inverse: Arc<dyn Fft<f32>>,
     /// For each band, how each sample of a curve is read from the envelope's coarser points.
     samplers: Vec<Vec<Sampler>>,
+    /// For each band, the transform that gives those points.
+    pub(super) short_inverses: Vec<Arc<dyn Fft<f32>>>,
 }
 
 impl<'a> CurveMaker<'a> {
@@ -121,63 +153,61 @@ impl<'a> CurveMaker<'a> {
             };
             (0..plan.curve_samples()).map(|sample| Sampler::at(within(point(sample)))).collect()
         };
+        let mut planner = FftPlanner::new();
         Self {
             plan,
-            inverse: FftPlanner::new().plan_fft_inverse(plan.length),
+            inverse: planner.plan_fft_inverse(plan.length),
+            short_inverses: plan.bands.iter().map(|band| planner.plan_fft_inverse(band.length)).collect(),
             samplers: plan.bands.iter().map(samplers).collect(),
         }
     }
 
-    fn analytic(&self, spectrum: impl Iterator<Item = (usize, Complex32)>) -> Vec<Complex32> {
+    /// The curve of a spectrum that starts at a bin.
+    fn analytic(&self, first_bin: usize, spectrum: impl Iterator<Item = Complex32>) -> Vec<Complex32> {
         let mut bins = vec![Complex32::ZERO; self.plan.length];
-        spectrum.for_each(|(bin, value)| bins[bin] = value);
+        bins[first_bin..].iter_mut().zip(spectrum).for_each(|(bin, value)| *bin = value);
         self.inverse.process(&mut bins);
         bins[self.plan.origin - self.plan.before..][..self.plan.curve_samples()].to_vec()
     }
 
-    fn analytic_mean(
-        &self,
-        average: &LeadAverage,
-        gains: impl Iterator<Item = (usize, f32)>,
-    ) -> Vec<Complex32> {
-        self.analytic(gains.map(|(bin, gain)| {
-            let value = average.spectrum[bin] * f64::from(gain) / average.weight;
-            (bin, Complex32::new(value.re as f32, value.im as f32))
-        }))
-    }
-
-    fn gains(&self, band: usize) -> impl Iterator<Item = (usize, f32)> {
-        let band = &self.plan.bands[band];
-        (band.first_bin..).zip(band.gains.iter().copied())
-    }
-
     /// The mean of the band's analytic signal.
-    pub fn coherent(&self, average: &LeadAverage, band: usize) -> Vec<Complex32> {
-        self.analytic_mean(average, self.gains(band))
+    pub fn coherent(&self, sum: &CoherentSum, band: usize) -> Vec<Complex32> {
+        let PlannedBand { first_bin, gains, .. } = &self.plan.bands[band];
+        self.analytic(*first_bin, sum.mean_from(*first_bin).zip(gains).map(|(bin, gain)| bin * gain))
     }
 
     /// What [`Self::coherent`] would be with the same noise and no QRS. One beat alone cannot tell.
     pub fn alternating(&self, average: &LeadAverage, band: usize) -> Option<Vec<Complex32>> {
-        let scale = ((average.noise_gain / average.alternating_gain).sqrt() / average.weight) as f32;
-        let spectrum = self.gains(band).map(|(bin, gain)| (bin, average.alternating[bin] * (gain * scale)));
-        scale.is_finite().then(|| self.analytic(spectrum))
+        let PlannedBand { first_bin, gains, .. } = &self.plan.bands[band];
+        let scale = ((average.noise_gain / average.alternating_gain).sqrt() / average.coherent.weight) as f32;
+        let spectrum = average.alternating[*first_bin..].iter().zip(gains).map(|(bin, gain)| bin * (gain * scale));
+        scale.is_finite().then(|| self.analytic(*first_bin, spectrum))
     }
 
     /// The mean of the band's envelope. An envelope has cusps and its square has none, so it is the
     /// square that is interpolated.
     pub fn envelope(&self, average: &LeadAverage, band: usize) -> Vec<f32> {
         let points = &average.envelopes[self.plan.bands[band].points()];
-        let squares: Vec<f32> = points.iter().map(|sum| (sum / average.weight).powi(2) as f32).collect();
-        self.samplers[band].iter().map(|sampler| sampler.value(&squares).max(0.0).sqrt()).collect()
+        let squares = points.iter().map(|sum| (sum / average.coherent.weight).powi(2) as f32);
+        self.interpolated(&squares.collect::<Vec<_>>(), band).map(f32::sqrt).collect()
+    }
+
+    /// The mean of the square of the band's envelope.
+    pub fn power(&self, average: &LeadAverage, band: usize) -> Vec<f32> {
+        let points = &average.powers[self.plan.bands[band].points()];
+        let means: Vec<f32> = points.iter().map(|sum| (sum / average.coherent.weight) as f32).collect();
+        self.interpolated(&means, band).collect()
+    }
+
+    /// A curve from the squares at a band's own points.
+    pub fn interpolated(&self, squares: &[f32], band: usize) -> impl Iterator<Item = f32> {
+        self.samplers[band].iter().map(|sampler| sampler.value(squares).max(0.0))
     }
 
     /// The mean beat itself, up to the highest frequency that is kept, on an arbitrary level.
-    pub fn broadband(&self, average: &LeadAverage) -> Vec<f32> {
+    pub fn broadband(&self, sum: &CoherentSum) -> Vec<f32> {
         let gain = 2.0 / self.plan.length as f32;
-        self.analytic_mean(average, (1..self.plan.bins).map(|bin| (bin, gain)))
-            .iter()
-            .map(|value| value.re)
-            .collect()
+        self.analytic(1, sum.mean_from(1).map(|bin| bin * gain)).iter().map(|value| value.re).collect()
     }
 
     /// The samples of a curve between two times from R, both included.

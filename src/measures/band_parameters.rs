@@ -25,6 +25,7 @@ pub struct Parameters {
     pub rms10pct_uv: f64,
     pub kurtosis: f64,
     pub raz: f64,
+    pub raz_deep: f64,
     pub raz_depth: f64,
     pub rms_qrs_uv: f64,
     pub noise_uv: f64,
@@ -38,17 +39,32 @@ pub struct MeasuredCurve {
 
 /// One band of one lead.
 pub struct MeasuredBand {
-    pub coherent: MeasuredCurve,
-    pub envelope: MeasuredCurve,
+    coherent: MeasuredCurve,
+    envelope: MeasuredCurve,
+    power: MeasuredCurve,
     /// The filtered average itself.
     pub filtered_uv: Vec<f32>,
     /// The coherent `amax_uv` of the noise alone; NaN for a single beat.
-    pub noise_peak_uv: f64,
+    noise_peak_uv: f64,
 }
 
 impl MeasuredBand {
     pub fn curve(&self, averaging: Averaging) -> &MeasuredCurve {
-        if averaging == Averaging::Envelope { &self.envelope } else { &self.coherent }
+        match averaging {
+            Averaging::Envelope => &self.envelope,
+            Averaging::Power => &self.power,
+            Averaging::Coherent | Averaging::Unknown(_) => &self.coherent,
+        }
+    }
+
+    /// The `amax_uv` that the noise alone would give.
+    fn noise_peak_uv(&self, averaging: Averaging) -> f64 {
+        match averaging {
+            Averaging::Envelope => ENVELOPE_SCATTER * self.noise_peak_uv,
+            // The power of noise scatters by its own mean, and falls as the coherent amplitude does.
+            Averaging::Power => (self.power.parameters.noise_uv * self.noise_peak_uv).sqrt(),
+            Averaging::Coherent | Averaging::Unknown(_) => self.noise_peak_uv,
+        }
     }
 }
 
@@ -59,32 +75,41 @@ pub fn measure(
     qrs_ms: (f64, f64),
     settings: &Settings,
 ) -> MeasuredBand {
-    let analytic = maker.coherent(average, band);
-    let uv = smoothed(magnitudes(&analytic), maker, settings);
+    let smoothed = |curve: Vec<f32>| smoothed(curve, maker.plan.rate_hz, settings);
+    let analytic = maker.coherent(&average.coherent, band);
+    let uv = smoothed(magnitudes(&analytic));
     let mut parameters = parameters_of(&uv, noise_of(&uv, maker, settings), maker, settings);
     parameters.rms_qrs_uv = filtered_rms(maker, &analytic, qrs_ms);
     let coherent = MeasuredCurve { uv, parameters };
 
     // Noise does not cancel between envelopes, so it is left as a floor to subtract.
-    let mut uv = smoothed(maker.envelope(average, band), maker, settings);
+    let mut uv = smoothed(maker.envelope(average, band));
     let floor_uv = noise_of(&uv, maker, settings);
     uv.iter_mut().for_each(|value| *value = (*value - floor_uv as f32).max(0.0));
     let envelope = MeasuredCurve { parameters: parameters_of(&uv, floor_uv, maker, settings), uv };
 
+    // Noise adds to the QRS in power, so only there does subtracting it leave the QRS whole.
+    let powers = maker.power(average, band);
+    let floor = noise_of(&powers, maker, settings);
+    let uv = smoothed(powers.iter().map(|power| (power - floor as f32).max(0.0).sqrt()).collect());
+    let power = MeasuredCurve { parameters: parameters_of(&uv, floor.sqrt(), maker, settings), uv };
+
     let noise_peak_uv = maker.alternating(average, band).map_or(f64::NAN, |noise| {
-        let uv = smoothed(magnitudes(&noise), maker, settings);
+        let uv = smoothed(magnitudes(&noise));
         let qrs = &uv[maker.between(-settings.qrs_half_ms, settings.qrs_half_ms)];
         qrs[arg_extreme(qrs, 1.0)].into()
     });
-    MeasuredBand { coherent, envelope, filtered_uv: analytic.iter().map(|z| z.re).collect(), noise_peak_uv }
+    let filtered_uv = analytic.iter().map(|z| z.re).collect();
+    MeasuredBand { coherent, envelope, power, filtered_uv, noise_peak_uv }
 }
 
 /// Whether the peaks of some leads fail to stand clear of what their noise alone gives.
 pub fn is_only_noise(leads: &[&MeasuredBand], averaging: Averaging, settings: &Settings) -> bool {
     let judged = || leads.iter().filter(|lead| !lead.noise_peak_uv.is_nan());
     let peak_uv = mean(judged().map(|lead| lead.curve(averaging).parameters.amax_uv));
-    let scatter = if averaging == Averaging::Envelope { ENVELOPE_SCATTER } else { 1.0 };
-    peak_uv < settings.min_peak_ratio * scatter * mean(judged().map(|lead| lead.noise_peak_uv))
+    // The setting is a ratio of what is averaged, and the `power` curve is a root.
+    let ratio = settings.min_peak_ratio.powf(if averaging == Averaging::Power { 0.5 } else { 1.0 });
+    peak_uv < ratio * mean(judged().map(|lead| lead.noise_peak_uv(averaging)))
 }
 
 fn magnitudes(analytic: &[Complex32]) -> Vec<f32> {
@@ -100,8 +125,7 @@ pub fn filtered_rms(maker: &CurveMaker, analytic: &[Complex32], (from_ms, to_ms)
     }
 }
 
-fn smoothed(curve: Vec<f32>, maker: &CurveMaker, settings: &Settings) -> Vec<f32> {
-    let rate_hz = maker.plan.rate_hz;
+pub(super) fn smoothed(curve: Vec<f32>, rate_hz: f64, settings: &Settings) -> Vec<f32> {
     if settings.smooth_hz <= 0.0 || settings.smooth_hz >= rate_hz / 2.0 {
         return curve;
     }
@@ -126,6 +150,7 @@ fn parameters_of(curve: &[f32], noise_uv: f64, maker: &CurveMaker, settings: &Se
         rms10pct_uv: rms(doubles(qrs).filter(|&value| value > settings.rms_fraction * amax_uv)),
         kurtosis: kurtosis(qrs),
         raz: f64::from(raz_depth > settings.raz_depth),
+        raz_deep: f64::from(raz_depth > settings.raz_deep_depth),
         raz_depth,
         rms_qrs_uv: f64::NAN,
         noise_uv,

@@ -29,11 +29,20 @@ const CONFIRMING_WINDOWS: usize = 3;
 /// Of the three criteria, so many make a positive result.
 const ABNORMAL_CRITERIA: usize = 2;
 
-/// All but the magnitude and the noise are NaN where the QRS does not rise above the noise.
 pub struct LatePotentials {
     /// The filtered vector magnitude, on the axis of the curves.
     pub magnitude_uv: Vec<f64>,
     pub noise_uv: f64,
+    /// With its limits where it rises above the noise, if it does.
+    pub standard: Option<FilteredQrs>,
+    /// With its limits at no less than a fixed level.
+    pub fixed: Option<FilteredQrs>,
+    /// The noise is too low to have a say in the fixed end point.
+    pub is_fixed_clear: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct FilteredQrs {
     pub onset_ms: f64,
     pub fqrs_ms: f64,
     pub rms40_uv: f64,
@@ -43,8 +52,8 @@ pub struct LatePotentials {
 impl LatePotentials {
     /// From the averaged X, Y and Z, and the onset of their unfiltered QRS.
     pub fn of(axes: &[Vec<f32>], qrs_onset_ms: f64, maker: &CurveMaker, settings: &Settings) -> Self {
-        let (start_ms, sample_ms) = maker.axis_ms();
-        let samples = |ms: f64| ((ms / sample_ms).round() as usize).max(1);
+        let (start_ms, _) = maker.axis_ms();
+        let samples = |ms: f64| samples_in(ms, maker);
 
         let junction = samples(qrs_onset_ms + settings.late_junction_ms - start_ms)
             .min(maker.plan.before + samples(LATEST_JUNCTION_MS));
@@ -58,35 +67,43 @@ impl LatePotentials {
 
         let after_uv = magnitude.threshold_uv(st_noise.clone(), settings.late_noise_sds);
         let before_uv = magnitude.threshold_uv(pr_noise.clone(), settings.late_noise_sds).max(after_uv);
-        let span = samples(settings.late_mean_ms);
-        let onset = (pr_noise.start..junction).find(|first| {
-            (0..CONFIRMING_WINDOWS).all(|n| magnitude.level_uv(first + n * span, span) > before_uv)
-        });
-        let end = (junction..st_noise.start).rfind(|first| {
-            (0..CONFIRMING_WINDOWS)
-                .all(|n| magnitude.level_uv(first.saturating_sub(n * span), span) > after_uv)
-        });
+        let above = |least_uv: f64| {
+            let span = samples(settings.late_mean_ms);
+            let is_above = |first: usize, threshold_uv: f64| magnitude.level_uv(first, span) > threshold_uv.max(least_uv);
+            let onset = (pr_noise.start..junction)
+                .find(|first| (0..CONFIRMING_WINDOWS).all(|n| is_above(first + n * span, before_uv)))?;
+            let end = (junction..st_noise.start)
+                .rfind(|first| (0..CONFIRMING_WINDOWS).all(|n| is_above(first.saturating_sub(n * span), after_uv)))?;
+            // A limit is the middle of its window.
+            Some(FilteredQrs::between(onset + span / 2, end + span / 2, &magnitude.uv, maker, settings))
+        };
 
-        let mut found = Self {
+        Self {
+            standard: above(0.0),
+            fixed: above(settings.late_fixed_uv),
+            is_fixed_clear: after_uv <= settings.late_fixed_uv,
             noise_uv: rms(magnitude.uv[st_noise].iter().copied()),
             magnitude_uv: magnitude.uv,
-            onset_ms: f64::NAN,
-            fqrs_ms: f64::NAN,
-            rms40_uv: f64::NAN,
-            las40_ms: f64::NAN,
-        };
-        let (Some(onset), Some(end)) = (onset, end) else { return found };
+        }
+    }
+}
 
-        // A limit is the middle of its window.
-        let onset = onset + span / 2;
-        let end = end + span / 2;
-        let terminal = (end + 1).saturating_sub(samples(settings.late_terminal_ms))..=end;
-        let last_high = (onset..=end).rfind(|&at| found.magnitude_uv[at] >= settings.late_low_uv);
-        found.onset_ms = start_ms + onset as f64 * sample_ms;
-        found.fqrs_ms = (end as f64 - onset as f64) * sample_ms;
-        found.rms40_uv = rms(found.magnitude_uv[terminal].iter().copied());
-        found.las40_ms = (end as f64 - last_high.unwrap_or(onset) as f64) * sample_ms;
-        found
+fn samples_in(ms: f64, maker: &CurveMaker) -> usize {
+    let (_, sample_ms) = maker.axis_ms();
+    ((ms / sample_ms).round() as usize).max(1)
+}
+
+impl FilteredQrs {
+    fn between(onset: usize, end: usize, magnitude_uv: &[f64], maker: &CurveMaker, settings: &Settings) -> Self {
+        let (start_ms, sample_ms) = maker.axis_ms();
+        let terminal = (end + 1).saturating_sub(samples_in(settings.late_terminal_ms, maker))..=end;
+        let last_high = (onset..=end).rfind(|&at| magnitude_uv[at] >= settings.late_low_uv);
+        Self {
+            onset_ms: start_ms + onset as f64 * sample_ms,
+            fqrs_ms: (end as f64 - onset as f64) * sample_ms,
+            rms40_uv: rms(magnitude_uv[terminal].iter().copied()),
+            las40_ms: (end as f64 - last_high.unwrap_or(onset) as f64) * sample_ms,
+        }
     }
 
     pub fn is_positive(&self, settings: &Settings) -> bool {

@@ -1,8 +1,10 @@
 //! The quantities that are reported: band parameters, slopes and angles, late potentials and modulation.
 
 pub mod band_average;
+pub mod band_errors;
 pub mod band_parameters;
 pub mod bandwidth;
+pub mod beat_groups;
 pub mod episodes;
 pub mod gate;
 pub mod heart_timing;
@@ -12,5 +14,6 @@ pub mod normalize;
 pub mod phase_lock;
 pub mod polarity;
 pub mod reversal;
+pub mod rhythm;
 pub mod slopes;
 mod stroke;

@@ -11,6 +11,12 @@ use crate::settings::Settings;
 /// Segments whose transforms are held at once, which bounds the memory that a long recording takes.
 const SEGMENTS_AT_ONCE: usize = 256;
 
+const CHANCE: f64 = 0.05;
+/// The variance that two half-overlapped Hann segments have in common.
+const OVERLAP_SHARE: f64 = 1.0 / 36.0;
+/// Neighbouring bins share a little of their chance peaks through the window; from simulated noise.
+const NEW_IN_A_BIN: f64 = 0.85;
+
 /// A measured beat's time, and its up and down slope.
 pub type TimedSlopes = (f64, [f32; 2]);
 const UP: usize = 0;
@@ -73,6 +79,21 @@ impl Spectrum {
 
     pub fn peak_coherence(&self, low_hz: f64, high_hz: f64) -> f64 {
         self.in_band(self.coherence(), low_hz, high_hz).fold(f64::NAN, f64::max)
+    }
+
+    /// The peak coherence that two independent series exceed with [`CHANCE`].
+    pub fn chance_coherence(&self, low_hz: f64, high_hz: f64) -> f64 {
+        let segments = self.segments as f64;
+        let independent_segments = segments / (1.0 + 2.0 * OVERLAP_SHARE * (segments - 1.0) / segments);
+        let bins = self.in_band(self.density(), low_hz, high_hz).count();
+        if bins == 0 {
+            return f64::NAN;
+        }
+
+        // One bin of n independent segments exceeds c with a chance of (1 − c)^(n − 1).
+        let independent_bins = 1.0 + NEW_IN_A_BIN * (bins - 1) as f64;
+        let chance_in_a_bin = 1.0 - (1.0 - CHANCE).powf(1.0 / independent_bins);
+        1.0 - chance_in_a_bin.powf(1.0 / (independent_segments - 1.0))
     }
 }
 

@@ -50,7 +50,8 @@ impl PhaseLock {
 
         let shift_s = earlier_s + new_s;
         if shift_s != 0.0 {
-            advance_spectra(plan, sums, shift_s);
+            let phasors = phasors(plan, shift_s);
+            sums.iter_mut().for_each(|sums| turn(&mut sums.spectrum, &phasors));
         }
         self.reference.resize(sums.len(), vec![Complex32::ZERO; plan.bins]);
         for (reference, sums) in self.reference.iter_mut().zip(sums) {
@@ -148,30 +149,42 @@ fn ramp(angle: f64) -> impl Iterator<Item = Complex64> {
     std::iter::successors(Some(Complex64::ONE), move |phasor| Some(phasor * step))
 }
 
-/// Makes the spectra what they would be had every beat's time been later by `shift_s`.
-fn advance_spectra(plan: &BandPlan, sums: &mut [BandSums], shift_s: f64) {
+/// For each bin, the factor that makes a spectrum what it would be had every beat's time been later
+/// by `shift_s`.
+fn phasors(plan: &BandPlan, shift_s: f64) -> Vec<Complex32> {
     let window_s = plan.length as f64 / plan.rate_hz;
     let phasors = ramp(TAU * shift_s / window_s).take(plan.bins);
-    let phasors: Vec<Complex32> =
-        phasors.map(|phasor| Complex32::new(phasor.re as f32, phasor.im as f32)).collect();
-    for sums in sums {
-        for spectrum in [&mut sums.spectrum, &mut sums.alternating] {
-            spectrum.iter_mut().zip(&phasors).for_each(|(bin, phasor)| *bin *= phasor);
+    phasors.map(|phasor| Complex32::new(phasor.re as f32, phasor.im as f32)).collect()
+}
+
+fn turn(spectrum: &mut [Complex32], phasors: &[Complex32]) {
+    spectrum.iter_mut().zip(phasors).for_each(|(bin, phasor)| *bin *= phasor);
+}
+
+/// Moves the sums that [`PhaseLock::lock`] has left alone, since no later block waits for them.
+pub fn advance_the_rest(plan: &BandPlan, leads: &mut [BandSums], shift_s: f64) {
+    let phasors = phasors(plan, shift_s);
+    let window_s = plan.length as f64 / plan.rate_hz;
+    for sums in leads {
+        turn(&mut sums.alternating, &phasors);
+        sums.parts.iter_mut().for_each(|part| turn(part, &phasors));
+
+        for band in &plan.bands {
+            let shift = shift_s * band.length as f64 / window_s;
+            advance_points(&mut sums.powers[band.points()], shift);
+
+            // An envelope has cusps and its square has none, so that is interpolated.
+            let envelope = &mut sums.envelopes[band.points()];
+            envelope.iter_mut().for_each(|value| *value *= *value);
+            advance_points(envelope, shift);
+            envelope.iter_mut().for_each(|value| *value = value.max(0.0).sqrt());
         }
     }
 }
 
-/// The same for a lead's envelopes. They have cusps and their squares have none, so those are interpolated.
-pub fn advance_envelopes(plan: &BandPlan, sums: &mut BandSums, shift_s: f64) {
-    let window_s = plan.length as f64 / plan.rate_hz;
-    for band in &plan.bands {
-        let points = &mut sums.envelopes[band.points()];
-        let shift = shift_s * band.length as f64 / window_s;
-        let pad = REACH + shift.abs().ceil() as usize;
-        let held = |index: usize| points[index.saturating_sub(pad).min(points.len() - 1)];
-        let squares: Vec<f32> = (0..points.len() + 2 * pad + 1).map(|index| held(index).powi(2)).collect();
-
-        Sampler::at(pad as f64 + shift).fill(&squares, points);
-        points.iter_mut().for_each(|value| *value = value.max(0.0).sqrt());
-    }
+/// Reads a curve again, `shift` points later. Beyond its ends it is level.
+fn advance_points(points: &mut [f32], shift: f64) {
+    let pad = REACH + shift.abs().ceil() as usize;
+    let padded = [&vec![points[0]; pad][..], points, &vec![points[points.len() - 1]; pad + 1]].concat();
+    Sampler::at(pad as f64 + shift).fill(&padded, points);
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::band_tables::BandResults;
+use super::band_tables::{self, BandResults, Extent};
 use super::collector::{Collector, Instalment};
 use super::episodes::Watcher;
 use super::summary::Summary;
@@ -21,7 +21,7 @@ const BEAT_ROWS: usize = 4096;
 /// What is left at the end joins the epoch before it, if it is no longer than this.
 const SLIVER_S: f64 = 1.0;
 /// What an analysis keeps for each sample a second of a lead: its sums, and in the end its curves.
-const STATE_BYTES_PER_HZ: f64 = 100.0;
+const STATE_BYTES_PER_HZ: f64 = 180.0;
 
 pub struct Outcome {
     pub summary: Summary,
@@ -42,6 +42,7 @@ pub fn analyze(
     let sink = &mut TimedSink { sink, timers: context.timers };
 
     let (course, epochs_s) = Course::by_epochs(pipeline, span_s.clone());
+    let course = Course { epochs_s: epochs_s.clone(), ..course };
     let watcher = &Watcher::new(pipeline, span_s.clone(), Some(maker));
     let mut collector = Collector::new(pipeline, epochs_s, watcher.trend());
     pipeline.run(&course, |steps| {
@@ -70,10 +71,7 @@ impl Course {
         let epochs_s: Vec<Range<f64>> = (0..count).map(|n| edge_s(n)..edge_s(n + 1)).collect();
 
         let blocks = epochs_s.iter().flat_map(|epoch_s| pipeline.blocks(epoch_s.clone())).collect();
-        (
-            Self { readable_s: span_s, blocks, running_from_s: f64::INFINITY, handover: Default::default() },
-            epochs_s,
-        )
+        (Self::new(span_s, blocks), epochs_s)
     }
 }
 
@@ -97,7 +95,7 @@ fn finish(
     let average = collected.whole.largest();
     let slope_lead = collected.slope_lead_name();
     let bands = || {
-        let results = BandResults::of(average, bandwidths, pipeline, maker);
+        let results = BandResults::of(average, Extent::Recording, bandwidths, pipeline, maker);
         (results.hfqrs(&collected.quality.problems()), average.map_or_else(Vec::new, |_| results.curves()))
     };
     let late = || recording_tables::late_potentials(average, bandwidths, pipeline, maker);
@@ -119,7 +117,12 @@ fn finish(
     summary.episodes = Some(episodes.counts);
     summary.bandwidth_hz = bandwidths.usual_hz();
 
+    sink.put(&recording_tables::rhythm(&collected.beats, &collected.quality.gaps_s, average, pipeline))?;
+
     let (hfqrs, _) = &bands;
+    if collected.is_one_epoch {
+        sink.put(&band_tables::trend(hfqrs, &span_s, &pipeline.leads.names))?;
+    }
     summary.take_headlines(hfqrs, &pipeline.leads.names);
     let mut warnings = warnings::of_analysis(collected, pipeline, &summary, hfqrs);
     let marks: Vec<_> = average.iter().flat_map(|average| &average.views).map(|view| view.marks()).collect();

@@ -82,7 +82,7 @@ impl Averages {
             views: vec![ViewAverage::default(); step.templates.len()],
         });
         average.beats += step.beats.iter().filter(|beat| beat.averaged).count();
-        average.leads.iter_mut().zip(&bands.sums).for_each(|(lead, sums)| lead.add(sums, 1.0));
+        average.leads.iter_mut().zip(&bands.sums).for_each(|(lead, sums)| lead.add(sums));
         average.views.iter_mut().zip(&step.templates).for_each(|(view, template)| view.add(template));
         dropped
     }

@@ -52,11 +52,14 @@ pub struct Draft {
     pub sound: Vec<Vec<bool>>,
     /// For each lead; none where the rate allows no band.
     pub sums: Vec<BandSums>,
+    parts: usize,
 }
 
 impl Draft {
-    pub fn new(pipeline: &Pipeline, block: &Block, beats: &BlockBeats, choice: Choice) -> Result<Self> {
-        let mut draft = Self { choice, sound: Vec::new(), sums: Vec::new() };
+    /// The beats are also summed in so many `parts`, if there are as many.
+    pub fn new(pipeline: &Pipeline, block: &Block, beats: &BlockBeats, choice: Choice, parts: usize) -> Result<Self> {
+        let parts = parts.min(choice.beats.len());
+        let mut draft = Self { choice, sound: Vec::new(), sums: Vec::new(), parts };
         if pipeline.plan.bands.is_empty() {
             return Ok(draft);
         }
@@ -123,6 +126,7 @@ impl Draft {
             plan,
             leads: traces.map(|trace| (&trace.counts[..], trace.uv_per_count)).collect(),
             windows: positions.map(|position| plan.window(position)).collect(),
+            parts: self.parts,
         };
         pipeline.context.kernels.average_bands(&job, weigh)
     }

@@ -8,13 +8,14 @@ use super::bandwidths::Bandwidths;
 use super::lead_groups::{LeadGroup, lead_groups};
 use crate::dsp::summary::mean;
 use crate::measures::band_average::CurveMaker;
+use crate::measures::band_errors::{self, Estimate, Pulls};
 use crate::measures::band_parameters::{self, MeasuredBand, Parameters};
 use crate::parallel;
 use crate::results::Table;
 use crate::results::file::Curves;
 use crate::results::labels::Averaging;
 use crate::results::statuses::BandStatus;
-use crate::results::tables::analysis::{HfqrsRow, TrendRow};
+use crate::results::tables::analysis::{BandErrors, HfqrsRow, TrendRow};
 use crate::settings::Band;
 use crate::signal::damage::Problem;
 
@@ -29,18 +30,33 @@ pub struct BandResults<'a> {
 struct LeadResults {
     beats: usize,
     /// For each planned band; empty without beats.
-    bands: Vec<MeasuredBand>,
+    bands: Vec<LeadBand>,
+}
+
+struct LeadBand {
+    measured: MeasuredBand,
+    /// `None` with too few beats.
+    pulls: Option<Pulls>,
+}
+
+/// What an average stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    Epoch,
+    /// Its curves are stored too.
+    Recording,
 }
 
 impl<'a> BandResults<'a> {
     pub fn of(
         average: Option<&FamilyAverage>,
+        extent: Extent,
         bandwidths: &'a Bandwidths,
         pipeline: &'a Pipeline,
         maker: &'a CurveMaker,
     ) -> Self {
         let leads = parallel::map(0..pipeline.leads.names.len(), |lead| {
-            average.and_then(|average| measure_lead(average, lead, pipeline, maker)).unwrap_or_default()
+            average.and_then(|average| measure_lead(average, extent, lead, pipeline, maker)).unwrap_or_default()
         });
         Self { pipeline, maker, bandwidths, leads }
     }
@@ -48,13 +64,6 @@ impl<'a> BandResults<'a> {
     /// `problems` holds each lead's commonest damage, which explains a lead without beats.
     pub fn hfqrs(&self, problems: &[Option<Problem>]) -> Table {
         Table::of_leads(&self.pipeline.leads.names, self.rows(problems))
-    }
-
-    /// The same for one epoch.
-    pub fn trend(&self, epoch_s: Range<f64>, problems: &[Option<Problem>]) -> Table {
-        let rows = self.rows(problems).into_iter();
-        let rows = rows.map(|hfqrs| TrendRow { start_s: epoch_s.start, end_s: epoch_s.end, hfqrs });
-        Table::of_leads(&self.pipeline.leads.names, rows)
     }
 
     fn rows(&self, problems: &[Option<Problem>]) -> Vec<HfqrsRow<'a>> {
@@ -77,15 +86,16 @@ impl<'a> BandResults<'a> {
         let plan = &self.pipeline.plan;
         let planned = plan.bands.iter().position(|planned| planned.band == *band);
         let mut beats = 0;
-        let mut usable: Vec<&MeasuredBand> = Vec::new();
+        let mut leads: Vec<&LeadBand> = Vec::new();
         let mut kept_limit = None;
         for &lead in &group.leads {
-            if let Some(measured) = planned.and_then(|planned| self.measured(lead, planned)) {
+            if let Some(lead_band) = planned.and_then(|planned| self.lead_band(lead, planned)) {
                 beats = beats.max(self.leads[lead].beats);
-                usable.push(measured);
+                leads.push(lead_band);
                 kept_limit = kept_limit.or(self.bandwidths.leads[lead].cutting(band.high_hz));
             }
         }
+        let usable: Vec<&MeasuredBand> = leads.iter().map(|lead| &lead.measured).collect();
         let any_limit =
             || group.leads.iter().find_map(|&lead| self.bandwidths.leads[lead].cutting(band.high_hz));
         let limit = if usable.is_empty() { any_limit() } else { kept_limit };
@@ -126,24 +136,30 @@ impl<'a> BandResults<'a> {
             rms_qrs_uv: mean_of(|lead| lead.rms_qrs_uv),
             noise_uv: mean_of(|lead| lead.noise_uv),
             status,
+            raz_deep: mean_of(|lead| lead.raz_deep),
+            errors: if averaging == Averaging::Coherent { errors_of(&leads) } else { BandErrors::EMPTY },
         }
     }
 
     /// `None` where the lead had no beats, or does not hold the band.
-    fn measured(&self, lead: usize, band: usize) -> Option<&MeasuredBand> {
+    fn lead_band(&self, lead: usize, band: usize) -> Option<&LeadBand> {
         let high_hz = self.pipeline.plan.bands[band].band.high_hz;
         let limit = self.bandwidths.voiding(lead, high_hz, self.pipeline.context.settings);
         self.leads[lead].bands.get(band).filter(|_| limit.is_none())
     }
 
-    /// The curves as they were measured, and the filtered average.
+    /// The curves as they were measured, the coherent one's standard error, and the filtered average.
     pub fn curves(&self) -> Vec<Curves> {
         let mut all = Vec::new();
         for band in 0..self.pipeline.plan.bands.len() {
             for averaging in Averaging::ALL {
-                all.push(self.band_curves(band, averaging, |measured| &measured.curve(averaging).uv));
+                all.push(self.band_curves(band, averaging, |lead| Some(lead.measured.curve(averaging).uv.clone())));
             }
-            all.push(self.band_curves(band, "filtered", |measured| &measured.filtered_uv));
+            all.push(self.band_curves(band, "filtered", |lead| Some(lead.measured.filtered_uv.clone())));
+            all.push(self.band_curves(band, "coherent_se", |lead| {
+                let variance = self.maker.interpolated(&lead.pulls.as_ref()?.curve_variance, band);
+                Some(variance.map(f32::sqrt).collect())
+            }));
         }
         all.retain(|curves| !curves.rows.is_empty());
         all
@@ -153,15 +169,21 @@ impl<'a> BandResults<'a> {
         &self,
         band: usize,
         kind: impl std::fmt::Display,
-        curve: impl Fn(&MeasuredBand) -> &[f32],
+        curve: impl Fn(&LeadBand) -> Option<Vec<f32>>,
     ) -> Curves {
         let name = format!("bands/{}/{kind}", self.pipeline.plan.bands[band].band.name);
         let (start_ms, step_ms) = self.maker.axis_ms();
         let leads = self.pipeline.leads.names.iter().enumerate();
         let rows =
-            leads.filter_map(|(lead, name)| Some((name.clone(), curve(self.measured(lead, band)?).to_vec())));
+            leads.filter_map(|(lead, name)| Some((name.clone(), curve(self.lead_band(lead, band)?)?)));
         Curves::new(name, "uV", ("time_ms", start_ms, step_ms), rows)
     }
+}
+
+/// An epoch's rows of `trend`, from those that it would have in `hfqrs`.
+pub fn trend(hfqrs: &Table, epoch_s: &Range<f64>, leads: &[String]) -> Table {
+    let rows = hfqrs.own_rows::<HfqrsRow>().into_iter();
+    Table::of_leads(leads, rows.map(|hfqrs| TrendRow { start_s: epoch_s.start, end_s: epoch_s.end, hfqrs }))
 }
 
 /// The rows of `hfqrs` that had no beat to average, by their leads.
@@ -175,14 +197,37 @@ pub fn leads_without_beats(hfqrs: &Table) -> Vec<&str> {
 
 fn measure_lead(
     average: &FamilyAverage,
+    extent: Extent,
     lead: usize,
     pipeline: &Pipeline,
     maker: &CurveMaker,
 ) -> Option<LeadResults> {
-    let sums = average.leads.get(lead).filter(|sums| sums.beats > 0)?;
+    let sums = average.leads.get(lead).filter(|sums| sums.beats() > 0)?;
     let qrs_ms = average.views[lead].qrs_ms();
-    let bands = parallel::map(0..pipeline.plan.bands.len(), |band| {
-        band_parameters::measure(maker, sums, band, qrs_ms, pipeline.context.settings)
+    let settings = pipeline.context.settings;
+    let bands = parallel::map(0..pipeline.plan.bands.len(), |band| LeadBand {
+        measured: band_parameters::measure(maker, sums, band, qrs_ms, settings),
+        pulls: Pulls::of(maker, sums, band, qrs_ms, settings, extent == Extent::Recording),
     });
-    Some(LeadResults { beats: sums.beats, bands })
+    Some(LeadResults { beats: sums.beats(), bands })
+}
+
+/// Those of the mean over some leads, which has none if one of the leads has none.
+fn errors_of(leads: &[&LeadBand]) -> BandErrors {
+    let pulls: Option<Vec<&Pulls>> = leads.iter().map(|lead| lead.pulls.as_ref()).collect();
+    let Some(pulls) = pulls else { return BandErrors::EMPTY };
+
+    let error = |estimate: Estimate| band_errors::standard_error(&pulls, estimate) as f32;
+    let amax_se_uv = error(Estimate::Amax);
+    let rms_qrs_se_uv = error(Estimate::RmsQrs);
+    let least_change = band_errors::least_change_in_errors(&pulls) as f32;
+    BandErrors {
+        amax_se_uv,
+        rms80_se_uv: error(Estimate::Rms80),
+        rms10pct_se_uv: error(Estimate::Rms10Percent),
+        kurtosis_se: error(Estimate::Kurtosis),
+        rms_qrs_se_uv,
+        amax_least_change_uv: least_change * amax_se_uv,
+        rms_qrs_least_change_uv: least_change * rms_qrs_se_uv,
+    }
 }

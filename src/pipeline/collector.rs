@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::averages::Averages;
-use super::band_tables::BandResults;
+use super::band_tables::{self, BandResults, Extent};
 use super::bandwidths::BandwidthLog;
 use super::polarity::PolarityLog;
 use super::quality::QualityLog;
@@ -20,10 +20,11 @@ use crate::signal::damage::Problem;
 
 pub struct Collector<'a> {
     pipeline: &'a Pipeline<'a>,
-    /// The epochs that have not ended.
+    /// The epochs that have not ended. None where the only one is the whole recording.
     epochs_s: VecDeque<Range<f64>>,
     epoch: Averages,
     epoch_bandwidths: BandwidthLog,
+    pub is_one_epoch: bool,
     pub bandwidths: BandwidthLog,
     normalizer: Normalizer,
     pub whole: Averages,
@@ -62,7 +63,8 @@ impl<'a> Collector<'a> {
         Self {
             pipeline,
             trend,
-            epochs_s: epochs_s.into(),
+            is_one_epoch: epochs_s.len() == 1,
+            epochs_s: if epochs_s.len() > 1 { epochs_s.into() } else { VecDeque::new() },
             epoch: Averages::default(),
             epoch_bandwidths: BandwidthLog::new(pipeline),
             bandwidths: BandwidthLog::new(pipeline),
@@ -86,8 +88,10 @@ impl<'a> Collector<'a> {
         self.quality.add(&step);
         self.polarity.add(&step);
         self.bandwidths.add(&step);
-        self.epoch_bandwidths.add(&step);
-        self.epoch.add(&step, &self.pipeline.plan);
+        if !self.epochs_s.is_empty() {
+            self.epoch_bandwidths.add(&step);
+            self.epoch.add(&step, &self.pipeline.plan);
+        }
         if let Some(dropped) = self.whole.add(&step, &self.pipeline.plan) {
             self.unflag(|family| family == dropped);
         }
@@ -159,9 +163,8 @@ impl Instalment {
         }
         if let Some(Epoch { span_s, averages, bandwidths, problems, quality }) = self.ended {
             let bandwidths = bandwidths.of_average(pipeline);
-            tables.push(
-                BandResults::of(averages.largest(), &bandwidths, pipeline, maker).trend(span_s, &problems),
-            );
+            let results = BandResults::of(averages.largest(), Extent::Epoch, &bandwidths, pipeline, maker);
+            tables.push(band_tables::trend(&results.hfqrs(&problems), &span_s, &pipeline.leads.names));
             tables.push(quality);
         }
         tables

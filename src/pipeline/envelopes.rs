@@ -119,6 +119,7 @@ impl<'a> Envelopes<'a> {
                 .step_by(plan.bands[0].kept.len())
                 .map(|sample| plan.window(position(sample)))
                 .collect(),
+            parts: 1,
         };
         let tiles = self.pipeline.context.kernels.envelopes(&job)?;
         let joined = |band: Range<usize>, lead: usize| {

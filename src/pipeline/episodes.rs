@@ -8,7 +8,7 @@ use super::bandwidths::Bandwidths;
 use super::{Context, Course, Pipeline, Step};
 use crate::dsp::summary::median;
 use crate::error::Result;
-use crate::measures::band_average::{CurveMaker, LeadAverage};
+use crate::measures::band_average::{CurveMaker, CoherentSum};
 use crate::measures::band_parameters::filtered_rms;
 use crate::measures::episodes::trend::{BIN_S, Bin, Slice, Trend, bin_at};
 use crate::measures::episodes::{self, Episode, Findings, Kind};
@@ -126,7 +126,7 @@ impl<'a> Watcher<'a> {
         let Pipeline { plan, context, .. } = self.pipeline;
         let maker = self.maker?;
         let band = plan.bands.iter().position(|planned| is_hf(&planned.band))?;
-        let mut average = LeadAverage::new(plan);
+        let mut average = CoherentSum::new(plan);
         let bands = step.bands.as_ref()?;
         average.add(bands.sums.get(lead.summed?)?, 1.0);
         let limit =

@@ -23,7 +23,7 @@ pub struct Locks {
 /// The part of a block's shift that no later block waits for.
 #[must_use]
 pub struct Shifts {
-    envelopes_s: f64,
+    sums_s: f64,
 }
 
 impl Locks {
@@ -36,7 +36,7 @@ impl Locks {
         families: &mut [FamilyTemplate],
     ) -> Shifts {
         self.shifts_s.retain(|&id, _| families.iter().any(|family| family.id == id));
-        let envelopes_s =
+        let sums_s =
             bands.filter(|bands| !bands.sums.is_empty()).map_or(0.0, |bands| self.lock_sums(plan, bands));
 
         for beat in &mut beats.all {
@@ -45,7 +45,7 @@ impl Locks {
         for family in families {
             family.start_ms -= self.shift_s(family.id) * 1e3;
         }
-        Shifts { envelopes_s }
+        Shifts { sums_s }
     }
 
     /// Returns the family's whole shift.
@@ -66,12 +66,9 @@ impl Locks {
 }
 
 impl Shifts {
-    pub fn move_envelopes(self, plan: &BandPlan, bands: &mut BlockBands) {
-        if self.envelopes_s != 0.0 {
-            bands
-                .sums
-                .iter_mut()
-                .for_each(|sums| phase_lock::advance_envelopes(plan, sums, self.envelopes_s));
+    pub fn move_the_rest(self, plan: &BandPlan, bands: &mut BlockBands) {
+        if self.sums_s != 0.0 {
+            phase_lock::advance_the_rest(plan, &mut bands.sums, self.sums_s);
         }
     }
 }

@@ -1,6 +1,7 @@
-//! What is worked out once, at the end of a recording: the averaged beat, late potentials and modulation.
+//! What is worked out once, at the end of a recording: the averaged beat, rhythm, late potentials and modulation.
 
 mod late;
+mod rhythm;
 mod spectra;
 
 use std::ops::Range;
@@ -20,6 +21,7 @@ use crate::results::tables::analysis::AverageWaveRow;
 use crate::signal::FINE_HZ;
 use crate::waves::BEFORE_MS;
 pub use late::late_potentials;
+pub use rhythm::rhythm;
 pub use spectra::{modulation, modulation_lead};
 
 const FINE_MS: f64 = 1e3 / FINE_HZ;

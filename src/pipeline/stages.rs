@@ -17,6 +17,7 @@ use super::step::{Numbering, Place, Step};
 use super::timers::{Stage, timed};
 use crate::beats::{self, Aligned, BlockBeats, Classifier, Families, FamilyTemplate, Sightings, Sorting};
 use crate::error::Result;
+use crate::measures::beat_groups::MOST_GROUPS;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
 use crate::signal::gain::{self, Gains};
@@ -33,6 +34,33 @@ pub struct Course {
     pub running_from_s: f64,
     /// From an earlier run of the same heart.
     pub handover: Handover,
+    /// The spans whose averages get standard errors, in order.
+    pub epochs_s: Vec<Range<f64>>,
+}
+
+impl Course {
+    /// Plain averages of some blocks, with nothing handed over.
+    pub fn new(readable_s: Range<f64>, blocks: Vec<Range<f64>>) -> Self {
+        Self {
+            readable_s,
+            blocks,
+            running_from_s: f64::INFINITY,
+            handover: Handover::default(),
+            epochs_s: Vec::new(),
+        }
+    }
+
+    /// The groups of beats that a block adds to its epoch's standard errors.
+    fn groups_in(&self, own_s: &Range<f64>) -> usize {
+        let epoch = self.epochs_s.partition_point(|epoch_s| epoch_s.end <= own_s.start);
+        let share = self.epochs_s.get(epoch).map_or(0.0, |epoch_s| length_s(own_s) / length_s(epoch_s));
+        // A rounding error must not add a group.
+        ((share * MOST_GROUPS as f64 - 1e-6).ceil() as usize).max(1)
+    }
+}
+
+fn length_s(span_s: &Range<f64>) -> f64 {
+    span_s.end - span_s.start
 }
 
 /// What a run hands to another of the same heart, so that both measure the same thing.
@@ -94,7 +122,7 @@ impl Pipeline<'_> {
             Arc::new(BlockReader::new(self.recording, &self.leads, &course.readable_s, settings.mains_hz));
         let gain_watch = GainWatch::new(Arc::clone(&reader), &self.leads, course.readable_s.end);
         let slopes = SlopeMeter::new(settings, self.recording.rate_hz);
-        let total_s: f64 = course.blocks.iter().map(|block| block.end - block.start).sum();
+        let total_s: f64 = course.blocks.iter().map(length_s).sum();
 
         // What one block hands to the next.
         let mut families = Families::new(&self.correlator, self.context.kernels);
@@ -127,7 +155,8 @@ impl Pipeline<'_> {
                 Ok(Classed { beats, families, place, bands })
             }))
             .parallel(self.shared_stage(Stage::Bands, |block, classed: Classed<Choice>| {
-                classed.advance(|beats, choice| Draft::new(self, block, beats, choice))
+                let parts = course.groups_in(&block.own_s);
+                classed.advance(|beats, choice| Draft::new(self, block, beats, choice, parts))
             }))
             .in_order(self.stage(Stage::Bands, move |block, classed: Classed<Draft>| {
                 classed.advance(|_, draft| {
@@ -156,13 +185,13 @@ impl Pipeline<'_> {
                 namer.name(
                     &mut drafted.drafts,
                     &drafted.classed.families,
-                    block.own_s.end - block.own_s.start,
+length_s(&block.own_s),
                 );
                 Ok(drafted)
             }))
             .parallel(move |Carried { block, known }| Ok(self.measure(&block, known, &slopes)))
             .in_order(move |step: Step| {
-                (self.context.progress)((step.own_s.end - step.own_s.start) / total_s);
+                (self.context.progress)(length_s(&step.own_s) / total_s);
                 self.context.stop_if_cancelled().map(|()| step)
             });
 
@@ -199,7 +228,7 @@ impl Pipeline<'_> {
     fn draft(&self, block: &Block, grouped: Grouped) -> Drafted {
         let Grouped { mut classed, groups, shifts } = grouped;
         if let Some(bands) = &mut classed.bands {
-            self.timed(Stage::Bands, || shifts.move_envelopes(&self.plan, bands));
+            self.timed(Stage::Bands, || shifts.move_the_rest(&self.plan, bands));
         }
         let drafts = self.timed(Stage::Waves, || self.delineator.draft(block, &classed.beats, groups));
         Drafted { classed, drafts }

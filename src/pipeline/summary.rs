@@ -161,6 +161,7 @@ pub(super) fn heart_rate_bpm(beats: &[Beat]) -> Option<f64> {
 mod tests {
     use super::*;
     use crate::results::labels::BeatClass;
+    use crate::results::tables::analysis::BandErrors;
 
     fn beat(time_s: f64, class: Class) -> Beat {
         Beat {
@@ -223,6 +224,8 @@ mod tests {
             rms_qrs_uv: 1.5,
             noise_uv: 1.0,
             status: BandStatus::UnderNoiseFloor,
+            raz_deep: 0.0,
+            errors: BandErrors::EMPTY,
         };
         let others = [HfqrsRow { lead: "V1", ..mean }, HfqrsRow { averaging: Averaging::Envelope, ..mean }];
         let mut summary = Summary::default();

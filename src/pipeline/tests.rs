@@ -19,12 +19,7 @@ fn steps(example: &Example, edges_s: &[f64]) -> Vec<Step> {
         let end_s = pipeline.recording.duration_s();
         let edges_s = [&[0.0], edges_s, &[end_s]].concat();
         let blocks = edges_s.windows(2).map(|pair| pair[0]..pair[1]).collect();
-        let course = Course {
-            readable_s: 0.0..end_s,
-            blocks,
-            running_from_s: f64::INFINITY,
-            handover: Default::default(),
-        };
+        let course = Course::new(0.0..end_s, blocks);
         let mut steps = Vec::new();
         let keep = |step| {
             steps.push(step);
@@ -143,10 +138,12 @@ fn content_that_slips_against_the_qrs_still_adds_up_in_phase() {
 
     with_pipeline(&slipped, |pipeline| {
         let mut average = LeadAverage::new(&pipeline.plan);
-        steps.iter().for_each(|step| average.add(&step.bands.as_ref().unwrap().sums[0], 1.0));
+        steps.iter().for_each(|step| average.add(&step.bands.as_ref().unwrap().sums[0]));
         let maker = CurveMaker::new(&pipeline.plan);
-        let coherent = maker.coherent(&average, 0).iter().map(|z| z.norm()).fold(0.0, f32::max);
+        let coherent = maker.coherent(&average.coherent, 0).iter().map(|z| z.norm()).fold(0.0, f32::max);
         let envelope = maker.envelope(&average, 0).into_iter().fold(0.0, f32::max);
+        let power = maker.power(&average, 0).into_iter().fold(0.0, f32::max);
+        assert!((power.sqrt() - 10.0).abs() < 0.3, "{power}");
         // Unlocked, the four blocks would lie 28° apart, and add up to 8.6 µV.
         assert!((coherent - 10.0).abs() < 0.3 && (envelope - 10.0).abs() < 0.3, "{coherent} {envelope}");
     });

@@ -1,5 +1,7 @@
 //! The band envelopes and their parameters in a recording's report.
 
+use std::fmt::Display;
+
 use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
 use super::{FROM_R_LABEL, in_usual_order, lead_label};
 use crate::measures::band_parameters::raz;
@@ -64,47 +66,59 @@ pub fn envelopes(result: &ResultReader, hfqrs: &[HfqrsRow], settings: &Settings)
     settings.bands.iter().filter_map(|band| band_figure(result, hfqrs, band, settings)).collect()
 }
 
+/// The curves of one band.
+struct BandCurves {
+    coherent: Curves,
+    /// `None` in a result of an earlier release, or with too few beats.
+    coherent_error: Option<Curves>,
+    /// The averaging that keeps what is not phase-locked: `power`, or in an earlier result `envelope`.
+    unlocked: Curves,
+}
+
 fn band_figure(
     result: &ResultReader,
     hfqrs: &[HfqrsRow],
     band: &Band,
     settings: &Settings,
 ) -> Option<Figure> {
-    let coherent = result.curves(&format!("bands/{}/{}", band.name, Averaging::Coherent))?;
-    let envelope = result.curves(&format!("bands/{}/{}", band.name, Averaging::Envelope))?;
-    let panels = in_usual_order(&coherent.labels).into_iter().filter_map(|lead| {
-        let floor_uv = find(hfqrs, lead, &band.name, Averaging::Envelope)?.noise_uv;
-        lead_panel(lead, &coherent, &envelope, floor_uv.into(), settings)
+    let stored = |kind: &dyn Display| result.curves(&format!("bands/{}/{kind}", band.name));
+    let mut kinds = [Averaging::Power, Averaging::Envelope].into_iter();
+    let (averaging, unlocked) = kinds.find_map(|averaging| Some((averaging, stored(&averaging)?)))?;
+    let curves =
+        BandCurves { coherent: stored(&Averaging::Coherent)?, coherent_error: stored(&"coherent_se"), unlocked };
+    let panels = in_usual_order(&curves.coherent.labels).into_iter().filter_map(|lead| {
+        let floor_uv = find(hfqrs, lead, &band.name, averaging)?.noise_uv;
+        lead_panel(lead, &curves, floor_uv.into(), settings)
     });
 
     let mut legend = legend([format!("{} coherent average", band.name)]);
-    legend.push(("Envelope average less its floor".into(), colour(4)));
+    legend.push((format!("{} {averaging} average, less its floor", band.name), colour(4)));
     legend.push(("Noise floor".into(), GREY));
     legend.push(("RAZ".into(), colour(6)));
+    let shade = curves.coherent_error.as_ref().map_or("", |_| ", and a pale band its 95 % interval");
     let caption = format!(
-        "{}, {}–{} Hz. A dot marks the valley of a reduced-amplitude zone in the coherent average.",
+        "{}, {}–{} Hz. A dot marks the valley of a reduced-amplitude zone (RAZ) in the coherent average{shade}.",
         band.name, band.low_hz, band.high_hz
     );
     Figure::new(&format!("envelopes-{}", band.name), &caption, Grid::LEADS, &legend, panels)
 }
 
-fn lead_panel(
-    lead: &str,
-    coherent: &Curves,
-    envelope: &Curves,
-    floor_uv: f64,
-    settings: &Settings,
-) -> Option<Panel> {
-    let qrs = near_r(coherent, lead, settings.qrs_half_ms)?;
+fn lead_panel(lead: &str, curves: &BandCurves, floor_uv: f64, settings: &Settings) -> Option<Panel> {
+    let qrs = near_r(&curves.coherent, lead, settings.qrs_half_ms)?;
     let qrs_uv: Vec<f32> = qrs.iter().map(|&(_, uv)| uv as f32).collect();
-    let sample_ms = coherent.step;
+    let sample_ms = curves.coherent.step;
     let zone = raz(&qrs_uv, sample_ms, settings).filter(|zone| f64::from(zone.depth) > settings.raz_depth);
+
+    let coherent = near_r(&curves.coherent, lead, SHOWN_HALF_MS)?;
+    let errors = curves.coherent_error.as_ref().and_then(|errors| near_r(errors, lead, SHOWN_HALF_MS));
+    let errors_uv = errors.into_iter().flatten().map(|(_, uv)| uv);
 
     let panel = Panel::new(lead_label(lead), FROM_R_LABEL, "µV").x_range(-SHOWN_HALF_MS..SHOWN_HALF_MS);
     Some(panel.with_all([
+        (Mark::interval(coherent.iter().copied().zip(errors_uv)), colour(0)),
         (Mark::Dashed(vec![(-SHOWN_HALF_MS, floor_uv), (SHOWN_HALF_MS, floor_uv)]), GREY),
-        (Mark::Line(near_r(envelope, lead, SHOWN_HALF_MS)?), colour(4)),
-        (Mark::Line(near_r(coherent, lead, SHOWN_HALF_MS)?), colour(0)),
+        (Mark::Line(near_r(&curves.unlocked, lead, SHOWN_HALF_MS)?), colour(4)),
+        (Mark::Line(coherent), colour(0)),
         (Mark::Dots(zone.iter().map(|zone| qrs[zone.valley]).collect()), colour(6)),
     ]))
 }
@@ -125,13 +139,20 @@ fn paper_cell(values: Option<(f64, f64)>) -> String {
     values.map_or("–".into(), |(mean, sd)| format!("{mean:.1} ± {sd:.1}"))
 }
 
+/// A value, with its standard error where it has one.
+fn with_error(value: f32, error: f32) -> String {
+    let value = fixed(value.into(), 2);
+    if error.is_nan() { value } else { format!("{value} ± {error:.2}") }
+}
+
 pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
-    let headings = ["Band", "Parameter", "Coherent", "Envelope", "Paper: healthy", "Paper: ischemic"];
+    let headings = ["Band", "Parameter", "Coherent ± SE", "Power", "Envelope", "Paper: healthy", "Paper: ischemic"];
     let mut listing = Listing::new("Mean of the leads, beside the band paper's mean ± SD", headings);
 
     for band in &settings.bands {
-        let means = Averaging::ALL.map(|averaging| find(hfqrs, MEAN_LEAD, &band.name, averaging));
-        let [Some(coherent), Some(envelope)] = means else { continue };
+        let means = [Averaging::Coherent, Averaging::Power, Averaging::Envelope]
+            .map(|averaging| find(hfqrs, MEAN_LEAD, &band.name, averaging));
+        let Some(coherent) = means[0] else { continue };
         if coherent.status != BandStatus::Ok {
             listing.notes.push(format!("{} {}", band.name, coherent.status));
         }
@@ -140,23 +161,32 @@ pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
         }
 
         let paper = in_paper(band);
+        let mut add_row = |label: String, index: usize, cell: &dyn Fn(&HfqrsRow) -> String| {
+            let mut row = vec![band.name.clone(), label];
+            row.extend(means.iter().map(|mean| mean.as_ref().map_or("–".into(), cell)));
+            row.push(paper_cell(paper.map(|paper| paper.healthy[index])));
+            row.push(paper_cell(paper.map(|paper| paper.ischemic[index])));
+            listing.rows.push(row);
+        };
         for (index, parameter) in Parameter::OF_PAPER.into_iter().enumerate() {
-            listing.rows.push(vec![
-                band.name.clone(),
-                parameter_label(parameter),
-                fixed(coherent.get(parameter).into(), 2),
-                fixed(envelope.get(parameter).into(), 2),
-                paper_cell(paper.map(|paper| paper.healthy[index])),
-                paper_cell(paper.map(|paper| paper.ischemic[index])),
-            ]);
+            add_row(parameter_label(parameter), index, &|row| with_error(row.get(parameter), row.errors.of(parameter)));
+            if parameter == Parameter::Raz {
+                add_row("RAZ, deep valleys only".into(), index, &|row| fixed(row.raz_deep.into(), 2));
+            }
         }
     }
 
     if !listing.rows.is_empty() {
-        let note = "Leinveber et al., 103 healthy subjects and 80 with ischemic heart disease. \
-            The groups overlap widely, so this is no diagnosis. \
-            RAZ comes out higher than theirs on unsmoothed envelopes.";
-        listing.notes.push(note.into());
+        let Settings { raz_depth, raz_deep_depth, .. } = settings;
+        listing.notes.extend([
+            "Leinveber et al., 103 healthy subjects and 80 with ischemic heart disease. \
+             The groups overlap widely, so this is no diagnosis. The envelope average reads low in noise."
+                .into(),
+            format!(
+                "The paper's RAZ can be read in two ways: a valley that drops by over {raz_depth} of the lower peak, \
+                 or a deep one that drops by over {raz_deep_depth}. The second comes nearer to its values."
+            ),
+        ]);
     }
     listing
 }
@@ -165,7 +195,7 @@ pub fn by_lead(hfqrs: &[HfqrsRow]) -> Listing {
     let bands = unique(hfqrs.iter().filter(|row| !row.amax_uv.is_nan()).map(|row| row.band));
     let mut listing = Listing::new("Coherent average by lead", ["Lead", "Beats"]);
     for band in &bands {
-        listing.headings.extend([format!("{band} Amax, µV"), format!("{band} noise, µV")]);
+        listing.headings.extend([format!("{band} Amax ± SE, µV"), format!("{band} noise, µV")]);
     }
 
     for lead in in_usual_order(&unique(hfqrs.iter().map(|row| row.lead))) {
@@ -174,7 +204,9 @@ pub fn by_lead(hfqrs: &[HfqrsRow]) -> Listing {
         let Some(first) = rows.first() else { break };
 
         let mut cells = vec![lead_label(lead), first.beats.to_string()];
-        cells.extend(rows.iter().flat_map(|row| [row.amax_uv, row.noise_uv]).map(|uv| fixed(uv.into(), 2)));
+        for row in &rows {
+ cells.extend([with_error(row.amax_uv, row.errors.amax_se_uv), fixed(row.noise_uv.into(), 2)]);
+}
         listing.rows.push(cells);
         rows.iter().for_each(|row| listing.note_status(row.status));
     }

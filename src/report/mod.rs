@@ -6,6 +6,7 @@ mod cohort;
 mod exercise;
 pub mod index;
 mod ischemia;
+mod late;
 mod plot;
 mod recording;
 mod trends;

@@ -28,6 +28,8 @@ const INK: RGBColor = RGBColor(27, 31, 36);
 const FINE: u32 = 4;
 const WIDTH_PX: u32 = 1040;
 const LEGEND_ROW_PX: u32 = 22;
+/// Student's quantile for an error that is known from a dozen groups.
+const ERRORS_OF_95: f64 = 2.2;
 
 pub fn colour(index: usize) -> RGBColor {
     PALETTE[index % PALETTE.len()]
@@ -39,9 +41,19 @@ pub enum Mark {
     Line(Vec<Point>),
     Dashed(Vec<Point>),
     Dots(Vec<Point>),
+    /// From the first points up to the second, behind the rest; broken where either is missing.
+    Ribbon(Vec<(Point, Point)>),
     /// A band of x over the whole height, behind the rest.
     Shade(Range<f64>),
     Cell(Point, Point),
+}
+
+impl Mark {
+    /// The 95 % interval around some points, each with its standard error.
+    pub fn interval(points: impl IntoIterator<Item = (Point, f64)>) -> Self {
+        let edges = |((x, y), error): (Point, f64)| ((x, y - ERRORS_OF_95 * error), (x, y + ERRORS_OF_95 * error));
+        Self::Ribbon(points.into_iter().map(edges).collect())
+    }
 }
 
 #[derive(Default)]
@@ -91,6 +103,7 @@ impl Panel {
     fn points(&self) -> impl Iterator<Item = Point> {
         let of_mark = |(mark, _): &(Mark, RGBColor)| match mark {
             Mark::Line(points) | Mark::Dashed(points) | Mark::Dots(points) => points.clone(),
+            Mark::Ribbon(edges) => edges.iter().flat_map(|&(low, high)| [low, high]).collect(),
             Mark::Cell(from, to) => vec![*from, *to],
             Mark::Shade(_) => Vec::new(),
         };
@@ -163,6 +176,15 @@ impl Panel {
                             .filter(|&&point| self.shows(point))
                             .map(|&point| Circle::new(point, px(3), colour.filled())),
                     )?;
+                }
+                Mark::Ribbon(edges) => {
+                    let stride = edges.len().div_ceil((width / FINE) as usize).max(1);
+                    let edges: Vec<(Point, Point)> = edges.iter().copied().step_by(stride).collect();
+                    let runs = edges.split(|&(low, high)| !self.shows(low) || !self.shows(high));
+                    chart.draw_series(runs.filter(|run| run.len() > 1).map(|run| {
+                        let outline = run.iter().map(|edge| edge.0).chain(run.iter().rev().map(|edge| edge.1));
+                        Polygon::new(outline.collect::<Vec<_>>(), colour.mix(0.25).filled())
+                    }))?;
                 }
                 Mark::Shade(band) => {
                     let corners = [

@@ -1,25 +1,20 @@
 //! The report of one recording.
 
-use std::ops::Range;
-
 use indexmap::IndexMap;
 
-use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
-use super::{FROM_R_LABEL, Page, Section, bands, beat, in_usual_order, trends};
+use super::plot::{Figure, Grid, Mark, Panel, colour, legend};
+use super::{Page, Section, bands, beat, in_usual_order, late, trends};
 use crate::error::Result;
 use crate::pipeline::summary::Summary;
 use crate::results::ResultReader;
 use crate::results::labels::{Quantity, Series};
-use crate::results::statuses::LateStatus;
-use crate::results::tables::analysis::{HfqrsRow, LateRow, ModulationRow, QualityRow};
+use crate::results::tables::analysis::{HfqrsRow, ModulationRow, QualityRow};
 use crate::settings::Settings;
-use crate::studies::{Listing, episodes};
+use crate::studies::{Listing, episodes, sentences};
 use crate::text::{duration, list, rounded};
 
 /// Spectra are drawn this far beyond the breathing band, so that its edge shows.
 const SPECTRUM_MARGIN_HZ: f64 = 0.1;
-/// The part of the filtered magnitude that is drawn, which holds even a long QRS.
-const LATE_SHOWN_MS: Range<f64> = -120.0..200.0;
 
 pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let summary = Summary::of(&result.about);
@@ -29,6 +24,8 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let mut findings = Vec::from_iter(episodes::headline(&summary).map(|sentence| sentence + "."));
     findings.extend(bands::headline(&summary));
     findings.extend(summary.describe_mean().map(|sentence| sentence + "."));
+    findings.extend(sentences::least_changes(&hfqrs).map(|sentence| sentence + "."));
+    findings.extend(sentences::rhythm(result)?.map(|sentence| sentence + "."));
     let sound_percent = 100.0 * summary.quality;
     findings.push(format!("{}. {sound_percent:.1} % of the signal is undamaged.", summary.describe_beats()));
 
@@ -49,7 +46,7 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
             Section::new("Slopes and angles", beat::example(result, settings)?),
             Section::new("Trends", trends::indices(result, &shading)?),
             Section::new("Modulation", spectra(result, settings)).with_listings([band_powers(result)?]),
-            late_potentials(result, settings)?,
+            late::section(result, settings)?,
         ]);
     }
     Ok(Page { subtitle: summary.describe_recording(&result.about), findings, sections, ..Page::default() })
@@ -87,13 +84,13 @@ pub fn damage(result: &ResultReader) -> Result<Listing> {
 fn band_powers(result: &ResultReader) -> Result<Listing> {
     let mut listing = Listing::new(
         "Band powers",
-        ["Series", "Lead", "Modulation band", "Breathing band", "Ratio", "Alpha", "Coherence", "Segments"],
+        ["Series", "Lead", "Modulation band", "Breathing band", "Ratio", "Alpha", "Coherence", "By chance, up to", "Segments"],
     );
     for row in result.rows::<ModulationRow>()?.iter() {
         if row.segments > 0 {
             let mut cells = vec![row.series.to_string(), row.lead.to_owned()];
             cells.extend(Quantity::ALL.map(|quantity| rounded(row.get(quantity))));
-            cells.push(row.segments.to_string());
+            cells.extend([rounded(row.coherence_chance), row.segments.to_string()]);
             listing.rows.push(cells);
         }
         listing.note_status(row.status);
@@ -119,60 +116,4 @@ fn spectra(result: &ResultReader, settings: &Settings) -> Option<Figure> {
     let legend = legend(["Power density", "Modulation band", "Breathing band"]);
     let caption = "Welch spectra. Powers are in ms² for HRV and in (µV/ms)² for the slopes.";
     Figure::new("spectra", caption, Grid::THIRDS, &legend, panels)
-}
-
-fn late_potentials(result: &ResultReader, settings: &Settings) -> Result<Section> {
-    let Some(row) = result.rows::<LateRow>()?.iter().next() else { return Ok(Section::default()) };
-
-    let mut text = vec![late_verdict(&row, settings)];
-    if row.status == LateStatus::Ok {
-        text.push(
-            "These criteria are not validated here, and healthy subjects often meet two of them.".into(),
-        );
-    }
-
-    let magnitude = result.curves("late_potentials").and_then(|curves| curves.points("magnitude"));
-    let figure = Figure::new(
-        "late-potentials",
-        "Simson's filtered QRS. The dashed line is the level of the low-amplitude signal.",
-        Grid::HALVES,
-        &legend(["Magnitude", "Terminal part", "Filtered QRS"]),
-        magnitude.map(|points| late_panel(points, &row, settings)),
-    );
-    Ok(Section { text, ..Section::new("Late potentials", figure) })
-}
-
-fn late_verdict(row: &LateRow, settings: &Settings) -> String {
-    let noise = match row.noise_uv {
-        noise_uv if noise_uv.is_nan() => String::new(),
-        noise_uv => format!(" Noise is {noise_uv:.2} µV, in {} X, Y and Z.", row.source),
-    };
-    if row.status != LateStatus::Ok {
-        return format!("No result: {}.{noise}", row.status);
-    }
-
-    let verdict = if row.positive == 1.0 { "Positive" } else { "Negative" };
-    let LateRow { fqrs_ms, rms40_uv, las40_ms, .. } = row;
-    let Settings { late_fqrs_ms, late_rms_uv, late_low_uv, late_las_ms, .. } = settings;
-    format!(
-        "{verdict}: the filtered QRS lasts {fqrs_ms:.0} ms (abnormal above {late_fqrs_ms}), \
-         its end has an RMS of {rms40_uv:.1} µV (below {late_rms_uv}), \
-         and it stays under {late_low_uv} µV for {las40_ms:.0} ms (above {late_las_ms}).{noise}"
-    )
-}
-
-fn late_panel(magnitude: Vec<Point>, row: &LateRow, settings: &Settings) -> Panel {
-    let mut panel = Panel::new("Filtered vector magnitude", FROM_R_LABEL, "µV").x_range(LATE_SHOWN_MS);
-
-    let onset_ms = f64::from(row.onset_ms);
-    let end_ms = onset_ms + f64::from(row.fqrs_ms);
-    if !end_ms.is_nan() {
-        panel = panel
-            .with(Mark::Shade(onset_ms..end_ms), colour(2))
-            .with(Mark::Shade(end_ms - settings.late_terminal_ms..end_ms), colour(1));
-    }
-
-    let low_level =
-        vec![(LATE_SHOWN_MS.start, settings.late_low_uv), (LATE_SHOWN_MS.end, settings.late_low_uv)];
-    panel.with(Mark::Dashed(low_level), GREY).with(Mark::Line(magnitude), colour(0))
 }

@@ -252,19 +252,22 @@ fn band_trends(trend: &Rows<TrendRow>, timeline: &Timeline) -> Option<Figure> {
     let means: Vec<TrendRow> = trend.iter().filter(|row| row.hfqrs.is_headline()).collect();
     let panels = unique(means.iter().map(|row| row.hfqrs.band)).into_iter().filter_map(|band| {
         let epochs: Vec<&TrendRow> = means.iter().filter(|row| row.hfqrs.band == band).collect();
+        let amax = epoch_points(&epochs, timeline, |row| row.amax_uv);
+        let errors = epochs.iter().map(|row| row.hfqrs.errors.amax_se_uv.into());
         (epochs.len() > 1).then(|| {
             timeline
                 .panel(band, "µV")
-                .with(epoch_line(&epochs, timeline, |row| row.amax_uv), colour(0))
-                .with(epoch_line(&epochs, timeline, |row| row.noise_uv), colour(1))
+                .with(Mark::interval(amax.iter().copied().zip(errors)), colour(0))
+                .with(Mark::Line(amax), colour(0))
+                .with(Mark::Line(epoch_points(&epochs, timeline, |row| row.noise_uv)), colour(1))
         })
     });
 
-    let caption = "Each epoch's coherent average, mean of the leads.";
+    let caption = "Each epoch's coherent average, mean of the leads, with the 95 % interval of Amax shaded.";
     Figure::new("band-trends", caption, Grid::THIRDS, &legend(["Amax", "Noise"]), panels)
 }
 
-fn epoch_line(epochs: &[&TrendRow], timeline: &Timeline, value: fn(&HfqrsRow) -> f32) -> Mark {
+fn epoch_points(epochs: &[&TrendRow], timeline: &Timeline, value: fn(&HfqrsRow) -> f32) -> Vec<Point> {
     let middle = |row: &TrendRow| (row.start_s + row.end_s) / 2.0 / timeline.unit_s;
-    Mark::Line(epochs.iter().map(|row| (middle(row), value(&row.hfqrs).into())).collect())
+    epochs.iter().map(|row| (middle(row), value(&row.hfqrs).into())).collect()
 }

@@ -50,7 +50,6 @@ pub const fn text(bytes: usize, about: &'static str) -> Text {
 
 impl Number {
     /// Results of earlier releases lack the column, and read as if it were empty.
-    #[cfg_attr(not(test), expect(dead_code, reason = "every column is as old as the format"))]
     pub const fn added_later(self) -> Self {
         Self { is_added_later: true, ..self }
     }

@@ -34,6 +34,7 @@ phrases! {
     pub enum Averaging {
         Coherent = "coherent",
         Envelope = "envelope",
+        Power = "power",
         _ => Unknown[24],
     }
 
@@ -149,7 +150,7 @@ phrases! {
 }
 
 impl Averaging {
-    pub const ALL: [Self; 2] = [Self::Coherent, Self::Envelope];
+    pub const ALL: [Self; 3] = [Self::Coherent, Self::Envelope, Self::Power];
 }
 
 impl Parameter {

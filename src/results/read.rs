@@ -18,6 +18,11 @@ impl ResultReader {
         self.typed(self.table(R::SCHEMA.name)?)
     }
 
+    /// The same for a table that earlier releases did not write.
+    pub fn rows_if_any<R: Row>(&self) -> Result<Option<Rows<R>>> {
+        self.has_table(R::SCHEMA.name).then(|| self.rows()).transpose()
+    }
+
     /// The table of `R` in pieces of bounded size.
     pub fn pieces<R: Row>(&self) -> Result<impl Iterator<Item = Result<Rows<R>>>> {
         let (_, pieces) = self.stream(R::SCHEMA.name)?;

@@ -46,10 +46,14 @@ impl ResultReader {
 
     pub fn table_names(&self) -> Vec<String> {
         let mut names = self.file.member_names().unwrap_or_default();
-        names.retain(|name| self.file.dataset(name).is_ok());
+        names.retain(|name| self.has_table(name));
         // The library's own order depends on its version.
         names.sort();
         names
+    }
+
+    pub fn has_table(&self, name: &str) -> bool {
+        self.file.dataset(name).is_ok()
     }
 
     /// Every name that [`Self::curves`] takes, in order.

@@ -38,6 +38,7 @@ phrases! {
         Skipped(refusal: RateRefusal) = "" .. "",
         Limited(limit: Limit) = "" .. "",
         UnlikeBandwidth = "its bandwidth differs from that of most recordings",
+        EarlierRelease = "not in a result of an earlier release: analyse the recording again",
         NoBeats = "no beats to average",
         NoBeatsDueTo(problem: Problem) = "no beats to average: " .. "",
         UnderNoiseFloor = "no signal above the noise floor",
@@ -56,6 +57,21 @@ phrases! {
         NoBeats = "no beats to average",
         Noisy(limit_uv: f64) = "noise above " .. " µV: average more beats, or subtract hum with --mains",
         UnderNoise = "the filtered QRS does not rise above the noise",
+        UnderFixedLevel(level_uv: f64) = "the filtered QRS does not rise above " .. " µV",
+        _ => Unknown[96],
+    }
+
+    /// Of `rhythm`.
+    pub enum RhythmStatus {
+        Ok = "ok",
+        FewBeats = "needs two beats in a row",
+        /// The values are kept, since they are what the definition gives.
+        Fibrillation = "atrial fibrillation: SDNN and RMSSD are not the sinus node's",
+        FewNormal = "too few normal beats in a row for SDNN and RMSSD",
+        NoAverage = "no beats to average, and so no PR, QRS or QT",
+        NoPOrTWave = "the averaged beat has no P or T wave",
+        NoPWave = "the averaged beat has no P wave",
+        NoTWave = "the averaged beat has no T wave",
         _ => Unknown[96],
     }
 
@@ -158,7 +174,7 @@ macro_rules! statuses {
     )*};
 }
 
-statuses!(BeatStatus, BandStatus, LateStatus, ModulationStatus, ChangeStatus, StatisticStatus);
+statuses!(BeatStatus, BandStatus, LateStatus, RhythmStatus, ModulationStatus, ChangeStatus, StatisticStatus);
 
 impl BandStatus {
     pub fn lacks_beats(self) -> bool {

@@ -3,6 +3,7 @@
 pub mod cohort;
 pub mod episodes;
 pub mod ischemia;
+pub mod sentences;
 pub mod statistics;
 
 use std::hash::Hash;

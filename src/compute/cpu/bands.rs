@@ -1,4 +1,4 @@
-//! Band filtering, Hilbert envelopes and both kinds of averaging, one lead at a time.
+//! Band filtering, Hilbert envelopes and every kind of averaging, one lead at a time.
 //!
 //! Nearly always every window has weight 1, so windows are summed as they are transformed, while
 //! they are in the cache, and the sums are put right afterwards where that was wrong.
@@ -7,12 +7,12 @@ use fearless_simd::{Simd, dispatch};
 use num_complex::Complex32;
 
 use super::fft::{EIGHTS, Fft, Points};
-use super::phase::{Envelope, Phase};
+use super::phase::{Envelope, Phase, PhaseSums};
 use super::spectrum::{Ramp, Spectrum};
 use crate::compute::plan::BASE_LENGTH;
 use crate::compute::{BandJob, BandPlan, BandSums, Level};
 use crate::dsp::lanes::Eight;
-use crate::dsp::vector::{LANES, prefetch, sum};
+use crate::dsp::vector::{LANES, add_scaled, prefetch, sum};
 
 /// A window is taken out of a sum again only if it is at most this many times the others' size;
 /// a larger one would leave its rounding errors behind.
@@ -37,17 +37,17 @@ impl Tables {
 struct Work {
     spectrum: Spectrum,
     phase: (Points, Envelope),
-    /// Of the even windows and of the odd ones.
-    spectrum_sums: [Vec<Eight>; 2],
+    /// For each part: of its even windows and of its odd ones.
+    spectrum_sums: Vec<[Vec<Eight>; 2]>,
     /// For each phase of each band.
-    envelope_sums: Vec<Envelope>,
+    envelope_sums: Vec<PhaseSums>,
     levels: Vec<Level>,
 }
 
 impl Work {
     fn clear_sums(&mut self) {
-        self.spectrum_sums.iter_mut().for_each(|sum| sum.fill(Eight::default()));
-        self.envelope_sums.fill(Envelope::ZEROS);
+        self.spectrum_sums.iter_mut().flatten().for_each(|sum| sum.fill(Eight::default()));
+        self.envelope_sums.fill(PhaseSums::ZEROS);
     }
 }
 
@@ -66,11 +66,12 @@ impl<'a> Transforms<'a> {
     }
 
     fn work(&self) -> Work {
+        let zeros = |_| vec![Eight::default(); self.tables.twiddles.len()];
         Work {
             spectrum: Spectrum::new(self.job.plan),
             phase: ([Eight::default(); EIGHTS], Envelope::ZEROS),
-            spectrum_sums: std::array::from_fn(|_| vec![Eight::default(); self.tables.twiddles.len()]),
-            envelope_sums: vec![Envelope::ZEROS; self.tables.phases.iter().flatten().count()],
+            spectrum_sums: (0..self.job.parts).map(|_| std::array::from_fn(zeros)).collect(),
+            envelope_sums: vec![PhaseSums::ZEROS; self.tables.phases.iter().flatten().count()],
             levels: Vec::new(),
         }
     }
@@ -98,18 +99,27 @@ impl<'a> Transforms<'a> {
             self.add(lead, window, correction, &mut work);
         }
 
-        let [even, odd] = work.spectrum_sums.each_ref().map(|sum| self.bins_of(sum));
-        let spectrum = even.iter().zip(&odd).map(|(even, odd)| even + odd).collect();
-        let alternating = even.iter().zip(&odd).map(|(even, odd)| even - odd).collect();
         let mut envelopes = vec![0.0; self.job.plan.points];
-        self.lay_out(&work, &mut envelopes);
-        BandSums { levels, weights, spectrum, alternating, envelopes }
+        let mut powers = vec![0.0; self.job.plan.points];
+        self.lay_out(&work, |sums| &sums.envelope, &mut envelopes);
+        self.lay_out(&work, |sums| &sums.power, &mut powers);
+
+        let mut alternating = vec![Eight::default(); self.tables.twiddles.len()];
+        let mut parts = Vec::new();
+        for [even, odd] in &mut work.spectrum_sums {
+            add_eights(&mut alternating, even, 1.0);
+            add_eights(&mut alternating, odd, -1.0);
+            add_eights(even, odd, 1.0);
+            parts.push(self.bins_of(even));
+        }
+        let alternating = self.bins_of(&alternating);
+        BandSums { levels, weights, spectrum: BandSums::total(&parts), alternating, envelopes, powers, parts }
     }
 
     fn bins_of(&self, sum: &[Eight]) -> Vec<Complex32> {
-        let mut spectrum = Vec::with_capacity(LANES * sum.len());
-        for bins in sum {
-            spectrum.extend(bins.re.iter().zip(bins.im).map(|(&re, im)| Complex32::new(re, im)));
+        let mut spectrum = vec![Complex32::ZERO; LANES * sum.len()];
+        for (out, bins) in spectrum.as_chunks_mut::<LANES>().0.iter_mut().zip(sum) {
+            *out = std::array::from_fn(|lane| Complex32::new(bins.re[lane], bins.im[lane]));
         }
         spectrum.truncate(self.job.plan.bins);
         spectrum
@@ -121,14 +131,14 @@ impl<'a> Transforms<'a> {
         for (window, envelopes) in all.chunks_mut(self.job.plan.points).enumerate() {
             work.clear_sums();
             self.add(lead, window, 1.0, &mut work);
-            self.lay_out(&work, envelopes);
+            self.lay_out(&work, |sums| &sums.envelope, envelopes);
         }
         all
     }
 
-    fn lay_out(&self, work: &Work, envelopes: &mut [f32]) {
+    fn lay_out(&self, work: &Work, kind: fn(&PhaseSums) -> &Envelope, points: &mut [f32]) {
         let phases = self.tables.phases.iter().flatten();
-        phases.zip(&work.envelope_sums).for_each(|(phase, sums)| phase.lay_out(sums, envelopes));
+        phases.zip(&work.envelope_sums).for_each(|(phase, sums)| phase.lay_out(kind(sums), points));
     }
 
     /// Adds a window's spectrum and envelopes to the sums, and appends its levels.
@@ -152,7 +162,8 @@ impl<'a> Transforms<'a> {
 
         work.spectrum.deal(simd, samples(window), &plan.taper, uv_per_count);
         work.spectrum.transform(simd, fft, &mut fetch);
-        work.spectrum.join(simd, twiddles, &self.ramps[window], weight, &mut work.spectrum_sums[window % 2]);
+        let spectrum_sum = &mut work.spectrum_sums[self.job.part_of(window)][window % 2];
+        work.spectrum.join(simd, twiddles, &self.ramps[window], weight, spectrum_sum);
         let mut sums = work.envelope_sums.iter_mut();
         for (band, phases) in plan.bands.iter().zip(phases) {
             let mut level = Level::default();
@@ -168,6 +179,10 @@ impl<'a> Transforms<'a> {
     }
 }
 
+fn add_eights(sum: &mut [Eight], terms: &[Eight], sign: f32) {
+    add_scaled(bytemuck::cast_slice_mut(sum), bytemuck::cast_slice(terms), sign);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -176,7 +191,7 @@ mod tests {
     fn every_instruction_set_gives_the_same_envelopes() {
         let plan = BandPlan::for_beats(&crate::settings::Settings::default(), 8000.0);
         let counts: Vec<i32> = (0..16_000).map(|n| n * n % 1009).collect();
-        let job = BandJob { plan: &plan, leads: vec![(&counts, 0.1)], windows: vec![plan.window(8000.3)] };
+        let job = BandJob { plan: &plan, leads: vec![(&counts, 0.1)], windows: vec![plan.window(8000.3)], parts: 1 };
         let [best, plainest] =
             crate::dsp::lanes::levels().map(|level| Transforms::new(&job, level).envelopes(0));
         assert!(

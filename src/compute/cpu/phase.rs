@@ -34,6 +34,17 @@ impl Envelope {
     }
 }
 
+/// The weighted sums of a phase's envelopes, and of their squares.
+#[derive(Clone)]
+pub struct PhaseSums {
+    pub envelope: Envelope,
+    pub power: Envelope,
+}
+
+impl PhaseSums {
+    pub const ZEROS: Self = Self { envelope: Envelope::ZEROS, power: Envelope::ZEROS };
+}
+
 /// One phase of a band's inverse transform: the points `index`, `index + count`, … As in the
 /// shaders, each is a transform of the base length.
 pub struct Phase {
@@ -103,18 +114,22 @@ impl Phase {
         fft: &Fft,
         (points, envelope): &mut (Points, Envelope),
         weight: f32,
-        sums: &mut Envelope,
+        sums: &mut PhaseSums,
     ) -> Level {
         let outs = envelope.0.as_chunks_mut().0;
-        let sums = sums.0.as_chunks_mut().0;
+        let magnitude_sums = sums.envelope.0.as_chunks_mut().0;
+        let power_sums = sums.power.0.as_chunks_mut().0;
         fft.run(
             simd,
             points,
             #[inline(always)]
             |at, values| {
-                let magnitudes = values.magnitude();
+                let powers = values.power();
+                let magnitudes = powers.sqrt();
                 magnitudes.store_array(&mut outs[at]);
-                magnitudes.mul_add(weight, f32x8::load_array_ref(simd, &sums[at])).store_array(&mut sums[at]);
+                for (terms, sums) in [(magnitudes, &mut magnitude_sums[at]), (powers, &mut power_sums[at])] {
+                    terms.mul_add(weight, f32x8::load_array_ref(simd, sums)).store_array(sums);
+                }
             },
         );
         Level { noise: envelope.sum(simd, &self.noise), whole: envelope.sum(simd, &self.kept) }

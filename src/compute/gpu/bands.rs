@@ -3,7 +3,7 @@
 
 use std::f64::consts::TAU;
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 use wgpu::ComputePipeline;
 
 use super::session::{Dispatch, Session, Slot};
@@ -38,6 +38,7 @@ pub struct Shape {
     pub bands: u32,
     pub twiddles_at: u32,
     pub taper_at: u32,
+    pub parts: u32,
 }
 
 #[repr(C)]
@@ -81,7 +82,8 @@ impl Kernels {
         let windows = job.windows.len();
         let phases = upload_plan(session, job);
         let lead_levels = windows * plan.bands.len();
-        let lead_sums = 4 * plan.bins + plan.points;
+        let lead_spectra = 2 * plan.bins * (job.parts + 1);
+        let lead_sums = lead_spectra + 2 * plan.points;
         let mut all = Vec::new();
         for leads in job.leads.chunks(leads_in_piece(job, piece_bytes)) {
             let [forward, envelope] = self.transform(session, job, leads, phases);
@@ -105,14 +107,18 @@ impl Kernels {
             };
             let sums: Vec<f32> = session.run(&[average], SUMS, leads.len() * lead_sums)?;
             for (lead, (weights, sums)) in weights.into_iter().zip(sums.chunks(lead_sums)).enumerate() {
-                let (spectra, envelopes) = sums.split_at(4 * plan.bins);
-                let (spectrum, alternating) = bytemuck::cast_slice(spectra).split_at(plan.bins);
+                let (spectra, points) = sums.split_at(lead_spectra);
+                let (parts, alternating) = bytemuck::cast_slice(spectra).split_at(job.parts * plan.bins);
+                let parts: Vec<Vec<Complex32>> = parts.chunks(plan.bins).map(<[_]>::to_vec).collect();
+                let (envelopes, powers) = points.split_at(plan.points);
                 all.push(BandSums {
                     levels: levels_of(lead).to_vec(),
                     weights,
-                    spectrum: spectrum.to_vec(),
+                    spectrum: BandSums::total(&parts),
                     alternating: alternating.to_vec(),
                     envelopes: envelopes.to_vec(),
+                    powers: powers.to_vec(),
+                    parts,
                 });
             }
         }
@@ -219,6 +225,7 @@ fn upload_plan(session: &mut Session, job: &BandJob) -> usize {
         bands: plan.bands.len() as u32,
         twiddles_at,
         taper_at,
+        parts: job.parts as u32,
     };
     session.upload(SHAPE, &[&[shape]]);
     session.upload(TABLE, &[&table]);

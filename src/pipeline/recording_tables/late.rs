@@ -2,7 +2,7 @@
 
 use crate::dsp::vector::add_scaled;
 use crate::measures::band_average::CurveMaker;
-use crate::measures::late_potentials::LatePotentials;
+use crate::measures::late_potentials::{FilteredQrs, LatePotentials};
 use crate::parallel;
 use crate::pipeline::Pipeline;
 use crate::pipeline::averages::FamilyAverage;
@@ -35,11 +35,11 @@ impl Axes {
     }
 
     fn are_in(&self, average: &FamilyAverage) -> bool {
-        self.leads.iter().all(|&lead| average.leads.get(lead).is_some_and(|sums| sums.beats > 0))
+        self.leads.iter().all(|&lead| average.leads.get(lead).is_some_and(|sums| sums.beats() > 0))
     }
 
     fn signals_uv(&self, average: &FamilyAverage, maker: &CurveMaker) -> Vec<Vec<f32>> {
-        let leads_uv = parallel::map(&self.leads, |&lead| maker.broadband(&average.leads[lead]));
+        let leads_uv = parallel::map(&self.leads, |&lead| maker.broadband(&average.leads[lead].coherent));
         if self.source == AxesSource::Recorded {
             return leads_uv;
         }
@@ -68,7 +68,7 @@ pub fn late_potentials(
         .find_map(|&lead| bandwidths.leads[lead].cutting(settings.late_high_hz))
         .map(LateStatus::Limited);
 
-    let void = |status: LateStatus| (Table::of([empty_row(source, status)]), Vec::new());
+    let void = |status: LateStatus| (Table::of([row_of(source, [None; 2], f64::NAN, status, settings)]), Vec::new());
     let found = match (measure(axes, average, pipeline, maker), limit) {
         (Err(status), _) => return void(status),
         (_, Some(limit)) if !settings.keeps_band_limited() => return void(limit),
@@ -103,36 +103,43 @@ fn measure(
     Ok(LatePotentials::of(&axes.signals_uv(average, maker), onset_ms, maker, settings))
 }
 
-fn empty_row(source: AxesSource, status: LateStatus) -> LateRow {
-    LateRow {
-        source,
-        fqrs_ms: f32::NAN,
-        rms40_uv: f32::NAN,
-        las40_ms: f32::NAN,
-        noise_uv: f32::NAN,
-        positive: f32::NAN,
-        onset_ms: f32::NAN,
-        status,
-    }
+fn row(source: AxesSource, found: &LatePotentials, settings: &Settings) -> LateRow {
+    let is_noisy = found.noise_uv > settings.late_max_noise_uv;
+    let standard = found.standard.filter(|_| !is_noisy);
+    // Noise that voids the standard may still be far below the fixed level.
+    let fixed = found.fixed.filter(|_| !is_noisy || found.is_fixed_clear);
+
+    let status = match (standard, fixed) {
+        _ if is_noisy => LateStatus::Noisy(settings.late_max_noise_uv),
+        (None, _) => LateStatus::UnderNoise,
+        (_, None) => LateStatus::UnderFixedLevel(settings.late_fixed_uv),
+        _ => LateStatus::Ok,
+    };
+    row_of(source, [standard, fixed], found.noise_uv, status, settings)
 }
 
-fn row(source: AxesSource, found: &LatePotentials, settings: &Settings) -> LateRow {
-    let noise_uv = found.noise_uv as f32;
-    if found.noise_uv > settings.late_max_noise_uv {
-        return LateRow { noise_uv, ..empty_row(source, LateStatus::Noisy(settings.late_max_noise_uv)) };
-    }
-    if found.fqrs_ms.is_nan() {
-        return LateRow { noise_uv, ..empty_row(source, LateStatus::UnderNoise) };
-    }
-
+fn row_of(
+    source: AxesSource,
+    [standard, fixed]: [Option<FilteredQrs>; 2],
+    noise_uv: f64,
+    status: LateStatus,
+    settings: &Settings,
+) -> LateRow {
+    let cell = |qrs: Option<FilteredQrs>, value: fn(FilteredQrs) -> f64| qrs.map_or(f64::NAN, value) as f32;
+    let verdict = |qrs: Option<FilteredQrs>| qrs.map_or(f32::NAN, |qrs| qrs.is_positive(settings).into());
     LateRow {
         source,
-        fqrs_ms: found.fqrs_ms as f32,
-        rms40_uv: found.rms40_uv as f32,
-        las40_ms: found.las40_ms as f32,
-        noise_uv,
-        positive: found.is_positive(settings).into(),
-        onset_ms: found.onset_ms as f32,
-        status: LateStatus::Ok,
+        fqrs_ms: cell(standard, |qrs| qrs.fqrs_ms),
+        rms40_uv: cell(standard, |qrs| qrs.rms40_uv),
+        las40_ms: cell(standard, |qrs| qrs.las40_ms),
+        noise_uv: noise_uv as f32,
+        positive: verdict(standard),
+        onset_ms: cell(standard, |qrs| qrs.onset_ms),
+        status,
+        fixed_fqrs_ms: cell(fixed, |qrs| qrs.fqrs_ms),
+        fixed_rms40_uv: cell(fixed, |qrs| qrs.rms40_uv),
+        fixed_las40_ms: cell(fixed, |qrs| qrs.las40_ms),
+        fixed_positive: verdict(fixed),
+        fixed_onset_ms: cell(fixed, |qrs| qrs.onset_ms),
     }
 }

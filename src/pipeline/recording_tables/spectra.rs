@@ -2,8 +2,9 @@
 
 use crate::beats::{Beat, Class};
 use crate::dsp::summary::median;
-use crate::measures::heart_timing::{LONGEST_BRIDGE_S, Pulse};
+use crate::measures::heart_timing::Pulse;
 use crate::measures::modulation::{Spectra, Spectrum, TimedSlopes};
+use crate::measures::rhythm::fibrillating_share;
 use crate::measures::slopes::MeasuredBeat;
 use crate::recording::leads::VCG;
 use crate::results::Table;
@@ -14,7 +15,7 @@ use crate::results::tables::analysis::ModulationRow;
 use crate::settings::Settings;
 
 /// With a larger share of the time in fibrillation, the rest may be fibrillation that went unrecognised.
-const MOST_FIBRILLATION: f64 = 0.5;
+pub const MOST_FIBRILLATION: f64 = 0.5;
 
 /// `slopes` are those of `lead`; `gaps_s` are the times at which the data break off.
 pub fn modulation(
@@ -60,20 +61,6 @@ pub fn modulation(
     ];
     curves.retain(|curves| !curves.rows.is_empty());
     (Table::of(rows), curves)
-}
-
-/// Of the time that has beats.
-fn fibrillating_share(beats: &[Beat]) -> f64 {
-    let mut total_s = 0.0;
-    let mut fibrillating_s = 0.0;
-    for pair in beats.windows(2) {
-        let rr_s = (pair[1].time_s - pair[0].time_s).min(LONGEST_BRIDGE_S);
-        total_s += rr_s;
-        if pair[1].fibrillating {
-            fibrillating_s += rr_s;
-        }
-    }
-    if total_s > 0.0 { fibrillating_s / total_s } else { 0.0 }
 }
 
 fn span_s(beats: &[Beat]) -> f64 {
@@ -124,6 +111,7 @@ fn own_row(series: Series, spectrum: &Spectrum, settings: &Settings) -> Modulati
         coherence_mb: f64::NAN,
         segments: spectrum.segments,
         status,
+        coherence_chance: f64::NAN,
     }
 }
 
@@ -139,6 +127,7 @@ fn slope_row(
 
     if has_coherence(spectrum, settings) {
         row.coherence_mb = spectrum.peak_coherence(settings.mb_low_hz, settings.mb_high_hz);
+        row.coherence_chance = spectrum.chance_coherence(settings.mb_low_hz, settings.mb_high_hz);
     } else if spectrum.segments > 0 {
         row.status = ModulationStatus::FewSegments(settings.min_segments);
     } else if hrv.segments > 0 {

@@ -6,7 +6,7 @@ use crate::results::labels::{
     Averaging, AxesSource, BeatClass, Flag, MEAN_LEAD, Parameter, Quantity, Series,
 };
 use crate::results::row::{Row, rows};
-use crate::results::statuses::{BandStatus, BeatStatus, LateStatus, ModulationStatus};
+use crate::results::statuses::{BandStatus, BeatStatus, LateStatus, ModulationStatus, RhythmStatus};
 use crate::results::table::Schema;
 
 /// Narrow, since the tables with a row for each beat and lead are long.
@@ -39,8 +39,22 @@ rows! {
         raz: f32 = number("", "1 where `raz_depth` exceeds 0.3; a fraction of leads for `mean` and `mean_v`"),
         raz_depth: f32 = number("", "deepest valley between the maximum and another peak, over that peak"),
         rms_qrs_uv: f32 = number("µV", "RMS of the filtered average from QRS onset to end; `coherent` only"),
-        noise_uv: f32 = number("µV", "mean of the curve from 150 to 250 ms after R, before any subtraction"),
+        noise_uv: f32 = number("µV", "mean of the curve from 150 to 250 ms after R, before any subtraction; for `power`, the root of the mean power there"),
         status: BandStatus = STATUS,
+        raz_deep: f32 = number("", "as `raz`, where `raz_depth` exceeds 0.7: the other reading of the paper's words").added_later(),
+        errors: BandErrors,
+    }
+
+    pub struct BandErrors {
+        amax_se_uv: f32 =
+            number("µV", "standard error of `amax_uv`; like those below, for `coherent` only, and from 3 groups of beats on").added_later(),
+        rms80_se_uv: f32 = number("µV", "that of `rms80_uv`").added_later(),
+        rms10pct_se_uv: f32 = number("µV", "that of `rms10pct_uv`").added_later(),
+        kurtosis_se: f32 = number("", "that of `kurtosis`").added_later(),
+        rms_qrs_se_uv: f32 = number("µV", "that of `rms_qrs_uv`").added_later(),
+        amax_least_change_uv: f32 =
+            number("µV", "smallest change of `amax_uv` between two such averages that is significant at 5 %").added_later(),
+        rms_qrs_least_change_uv: f32 = number("µV", "the same for `rms_qrs_uv`").added_later(),
     }
 
     pub struct TrendRow<'a> as "trend" per "epoch, lead, band and averaging" {
@@ -116,6 +130,25 @@ rows! {
         positive: f32 = number("", "1 if two of the three are abnormal"),
         onset_ms: f32 = number("ms", "start of the filtered QRS, from R"),
         status: LateStatus = STATUS,
+        fixed_fqrs_ms: f32 =
+            number("ms", "`fqrs_ms` with its limits at no less than 3 µV, which is not the standard").added_later(),
+        fixed_rms40_uv: f32 = number("µV", "`rms40_uv` with those limits").added_later(),
+        fixed_las40_ms: f32 = number("ms", "`las40_ms` with those limits").added_later(),
+        fixed_positive: f32 = number("", "1 if two of those three are abnormal").added_later(),
+        fixed_onset_ms: f32 = number("ms", "`onset_ms` with those limits").added_later(),
+    }
+
+    pub struct RhythmRow as "rhythm" per "recording" {
+        heart_rate_bpm: f64 = number("1/min", "60 s over the mean interval between beats of any class"),
+        sdnn_ms: f64 = number("ms", "sample SD of the intervals between two normal beats"),
+        rmssd_ms: f64 = number("ms", "RMS difference between two such intervals that share a beat"),
+        pr_ms: f64 = number("ms", "earliest P onset to earliest QRS onset, over the leads of the averaged beat"),
+        qrs_ms: f64 = number("ms", "earliest QRS onset to latest QRS end"),
+        qt_ms: f64 = number("ms", "earliest QRS onset to latest T end"),
+        qtcf_ms: f64 = number("ms", "`qt_ms` over the cube root of the mean interval in seconds"),
+        fibrillation: f64 = number("", "share of the time in atrial fibrillation"),
+        normal_intervals: usize = count("intervals between two normal beats"),
+        status: RhythmStatus = STATUS,
     }
 
     pub struct ModulationRow<'a> as "modulation" per "series" {
@@ -128,6 +161,8 @@ rows! {
         coherence_mb: f64 = number("", "largest magnitude-squared coherence with `hrv` in 0.01–0.07 Hz"),
         segments: usize = count("Welch segments averaged"),
         status: ModulationStatus = STATUS,
+        coherence_chance: f64 =
+            number("", "the `coherence_mb` that two independent series exceed one time in twenty").added_later(),
     }
 
     pub struct QualityRow<'a> as "quality" per "flagged span" {
@@ -146,6 +181,7 @@ pub const ALL: &[Schema] = &[
     WaveRow::SCHEMA,
     MeasureRow::SCHEMA,
     super::episodes::EpisodeRow::SCHEMA,
+    RhythmRow::SCHEMA,
     LateRow::SCHEMA,
     ModulationRow::SCHEMA,
     QualityRow::SCHEMA,
@@ -169,6 +205,28 @@ impl HfqrsRow<'_> {
     /// Whether it is the row that stands for its band in summaries.
     pub fn is_headline(&self) -> bool {
         self.lead == MEAN_LEAD && self.averaging == Averaging::Coherent
+    }
+}
+
+impl BandErrors {
+    pub const EMPTY: Self = Self {
+        amax_se_uv: f32::NAN,
+        rms80_se_uv: f32::NAN,
+        rms10pct_se_uv: f32::NAN,
+        kurtosis_se: f32::NAN,
+        rms_qrs_se_uv: f32::NAN,
+        amax_least_change_uv: f32::NAN,
+        rms_qrs_least_change_uv: f32::NAN,
+    };
+
+    pub fn of(&self, parameter: Parameter) -> f32 {
+        match parameter {
+            Parameter::Amax => self.amax_se_uv,
+            Parameter::Rms80 => self.rms80_se_uv,
+            Parameter::Rms10Percent => self.rms10pct_se_uv,
+            Parameter::Kurtosis => self.kurtosis_se,
+            Parameter::Raz | Parameter::Noise | Parameter::Unknown(_) => f32::NAN,
+        }
     }
 }
 

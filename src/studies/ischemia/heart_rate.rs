@@ -5,19 +5,14 @@ use std::ops::Range;
 use super::series::median;
 use crate::beats::{Beat, Class};
 use crate::error::Result;
-use crate::pipeline::{Course, Handover, Pipeline};
+use crate::pipeline::{Course, Pipeline};
 
 /// A median of fewer intervals does not withstand a missed beat.
 const FEWEST_INTERVALS: usize = 3;
 
 /// The beats of a span, from a run that keeps nothing else.
 pub fn find_beats(pipeline: &Pipeline, span_s: &Range<f64>) -> Result<Vec<Beat>> {
-    let course = Course {
-        readable_s: span_s.clone(),
-        blocks: pipeline.blocks(span_s.clone()).collect(),
-        running_from_s: f64::INFINITY,
-        handover: Handover::default(),
-    };
+    let course = Course::new(span_s.clone(), pipeline.blocks(span_s.clone()).collect());
 
     let mut beats = Vec::new();
     pipeline.run(&course, |steps| {

@@ -1,7 +1,7 @@
 //! Band RMS over time: each lead's average, read at the end of every block.
 
 use super::series::{Miss, Point, Series};
-use crate::measures::band_average::{CurveMaker, LeadAverage};
+use crate::measures::band_average::{CurveMaker, CoherentSum};
 use crate::measures::band_parameters::filtered_rms;
 use crate::parallel;
 use crate::pipeline::{Pipeline, Step};
@@ -22,7 +22,7 @@ pub struct RunningBands<'a> {
 }
 
 struct RunningLead {
-    sums: LeadAverage,
+    sums: CoherentSum,
     qrs_ms: (f64, f64),
     last_beat_s: f64,
     /// For each band of the settings.
@@ -33,7 +33,7 @@ impl<'a> RunningBands<'a> {
     pub fn new(pipeline: &'a Pipeline, start_s: f64, running_from_s: f64) -> Self {
         let bands = &pipeline.context.settings.bands;
         let leads = pipeline.leads.names.iter().map(|lead| RunningLead {
-            sums: LeadAverage::new(&pipeline.plan),
+            sums: CoherentSum::new(&pipeline.plan),
             qrs_ms: (f64::NAN, f64::NAN),
             last_beat_s: f64::MIN,
             series: bands.iter().map(|band| empty_series(lead, band, pipeline)).collect(),
@@ -85,7 +85,7 @@ impl<'a> RunningBands<'a> {
         // Another family has another R point, and would cancel the average rather than continue it.
         let family = step.bands.as_ref().map(|bands| bands.family).or(self.family);
         if !is_running || family != self.family {
-            self.leads.iter_mut().for_each(|lead| lead.sums = LeadAverage::new(&self.pipeline.plan));
+            self.leads.iter_mut().for_each(|lead| lead.sums = CoherentSum::new(&self.pipeline.plan));
         }
         self.family = family;
 
