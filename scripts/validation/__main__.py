@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import bandwidth, damage, episodes, pacing, ptb, rates, scores
+from . import bandwidth, damage, episodes, pacing, ptb, rates, rhythm, scores, uncertainty
 from .printing import Row, print_table
 from .runner import BINARY
 
@@ -173,6 +173,8 @@ TOPICS = {
     "rates": print_rates,
     "episodes": print_episodes,
     "ptb": print_ptb,
+    "uncertainty": uncertainty.print_tables,
+    "rhythm": rhythm.print_tables,
     "bandwidth": bandwidth.print_tables,
     "damage": damage.print_tables,
     "pacing": pacing.print_tables,

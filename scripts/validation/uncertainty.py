@@ -132,7 +132,7 @@ def print_tables(data: Path, out: Path) -> None:
 
     rows = []
     for rate_hz in ("1000", "5000"):
-        ratios = errors_over_scatter(out / rate_hz, "--fs", rate_hz, "--duration", "120", "--steady")
+        ratios = errors_over_scatter(out / rate_hz, "--fs", rate_hz, "--duration", "120")
         is_mean = ratios.index.get_level_values("lead").str.startswith("mean")
         for name, chosen in (("single leads", ratios[~is_mean]), ("`mean`", ratios.xs("mean", level="lead"))):
             rows.append([f"{rate_hz} Hz, {name}", *(f"{ratio:.2f}" for ratio in chosen.median())])

@@ -8,6 +8,7 @@ use super::beat::{Beat, BlockBeats, Class};
 use super::conduction::Conduction;
 use super::correlator::Correlator;
 use super::fibrillation::Fibrillation;
+use super::runs::AtrialRuns;
 use super::sorting::{Aligned, AlignedBeat};
 
 /// An early beat must correlate this well to be normal, since a fusion beat nearly fits too.
@@ -18,11 +19,12 @@ const SPIKE_S: Range<f64> = -0.14..0.04;
 pub struct Classifier<'a> {
     conduction: Conduction<'a>,
     fibrillation: Fibrillation,
+    runs: AtrialRuns,
 }
 
 impl<'a> Classifier<'a> {
     pub fn new(correlator: &'a Correlator) -> Self {
-        Self { conduction: Conduction::new(correlator), fibrillation: Fibrillation::default() }
+        Self { conduction: Conduction::new(correlator), fibrillation: Fibrillation::default(), runs: AtrialRuns::default() }
     }
 
     /// Takes blocks in order. `spikes_s` are the block's pacing spikes.
@@ -47,6 +49,12 @@ impl<'a> Classifier<'a> {
             let AlignedBeat { time_s, family, correlation, .. } = *beat;
             all.push(Beat { time_s, family, class, correlation, averaged: false, fibrillating });
         }
+
+        let (own, later) = all[aligned.own.start..].split_at_mut(aligned.own.len());
+        own.iter_mut().for_each(|beat| self.runs.follow(beat, conducted.contains(&beat.family)));
+        // The next block has these beats again.
+        let mut runs = self.runs.clone();
+        later.iter_mut().for_each(|beat| runs.follow(beat, conducted.contains(&beat.family)));
         BlockBeats { all, own: aligned.own.clone() }
     }
 }

@@ -19,6 +19,7 @@ mod fibrillation;
 mod founding;
 mod pulse;
 mod rhythm;
+mod runs;
 mod sequence;
 mod shape;
 mod sightings;

@@ -1,9 +1,10 @@
 //! Standard errors of the coherent band parameters, by a jackknife over groups of consecutive beats.
 //!
 //! The plain jackknife leaves a group out, and magnifies the small change that follows. That
-//! misjudges a maximum, which can move to another peak, and a curve that is mostly noise. So here it
-//! is the group's pull on the average that is magnified, to the size of the average's own error, and
-//! applied in both directions. For a parameter that is linear in the average, the two are the same.
+//! misjudges a maximum, which can move to another peak, a sample that crosses a threshold, and a curve
+//! that is mostly noise. So here it is the group's pull on the average that is magnified, to the size
+//! of the average's own error, and applied in both directions. For a parameter that is linear in the
+//! average, the two are the same.
 
 use std::ops::Range;
 
@@ -14,14 +15,19 @@ use super::band_average::{CurveMaker, LeadAverage};
 use super::band_parameters::smoothed;
 use super::beat_groups::MOST_GROUPS;
 use crate::compute::PlannedBand;
+use crate::dsp::interpolate::linear;
 use crate::dsp::summary::mean;
-use crate::dsp::vector::{dot, largest_magnitude, sum, sum_of};
+use crate::dsp::vector::{add_scaled, dot, largest_magnitude, sum, sum_of};
 use crate::settings::Settings;
 
 /// Two groups can agree by chance far too easily.
 const FEWEST_GROUPS: usize = 3;
 /// A change is told from none at the two-sided 5 % level.
 const CHANGE_QUANTILE: f64 = 0.975;
+/// No pull moves a sample by more standard errors than the root of the number of groups.
+const DOUBTFUL_ERRORS: f32 = 4.0;
+/// Narrow enough to leave the error as it is.
+const EDGE_ERRORS: f32 = 0.5;
 
 /// The parameters that have an error.
 #[derive(Debug, Clone, Copy)]
@@ -38,70 +44,82 @@ type Estimates = [f32; 5];
 
 /// How far each group of beats pulls the parameters of one band in one lead.
 pub struct Pulls {
-    /// For each group; zeros for one in which the lead has no beat.
-    groups: Vec<Estimates>,
-    /// Those in which it has some.
+    /// Two for each group, whose squares add up to the variance. Zeros where the lead has no beat in it.
+    estimates: Vec<Estimates>,
+    /// The groups in which it has some.
     filled: usize,
     /// The square of the curve's own standard error, at the band's points. Empty unless asked for.
     pub curve_variance: Vec<f32>,
 }
 
 impl Pulls {
-    /// `None` with too few groups.
-    pub fn of(
-        maker: &CurveMaker,
-        average: &LeadAverage,
-        band: usize,
-        qrs_ms: (f64, f64),
-        settings: &Settings,
-        with_curve: bool,
-    ) -> Option<Self> {
+    /// `measured_uv` is the coherent curve. `None` with too few groups.
+    pub fn of(grid: &Grid, average: &LeadAverage, measured_uv: &[f32]) -> Option<Self> {
         let groups = average.groups.all();
         let filled = groups.iter().filter(|group| group.weight > 0.0).count();
         if filled < FEWEST_GROUPS {
             return None;
         }
 
-        let planned = &maker.plan.bands[band];
-        let grid = Grid::new(maker, band, qrs_ms, settings, with_curve);
-        let mean_spectrum: Vec<Complex32> =
-            average.coherent.mean_from(planned.first_bin).take(planned.gains.len()).collect();
+        let PlannedBand { first_bin, gains, .. } = &grid.maker.plan.bands[grid.band];
+        let mean_spectrum: Vec<Complex32> = average.coherent.mean_from(*first_bin).take(gains.len()).collect();
         let centre = grid.analytic(mean_spectrum.iter().copied());
-
         let total = average.coherent.weight as f32;
-        let mut pulls = Self {
-            groups: vec![Estimates::default(); groups.len()],
-            filled,
-            curve_variance: vec![0.0; if with_curve { centre.len() } else { 0 }],
-        };
-        for (group, pull) in groups.iter().zip(&mut pulls.groups).filter(|(group, _)| group.weight > 0.0) {
+        let mut curves = Vec::new();
+        for group in groups.iter().filter(|group| group.weight > 0.0) {
             // A group lies nearer to an average that it is part of.
-            let share = 1.0 / (total * (1.0 - group.weight / total).sqrt());
-            let magnification = (filled as f32).sqrt();
-            let own = group.spectrum[planned.first_bin..].iter().zip(&mean_spectrum);
-            let apart = grid.analytic(own.map(|(sum, mean)| (sum - mean * group.weight) * (share * magnification)));
-
-            let [above, below] = [1.0, -1.0].map(|sign| grid.curve(&centre, &apart, sign));
-            let half_difference = |above: f32, below: f32| (above - below) / (2.0 * magnification);
-            let [high, low] = [&above, &below].map(|curve| grid.estimates(curve));
-            *pull = std::array::from_fn(|index| half_difference(high[index], low[index]));
-            for (variance, (&above, &below)) in pulls.curve_variance.iter_mut().zip(above.uv().iter().zip(below.uv())) {
-                *variance += half_difference(above, below).powi(2);
-            }
+            let scale = (filled as f32 / (1.0 - group.weight / total)).sqrt() / total;
+            let own = group.spectrum[*first_bin..].iter().zip(&mean_spectrum);
+            let apart = grid.analytic(own.map(|(sum, mean)| (sum - mean * group.weight) * scale));
+            curves.extend([1.0, -1.0].map(|sign| grid.curve(&centre, &apart, sign)));
         }
-        Some(pulls)
+
+        let (mean_uv, variance) = mean_and_variance(&curves);
+        let threshold = Threshold::new(grid, measured_uv, &mean_uv, &variance);
+        let mut pulls = centred(curves.iter().map(|curve| grid.estimates(curve, &threshold)).collect()).into_iter();
+        let mut estimates = Vec::new();
+        for group in groups.iter().flat_map(|group| [group; 2]) {
+            estimates.push(if group.weight > 0.0 { pulls.next()? } else { Estimates::default() });
+        }
+        Some(Self { estimates, filled, curve_variance: if grid.is_whole { variance } else { Vec::new() } })
     }
+}
+
+fn mean_and_variance(curves: &[Curve]) -> (Vec<f32>, Vec<f32>) {
+    let share = 1.0 / curves.len() as f32;
+    let mut mean_uv = vec![0.0; curves[0].uv().len()];
+    curves.iter().for_each(|curve| add_scaled(&mut mean_uv, curve.uv(), share));
+
+    let mut variance = vec![0.0; mean_uv.len()];
+    for curve in curves {
+        for (variance, (uv, mean_uv)) in variance.iter_mut().zip(curve.uv().iter().zip(&mean_uv)) {
+            *variance += share * (uv - mean_uv).powi(2);
+        }
+    }
+    (mean_uv, variance)
+}
+
+/// Each estimate less its mean, and scaled so that the squares add up to its variance.
+fn centred(mut all: Vec<Estimates>) -> Vec<Estimates> {
+    let count = all.len() as f64;
+    for index in 0..Estimates::default().len() {
+        let centre = mean(all.iter().map(|estimates| estimates[index].into()));
+        for estimates in &mut all {
+            estimates[index] = ((f64::from(estimates[index]) - centre) / count.sqrt()) as f32;
+        }
+    }
+    all
 }
 
 /// The error of a mean over some leads. It comes from the same groups in all, since leads share their noise.
 pub fn standard_error(leads: &[&Pulls], estimate: Estimate) -> f64 {
     // A lead without the parameter is not in its mean either.
-    let pulls_of = |lead: &Pulls| lead.groups.iter().map(|pull| f64::from(pull[estimate as usize])).collect();
+    let pulls_of = |lead: &Pulls| lead.estimates.iter().map(|pull| f64::from(pull[estimate as usize])).collect();
     let mut pulls: Vec<Vec<f64>> = leads.iter().map(|lead| pulls_of(lead)).collect();
     pulls.retain(|lead| lead.iter().all(|pull| !pull.is_nan()));
 
-    let Some(groups) = pulls.first().map(Vec::len) else { return f64::NAN };
-    (0..groups).map(|group| mean(pulls.iter().map(|lead| lead[group])).powi(2)).sum::<f64>().sqrt()
+    let Some(count) = pulls.first().map(Vec::len) else { return f64::NAN };
+    (0..count).map(|index| mean(pulls.iter().map(|lead| lead[index])).powi(2)).sum::<f64>().sqrt()
 }
 
 /// The least difference between two such averages that is significant, in standard errors of one.
@@ -117,11 +135,13 @@ pub fn least_change_in_errors(leads: &[&Pulls]) -> f64 {
 }
 
 /// A band's own points, which are fewer than a curve's samples and enough for an error.
-struct Grid<'a> {
+pub struct Grid<'a> {
     maker: &'a CurveMaker<'a>,
     band: usize,
     settings: &'a Settings,
     rate_hz: f64,
+    /// It spans the whole curve, whose error is wanted too.
+    is_whole: bool,
     /// The points of the inverse transform that are looked at.
     points: Range<usize>,
     /// The windows of the parameters, among those.
@@ -143,7 +163,7 @@ impl Curve {
 }
 
 impl<'a> Grid<'a> {
-    fn new(
+    pub fn new(
         maker: &'a CurveMaker,
         band: usize,
         (on_ms, off_ms): (f64, f64),
@@ -167,6 +187,7 @@ impl<'a> Grid<'a> {
             band,
             settings,
             rate_hz,
+            is_whole,
             near_r: between(-settings.qrs_half_ms, settings.qrs_half_ms),
             rms80: between(-settings.rms_half_ms, settings.rms_half_ms),
             qrs: (on_ms < off_ms).then(|| between(on_ms, off_ms)),
@@ -196,18 +217,17 @@ impl<'a> Grid<'a> {
         Curve { smoothed_uv: (self.settings.smooth_hz > 0.0).then(smooth), plain_uv }
     }
 
-    fn estimates(&self, curve: &Curve) -> Estimates {
+    fn estimates(&self, curve: &Curve, threshold: &Threshold) -> Estimates {
         let rms = |uv: &[f32]| (dot(uv, uv) / uv.len() as f32).sqrt();
         let near_r = &curve.uv()[self.near_r.clone()];
-        let amax_uv = largest_magnitude(near_r);
 
         let centre_uv = sum(near_r) / near_r.len() as f32;
         let second = sum_of(near_r, near_r, |uv, _| (uv - centre_uv).powi(2));
         let fourth = sum_of(near_r, near_r, |uv, _| (uv - centre_uv).powi(4));
         [
-            amax_uv,
+            largest_magnitude(near_r),
             rms(&curve.uv()[self.rms80.clone()]),
-            rms_above(near_r, self.settings.rms_fraction as f32 * amax_uv),
+            threshold.rms_above(near_r),
             near_r.len() as f32 * fourth / (second * second),
             // A narrow band's signal has half the power of its envelope.
             self.qrs.clone().map_or(f32::NAN, |qrs| rms(&curve.plain_uv[qrs]) / std::f32::consts::SQRT_2),
@@ -215,11 +235,75 @@ impl<'a> Grid<'a> {
     }
 }
 
-/// The RMS of a curve where it is above a level. A step between two points counts by the share of it
-/// that is above, so that the grid's coarseness adds no jumps.
-fn rms_above(uv: &[f32], level_uv: f32) -> f32 {
-    let share_above = |a: f32, b: f32| ((a.max(b) - level_uv) / (a - b).abs().max(f32::MIN_POSITIVE)).clamp(0.0, 1.0);
-    let power = |a: f32, b: f32| share_above(a, b) * (a.max(level_uv).powi(2) + b.max(level_uv).powi(2)) / 2.0;
-    let (starts, ends) = (&uv[..uv.len() - 1], &uv[1..]);
-    (sum_of(starts, ends, power) / sum_of(starts, ends, share_above)).sqrt()
+/// The samples that `rms10pct_uv` counts. One more or fewer moves it by more than noise does, so they
+/// are counted on the measured curve itself, to which a [`Curve`] only adds its change.
+struct Threshold<'a> {
+    /// The mean of the curves on the grid, near R.
+    mean_uv: &'a [f32],
+    fraction: f32,
+    level_uv: f32,
+    /// The samples that are surely above the level: their count, and the sum of their squares.
+    sure: f32,
+    sure_power: f32,
+    /// What a change at each point adds to that sum.
+    sure_gains: Vec<f32>,
+    doubtful: Vec<Doubtful>,
+}
+
+/// A sample that noise may put on either side of the level.
+struct Doubtful {
+    uv: f32,
+    position: f32,
+    /// It passes the level gradually over this width, or rounding would show in the error.
+    edge_uv: f32,
+}
+
+impl<'a> Threshold<'a> {
+    fn new(grid: &Grid, measured_uv: &[f32], mean_uv: &'a [f32], variance: &[f32]) -> Self {
+        let Grid { maker, settings, near_r, .. } = grid;
+        let samples = maker.between(-settings.qrs_half_ms, settings.qrs_half_ms);
+        let fraction = settings.rms_fraction as f32;
+        let mut threshold = Self {
+            mean_uv: &mean_uv[near_r.clone()],
+            fraction,
+            level_uv: fraction * largest_magnitude(&measured_uv[samples.clone()]),
+            sure: 0.0,
+            sure_power: 0.0,
+            sure_gains: vec![0.0; near_r.len()],
+            doubtful: Vec::new(),
+        };
+
+        let points_a_sample = (grid.rate_hz / maker.plan.rate_hz) as f32;
+        let first_point = (maker.plan.origin - maker.plan.before) as f32 * points_a_sample;
+        let start = (grid.points.start + near_r.start) as f32 - first_point;
+        for (sample, &uv) in samples.clone().zip(&measured_uv[samples]) {
+            let position = (sample as f32 * points_a_sample - start).clamp(0.0, (near_r.len() - 1) as f32);
+            let nearest = (position + 0.5) as usize;
+            let error_uv = variance[near_r.start + nearest].sqrt();
+            if (uv - threshold.level_uv).abs() < DOUBTFUL_ERRORS * error_uv {
+                threshold.doubtful.push(Doubtful { uv, position, edge_uv: EDGE_ERRORS * error_uv });
+            } else if uv > threshold.level_uv {
+                threshold.sure += 1.0;
+                threshold.sure_power += uv * uv;
+                threshold.sure_gains[nearest] += 2.0 * uv;
+            }
+        }
+        threshold
+    }
+
+    /// `rms10pct_uv` of a curve on the grid, near R.
+    fn rms_above(&self, near_r: &[f32]) -> f32 {
+        let change_uv: Vec<f32> = near_r.iter().zip(self.mean_uv).map(|(uv, mean_uv)| uv - mean_uv).collect();
+        let level_uv = self.level_uv + self.fraction * (largest_magnitude(near_r) - largest_magnitude(self.mean_uv));
+
+        let mut count = self.sure;
+        let mut power = self.sure_power + dot(&self.sure_gains, &change_uv);
+        for sample in &self.doubtful {
+            let uv = sample.uv + linear(&change_uv, sample.position);
+            let share = (0.5 + (uv - level_uv) / sample.edge_uv).clamp(0.0, 1.0);
+            count += share;
+            power += share * uv * uv;
+        }
+        (power.max(0.0) / count).sqrt()
+    }
 }

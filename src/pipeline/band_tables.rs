@@ -8,7 +8,7 @@ use super::bandwidths::Bandwidths;
 use super::lead_groups::{LeadGroup, lead_groups};
 use crate::dsp::summary::mean;
 use crate::measures::band_average::CurveMaker;
-use crate::measures::band_errors::{self, Estimate, Pulls};
+use crate::measures::band_errors::{self, Estimate, Grid, Pulls};
 use crate::measures::band_parameters::{self, MeasuredBand, Parameters};
 use crate::parallel;
 use crate::results::Table;
@@ -205,9 +205,10 @@ fn measure_lead(
     let sums = average.leads.get(lead).filter(|sums| sums.beats() > 0)?;
     let qrs_ms = average.views[lead].qrs_ms();
     let settings = pipeline.context.settings;
-    let bands = parallel::map(0..pipeline.plan.bands.len(), |band| LeadBand {
-        measured: band_parameters::measure(maker, sums, band, qrs_ms, settings),
-        pulls: Pulls::of(maker, sums, band, qrs_ms, settings, extent == Extent::Recording),
+    let bands = parallel::map(0..pipeline.plan.bands.len(), |band| {
+        let measured = band_parameters::measure(maker, sums, band, qrs_ms, settings);
+        let grid = Grid::new(maker, band, qrs_ms, settings, extent == Extent::Recording);
+        LeadBand { pulls: Pulls::of(&grid, sums, &measured.curve(Averaging::Coherent).uv), measured }
     });
     Some(LeadResults { beats: sums.beats(), bands })
 }
