@@ -34,6 +34,12 @@ impl std::str::FromStr for Band {
     }
 }
 
+impl std::fmt::Display for Band {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}={}:{}", self.name, self.low_hz, self.high_hz)
+    }
+}
+
 impl Band {
     fn check(&self) -> std::result::Result<(), String> {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';

@@ -30,6 +30,12 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
+/// A name without what differs only by how it was typed: case, Unicode form, spacing, a closing period.
+pub fn folded(name: &str) -> String {
+    let name = unicode_normalization::UnicodeNormalization::nfkc(name).collect::<String>().to_lowercase();
+    name.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 /// A padded field of a binary header as text.
 pub fn field(bytes: &[u8]) -> String {
     let end = bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len());

@@ -67,7 +67,7 @@ def write_native(path, uv, fs, names=None, uv_per_unit=0.01, dtype="i4", **optio
 
 
 def defined_curves(lead_uv, fs, times_s, band):
-    """Both averages by the definition, in f64, and the mean analytic signal."""
+    """By the definition, in f64: the coherent curve, the mean envelope, the mean power, the mean analytic signal."""
     sos = signal.butter(4, band, "band", fs=fs, output="sos")
     z = signal.hilbert(signal.sosfiltfilt(sos, lead_uv - lead_uv.mean()))
     before, after, pad = round(0.2 * fs), round(0.3 * fs), round(0.08 * fs)
@@ -77,7 +77,8 @@ def defined_curves(lead_uv, fs, times_s, band):
         window = z[round(position) - before - pad : round(position) + after + pad + 1] * taper
         ramp = np.exp(2j * np.pi * np.fft.fftfreq(window.size) * (position - round(position)))
         beats.append(np.fft.ifft(np.fft.fft(window) * ramp)[pad:-pad])
-    return np.abs(np.mean(beats, axis=0)), np.abs(beats).mean(axis=0), np.mean(beats, axis=0)
+    z, envelopes = np.mean(beats, axis=0), np.abs(beats)
+    return np.abs(z), envelopes.mean(axis=0), (envelopes**2).mean(axis=0), z
 
 
 def defined_slopes(shape):

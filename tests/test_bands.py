@@ -14,11 +14,15 @@ def assert_curves_follow_the_definition(result, uv, fs, bands):
     for band, edges in bands.items():
         for lead, lead_uv in zip(("V1", "V2"), uv):
             assert result.bands().beats[lead, band] == len(times_s) > 30
-            coherent, envelope, _ = defined_curves(lead_uv, fs, times_s, edges)
+            coherent, envelope, power, _ = defined_curves(lead_uv, fs, times_s, edges)
             floor = result.bands("envelope").noise_uv[lead, band]
             for kind, defined in (("coherent", coherent), ("envelope", np.maximum(envelope - floor, 0))):
                 error = np.abs(result.curves(f"bands/{band}/{kind}")[lead] - defined).max()
                 assert error <= 0.01 * defined.max() + 0.005, (band, lead, kind)
+            # The root magnifies any error near 0, so the squares are compared.
+            defined = np.maximum(power - result.bands("power").noise_uv[lead, band] ** 2, 0)
+            error = np.abs(result.curves(f"bands/{band}/power")[lead] ** 2 - defined).max()
+            assert error <= 0.02 * defined.max() + 0.005, (band, lead)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -52,11 +56,13 @@ def test_parameters_follow_the_definition(tmp_path, smooth_hz):
     marks = result["average_waves"].set_index("lead")
     for band, edges in BANDS.items():
         for lead, lead_uv in zip(("V1", "V2"), uv):
-            coherent, envelope, z = defined_curves(lead_uv, fs, times_s, edges)
-            for averaging, curve in (("coherent", coherent), ("envelope", envelope)):
+            coherent, envelope, power, z = defined_curves(lead_uv, fs, times_s, edges)
+            floor = power[(ms >= 150) & (ms <= 250)].mean()
+            power = np.sqrt(np.maximum(power - floor, 0))
+            for averaging, curve in (("coherent", coherent), ("envelope", envelope), ("power", power)):
                 if smooth_hz:
                     curve = signal.sosfiltfilt(signal.butter(2, smooth_hz, fs=fs, output="sos"), curve)
-                noise = curve[(ms >= 150) & (ms <= 250)].mean()
+                noise = np.sqrt(floor) if averaging == "power" else curve[(ms >= 150) & (ms <= 250)].mean()
                 curve = np.maximum(curve - noise * (averaging == "envelope"), 0)
                 near, row = curve[np.abs(ms) <= 100], result.bands(averaging).loc[lead, band]
                 expected = {
@@ -67,7 +73,7 @@ def test_parameters_follow_the_definition(tmp_path, smooth_hz):
                     "noise_uv": noise,
                 }
                 assert {name: row[name] for name in expected} == pytest.approx(expected, rel=0.01)
-                assert row.raz == (lead == "V2")
+                assert row.raz == (lead == "V2") and row.raz_deep == (row.raz_depth > 0.7)
             inside = (ms >= marks.qrs_on_ms[lead]) & (ms <= marks.qrs_off_ms[lead])
             rms = np.sqrt(np.mean(z.real[inside] ** 2))
             assert result.bands().rms_qrs_uv[lead, band] == pytest.approx(rms, rel=0.01)

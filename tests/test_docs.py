@@ -40,6 +40,20 @@ def test_the_way_through_staff_iii(tmp_path):
     assert "Spearman" in (tmp_path / "study" / "cohort.html").read_text()
 
 
+def test_every_table_and_figure_of_the_papers(tmp_path):
+    run_commands("docs/papers.md", tmp_path)
+    rows = re.findall(r"^\| (?:Table|Figure).*", (ROOT / "docs" / "papers.md").read_text(), re.MULTILINE)
+    assert len(rows) == 22
+    for row in rows:
+        made = re.findall(r"`([^`]+)`", row.split("|")[3])
+        assert made, row
+        for words in made:
+            if words.startswith("hfecg export"):
+                assert len(hfecg(*words.split()[1:], cwd=tmp_path).stdout.splitlines()) > 1, row
+            else:
+                assert (tmp_path / words).stat().st_size > 3000, row
+
+
 def test_the_readme(tmp_path):
     printed = subprocess.check_output([ROOT / "scripts" / "demo"], cwd=tmp_path, text=True)
     assert blocks("README.md", "text")[0] in printed

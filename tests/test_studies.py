@@ -176,6 +176,10 @@ def test_a_resting_cohort(tmp_path):
     assert left_out.name.tolist() == ["synthetic_ischemic_06", "lost", "third"]
     assert result["modulation_tests"].query("group == 'all'").n.tolist() == [10] * 4
 
+    powers = [Result(out / f"{name}.hfecg.h5")["modulation"].p_hf[0] for name in groups.recording[6:11]]
+    row = result["modulation_means"].query("group == 'ischemic' and series == 'hrv' and quantity == 'p_hf'").iloc[0]
+    assert [row["mean"], row.sd] == pytest.approx([np.mean(powers), np.std(powers, ddof=1)])
+
     assert not result.warns("changed since")
     (study / "synthetic_healthy_04.h5").write_text("overwritten")
     assert cohort(out, study / "groups.csv").warns("changed since: synthetic_healthy_04")
@@ -197,6 +201,13 @@ def test_an_occlusion_study_in_the_format_of_staff_iii(tmp_path):
     assert profiles.sem_delta["all", "V2"] == pytest.approx(stats.sem([course[-1] for course in deltas]))
     course = result["time_courses"].query("group == 'LAD' and index == 'st_j_uv' and lead == 'V2'")
     np.testing.assert_allclose(course.mean_delta, np.mean(deltas[:4], axis=0))
+
+    fits = [r["changes"].query("index == 'st_j_uv' and lead == 'V2'").delta_fit.to_numpy() for r in own]
+    np.testing.assert_allclose(course.mean_delta_fit, np.mean(fits[:4], axis=0))
+    controls = pd.concat(r["control"].query("index == 'angle_u_deg' and lead == 'V5'") for r in own)
+    baseline = result["baselines"].query("group == 'all' and index == 'angle_u_deg' and lead == 'V5'").iloc[0]
+    expected = [controls["mean"].mean(), controls["mean"].std(), controls.sd.mean()]
+    assert baseline["mean":"mean_control_sd"].tolist() == pytest.approx(expected)
 
     def total(index, scale):
         return [r["totals"].set_index(["index", "scale"]).sum_rise[index, scale] for r in own]

@@ -53,7 +53,11 @@ def annotated_intervals(record: Path, normal_s: np.ndarray, widest: bool) -> dic
         extreme_s = offsets_s.min() if mark.endswith("on_ms") else offsets_s.max()
         marks_s[mark] = extreme_s if widest else offsets_s.median()
 
-    spans = {"pr_ms": ("p_on_ms", "qrs_on_ms"), "qrs_ms": ("qrs_on_ms", "qrs_off_ms"), "qt_ms": ("qrs_on_ms", "t_off_ms")}
+    spans = {
+        "pr_ms": ("p_on_ms", "qrs_on_ms"),
+        "qrs_ms": ("qrs_on_ms", "qrs_off_ms"),
+        "qt_ms": ("qrs_on_ms", "t_off_ms"),
+    }
     beats_ms = pd.DataFrame({name: 1e3 * (marks_s[end] - marks_s[start]) for name, (start, end) in spans.items()})
     return dict(beats_ms.median().where(beats_ms.count() >= FEWEST_BEATS))
 

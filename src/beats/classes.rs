@@ -24,7 +24,11 @@ pub struct Classifier<'a> {
 
 impl<'a> Classifier<'a> {
     pub fn new(correlator: &'a Correlator) -> Self {
-        Self { conduction: Conduction::new(correlator), fibrillation: Fibrillation::default(), runs: AtrialRuns::default() }
+        Self {
+            conduction: Conduction::new(correlator),
+            fibrillation: Fibrillation::default(),
+            runs: AtrialRuns::default(),
+        }
     }
 
     /// Takes blocks in order. `spikes_s` are the block's pacing spikes.

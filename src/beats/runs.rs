@@ -81,7 +81,8 @@ mod tests {
         let classes = intervals_s.iter().enumerate().map(|(index, rr_s)| {
             time_s += rr_s;
             let class = if index == 10 { first } else { Class::Normal };
-            let mut beat = Beat { time_s, family: 0, class, correlation: 1.0, averaged: false, fibrillating: false };
+            let mut beat =
+                Beat { time_s, family: 0, class, correlation: 1.0, averaged: false, fibrillating: false };
             runs.follow(&mut beat, true);
             beat.class
         });

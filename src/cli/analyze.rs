@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 
 use super::Status;
-use super::flags::{BackendFlags, Globals, MethodFlags, OutputFlags, ReadFlags, SpanFlags};
+use super::flags::{BackendFlags, Globals, OutputFlags, ReadFlags, SpanFlags};
+use super::method::MethodFlags;
 use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
 use super::replacing::refuse_foreign;
 use crate::batch::analyses::Part;

@@ -7,7 +7,8 @@ use half::slice::HalfFloatSliceExt;
 use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File};
 
-use super::flags::{BackendFlags, FilterFlags, Globals, ReadFlags, SpanFlags, positive};
+use super::flags::{BackendFlags, Globals, ReadFlags, SpanFlags, positive};
+use super::method::FilterFlags;
 use super::replacing::ReplaceFlag;
 use crate::batch::progress::{Progress, say};
 use crate::error::Result;

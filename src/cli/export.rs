@@ -1,36 +1,44 @@
 //! `hfecg export`
 
+use std::collections::BTreeSet;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexSet;
 
 use super::flags::{SpanFlags, trimmed};
 use super::output::print_lines;
+use crate::batch::inputs;
 use crate::batch::progress::say;
 use crate::error::{Error, Result};
-use crate::recording::leads::{INVERTED_AVR, spelling};
+use crate::recording::leads::{INVERTED_AVR, among, spelling};
 use crate::recording::native::ENVELOPES_KIND;
 use crate::results::csv::CsvWriter;
+use crate::results::file::EXTENSION;
 use crate::results::row::Row;
 use crate::results::table::{LEAD_COLUMN, TIME_COLUMN};
 use crate::results::tables::analysis::HfqrsRow;
-use crate::results::{Record, ResultReader, Table};
-use crate::studies::unique;
+use crate::results::{Record, ResultReader, Table, tables};
 use crate::text::list;
 
 /// The columns of a row that stands for a span of time.
 const START_COLUMN: &str = "start_s";
 const END_COLUMN: &str = "end_s";
 
-/// Print a table of a result as CSV
+/// The column that tells the rows of several results apart.
+const RECORDING_COLUMN: &str = "recording";
+
+/// Print a table of one or many results as CSV
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hfecg export results/s0306lre.hfecg.h5 hfqrs\n  hfecg export results/day.hfecg.h5 measures --leads V2,V5 --from 3600 --to 7200\n\nIn `changes`, times count from the onset, and so do --from and --to."
+    override_usage = "hfecg export [OPTIONS] <RESULT>... [TABLE]",
+    after_help = "Examples:\n  hfecg export results/s0306lre.hfecg.h5 hfqrs\n  hfecg export results rhythm\n  hfecg export results/day.hfecg.h5 measures --leads V2,V5 --from 3600 --to 7200\n\nIn `changes`, times count from the onset, and so do --from and --to."
 )]
 pub struct Arguments {
-    /// A NAME.hfecg.h5 file
-    result: PathBuf,
-    /// The table; without one, the tables' names are listed
-    table: Option<String>,
+    /// NAME.hfecg.h5 files or folders of them, and then the table; without one, the tables' names are listed.
+    /// With a folder or several files, the first column is `recording`
+    #[arg(value_name = "RESULT", required = true)]
+    words: Vec<PathBuf>,
     /// Only the rows of these leads [default: all]
     #[arg(
         long,
@@ -44,23 +52,118 @@ pub struct Arguments {
     span: SpanFlags,
 }
 
+impl Arguments {
+    /// The last of several words is the table, unless it is a result itself.
+    fn places_and_table(&self) -> (&[PathBuf], Option<&str>) {
+        let is_table = |word: &&str| {
+            let is_declared = tables::all().any(|schema| schema.name == *word);
+            is_declared || !Path::new(word).exists() && !word.ends_with(EXTENSION)
+        };
+        match &self.words[..] {
+            [places @ .., last]
+                if !places.is_empty()
+                    && let Some(table) = last.to_str().filter(is_table) =>
+            {
+                (places, Some(table))
+            }
+            places => (places, None),
+        }
+    }
+}
+
 pub fn run(arguments: &Arguments) -> Result<()> {
     arguments.span.span()?;
-    let result = ResultReader::open(&arguments.result)?;
-    if result.about.kind == ENVELOPES_KIND {
-        return Err(Error::file(&result.path, "it holds no tables", "read it with h5py, MATLAB or R"));
-    }
-    let Some(name) = &arguments.table else { return print_lines(result.table_names()) };
-    let (columns, pieces) = result.stream(name)?;
-    let choice = Choice::new(arguments, &result, &columns)?;
+    let (places, table) = arguments.places_and_table();
+    let is_many = places.len() > 1 || places[0].is_dir();
+    let paths = inputs::results(places)?;
+    let Some(name) = table else {
+        let names = paths.iter().map(|path| Ok(open(path)?.table_names())).collect::<Result<Vec<_>>>()?;
+        return print_lines(names.into_iter().flatten().collect::<BTreeSet<_>>());
+    };
 
-    let mut writer = CsvWriter::new(std::io::stdout().lock(), &columns).map_err(Error::stdout)?;
-    for piece in pieces {
-        for row in piece?.rows().filter(|row| choice.includes(row)) {
-            writer.write_row(&columns.fields, row).map_err(Error::stdout)?;
+    let Survey { holders, columns, leads } = Survey::of(&paths, name, !arguments.leads.is_empty())?;
+    let choice = Choice::new(arguments, name, &columns, &leads, holders[0])?;
+    let headings = is_many.then_some(RECORDING_COLUMN).into_iter().chain(columns.iter().map(String::as_str));
+    let mut writer = CsvWriter::new(std::io::stdout().lock(), headings).map_err(Error::stdout)?;
+    for path in holders {
+        let result = open(path)?;
+        let (own, pieces) = result.stream(name)?;
+        // A result of an earlier release lacks some columns.
+        let fields: Vec<_> =
+            columns.iter().map(|name| own.fields.iter().find(|field| field.name == *name)).collect();
+        let mut write = |row: Record| {
+            if is_many {
+                writer.put_text(&result.about.name)?;
+            }
+            for field in &fields {
+                match field {
+                    Some(field) => writer.put_cell(field, row)?,
+                    None => writer.put_text("")?,
+                }
+            }
+            writer.end_row()
+        };
+        for piece in pieces {
+            piece?
+                .rows()
+                .filter(|row| choice.includes(row))
+                .try_for_each(&mut write)
+                .map_err(Error::stdout)?;
         }
     }
     writer.finish().map_err(Error::stdout)
+}
+
+fn open(path: &Path) -> Result<ResultReader> {
+    let result = ResultReader::open(path)?;
+    if result.about.kind == ENVELOPES_KIND {
+        return Err(Error::file(path, "it holds no tables", "read it with h5py, MATLAB or R"));
+    }
+    Ok(result)
+}
+
+/// What some results have of a table.
+struct Survey<'a> {
+    /// Those that have it; never empty.
+    holders: Vec<&'a Path>,
+    columns: IndexSet<String>,
+    leads: IndexSet<String>,
+}
+
+impl<'a> Survey<'a> {
+    fn of(paths: &'a [PathBuf], table: &str, with_leads: bool) -> Result<Self> {
+        let mut survey = Self { holders: Vec::new(), columns: IndexSet::new(), leads: IndexSet::new() };
+        let mut kinds = IndexSet::new();
+        let mut lacking = Vec::new();
+        for path in paths {
+            let result = open(path)?;
+            if !result.has_table(table) {
+                lacking.push(result.about);
+                continue;
+            }
+            survey.holders.push(path);
+            survey.columns.extend(result.stream(table)?.0.columns().map(String::from));
+            kinds.insert(result.about.kind.clone());
+
+            // Every lead of a table is in its first rows; `quality` lists only the damaged ones.
+            for table in [table, HfqrsRow::SCHEMA.name].into_iter().filter(|_| with_leads) {
+                let first_rows = result.stream(table).ok().and_then(|(_, mut pieces)| pieces.next()?.ok());
+                survey
+                    .leads
+                    .extend(first_rows.iter().flat_map(Table::rows).map(|row| row.text(LEAD_COLUMN).into()));
+            }
+        }
+
+        if survey.holders.is_empty() {
+            return Err(open(&paths[0])?.no_such_table(table));
+        }
+        // It goes without saying that a cohort has no beats.
+        lacking.retain(|about| kinds.contains(&about.kind));
+        if !lacking.is_empty() {
+            say(&format!("warning: no table {table} in {}", list(lacking.iter().map(|about| &about.name))));
+        }
+        Ok(survey)
+    }
 }
 
 /// The rows that the flags ask for. `None` asks for all.
@@ -71,15 +174,20 @@ struct Choice {
 
 impl Choice {
     /// Warns of a flag that the table has no column for.
-    fn new(arguments: &Arguments, result: &ResultReader, table: &Table) -> Result<Self> {
-        let has = |column: &str| table.columns().any(|known| known == column);
-        let warn = |flags: &str| {
-            say(&format!("warning: {} has no column for {flags} to choose rows by", table.name))
-        };
+    fn new(
+        arguments: &Arguments,
+        table: &str,
+        columns: &IndexSet<String>,
+        known_leads: &IndexSet<String>,
+        path: &Path,
+    ) -> Result<Self> {
+        let has = |column: &str| columns.contains(column);
+        let warn =
+            |flags: &str| say(&format!("warning: {table} has no column for {flags} to choose rows by"));
 
         let mut leads = None;
         if has(LEAD_COLUMN) {
-            leads = chosen_leads(result, &table.name, &trimmed(&arguments.leads))?;
+            leads = chosen_leads(known_leads, &trimmed(&arguments.leads), path)?;
         } else if !arguments.leads.is_empty() {
             warn("--leads");
         }
@@ -105,31 +213,21 @@ fn is_within(row: &Record, span_s: &Range<f64>) -> bool {
         && row.number(START_COLUMN).is_none_or(|start_s| start_s < span_s.end)
 }
 
-/// The wanted leads as the result spells them; `None` for all.
-fn chosen_leads(result: &ResultReader, table: &str, wanted: &[String]) -> Result<Option<Vec<String>>> {
+/// The wanted leads as the results spell them; `None` for all.
+fn chosen_leads(known: &IndexSet<String>, wanted: &[String], path: &Path) -> Result<Option<Vec<String>>> {
     if wanted.is_empty() || wanted == ["all"] {
         return Ok(None);
     }
-    // Every lead of a table is in its first rows; `quality` lists only the damaged ones.
-    let first_rows = |table: &str| result.stream(table).ok().and_then(|(_, mut pieces)| pieces.next()?.ok());
-    let tables: Vec<Table> = [table, HfqrsRow::SCHEMA.name].into_iter().filter_map(first_rows).collect();
-    let known = unique(tables.iter().flat_map(Table::rows).map(|row| row.text(LEAD_COLUMN)));
-
     let mut leads = Vec::new();
     for lead in wanted {
-        let found = known
-            .iter()
-            .find(|known| *known == lead)
-            .or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(&spelling(lead))))
-            .or_else(|| known.iter().find(|known| known.eq_ignore_ascii_case(lead)));
         let unknown = || {
             Error::file(
-                &result.path,
+                path,
                 format_args!("it has no lead {lead}"),
-                format_args!("choose --leads from {}", list(&known)),
+                format_args!("choose --leads from {}", list(known)),
             )
         };
-        leads.push((*found.ok_or_else(unknown)?).to_owned());
+        leads.push(among(lead, known.iter().map(String::as_str)).ok_or_else(unknown)?.to_owned());
         // In `measures` the inverted aVR stands for aVR.
         leads.extend((spelling(lead) == "aVR").then(|| INVERTED_AVR.to_owned()));
     }

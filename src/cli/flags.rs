@@ -7,10 +7,11 @@ use clap::Args;
 use crate::batch::analyses::Batch;
 use crate::batch::progress::{Voice, say};
 use crate::compute::Backend;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::library::{Engine, EngineOptions};
 use crate::recording::{ReadOptions, Span, units};
-use crate::settings::{Band, Settings};
+use crate::report::Format;
+use crate::settings::Settings;
 
 pub fn positive(text: &str) -> std::result::Result<f64, String> {
     text.parse()
@@ -136,77 +137,6 @@ impl SpanFlags {
     }
 }
 
-#[derive(Args, Default)]
-#[command(next_help_heading = "Method")]
-pub struct FilterFlags {
-    /// A band in Hz; repeat it for more [default: HF=150:250 VHF=250:500 UHF=500:1000]
-    #[arg(long, value_name = "NAME=LOW:HIGH")]
-    band: Vec<Band>,
-    /// Subtract this mains frequency and its harmonics [default: off]
-    #[arg(long, value_name = "50|60", value_parser = ["50", "60"], hide_possible_values = true)]
-    mains: Option<String>,
-    /// Any other setting; `hfecg settings` lists them. Repeat it for more
-    #[arg(long, value_name = "NAME=VALUE")]
-    set: Vec<String>,
-}
-
-impl FilterFlags {
-    pub fn settings(&self) -> Result<Settings> {
-        self.settings_with(&[])
-    }
-
-    fn settings_with(&self, flagged: &[(&str, Option<f64>)]) -> Result<Settings> {
-        let mut settings = Settings::default();
-        if !self.band.is_empty() {
-            settings.bands.clone_from(&self.band);
-        }
-        for assignment in &self.set {
-            let parsed = assignment
-                .split_once('=')
-                .and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
-            let (name, value) = parsed
-                .ok_or_else(|| Error::usage(format_args!("write --set {assignment} as NAME=NUMBER")))?;
-            settings.set(name, value)?;
-        }
-        let mains = ("mains_hz", self.mains.as_ref().and_then(|hz| hz.parse().ok()));
-        for (name, value) in flagged.iter().chain([&mains]) {
-            value.map_or(Ok(()), |value| settings.set(name, value))?;
-        }
-        settings.validate().map(|()| settings)
-    }
-}
-
-#[derive(Args, Default)]
-#[command(next_help_heading = "Method")]
-pub struct MethodFlags {
-    /// Zero-phase low-pass on the envelopes, in Hz [default: none]
-    #[arg(long, value_name = "HZ")]
-    smooth: Option<f64>,
-    /// Length of a row of `trend`, in seconds [default: 300]
-    #[arg(long, value_name = "S")]
-    epoch: Option<f64>,
-    /// Length of the line fitted for a slope, in ms [default: 8]
-    #[arg(long, value_name = "MS")]
-    slope_window: Option<f64>,
-    /// Factor on a slope in µV/ms before its arctangent [default: 0.4, paper scale]
-    #[arg(long, value_name = "K")]
-    angle_scale: Option<f64>,
-    #[command(flatten)]
-    filter: FilterFlags,
-}
-
-impl MethodFlags {
-    pub fn settings(&self) -> Result<Settings> {
-        let flagged = [
-            ("smooth_hz", self.smooth),
-            ("epoch_s", self.epoch),
-            ("slope_window_ms", self.slope_window),
-            ("angle_scale", self.angle_scale),
-        ];
-        self.filter.settings_with(&flagged)
-    }
-}
-
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum BackendFlag {
     /// A hardware GPU if the job is large enough to repay its start-up, else the CPU
@@ -250,6 +180,17 @@ impl BackendFlags {
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Output")]
+pub struct FigureFlags {
+    /// Also save each plot of the reports in this folder
+    #[arg(long, value_name = "DIR")]
+    pub figures: Option<PathBuf>,
+    /// Their formats [default: svg, and for a cohort all three]
+    #[arg(long, value_enum, value_name = "A,B", value_delimiter = ',', requires = "figures")]
+    pub figure_formats: Vec<Format>,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Output")]
 pub struct OutputFlags {
     /// Folder for the results
     #[arg(short, long, value_name = "DIR")]
@@ -257,9 +198,8 @@ pub struct OutputFlags {
     /// Also write an HTML report beside each result
     #[arg(long)]
     pub report: bool,
-    /// Also save each plot of the reports as SVG in this folder
-    #[arg(long, value_name = "DIR")]
-    pub figures: Option<PathBuf>,
+    #[command(flatten)]
+    pub figures: FigureFlags,
     /// Redo results that are already there
     #[arg(long)]
     pub force: bool,
@@ -287,7 +227,7 @@ impl OutputFlags {
     }
 
     pub fn wants_reports(&self) -> bool {
-        self.report || self.figures.is_some()
+        self.report || self.figures.figures.is_some()
     }
 }
 

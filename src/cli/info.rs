@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::flags::{FilterFlags, Globals, ReadFlags};
+use super::flags::{Globals, ReadFlags};
+use super::method::FilterFlags;
 use super::output::{aligned, print_json, print_lines};
 use crate::batch::progress::say;
 use crate::error::Result;

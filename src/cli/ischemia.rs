@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use serde_json::{Map, json};
 
 use super::Status;
-use super::flags::{BackendFlags, Globals, MethodFlags, OutputFlags, ReadFlags, SpanFlags, seconds};
+use super::flags::{BackendFlags, Globals, OutputFlags, ReadFlags, SpanFlags, seconds};
+use super::method::MethodFlags;
 use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
 use crate::batch::manifest::{self, Case};
 use crate::batch::{self, Done};
 use crate::error::{Error, Result};
+use crate::library::recipe::Recipe;
 use crate::results::tables::ischemia::ChangeRow;
 use crate::results::{ResultReader, staging};
 use crate::studies::ischemia::protocol::{Phase, Protocol};
@@ -67,13 +69,13 @@ enum Recorded {
 }
 
 pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
-    let settings = arguments.method.settings()?;
+    let Recipe { settings, normalize } = arguments.method.recipe()?;
     let batch = arguments.out.batch(&settings, &arguments.read, &arguments.span, globals)?;
     let protocol = Protocol {
         onset_s: arguments.onset,
         end_s: arguments.end,
         event: arguments.event.clone(),
-        normalize: !arguments.no_normalize,
+        normalize: normalize && !arguments.no_normalize,
         exercise: arguments.protocol == Some(Recorded::Exercise),
         phases: arguments.phase.clone(),
     };

@@ -1,4 +1,4 @@
-//! What the program says of itself: its settings, result columns, shell completions and manual pages.
+//! What the program says of itself: its settings, methods, result columns, shell completions and manual pages.
 
 use std::path::Path;
 
@@ -7,10 +7,16 @@ use clap::CommandFactory;
 use super::Cli;
 use super::output::{aligned, print, print_lines};
 use crate::error::{Error, Result};
-use crate::results::tables::{analysis, cohort, ischemia};
+use crate::library::recipe::Recipe;
+use crate::results::{ResultReader, tables};
 use crate::settings::{Constant, Settings};
+use crate::studies::methods;
 
-pub fn settings() -> Result<()> {
+/// Settings other than the defaults come as TOML, since the list shows the defaults.
+pub fn settings(recipe: &Recipe, as_toml: bool) -> Result<()> {
+    if as_toml || recipe.toml() != Recipe::default().toml() {
+        return print(&recipe.toml());
+    }
     let row = |c: &Constant| {
         vec![
             c.name.into(),
@@ -25,10 +31,13 @@ pub fn settings() -> Result<()> {
     ))
 }
 
+pub fn methods(result: &Path) -> Result<()> {
+    print_lines(methods::lines(&ResultReader::open(result)?)?)
+}
+
 pub fn columns(only: Option<&str>) -> Result<()> {
-    let all = [analysis::ALL, ischemia::ALL, cohort::ALL].concat();
     let mut lines = Vec::new();
-    for schema in all.iter().filter(|schema| only.is_none_or(|name| name == schema.name)) {
+    for schema in tables::all().filter(|schema| only.is_none_or(|name| name == schema.name)) {
         lines.extend([
             format!("### `{}`", schema.name),
             String::new(),
@@ -44,7 +53,7 @@ pub fn columns(only: Option<&str>) -> Result<()> {
         lines.push(String::new());
     }
     if lines.is_empty() {
-        let names: Vec<&str> = all.iter().map(|schema| schema.name).collect();
+        let names: Vec<&str> = tables::all().map(|schema| schema.name).collect();
         return Err(Error::usage(format_args!("there is no such table; choose from {}", names.join(", "))));
     }
     print_lines(lines)

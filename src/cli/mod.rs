@@ -8,10 +8,12 @@ mod demo;
 mod devices;
 mod envelopes;
 mod export;
+mod features;
 mod flags;
 mod info;
 mod ischemia;
 mod manual;
+mod method;
 mod output;
 mod replacing;
 mod report;
@@ -40,8 +42,15 @@ enum Command {
     Analyze(analyze::Arguments),
     Ischemia(ischemia::Arguments),
     Cohort(cohort::Arguments),
+    Features(features::Arguments),
     Export(export::Arguments),
     Report(report::Arguments),
+    /// Write a paper's methods paragraph for the settings of a result, with its references
+    #[command(after_help = "Example:\n  hfecg methods results/s0306lre.hfecg.h5")]
+    Methods {
+        /// A result of analyze, ischemia or cohort
+        result: std::path::PathBuf,
+    },
     Envelopes(envelopes::Arguments),
     Info(info::Arguments),
     Convert(convert::Arguments),
@@ -50,8 +59,16 @@ enum Command {
     Devices(devices::Arguments),
     Bench(bench::Arguments),
     /// List the settings that --set changes, with their defaults
-    #[command(after_help = "Example:\n  hfecg settings")]
-    Settings,
+    #[command(
+        after_help = "Examples:\n  hfecg settings\n  hfecg settings --toml --preset slopes > study.toml"
+    )]
+    Settings {
+        /// Print their values as a file for --settings, after any flags below
+        #[arg(long)]
+        toml: bool,
+        #[command(flatten)]
+        method: method::MethodFlags,
+    },
     /// Describe the tables of the results: every column with its unit, as Markdown
     #[command(after_help = "Example:\n  hfecg columns hfqrs")]
     Columns {
@@ -123,7 +140,9 @@ fn run(Cli { command, globals }: Cli) -> Result<Status> {
         Command::Synth(arguments) => done(synth::run(&arguments, globals.quiet)),
         Command::Devices(arguments) => done(devices::run(&arguments)),
         Command::Bench(arguments) => done(bench::run(&arguments, globals)),
-        Command::Settings => done(manual::settings()),
+        Command::Features(arguments) => done(features::run(&arguments)),
+        Command::Methods { result } => done(manual::methods(&result)),
+        Command::Settings { toml, method } => done(manual::settings(&method.recipe()?, toml)),
         Command::Columns { table } => done(manual::columns(table.as_deref())),
         Command::Completions { shell } => done(manual::completions(shell)),
         Command::Man { folder } => done(manual::pages(&folder)),

@@ -4,16 +4,17 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Status;
-use super::flags::OutputFlags;
+use super::flags::{FigureFlags, OutputFlags};
 use super::output::{ignoring_closed_pipe, print_lines};
 use crate::batch::inputs::{self, Input};
 use crate::batch::progress::say;
 use crate::batch::{self, Done, names};
 use crate::error::{Error, Result};
-use crate::report::Page;
 use crate::report::index::{self, Entry};
+use crate::report::{Format, Page};
 use crate::results::ResultReader;
 use crate::results::file::EXTENSION;
+use crate::results::labels::ResultKind;
 use crate::results::staging::write_whole;
 use crate::text::list;
 
@@ -27,12 +28,11 @@ pub struct Arguments {
     /// Folder for the reports [default: beside each result]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// Also save each plot as SVG in this folder
-    #[arg(long, value_name = "DIR")]
-    figures: Option<PathBuf>,
     /// Accepted for symmetry: a report is always written anew
     #[arg(long, hide = true)]
     force: bool,
+    #[command(flatten)]
+    figures: FigureFlags,
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
@@ -41,7 +41,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         &[],
         Vec::new(),
         arguments.output.as_deref(),
-        arguments.figures.as_deref(),
+        &arguments.figures,
     );
     ignoring_closed_pipe(print_lines(written.iter().map(|path| path.to_string_lossy()))).map(|()| status)
 }
@@ -75,7 +75,7 @@ pub fn after_run(
         }
         return Status::AllDone;
     }
-    let (status, written) = write_all(results, earlier, failed, None, flags.figures.as_deref());
+    let (status, written) = write_all(results, earlier, failed, None, &flags.figures);
     let shown = if results.len() == 1 { written.first() } else { written.last() };
     shown.inspect(|path| say(&format!("report: {}", path.display())));
     status
@@ -108,7 +108,7 @@ fn write_all(
     earlier: &[PathBuf],
     mut entries: Vec<Entry>,
     output: Option<&Path>,
-    figures: Option<&Path>,
+    figures: &FigureFlags,
 ) -> (Status, Vec<PathBuf>) {
     let results = &[own, earlier].concat();
     let absolute: Vec<PathBuf> =
@@ -131,7 +131,7 @@ fn write_all(
             ),
         };
         let outcome = batch::contained(result, || match *index < own.len() {
-            true => write_one(result, &path, figures.map(|folder| folder.join(name))),
+            true => write_one(result, &path, name, figures),
             false => Ok(ResultReader::open(result)?.about),
         });
         (path, Entry { name: name.clone(), outcome: outcome.map(|about| (about, link)) })
@@ -162,16 +162,30 @@ fn write_all(
     (Status::of(!errors.is_empty()), written)
 }
 
-/// `figure_stem` is the start of each figure's path.
-fn write_one(result: &Path, path: &Path, figure_stem: Option<PathBuf>) -> Result<crate::results::Provenance> {
+/// The files of the figures start with `name`.
+fn write_one(
+    result: &Path,
+    path: &Path,
+    name: &str,
+    flags: &FigureFlags,
+) -> Result<crate::results::Provenance> {
     let reader = ResultReader::open(result)?;
     let page = Page::of(&reader)?;
     crate::results::staging::refuse_to_overwrite(path, &[result.to_owned()])?;
     write_whole(path, page.html().as_bytes())?;
-    if let Some(stem) = figure_stem {
-        page.figures().try_for_each(|figure| {
-            write_whole(Path::new(&format!("{}-{}.svg", stem.display(), figure.name)), figure.svg.as_bytes())
-        })?;
-    }
-    Ok(reader.about)
+
+    let Some(folder) = &flags.figures else { return Ok(reader.about) };
+    // It is a cohort's figures that go into a paper; an archive's would take minutes as PNG.
+    let formats = match &flags.figure_formats[..] {
+        [] if reader.about.result_kind() == ResultKind::Cohort => &Format::ALL,
+        [] => &[Format::Svg][..],
+        chosen => chosen,
+    };
+    let files: Vec<_> =
+        page.figures().flat_map(|figure| formats.iter().map(move |format| (figure, format))).collect();
+    let written = crate::parallel::map(&files, |(figure, format)| {
+        let path = folder.join(format!("{name}-{}.{}", figure.name, format.ending()));
+        write_whole(&path, &format.bytes(figure).map_err(|reason| Error::writing(&path, reason))?)
+    });
+    written.into_iter().collect::<Result<()>>().map(|()| reader.about)
 }

@@ -3,6 +3,7 @@
 mod analysis;
 mod engine;
 pub mod identity;
+pub mod recipe;
 mod study;
 #[cfg(test)]
 mod tests;

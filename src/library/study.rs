@@ -17,7 +17,7 @@ use crate::recording::Recording;
 use crate::results::file::Sink;
 use crate::results::{Provenance, ResultReader, ResultWriter, staging};
 use crate::settings::Settings;
-use crate::studies::cohort;
+use crate::studies::cohort::{self, Design};
 use crate::studies::ischemia::plan::Plan;
 use crate::studies::ischemia::protocol::Protocol;
 use crate::studies::ischemia::{self, Comparison};
@@ -35,7 +35,7 @@ pub struct Study<'a> {
 enum Subject<'a> {
     Analysis { recording: &'a Recording<'a>, settings: &'a Settings },
     Ischemia(IschemiaSubject<'a>),
-    Cohort { results: Vec<PathBuf>, groups: PathBuf, averaging: &'a str },
+    Cohort { results: Vec<PathBuf>, groups: PathBuf, design: Design },
 }
 
 struct IschemiaSubject<'a> {
@@ -85,7 +85,7 @@ impl<'a> Study<'a> {
     /// What `hfecg cohort` does with some result files and a CSV file of their groups.
     pub fn cohort(results: impl IntoIterator<Item = impl AsRef<Path>>, groups: impl AsRef<Path>) -> Self {
         let results = results.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        Self::of(Subject::Cohort { results, groups: groups.as_ref().to_owned(), averaging: "coherent" })
+        Self::of(Subject::Cohort { results, groups: groups.as_ref().to_owned(), design: Design::default() })
     }
 
     /// Has `report` called with the share of the work that is done, from 0 to 1, on the engine's threads.
@@ -161,10 +161,10 @@ impl<'a> Study<'a> {
         Self { timers, ..self }
     }
 
-    /// The averaging whose tables a cohort's report shows.
-    pub(crate) fn showing(mut self, shown: &'a str) -> Self {
-        if let Subject::Cohort { averaging, .. } = &mut self.subject {
-            *averaging = shown;
+    /// What a cohort compares, and how.
+    pub(crate) fn designed(mut self, chosen: Design) -> Self {
+        if let Subject::Cohort { design, .. } = &mut self.subject {
+            *design = chosen;
         }
         self
     }
@@ -198,7 +198,7 @@ impl<'a> Study<'a> {
         let about = match &self.subject {
             Subject::Analysis { recording, settings } => self.analyze(recording, context(settings)?, sink),
             Subject::Ischemia(subject) => self.compare(subject, context(subject.settings)?, sink),
-            Subject::Cohort { results, groups, averaging } => summarize(results, groups, averaging, sink),
+            Subject::Cohort { results, groups, design } => summarize(results, groups, design, sink),
         }?;
         if self.cancelled.is_some_and(|flag| flag.load(std::sync::atomic::Ordering::Relaxed)) {
             return Err(Error::cancelled());
@@ -274,8 +274,8 @@ fn stem_of(recording: &Recording) -> String {
     stem.map_or_else(String::new, |stem| crate::text::printable(&stem.to_string_lossy()))
 }
 
-fn summarize(results: &[PathBuf], groups: &Path, averaging: &str, sink: &mut dyn Sink) -> Result<Provenance> {
-    let (mut about, mut used) = cohort::study(results, groups, sink)?;
+fn summarize(results: &[PathBuf], groups: &Path, design: &Design, sink: &mut dyn Sink) -> Result<Provenance> {
+    let (mut about, mut used) = cohort::study(results, groups, design, sink)?;
     let described = used.iter().filter_map(|path| Some(ResultReader::open(path).ok()?.about));
     let outdated: Vec<String> = described.filter(identity::is_outdated).map(|about| about.name).collect();
     if !outdated.is_empty() {
@@ -284,7 +284,6 @@ fn summarize(results: &[PathBuf], groups: &Path, averaging: &str, sink: &mut dyn
             .warnings
             .push(format!("counted, but their recordings have changed since: {names}; analyse them again"));
     }
-    about.summary["averaging"] = averaging.into();
 
     used.push(groups.to_owned());
     Ok(Provenance {

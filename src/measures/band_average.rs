@@ -180,7 +180,8 @@ impl<'a> CurveMaker<'a> {
     pub fn alternating(&self, average: &LeadAverage, band: usize) -> Option<Vec<Complex32>> {
         let PlannedBand { first_bin, gains, .. } = &self.plan.bands[band];
         let scale = ((average.noise_gain / average.alternating_gain).sqrt() / average.coherent.weight) as f32;
-        let spectrum = average.alternating[*first_bin..].iter().zip(gains).map(|(bin, gain)| bin * (gain * scale));
+        let spectrum =
+            average.alternating[*first_bin..].iter().zip(gains).map(|(bin, gain)| bin * (gain * scale));
         scale.is_finite().then(|| self.analytic(*first_bin, spectrum))
     }
 

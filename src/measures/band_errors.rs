@@ -62,7 +62,8 @@ impl Pulls {
         }
 
         let PlannedBand { first_bin, gains, .. } = &grid.maker.plan.bands[grid.band];
-        let mean_spectrum: Vec<Complex32> = average.coherent.mean_from(*first_bin).take(gains.len()).collect();
+        let mean_spectrum: Vec<Complex32> =
+            average.coherent.mean_from(*first_bin).take(gains.len()).collect();
         let centre = grid.analytic(mean_spectrum.iter().copied());
         let total = average.coherent.weight as f32;
         let mut curves = Vec::new();
@@ -76,7 +77,8 @@ impl Pulls {
 
         let (mean_uv, variance) = mean_and_variance(&curves);
         let threshold = Threshold::new(grid, measured_uv, &mean_uv, &variance);
-        let mut pulls = centred(curves.iter().map(|curve| grid.estimates(curve, &threshold)).collect()).into_iter();
+        let mut pulls =
+            centred(curves.iter().map(|curve| grid.estimates(curve, &threshold)).collect()).into_iter();
         let mut estimates = Vec::new();
         for group in groups.iter().flat_map(|group| [group; 2]) {
             estimates.push(if group.weight > 0.0 { pulls.next()? } else { Estimates::default() });
@@ -114,7 +116,8 @@ fn centred(mut all: Vec<Estimates>) -> Vec<Estimates> {
 /// The error of a mean over some leads. It comes from the same groups in all, since leads share their noise.
 pub fn standard_error(leads: &[&Pulls], estimate: Estimate) -> f64 {
     // A lead without the parameter is not in its mean either.
-    let pulls_of = |lead: &Pulls| lead.estimates.iter().map(|pull| f64::from(pull[estimate as usize])).collect();
+    let pulls_of =
+        |lead: &Pulls| lead.estimates.iter().map(|pull| f64::from(pull[estimate as usize])).collect();
     let mut pulls: Vec<Vec<f64>> = leads.iter().map(|lead| pulls_of(lead)).collect();
     pulls.retain(|lead| lead.iter().all(|pull| !pull.is_nan()));
 
@@ -181,7 +184,8 @@ impl<'a> Grid<'a> {
         let half_ms = settings.qrs_half_ms.max(settings.rms_half_ms);
         let needed = point(on_ms.min(-half_ms))..point(off_ms.max(half_ms)) + 1;
         let points = if is_whole || settings.smooth_hz > 0.0 { kept.clone() } else { needed };
-        let between = |from_ms: f64, to_ms: f64| point(from_ms) - points.start..point(to_ms) + 1 - points.start;
+        let between =
+            |from_ms: f64, to_ms: f64| point(from_ms) - points.start..point(to_ms) + 1 - points.start;
         Self {
             maker,
             band,
@@ -294,7 +298,8 @@ impl<'a> Threshold<'a> {
     /// `rms10pct_uv` of a curve on the grid, near R.
     fn rms_above(&self, near_r: &[f32]) -> f32 {
         let change_uv: Vec<f32> = near_r.iter().zip(self.mean_uv).map(|(uv, mean_uv)| uv - mean_uv).collect();
-        let level_uv = self.level_uv + self.fraction * (largest_magnitude(near_r) - largest_magnitude(self.mean_uv));
+        let level_uv =
+            self.level_uv + self.fraction * (largest_magnitude(near_r) - largest_magnitude(self.mean_uv));
 
         let mut count = self.sure;
         let mut power = self.sure_power + dot(&self.sure_gains, &change_uv);

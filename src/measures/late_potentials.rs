@@ -69,11 +69,14 @@ impl LatePotentials {
         let before_uv = magnitude.threshold_uv(pr_noise.clone(), settings.late_noise_sds).max(after_uv);
         let above = |least_uv: f64| {
             let span = samples(settings.late_mean_ms);
-            let is_above = |first: usize, threshold_uv: f64| magnitude.level_uv(first, span) > threshold_uv.max(least_uv);
+            let is_above = |first: usize, threshold_uv: f64| {
+                magnitude.level_uv(first, span) > threshold_uv.max(least_uv)
+            };
             let onset = (pr_noise.start..junction)
                 .find(|first| (0..CONFIRMING_WINDOWS).all(|n| is_above(first + n * span, before_uv)))?;
-            let end = (junction..st_noise.start)
-                .rfind(|first| (0..CONFIRMING_WINDOWS).all(|n| is_above(first.saturating_sub(n * span), after_uv)))?;
+            let end = (junction..st_noise.start).rfind(|first| {
+                (0..CONFIRMING_WINDOWS).all(|n| is_above(first.saturating_sub(n * span), after_uv))
+            })?;
             // A limit is the middle of its window.
             Some(FilteredQrs::between(onset + span / 2, end + span / 2, &magnitude.uv, maker, settings))
         };
@@ -94,7 +97,13 @@ fn samples_in(ms: f64, maker: &CurveMaker) -> usize {
 }
 
 impl FilteredQrs {
-    fn between(onset: usize, end: usize, magnitude_uv: &[f64], maker: &CurveMaker, settings: &Settings) -> Self {
+    fn between(
+        onset: usize,
+        end: usize,
+        magnitude_uv: &[f64],
+        maker: &CurveMaker,
+        settings: &Settings,
+    ) -> Self {
         let (start_ms, sample_ms) = maker.axis_ms();
         let terminal = (end + 1).saturating_sub(samples_in(settings.late_terminal_ms, maker))..=end;
         let last_high = (onset..=end).rfind(|&at| magnitude_uv[at] >= settings.late_low_uv);

@@ -31,7 +31,12 @@ impl Variability {
         let differences_ms = normal_ms.array_windows().map(|[first, second]| second - first);
         let rmssd_ms = rms(differences_ms.filter(|ms| !ms.is_nan()));
         normal_ms.retain(|ms| !ms.is_nan());
-        Self { mean_rr_s: mean(intervals_s), sdnn_ms: sd(&normal_ms), rmssd_ms, normal_intervals: normal_ms.len() }
+        Self {
+            mean_rr_s: mean(intervals_s),
+            sdnn_ms: sd(&normal_ms),
+            rmssd_ms,
+            normal_intervals: normal_ms.len(),
+        }
     }
 }
 

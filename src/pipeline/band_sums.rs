@@ -57,7 +57,13 @@ pub struct Draft {
 
 impl Draft {
     /// The beats are also summed in so many `parts`, if there are as many.
-    pub fn new(pipeline: &Pipeline, block: &Block, beats: &BlockBeats, choice: Choice, parts: usize) -> Result<Self> {
+    pub fn new(
+        pipeline: &Pipeline,
+        block: &Block,
+        beats: &BlockBeats,
+        choice: Choice,
+        parts: usize,
+    ) -> Result<Self> {
         let parts = parts.min(choice.beats.len());
         let mut draft = Self { choice, sound: Vec::new(), sums: Vec::new(), parts };
         if pipeline.plan.bands.is_empty() {

@@ -56,7 +56,9 @@ impl<'a> BandResults<'a> {
         maker: &'a CurveMaker,
     ) -> Self {
         let leads = parallel::map(0..pipeline.leads.names.len(), |lead| {
-            average.and_then(|average| measure_lead(average, extent, lead, pipeline, maker)).unwrap_or_default()
+            average
+                .and_then(|average| measure_lead(average, extent, lead, pipeline, maker))
+                .unwrap_or_default()
         });
         Self { pipeline, maker, bandwidths, leads }
     }
@@ -153,7 +155,9 @@ impl<'a> BandResults<'a> {
         let mut all = Vec::new();
         for band in 0..self.pipeline.plan.bands.len() {
             for averaging in Averaging::ALL {
-                all.push(self.band_curves(band, averaging, |lead| Some(lead.measured.curve(averaging).uv.clone())));
+                all.push(
+                    self.band_curves(band, averaging, |lead| Some(lead.measured.curve(averaging).uv.clone())),
+                );
             }
             all.push(self.band_curves(band, "filtered", |lead| Some(lead.measured.filtered_uv.clone())));
             all.push(self.band_curves(band, "coherent_se", |lead| {
@@ -174,8 +178,7 @@ impl<'a> BandResults<'a> {
         let name = format!("bands/{}/{kind}", self.pipeline.plan.bands[band].band.name);
         let (start_ms, step_ms) = self.maker.axis_ms();
         let leads = self.pipeline.leads.names.iter().enumerate();
-        let rows =
-            leads.filter_map(|(lead, name)| Some((name.clone(), curve(self.lead_band(lead, band)?)?)));
+        let rows = leads.filter_map(|(lead, name)| Some((name.clone(), curve(self.lead_band(lead, band)?)?)));
         Curves::new(name, "uV", ("time_ms", start_ms, step_ms), rows)
     }
 }

@@ -8,7 +8,7 @@ use super::bandwidths::Bandwidths;
 use super::{Context, Course, Pipeline, Step};
 use crate::dsp::summary::median;
 use crate::error::Result;
-use crate::measures::band_average::{CurveMaker, CoherentSum};
+use crate::measures::band_average::{CoherentSum, CurveMaker};
 use crate::measures::band_parameters::filtered_rms;
 use crate::measures::episodes::trend::{BIN_S, Bin, Slice, Trend, bin_at};
 use crate::measures::episodes::{self, Episode, Findings, Kind};

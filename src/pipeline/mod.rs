@@ -16,7 +16,7 @@ pub mod envelopes;
 pub mod episodes;
 mod gain_watch;
 mod gates;
-mod lead_groups;
+pub mod lead_groups;
 mod locks;
 pub mod polarity;
 pub mod quality;

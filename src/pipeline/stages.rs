@@ -182,11 +182,7 @@ impl Pipeline<'_> {
             })
             .in_order(self.stage(Stage::Waves, move |block, mut drafted: Drafted| {
                 let mut namer = stage_namer.lock().unwrap_or_else(PoisonError::into_inner);
-                namer.name(
-                    &mut drafted.drafts,
-                    &drafted.classed.families,
-length_s(&block.own_s),
-                );
+                namer.name(&mut drafted.drafts, &drafted.classed.families, length_s(&block.own_s));
                 Ok(drafted)
             }))
             .parallel(move |Carried { block, known }| Ok(self.measure(&block, known, &slopes)))

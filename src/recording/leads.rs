@@ -149,6 +149,14 @@ pub fn is_limb(name: &str) -> bool {
     standard_index(name).is_some_and(|place| place < FIRST_CHEST_PLACE)
 }
 
+/// The one of some leads that a user means by a name.
+pub fn among<'a>(name: &str, leads: impl Iterator<Item = &'a str> + Clone) -> Option<&'a str> {
+    let find = |is_it: &dyn Fn(&str) -> bool| leads.clone().find(|lead| is_it(lead));
+    find(&|lead| lead == name)
+        .or_else(|| find(&|lead| lead.eq_ignore_ascii_case(&spelling(name))))
+        .or_else(|| find(&|lead| crate::text::folded(lead) == crate::text::folded(name)))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

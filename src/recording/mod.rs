@@ -39,6 +39,10 @@ pub use probe::{Format, locate, probe};
 pub use row::{MISSING, Row};
 pub use span::Span;
 
+/// The endings of recordings' files, which a table may add to a recording's name.
+pub const ENDINGS: &[&str] =
+    &["h5", "hdf5", "hdf", "nwb", "mat", "hea", "dat", "edf", "bdf", "rec", "csv", "tsv", "txt", "asc"];
+
 /// Random access to the samples of a file.
 pub trait Reader: Send + Sync {
     /// Fills `rows[i]` with the samples of `channels[i]` from `start` on. The channels share a rate,

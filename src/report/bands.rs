@@ -84,8 +84,11 @@ fn band_figure(
     let stored = |kind: &dyn Display| result.curves(&format!("bands/{}/{kind}", band.name));
     let mut kinds = [Averaging::Power, Averaging::Envelope].into_iter();
     let (averaging, unlocked) = kinds.find_map(|averaging| Some((averaging, stored(&averaging)?)))?;
-    let curves =
-        BandCurves { coherent: stored(&Averaging::Coherent)?, coherent_error: stored(&"coherent_se"), unlocked };
+    let curves = BandCurves {
+        coherent: stored(&Averaging::Coherent)?,
+        coherent_error: stored(&"coherent_se"),
+        unlocked,
+    };
     let panels = in_usual_order(&curves.coherent.labels).into_iter().filter_map(|lead| {
         let floor_uv = find(hfqrs, lead, &band.name, averaging)?.noise_uv;
         lead_panel(lead, &curves, floor_uv.into(), settings)
@@ -146,7 +149,8 @@ fn with_error(value: f32, error: f32) -> String {
 }
 
 pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
-    let headings = ["Band", "Parameter", "Coherent ± SE", "Power", "Envelope", "Paper: healthy", "Paper: ischemic"];
+    let headings =
+        ["Band", "Parameter", "Coherent ± SE", "Power", "Envelope", "Paper: healthy", "Paper: ischemic"];
     let mut listing = Listing::new("Mean of the leads, beside the band paper's mean ± SD", headings);
 
     for band in &settings.bands {
@@ -169,7 +173,9 @@ pub fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
             listing.rows.push(row);
         };
         for (index, parameter) in Parameter::OF_PAPER.into_iter().enumerate() {
-            add_row(parameter_label(parameter), index, &|row| with_error(row.get(parameter), row.errors.of(parameter)));
+            add_row(parameter_label(parameter), index, &|row| {
+                with_error(row.get(parameter), row.errors.of(parameter))
+            });
             if parameter == Parameter::Raz {
                 add_row("RAZ, deep valleys only".into(), index, &|row| fixed(row.raz_deep.into(), 2));
             }
@@ -205,8 +211,8 @@ pub fn by_lead(hfqrs: &[HfqrsRow]) -> Listing {
 
         let mut cells = vec![lead_label(lead), first.beats.to_string()];
         for row in &rows {
- cells.extend([with_error(row.amax_uv, row.errors.amax_se_uv), fixed(row.noise_uv.into(), 2)]);
-}
+            cells.extend([with_error(row.amax_uv, row.errors.amax_se_uv), fixed(row.noise_uv.into(), 2)]);
+        }
         listing.rows.push(cells);
         rows.iter().for_each(|row| listing.note_status(row.status));
     }

@@ -1,7 +1,9 @@
 //! The report of a cohort.
 
 mod bands;
+mod measures;
 mod occlusions;
+mod points;
 
 use super::{Page, Section, lead_label};
 use crate::error::Result;
@@ -10,9 +12,12 @@ use crate::results::labels::Averaging;
 use crate::results::tables::cohort::{
     BandAverage, DifferenceRow, EllipseRow, LeadProfileRow, PeakRow, SubjectRow, TimeCourseRow,
 };
-use crate::studies::cohort::ALL;
+use crate::studies::cohort::Design;
 use crate::studies::cohort::listings::{self, p_value, parameter_label};
+use crate::studies::cohort::paper_table::{self, Rows};
+use crate::studies::groups::ALL;
 use crate::studies::unique;
+use crate::studies::words::within_sentence;
 use crate::text::rounded;
 use bands::BandPlots;
 
@@ -20,16 +25,23 @@ use bands::BandPlots;
 const SIGNIFICANT_P: f64 = 0.05;
 
 pub fn page(result: &ResultReader) -> Result<Page> {
-    let averaging = result.about.summary["averaging"].as_str().map_or(Averaging::Coherent, Averaging::from);
+    let averaging = Design::of(&result.about).averaging();
     let peaks = result.rows::<PeakRow>()?;
     let peaks = peaks.to_vec();
+    let sizes = result.about.summary["groups"].as_object().into_iter().flatten();
+    let groups: Vec<&str> = sizes.map(|(group, _)| group.as_str()).collect();
 
-    let tables = listings::listings(result, &averaging.to_string())?;
-    let mut sections = vec![Section::new("Tables", []).with_listings(tables)];
-    sections.extend(band_sections(result, averaging)?);
-    let courses = occlusions::time_courses(&result.rows::<TimeCourseRow>()?.to_vec(), &peaks);
-    let profiles = occlusions::lead_profiles(&result.rows::<LeadProfileRow>()?.to_vec());
-    sections.push(Section::new("Occlusions", courses.into_iter().chain(profiles)));
+    let tables = listings::of_bands(result)?.into_iter().chain(listings::others(result)?);
+    let mut sections = vec![
+        Section::new("The comparison", measures::points(result, &groups)?)
+            .with_listings(paper_table::listings(result, Rows::All)?),
+        Section::new("Tables", []).with_listings(tables),
+    ];
+    sections.extend(band_sections(result, averaging, &groups)?);
+    let courses = result.rows::<TimeCourseRow>()?;
+    let profiles = result.rows::<LeadProfileRow>()?;
+    sections
+        .push(Section::new("Occlusions", occlusions::figures(&courses.to_vec(), &peaks, &profiles.to_vec())));
 
     let subtitle = listings::overview(result);
     let mut findings = Vec::new();
@@ -41,16 +53,14 @@ pub fn page(result: &ResultReader) -> Result<Page> {
     Ok(Page { findings, subtitle, sections, ..Page::default() })
 }
 
-fn band_sections(result: &ResultReader, averaging: Averaging) -> Result<Vec<Section>> {
+fn band_sections(result: &ResultReader, averaging: Averaging, groups: &[&str]) -> Result<Vec<Section>> {
     let subjects = result.rows::<SubjectRow>()?;
     let subjects = subjects.to_vec();
     let ellipses = result.rows::<EllipseRow>()?;
     let ellipses = ellipses.to_vec();
-    let sizes = result.about.summary["groups"].as_object().into_iter().flatten();
-    let groups: Vec<&str> = sizes.map(|(group, _)| group.as_str()).collect();
 
     let sections = unique(subjects.iter().map(|row| row.of.band)).into_iter().map(|band| {
-        let plots = BandPlots::new(BandAverage { band, averaging }, &groups, &subjects);
+        let plots = BandPlots::new(BandAverage { band, averaging }, groups, &subjects);
         let figures = [plots.points(), plots.ellipses(&ellipses), plots.roc_curves()];
         Section::new(&format!("{band} band, {averaging} average"), figures.into_iter().flatten())
     });
@@ -58,19 +68,24 @@ fn band_sections(result: &ResultReader, averaging: Averaging) -> Result<Vec<Sect
 }
 
 fn clearest_difference(differences: &[DifferenceRow], averaging: Averaging) -> Option<String> {
-    let tested = differences.iter().filter(|row| row.of.averaging == averaging && !row.p_student.is_nan());
-    let row = tested.min_by(|a, b| a.p_student.total_cmp(&b.p_student))?;
+    let tested =
+        differences.iter().filter(|row| row.of.averaging == averaging && !row.contrast.p_welch.is_nan());
+    let DifferenceRow { of, parameter, contrast: row } =
+        tested.min_by(|a, b| a.contrast.p_welch.total_cmp(&b.contrast.p_welch))?;
+    // A cohort of an earlier release adjusted only Student's test.
+    let (p, p_holm) =
+        if row.p_welch_holm.is_nan() { (row.p_student, row.p_holm) } else { (row.p_welch, row.p_welch_holm) };
 
-    let verdict = if row.p_holm < SIGNIFICANT_P {
-        "The clearest difference"
+    let verdict = if p_holm < SIGNIFICANT_P {
+        "The clearest difference in the bands"
     } else {
-        "No difference is significant after Holm's adjustment. The clearest"
+        "No difference in the bands is significant after Holm's adjustment. The clearest"
     };
-    let what = format!("{} {}", row.of.band, parameter_label(row.parameter));
+    let what = format!("{} {}", of.band, parameter_label(*parameter));
     let a = format!("{} in {}", rounded(row.mean_a), row.groups.group_a);
     let b = format!("{} in {}", rounded(row.mean_b), row.groups.group_b);
-    let p = p_value(row.p_student);
-    Some(format!("{verdict} is in {what}: {a} against {b} (p {p}, adjusted {}).", p_value(row.p_holm)))
+    let p = p_value(p);
+    Some(format!("{verdict} is in {what}: {a} against {b} (p {p}, adjusted {}).", p_value(p_holm)))
 }
 
 fn largest_change(peaks: &[PeakRow]) -> Option<String> {
@@ -79,5 +94,8 @@ fn largest_change(peaks: &[PeakRow]) -> Option<String> {
 
     let lead = lead_label(row.lead);
     let size = rounded(row.mean_relative);
-    Some(format!("During occlusion, {} in {lead} moves most: {size} control SDs on average.", row.index))
+    Some(format!(
+        "During occlusion, the {} in {lead} moves most: {size} control SDs on average.",
+        within_sentence(row.index)
+    ))
 }

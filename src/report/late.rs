@@ -36,7 +36,14 @@ impl Reading {
             positive: row.fixed_positive,
         };
         let LateRow { onset_ms, fqrs_ms, rms40_uv, las40_ms, positive, .. } = *row;
-        let standard = Self { name: "Limits at the noise (Simson)".into(), onset_ms, fqrs_ms, rms40_uv, las40_ms, positive };
+        let standard = Self {
+            name: "Limits at the noise (Simson)".into(),
+            onset_ms,
+            fqrs_ms,
+            rms40_uv,
+            las40_ms,
+            positive,
+        };
         [fixed, standard].into_iter().filter(|reading| !reading.positive.is_nan()).collect()
     }
 

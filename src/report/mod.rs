@@ -7,6 +7,7 @@ mod exercise;
 pub mod index;
 mod ischemia;
 mod late;
+mod picture;
 mod plot;
 mod recording;
 mod trends;
@@ -18,6 +19,8 @@ use crate::results::labels::ResultKind;
 use crate::results::{Provenance, ResultReader};
 use crate::settings::Settings;
 use crate::studies::Listing;
+use crate::studies::words::lead_label;
+pub use picture::Format;
 pub use plot::Figure;
 
 const TEMPLATE: &str = include_str!("../../templates/report.html");
@@ -99,11 +102,7 @@ impl Page {
 }
 
 fn describe_making(about: &Provenance) -> String {
-    let defaults = serde_json::json!(Settings::default());
-    let changed: Vec<String> = (about.settings.as_object().into_iter().flatten())
-        .filter(|(name, value)| defaults[name] != **value)
-        .map(|(name, value)| format!("{name} = {value}"))
-        .collect();
+    let changed = crate::studies::methods::changed_settings(&about.settings);
     let changes = if changed.is_empty() { String::new() } else { format!(" and {}", changed.join(", ")) };
 
     format!("Made by hfecg {} on {}, with default settings{changes}.", about.program_version, about.device)
@@ -114,9 +113,4 @@ fn in_usual_order<T: AsRef<str>>(leads: &[T]) -> Vec<&str> {
     let mut leads: Vec<&str> = leads.iter().map(AsRef::as_ref).collect();
     leads.sort_by_key(|lead| crate::recording::leads::standard_index(lead).unwrap_or(usize::MAX));
     leads
-}
-
-/// A lead's name in a plot.
-fn lead_label(lead: &str) -> String {
-    if lead == crate::recording::leads::INVERTED_AVR { "−aVR".into() } else { lead.into() }
 }

@@ -51,7 +51,8 @@ pub enum Mark {
 impl Mark {
     /// The 95 % interval around some points, each with its standard error.
     pub fn interval(points: impl IntoIterator<Item = (Point, f64)>) -> Self {
-        let edges = |((x, y), error): (Point, f64)| ((x, y - ERRORS_OF_95 * error), (x, y + ERRORS_OF_95 * error));
+        let edges =
+            |((x, y), error): (Point, f64)| ((x, y - ERRORS_OF_95 * error), (x, y + ERRORS_OF_95 * error));
         Self::Ribbon(points.into_iter().map(edges).collect())
     }
 }
@@ -124,9 +125,10 @@ impl Panel {
         area.draw_text(&label(&self.title), &font(15).color(&INK), (px(60), px(13)))?;
         let mut chart = ChartBuilder::on(area)
             .margin_top(px(30))
+            .margin_left(px(6))
             .margin_right(px(12))
             .x_label_area_size(px(38))
-            .y_label_area_size(px(60))
+            .y_label_area_size(px(54))
             .build_cartesian_2d(x_range.clone(), y_range.clone())?;
         let (width, height) = area.dim_in_pixel();
         let ticks = |names: &[String], room: u32, each_px: u32| {
@@ -182,7 +184,8 @@ impl Panel {
                     let edges: Vec<(Point, Point)> = edges.iter().copied().step_by(stride).collect();
                     let runs = edges.split(|&(low, high)| !self.shows(low) || !self.shows(high));
                     chart.draw_series(runs.filter(|run| run.len() > 1).map(|run| {
-                        let outline = run.iter().map(|edge| edge.0).chain(run.iter().rev().map(|edge| edge.1));
+                        let outline =
+                            run.iter().map(|edge| edge.0).chain(run.iter().rev().map(|edge| edge.1));
                         Polygon::new(outline.collect::<Vec<_>>(), colour.mix(0.25).filled())
                     }))?;
                 }

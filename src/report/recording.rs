@@ -84,7 +84,17 @@ pub fn damage(result: &ResultReader) -> Result<Listing> {
 fn band_powers(result: &ResultReader) -> Result<Listing> {
     let mut listing = Listing::new(
         "Band powers",
-        ["Series", "Lead", "Modulation band", "Breathing band", "Ratio", "Alpha", "Coherence", "By chance, up to", "Segments"],
+        [
+            "Series",
+            "Lead",
+            "Modulation band",
+            "Breathing band",
+            "Ratio",
+            "Alpha",
+            "Coherence",
+            "By chance, up to",
+            "Segments",
+        ],
     );
     for row in result.rows::<ModulationRow>()?.iter() {
         if row.segments > 0 {

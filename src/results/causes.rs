@@ -45,6 +45,8 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
             "suspected limb-lead reversal",
             "only cleaned copies",
             "no beats were found",
+            "the groups differ in noise",
+            "each recording counts as a subject",
         ],
     ),
     (

@@ -56,6 +56,11 @@ impl ResultReader {
         self.file.dataset(name).is_ok()
     }
 
+    pub fn no_such_table(&self, name: &str) -> Error {
+        let cure = format_args!("choose from {}", self.table_names().join(", "));
+        Error::file(&self.path, format_args!("it has no table {name}"), cure)
+    }
+
     /// Every name that [`Self::curves`] takes, in order.
     pub fn curve_names(&self) -> Vec<String> {
         let mut names = Vec::new();
@@ -77,10 +82,7 @@ impl ResultReader {
 
     /// A table's columns, as an empty table, and its rows in pieces of bounded size.
     pub fn stream(&self, name: &str) -> Result<(Table, impl Iterator<Item = Result<Table>> + use<'_>)> {
-        let dataset = self.file.dataset(name).map_err(|_| {
-            let cure = format_args!("choose from {}", self.table_names().join(", "));
-            Error::file(&self.path, format_args!("it has no table {name}"), cure)
-        })?;
+        let dataset = self.file.dataset(name).map_err(|_| self.no_such_table(name))?;
         let columns = columns_of(name, &dataset)
             .ok_or_else(|| Error::damaged(&self.path, format_args!("{name} is no table")))?;
 

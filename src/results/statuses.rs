@@ -141,6 +141,8 @@ phrases! {
         FewForCorrelation = "a correlation needs 3 subjects",
         FewForRegression = "too few subjects for this regression",
         FewForModel = "too few subjects for a model of five parameters",
+        FewForPenalisedModel = "a model needs 2 subjects with every measure in each group",
+        ManyMeasures = "a model takes at most 50 measures",
         EqualPairs = "the pairs do not differ",
         Collinear = "the predictors are collinear",
         Separated = "the groups separate completely once a subject is left out, so the model has no best fit",

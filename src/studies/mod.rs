@@ -2,9 +2,14 @@
 
 pub mod cohort;
 pub mod episodes;
+pub mod features;
+pub mod groups;
 pub mod ischemia;
+pub mod methods;
 pub mod sentences;
 pub mod statistics;
+pub mod stored;
+pub mod words;
 
 use std::hash::Hash;
 
@@ -12,6 +17,7 @@ use indexmap::IndexSet;
 
 use crate::recording::leads::standard_index;
 use crate::results::statuses::Status;
+use crate::text::printable;
 
 /// A table for reading, which the terminal and the reports both show.
 #[derive(serde::Serialize)]
@@ -34,6 +40,19 @@ impl Listing {
 
     pub fn is_empty(&self) -> bool {
         self.rows.is_empty() && self.notes.is_empty()
+    }
+
+    /// As a table of Markdown, between its title and its notes.
+    pub fn markdown(&self) -> String {
+        let escaped =
+            |text: &String| printable(text).replace('\\', "\\\\").replace('|', "\\|").replace('<', "\\<");
+        let line = |cells: &Vec<String>| {
+            format!("| {} |\n", cells.iter().map(escaped).collect::<Vec<_>>().join(" | "))
+        };
+        let rows: String = self.rows.iter().map(line).collect();
+        let notes: String = self.notes.iter().map(|note| format!("\n{}\n", escaped(note))).collect();
+        let rule = "|---".repeat(self.headings.len());
+        format!("**{}**\n\n{}{rule}|\n{rows}{notes}", escaped(&self.title), line(&self.headings))
     }
 
     /// Notes a row's status once, unless it is `ok`.

@@ -12,15 +12,24 @@ pub fn least_changes(hfqrs: &[HfqrsRow]) -> Option<String> {
     let changes: Vec<String> = (known.filter(|row| !row.errors.amax_least_change_uv.is_nan()))
         .map(|row| {
             let change_uv = row.errors.amax_least_change_uv;
-            format!("{} {} µV ({:.1} %)", row.band, rounded(change_uv.into()), 100.0 * change_uv / row.amax_uv)
+            format!(
+                "{} {} µV ({:.1} %)",
+                row.band,
+                rounded(change_uv.into()),
+                100.0 * change_uv / row.amax_uv
+            )
         })
         .collect();
-    (!changes.is_empty()).then(|| format!("The smallest change of Amax that this recording could show: {}", changes.join(", ")))
+    (!changes.is_empty()).then(|| {
+        format!("The smallest change of Amax that this recording could show: {}", changes.join(", "))
+    })
 }
 
 /// `None` for a result of an earlier release, and where nothing could be measured.
 pub fn rhythm(result: &ResultReader) -> Result<Option<String>> {
-    let Some(row) = result.rows_if_any::<RhythmRow>()?.and_then(|rows| rows.iter().next()) else { return Ok(None) };
+    let Some(row) = result.rows_if_any::<RhythmRow>()?.and_then(|rows| rows.iter().next()) else {
+        return Ok(None);
+    };
     let values = [
         ("PR", row.pr_ms),
         ("QRS", row.qrs_ms),

@@ -10,7 +10,8 @@ use globset::GlobSet;
 use serde::Serialize;
 use serde_json::json;
 
-use super::flags::{BackendFlag, Globals, MethodFlags, ReadFlags, SpanFlags, positive};
+use super::flags::{BackendFlag, Globals, ReadFlags, SpanFlags, positive};
+use super::method::MethodFlags;
 use super::output::{print_json, print_lines};
 use crate::batch::analyses::Batch;
 use crate::batch::inputs;

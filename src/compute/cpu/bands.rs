@@ -191,7 +191,12 @@ mod tests {
     fn every_instruction_set_gives_the_same_envelopes() {
         let plan = BandPlan::for_beats(&crate::settings::Settings::default(), 8000.0);
         let counts: Vec<i32> = (0..16_000).map(|n| n * n % 1009).collect();
-        let job = BandJob { plan: &plan, leads: vec![(&counts, 0.1)], windows: vec![plan.window(8000.3)], parts: 1 };
+        let job = BandJob {
+            plan: &plan,
+            leads: vec![(&counts, 0.1)],
+            windows: vec![plan.window(8000.3)],
+            parts: 1,
+        };
         let [best, plainest] =
             crate::dsp::lanes::levels().map(|level| Transforms::new(&job, level).envelopes(0));
         assert!(

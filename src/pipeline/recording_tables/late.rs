@@ -68,7 +68,8 @@ pub fn late_potentials(
         .find_map(|&lead| bandwidths.leads[lead].cutting(settings.late_high_hz))
         .map(LateStatus::Limited);
 
-    let void = |status: LateStatus| (Table::of([row_of(source, [None; 2], f64::NAN, status, settings)]), Vec::new());
+    let void =
+        |status: LateStatus| (Table::of([row_of(source, [None; 2], f64::NAN, status, settings)]), Vec::new());
     let found = match (measure(axes, average, pipeline, maker), limit) {
         (Err(status), _) => return void(status),
         (_, Some(limit)) if !settings.keeps_band_limited() => return void(limit),

@@ -56,10 +56,20 @@ pub fn number(cell: &str) -> Option<f64> {
     if let Ok(number) = cell.parse() {
         return Some(number);
     }
-    if ["", "-", "na", "n/a", "#n/a", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word)) {
+    if name(cell).is_none() || ["-", "na", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word)) {
         return Some(f64::NAN);
     }
     cell.replace(',', ".").replace('−', "-").parse().ok()
+}
+
+/// A cell that holds a name; `None` if it says, as R, pandas, SPSS or a spreadsheet would, that it has none.
+pub fn name(cell: &str) -> Option<&str> {
+    // "Na" is sodium, and "none" may well be a treatment.
+    let is_missing = ["", ".", "NA", "na"].contains(&cell)
+        || ["n/a", "#n/a", "<na>", "nan", "null", "#null!"]
+            .iter()
+            .any(|word| cell.eq_ignore_ascii_case(word));
+    (!is_missing).then_some(cell)
 }
 
 /// Whether a line that starts with this cell is a comment. A spreadsheet's `#N/A` or `#DIV/0!` is none.

@@ -90,6 +90,16 @@ impl Sheet {
         Ok(())
     }
 
+    /// Names the columns that hold something under no heading, but for the row numbers that R and
+    /// pandas write first.
+    pub fn unnamed_column_warning(&self) -> Option<String> {
+        let is_unread = |&column: &usize| {
+            self.columns[column].0.is_empty() && self.rows.iter().any(|(_, row)| !row[column].is_empty())
+        };
+        let column = (1..self.columns.len()).find(is_unread)?;
+        Some(format!("column {} of {} has no heading, and is not read", column + 1, self.path.display()))
+    }
+
     pub fn column(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.0 == name)
     }
@@ -106,4 +116,24 @@ pub fn read_list(path: &Path) -> Result<Vec<String>> {
         Ok(true)
     })?;
     Ok(entries)
+}
+
+/// A small text file, with plain line ends and spaces.
+pub fn read_text(path: &Path) -> Result<String> {
+    let file = ByteFile::open(path)?;
+    let bytes = file.read_whole(limits::SIDE_FILE_BYTES, "a text file")?;
+    if !bytes.is_empty() && !is_text(&bytes) {
+        return Err(Error::file(path, "it is not text", "save it as plain text"));
+    }
+    let mut text = String::new();
+    TextFile::new(file)?.for_each_line(0, |_, line| {
+        text.extend(
+            line.chars()
+                .filter(|c| !matches!(c, '\u{feff}' | '\u{200b}'))
+                .map(|c| if c.is_whitespace() { ' ' } else { c }),
+        );
+        text.push('\n');
+        Ok(true)
+    })?;
+    Ok(text)
 }

@@ -3,18 +3,13 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use crate::dsp::summary::mean;
+use super::points;
 use crate::report::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
 use crate::results::labels::Parameter;
 use crate::results::tables::cohort::{BandAverage, EllipseRow, SubjectRow};
 use crate::studies::cohort::listings::parameter_label;
 use crate::studies::pairs;
 
-/// A group's points spread over this share of its column, and its bar is a little wider.
-const POINTS_WIDTH: f64 = 0.4;
-const BAR_HALF_WIDTH: f64 = 0.3;
-/// Steps of the golden ratio spread the points evenly and repeatably.
-const GOLDEN_STEP: f64 = 0.618;
 /// Enough for an ellipse to look round.
 const OUTLINE_STEPS: u32 = 72;
 /// The pairs of five groups. Their number grows with the square, and would swamp the page.
@@ -52,30 +47,12 @@ impl<'a> BandPlots<'a> {
     }
 
     pub fn points(&self) -> Option<Figure> {
-        let panels = Parameter::OF_PAPER.map(|parameter| self.points_panel(parameter));
-        let caption = "Each point is a subject, and each bar a group's mean.";
-        Figure::new(
-            &format!("subjects-{}", self.of.band),
-            caption,
-            Grid::THIRDS,
-            &legend(self.names()),
-            panels,
-        )
-    }
-
-    fn points_panel(&self, parameter: Parameter) -> Panel {
-        let mut panel = Panel::new("", "", &parameter_label(parameter)).x_names(self.names());
-        for (place, group) in self.groups.iter().enumerate() {
-            let x = place as f64;
-            let values = group.values(parameter);
-            let nudge = |n: usize| POINTS_WIDTH * ((n as f64 * GOLDEN_STEP + 0.5).fract() - 0.5);
-            let dots = values.iter().enumerate().map(|(n, &value)| (x + nudge(n), value)).collect();
-
-            let mean = mean(values);
-            let bar = vec![(x - BAR_HALF_WIDTH, mean), (x + BAR_HALF_WIDTH, mean)];
-            panel = panel.with(Mark::Dots(dots), colour(place)).with(Mark::Line(bar), GREY);
-        }
-        panel
+        let panels = Parameter::OF_PAPER.map(|parameter| {
+            let groups = self.groups.iter().map(|group| (group.name, group.values(parameter)));
+            points::panel("", &parameter_label(parameter), groups.collect())
+        });
+        let name = format!("subjects-{}", self.of.band);
+        Figure::new(&name, points::CAPTION, Grid::THIRDS, &legend(self.names()), panels)
     }
 
     pub fn ellipses(&self, ellipses: &[EllipseRow]) -> Option<Figure> {

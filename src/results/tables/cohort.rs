@@ -18,6 +18,7 @@ const N: Count = count("subjects");
 const P: Number = number("", "two-sided p-value");
 const P_HOLM: Number = number("", "Holm-adjusted over all rows of the table");
 const OWN: &str = "the parameter's";
+const MEASURED: &str = "the measure's";
 
 rows! {
     /// One averaging of one band.
@@ -45,7 +46,7 @@ rows! {
         subject: &'a str = text(128, "subject"),
         group: &'a str = GROUP,
         of: BandAverage<'a>,
-        amax_uv: f64 = number("µV", "from lead `mean`, averaged over the subject's recordings"),
+        amax_uv: f64 = number("µV", "from lead `mean` or that of `--lead`, averaged over the subject's recordings"),
         rms80_uv: f64 = number("µV", "likewise"),
         rms10pct_uv: f64 = number("µV", "likewise"),
         kurtosis: f64 = number("", "likewise"),
@@ -66,16 +67,80 @@ rows! {
     pub struct DifferenceRow<'a> as "differences" per "band, averaging, parameter and pair of groups" {
         of: BandAverage<'a>,
         parameter: Parameter = PARAMETER,
+        contrast: Contrast<'a>,
+    }
+
+    /// Two groups in one measure.
+    pub struct Contrast<'a> {
         groups: GroupPair<'a>,
-        mean_a: f64 = number(OWN, "mean of `group_a`"),
-        sd_a: f64 = number(OWN, "its sample SD"),
-        mean_b: f64 = number(OWN, "mean of `group_b`"),
-        sd_b: f64 = number(OWN, "its sample SD"),
+        mean_a: f64 = number(MEASURED, "mean of `group_a`"),
+        sd_a: f64 = number(MEASURED, "its sample SD"),
+        mean_b: f64 = number(MEASURED, "mean of `group_b`"),
+        sd_b: f64 = number(MEASURED, "its sample SD"),
         p_student: f64 = number("", "Student's unpaired t-test"),
         p_welch: f64 = number("", "Welch's t-test"),
         p_mann_whitney: f64 = number("", "Mann–Whitney; exact without ties where a group has 8 or fewer"),
-        p_holm: f64 = number("", "`p_student`, Holm-adjusted over all rows of the table"),
+        p_holm: f64 = number("", "`p_student`, Holm-adjusted over the table; `power` rows are a family of their own"),
         auc: f64 = number("", "ROC area: the chance that a subject of `group_a` has the higher value"),
+        status: StatisticStatus = STATUS,
+        difference: f64 = number(MEASURED, "`mean_a` less `mean_b`").added_later(),
+        difference_low: f64 = number(MEASURED, "lower end of its 95 % interval, by Welch").added_later(),
+        difference_high: f64 = number(MEASURED, "upper end").added_later(),
+        auc_low: f64 = number("", "lower end of the 95 % interval of `auc`, by DeLong").added_later(),
+        auc_high: f64 = number("", "upper end").added_later(),
+        p_welch_holm: f64 = number("", "`p_welch`, adjusted as `p_holm` is").added_later(),
+    }
+
+    /// A column of `hfecg features`.
+    pub struct NamedMeasure<'a> {
+        measure: &'a str = text(64, "a column of `hfecg features`"),
+        label: &'a str = text(160, "it in plain words"),
+        unit: &'a str = text(16, "its unit"),
+    }
+
+    pub struct SubjectMeasureRow<'a> as "subject_measures" per "subject and chosen measure" {
+        subject: &'a str = text(128, "subject"),
+        group: &'a str = GROUP,
+        measure: &'a str = text(64, "a column of `hfecg features`"),
+        value: f64 = number(MEASURED, "mean over the subject's recordings"),
+    }
+
+    pub struct DescriptiveRow<'a> as "descriptives" per "group, and covariate or chosen measure" {
+        group: &'a str = GROUP_OR_ALL,
+        of: NamedMeasure<'a>,
+        is_covariate: bool = count("1 for a column of the groups file"),
+        n: usize = N,
+        mean: f64 = number(MEASURED, "mean"),
+        sd: f64 = number(MEASURED, "sample SD"),
+        median: f64 = number(MEASURED, "median"),
+        min: f64 = number(MEASURED, "least value"),
+        max: f64 = number(MEASURED, "largest value"),
+        status: StatisticStatus = STATUS,
+    }
+
+    pub struct ComparisonRow<'a> as "comparisons" per "chosen measure and pair of groups" {
+        of: NamedMeasure<'a>,
+        contrast: Contrast<'a>,
+    }
+
+    pub struct AdjustedRow<'a> as "adjusted_differences"
+    per "band parameter or chosen measure, and pair of groups; only with `--adjust`" {
+        of: NamedMeasure<'a>,
+        covariates: &'a str = text(256, "what is held equal, with commas between"),
+        groups: GroupPair<'a>,
+        difference: f64 = number(MEASURED, "`group_a` less `group_b`, by least squares on the subjects that have every covariate"),
+        difference_low: f64 = number(MEASURED, "lower end of its 95 % interval"),
+        difference_high: f64 = number(MEASURED, "upper end"),
+        p: f64 = P,
+        p_holm: f64 = number("", "Holm-adjusted, in the same families as the plain differences"),
+        status: StatisticStatus = STATUS,
+    }
+
+    pub struct ModelRow<'a> as "models" per "pair of groups; only with `--measures`" {
+        groups: GroupPair<'a>,
+        measures: usize = count("the chosen measures that some subject has"),
+        auc_penalised: f64 = number("", "in-sample ROC area of a ridge-penalised logistic model of them"),
+        auc_penalised_leave_one_out: f64 = number("", "the same, with each subject scored by a model fitted without it"),
         status: StatisticStatus = STATUS,
     }
 
@@ -83,7 +148,7 @@ rows! {
         pair: ParameterPair<'a>,
         r: f64 = number("", "Pearson correlation"),
         p: f64 = P,
-        p_holm: f64 = P_HOLM,
+        p_holm: f64 = number("", "Holm-adjusted over the table; `power` rows are a family of their own"),
         status: StatisticStatus = STATUS,
     }
 
@@ -106,6 +171,8 @@ rows! {
         auc_leave_one_out: f64 =
             number("", "the same, with each subject scored by a model fitted without it"),
         status: StatisticStatus = STATUS,
+        auc_penalised: f64 = number("", "`auc` of a ridge-penalised model, which has a fit where the groups separate").added_later(),
+        auc_penalised_leave_one_out: f64 = number("", "`auc_leave_one_out` of that model").added_later(),
     }
 
     pub struct ModulationTestRow<'a> as "modulation_tests" per "group and comparison" {
@@ -120,10 +187,10 @@ rows! {
         status: StatisticStatus = STATUS,
     }
 
-    pub struct ModulationMeanRow<'a> as "modulation_means" per "group, slope and quantity" {
+    pub struct ModulationMeanRow<'a> as "modulation_means" per "group, series and quantity" {
         group: &'a str = GROUP_OR_ALL,
-        series: Series = text(10, "`slope_up` or `slope_down`"),
-        quantity: Quantity = text(16, "`alpha` or `coherence_mb`"),
+        series: Series = text(10, "`hrv`, `slope_up` or `slope_down`"),
+        quantity: Quantity = text(16, "a column of `modulation`"),
         n: usize = N,
         mean: f64 = number("", "mean"),
         sd: f64 = number("", "sample SD"),
@@ -139,6 +206,18 @@ rows! {
         mean_delta: f64 = number("the index's", "mean `delta`"),
         mean_relative: f64 = number("control SDs", "mean `relative`"),
         mean_abs_ics: f64 = number("control SDs", "mean abs(`ics`)"),
+        mean_delta_fit: f64 = number("the index's", "mean `delta_fit`").added_later(),
+    }
+
+    pub struct BaselineRow<'a> as "baselines" per "group, index and lead, in the controls of the occlusions" {
+        group: &'a str = GROUP_OR_ALL,
+        index: Index = INDEX,
+        lead: &'a str = LEAD,
+        n: usize = N,
+        mean: f64 = number("the index's", "mean of the subjects' means"),
+        sd: f64 = number("the index's", "their sample SD"),
+        mean_control_sd: f64 = number("the index's", "mean of the subjects' own SDs"),
+        status: StatisticStatus = STATUS,
     }
 
     pub struct PeakRow<'a> as "peak_changes" per "group and index" {
@@ -208,12 +287,18 @@ pub const ALL: &[Schema] = &[
     SubjectRow::SCHEMA,
     GroupMeanRow::SCHEMA,
     DifferenceRow::SCHEMA,
+    SubjectMeasureRow::SCHEMA,
+    DescriptiveRow::SCHEMA,
+    ComparisonRow::SCHEMA,
+    AdjustedRow::SCHEMA,
+    ModelRow::SCHEMA,
     CorrelationRow::SCHEMA,
     EllipseRow::SCHEMA,
     RocRow::SCHEMA,
     ModulationTestRow::SCHEMA,
     ModulationMeanRow::SCHEMA,
     TimeCourseRow::SCHEMA,
+    BaselineRow::SCHEMA,
     PeakRow::SCHEMA,
     LeadProfileRow::SCHEMA,
     CovariateRow::SCHEMA,

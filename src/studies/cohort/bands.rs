@@ -1,11 +1,11 @@
 //! The statistics of the band paper.
 
-use super::cells::{Spread, all_or_empty, or_empty, status_of, with_holm};
+use super::cells::{Spread, adjust_contrasts, all_or_empty, contrast, or_empty, status_of, with_holm};
 use super::subjects::{BandKey, Cohort, Group, Subject};
 use crate::dsp::summary::mean;
 use crate::parallel;
 use crate::results::Table;
-use crate::results::labels::Parameter;
+use crate::results::labels::{Averaging, Parameter};
 use crate::results::statuses::{BandStatus, StatisticStatus};
 use crate::results::tables::cohort::{
     BandAverage, CorrelationRow, DifferenceRow, EllipseRow, GroupMeanRow, GroupPair, ParameterPair, RocRow,
@@ -13,21 +13,32 @@ use crate::results::tables::cohort::{
 };
 use crate::studies::pairs;
 use crate::studies::statistics::association::{ellipse, pearson};
-use crate::studies::statistics::location::{auc, mann_whitney, student, welch};
-use crate::studies::statistics::logistic;
+use crate::studies::statistics::{logistic, ridge};
 
 pub fn tables(cohort: &Cohort) -> Vec<Table> {
     let groups = cohort.by_group();
     let keys = cohort.keys(|subject| &subject.bands);
     let bands: Vec<BandStudy> = keys.into_iter().map(|key| BandStudy::new(key, cohort, &groups)).collect();
 
-    let differences = bands.iter().flat_map(BandStudy::differences);
-    let correlations = bands.iter().flat_map(BandStudy::correlations);
+    let mut differences: Vec<DifferenceRow> = bands.iter().flat_map(BandStudy::differences).collect();
+    let mut correlations: Vec<CorrelationRow> = bands.iter().flat_map(BandStudy::correlations).collect();
+    // The released averagings keep their adjusted p-values, whatever is tested beside them.
+    for is_power in [false, true] {
+        let is_of_family = |of: BandAverage| (of.averaging == Averaging::Power) == is_power;
+        adjust_contrasts(
+            differences.iter_mut().filter(|row| is_of_family(row.of)).map(|row| &mut row.contrast),
+        );
+        with_holm(
+            correlations.iter_mut().filter(|row| is_of_family(row.pair.of)),
+            |row| row.p,
+            |row| &mut row.p_holm,
+        );
+    }
     vec![
         Table::of(bands.iter().flat_map(BandStudy::subjects)),
         Table::of(bands.iter().flat_map(BandStudy::means)),
-        Table::of(with_holm(differences, |row| row.p_student, |row| &mut row.p_holm)),
-        Table::of(with_holm(correlations, |row| row.p, |row| &mut row.p_holm)),
+        Table::of(differences),
+        Table::of(correlations),
         Table::of(bands.iter().flat_map(BandStudy::ellipses)),
         // A model is fitted once for each subject, which is most of a cohort's work.
         Table::of(parallel::map(&bands, BandStudy::roc).into_iter().flatten()),
@@ -119,30 +130,13 @@ impl<'a> BandStudy<'a> {
     }
 
     fn difference(&self, parameter: Parameter, first: &Group<'a>, second: &Group<'a>) -> DifferenceRow<'a> {
-        let a = self.values(first, parameter);
-        let b = self.values(second, parameter);
-        let spread_a = Spread::of(&a);
-        let spread_b = Spread::of(&b);
-        let p_student = student(&a, &b);
-        let p_welch = welch(&a, &b);
-        let p_mann_whitney = mann_whitney(&a, &b);
-        let area = auc(&a, &b);
-
-        DifferenceRow {
-            of: self.of,
-            parameter,
-            groups: GroupPair { group_a: first.name, group_b: second.name, n_a: a.len(), n_b: b.len() },
-            mean_a: spread_a.mean,
-            sd_a: spread_a.sd,
-            mean_b: spread_b.mean,
-            sd_b: spread_b.sd,
-            p_student: or_empty(p_student),
-            p_welch: or_empty(p_welch),
-            p_mann_whitney: or_empty(p_mann_whitney),
-            p_holm: f64::NAN,
-            auc: or_empty(area),
-            status: self.explained(status_of(&[p_student, p_welch, p_mann_whitney, area])),
-        }
+        let mut contrast = contrast(
+            [first.name, second.name],
+            &self.values(first, parameter),
+            &self.values(second, parameter),
+        );
+        contrast.status = self.explained(contrast.status);
+        DifferenceRow { of: self.of, parameter, contrast }
     }
 
     /// Each pair of some parameters, in each group.
@@ -197,6 +191,7 @@ impl<'a> BandStudy<'a> {
         let b = second.complete(|subject| self.parameters(subject));
         let both: Vec<Vec<f64>> = a.iter().zip(&b).map(|(a, b)| [&a[..], b].concat()).collect();
         let areas = logistic::areas(&both, a[0].len());
+        let penalised = ridge::areas(&both, a[0].len());
 
         RocRow {
             of: self.of,
@@ -204,6 +199,8 @@ impl<'a> BandStudy<'a> {
             auc: or_empty(areas.in_sample),
             auc_leave_one_out: or_empty(areas.leave_one_out),
             status: self.explained(status_of(&[areas.in_sample, areas.leave_one_out])),
+            auc_penalised: or_empty(penalised.in_sample),
+            auc_penalised_leave_one_out: or_empty(penalised.leave_one_out),
         }
     }
 }

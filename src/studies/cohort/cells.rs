@@ -2,7 +2,9 @@
 
 use crate::dsp::summary::{mean, sd};
 use crate::results::statuses::{StatisticStatus, Unsupported};
-use crate::studies::statistics::{Supported, holm};
+use crate::results::tables::cohort::{Contrast, GroupPair};
+use crate::studies::statistics::location::{auc, mann_whitney, student, welch};
+use crate::studies::statistics::{Supported, holm, intervals};
 
 /// An unsupported statistic is an empty cell.
 pub fn or_empty(statistic: Supported<f64>) -> f64 {
@@ -41,6 +43,42 @@ impl Spread {
     pub fn sem(&self) -> f64 {
         self.sd / (self.n as f64).sqrt()
     }
+}
+
+/// Without the adjusted p-values, which need the other rows.
+pub fn contrast<'a>(names: [&'a str; 2], a: &[f64], b: &[f64]) -> Contrast<'a> {
+    let spread_a = Spread::of(a);
+    let spread_b = Spread::of(b);
+    let tests @ [p_student, p_welch, p_mann_whitney, area] =
+        [student, welch, mann_whitney, auc].map(|test| test(a, b));
+    let [difference_low, difference_high] = all_or_empty(intervals::of_difference(a, b));
+    let [auc_low, auc_high] = all_or_empty(intervals::of_area(a, b));
+
+    Contrast {
+        groups: GroupPair { group_a: names[0], group_b: names[1], n_a: a.len(), n_b: b.len() },
+        mean_a: spread_a.mean,
+        sd_a: spread_a.sd,
+        mean_b: spread_b.mean,
+        sd_b: spread_b.sd,
+        p_student: or_empty(p_student),
+        p_welch: or_empty(p_welch),
+        p_mann_whitney: or_empty(p_mann_whitney),
+        p_holm: f64::NAN,
+        auc: or_empty(area),
+        status: status_of(&tests),
+        difference: spread_a.mean - spread_b.mean,
+        difference_low,
+        difference_high,
+        auc_low,
+        auc_high,
+        p_welch_holm: f64::NAN,
+    }
+}
+
+/// Fills in the adjusted p-values of one family.
+pub fn adjust_contrasts<'r, 'a: 'r>(family: impl IntoIterator<Item = &'r mut Contrast<'a>>) {
+    let family = with_holm(family, |row| row.p_student, |row| &mut row.p_holm);
+    with_holm(family, |row| row.p_welch, |row| &mut row.p_welch_holm);
 }
 
 /// Fills in each row's adjusted p-value from the raw ones of all rows.

@@ -1,22 +1,25 @@
 //! From result files and a groups file to a cohort, with an account of what is left out.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use indexmap::IndexMap;
-use serde_json::{Map, Value};
+use indexmap::{IndexMap, IndexSet};
+use serde_json::Value;
 
+use super::Design;
 use super::bandwidths::unlike_bands;
-use super::groups::{Entry, Groups};
 use super::subjects::{Cohort, Subject};
 use crate::error::{Error, Result};
-use crate::results::labels::{LeftOutKind, ResultKind};
+use crate::recording::leads;
+use crate::results::labels::{LeftOutKind, MEAN_LEAD, ResultKind};
 use crate::results::statuses::BandStatus;
+use crate::results::tables::analysis::HfqrsRow;
 use crate::results::tables::cohort::LeftOutRow;
 use crate::results::{Provenance, ResultReader, causes};
-use crate::studies::ischemia::IschemiaSummary;
-use crate::studies::ischemia::plan::Occasion;
+use crate::studies::features::{Catalogue, Features};
+use crate::studies::groups::{Entry, Groups};
+use crate::studies::stored::{Stored, shared_settings};
 use crate::studies::unique;
-use crate::text::list;
+use crate::text::{folded, list};
 
 pub struct Gathered {
     pub cohort: Cohort,
@@ -43,83 +46,68 @@ impl LeftOut {
     }
 }
 
-struct ResultFile<'a> {
-    path: &'a Path,
-    about: Provenance,
-}
-
 /// A result that the groups file gives a group.
 struct Member<'a> {
-    path: &'a Path,
-    about: &'a Provenance,
+    result: &'a Stored<'a>,
     entry: &'a Entry,
 }
 
-pub fn gather(paths: &[PathBuf], groups: &Groups) -> Result<Gathered> {
-    let results = usable_results(paths)?;
+pub fn gather(paths: &[PathBuf], groups: &Groups, design: &Design) -> Result<Gathered> {
+    if !groups.has_group_column {
+        return Err(Error::file(&groups.path, "it has no column `group`", "add one"));
+    }
+    let results = Stored::all_of(paths)?;
 
     let mut left_out = Vec::new();
     let members = match_entries(&results, groups, &mut left_out)?;
     let members = without_stress_tests(members, &mut left_out)?;
-    for column in &groups.ignored {
+    let is_unused = |column: &&String| !design.adjust.iter().any(|name| folded(name) == folded(column));
+    for column in groups.categories.iter().filter(is_unused) {
         left_out.push(LeftOut::new(LeftOutKind::Covariate, column, "its column does not hold numbers"));
     }
-    let subjects = read_subjects(&members, groups, &mut left_out)?;
-    let present = present_groups(&subjects, groups, &mut left_out);
+    let settings = shared_settings(members.iter().map(|member| member.result))?;
+
+    let lead = spelled_lead(&members, &design.lead)?;
+    let mut catalogue = Catalogue::default();
+    let subjects = read_subjects(&members, groups, &lead, &mut catalogue, &mut left_out)?;
+    let cohort = Cohort {
+        groups: present_groups(&subjects, groups, &mut left_out),
+        subjects,
+        covariates: groups.covariates.clone(),
+        categories: groups.categories.clone(),
+        columns: catalogue.columns(),
+        lead,
+    };
 
     Ok(Gathered {
-        cohort: Cohort { subjects, groups: present, covariates: groups.covariates.clone() },
-        settings: shared_settings(&members)?,
-        warnings: warnings(&members, &left_out),
+        cohort,
+        settings,
+        warnings: [groups.warnings.clone(), warnings(&members, &left_out)].concat(),
         left_out,
-        used: members.iter().map(|member| member.path.to_owned()).collect(),
-        has_synthetic: members.iter().any(|member| member.about.is_synthetic()),
+        used: members.iter().map(|member| member.result.path.to_owned()).collect(),
+        has_synthetic: members.iter().any(|member| member.result.about.is_synthetic()),
     })
-}
-
-/// The analyses and occlusions among the files, by name. No recording may have two of a kind.
-fn usable_results(paths: &[PathBuf]) -> Result<Vec<ResultFile<'_>>> {
-    let mut results = Vec::new();
-    for path in paths {
-        let about = ResultReader::open(path)?.about;
-        // An earlier cohort may lie in the same folder.
-        if matches!(about.result_kind(), ResultKind::Analysis | ResultKind::Ischemia) {
-            results.push(ResultFile { path, about });
-        }
-    }
-    results.sort_by_cached_key(|result| (result.about.name.clone(), result.about.kind.clone()));
-
-    for [first, second] in results.array_windows() {
-        if first.about.name == second.about.name && first.about.kind == second.about.kind {
-            let problem =
-                format_args!("it is a result for {}, and so is {}", first.about.name, first.path.display());
-            let cure = "give only one of them, or analyse both recordings in one run";
-            return Err(Error::file(second.path, problem, cure));
-        }
-    }
-    Ok(results)
 }
 
 /// Pairs results with the lines of the groups file, and leaves out what stays single on either side.
 fn match_entries<'a>(
-    results: &'a [ResultFile],
+    results: &'a [Stored],
     groups: &'a Groups,
     left_out: &mut Vec<LeftOut>,
 ) -> Result<Vec<Member<'a>>> {
     let names = unique(results.iter().map(|result| result.about.name.as_str()));
-    let entries: IndexMap<&str, &Entry> = (names.iter().zip(groups.entries_of(&names)?))
-        .filter_map(|(&name, entry)| Some((name, &groups.entries[entry?])))
+    let entries: IndexMap<&str, &Entry> = names
+        .iter()
+        .zip(groups.entries_of(&names)?)
+        .filter_map(|(&name, entry)| Some((name, entry?)))
         .collect();
 
     let mut members = Vec::new();
-    for ResultFile { path, about } in results {
-        match entries.get(about.name.as_str()) {
-            Some(entry) if !entry.group.is_empty() => members.push(Member { path, about, entry }),
-            _ => left_out.push(LeftOut::new(
-                LeftOutKind::Recording,
-                &about.name,
-                "it has a result but no group",
-            )),
+    for result in results {
+        let name = result.about.name.as_str();
+        match entries.get(name) {
+            Some(entry) if !entry.group.is_empty() => members.push(Member { result, entry }),
+            _ => left_out.push(LeftOut::new(LeftOutKind::Recording, name, "it has a result but no group")),
         }
     }
     if members.is_empty() {
@@ -127,53 +115,68 @@ fn match_entries<'a>(
         return Err(Error::file(&groups.path, "it gives none of the results a group", cure));
     }
 
-    for Entry { recording, .. } in &groups.entries {
-        if !entries.values().any(|matched| matched.recording == *recording) {
-            let reason = "it is in the groups file but has no result";
-            left_out.push(LeftOut::new(LeftOutKind::Recording, recording, reason));
-        }
+    for recording in groups.unmatched(entries.into_values()) {
+        left_out.push(LeftOut::new(
+            LeftOutKind::Recording,
+            recording,
+            "it is in the groups file but has no result",
+        ));
     }
     Ok(members)
 }
 
-/// The statistics of occlusions go by the time from the onset and by the last step, and in a stress
-/// test neither says how great the load is.
 fn without_stress_tests<'a>(
     members: Vec<Member<'a>>,
     left_out: &mut Vec<LeftOut>,
 ) -> Result<Vec<Member<'a>>> {
-    let (tests, others): (Vec<Member>, Vec<Member>) = members
-        .into_iter()
-        .partition(|member| IschemiaSummary::of(member.about).protocol == Occasion::Exercise);
+    let (tests, others): (Vec<Member>, Vec<Member>) =
+        members.into_iter().partition(|member| member.result.is_stress_test());
     if let ([test, ..], []) = (&tests[..], &others[..]) {
         let problem = "it is a stress test, and a cohort takes analyses and occlusions";
-        return Err(Error::file(
-            test.path,
-            problem,
-            "compare stress tests by their phases tables, from `hfecg export`",
-        ));
+        let cure = "compare stress tests by their phases tables, from `hfecg export`";
+        return Err(Error::file(test.result.path, problem, cure));
     }
 
     for test in tests {
-        left_out.push(LeftOut::new(
-            LeftOutKind::Recording,
-            &test.about.name,
-            "it is a stress test, not an occlusion",
-        ));
+        let reason = "it is a stress test, not an occlusion";
+        left_out.push(LeftOut::new(LeftOutKind::Recording, &test.result.about.name, reason));
     }
     Ok(others)
 }
 
-fn read_subjects(members: &[Member], groups: &Groups, left_out: &mut Vec<LeftOut>) -> Result<Vec<Subject>> {
+/// The wanted lead, as the first result that has it spells it.
+fn spelled_lead(members: &[Member], wanted: &str) -> Result<String> {
+    if wanted == MEAN_LEAD {
+        return Ok(wanted.to_owned());
+    }
+    let mut known = IndexSet::new();
+    for member in members {
+        let hfqrs = ResultReader::open(member.result.path)?.rows_if_any::<HfqrsRow>()?;
+        known.extend(hfqrs.iter().flat_map(|rows| rows.iter()).map(|row| row.lead.to_owned()));
+        if let Some(lead) = leads::among(wanted, known.iter().map(String::as_str)) {
+            return Ok(lead.to_owned());
+        }
+    }
+    Err(Error::usage(format_args!("no analysis has lead {wanted}; choose --lead from {}", list(known))))
+}
+
+fn read_subjects(
+    members: &[Member],
+    groups: &Groups,
+    lead: &str,
+    catalogue: &mut Catalogue,
+    left_out: &mut Vec<LeftOut>,
+) -> Result<Vec<Subject>> {
     let mut subjects: IndexMap<&str, Subject> = IndexMap::new();
-    let abouts: Vec<&Provenance> = members.iter().map(|member| member.about).collect();
-    for (Member { path, about, entry }, unlike) in members.iter().zip(unlike_bands(&abouts)) {
+    let abouts: Vec<&Provenance> = members.iter().map(|member| &member.result.about).collect();
+    for (Member { result: Stored { path, about }, entry }, unlike) in
+        members.iter().zip(unlike_bands(&abouts))
+    {
         if !unlike.is_empty() {
             let name = format!("{}: {}", about.name, list(&unlike));
             left_out.push(LeftOut::new(LeftOutKind::Band, &name, &BandStatus::UnlikeBandwidth.to_string()));
         }
-        let subject =
-            subjects.entry(&entry.subject).or_insert_with(|| Subject::new(&entry.subject, &entry.group));
+        let subject = subjects.entry(&entry.subject).or_insert_with(|| Subject::new(entry));
         if subject.group != entry.group {
             let problem =
                 format_args!("subject {} is in groups {} and {}", subject.name, subject.group, entry.group);
@@ -182,16 +185,19 @@ fn read_subjects(members: &[Member], groups: &Groups, left_out: &mut Vec<LeftOut
         subject.covariates.push(entry.covariates.clone());
 
         let result = ResultReader::open(path)?;
+        let mut features = Features::default();
+        features.add_covariates(catalogue, groups, entry);
+        features.add_result(catalogue, &result)?;
+        unlike.iter().for_each(|band| features.forget_band(catalogue, band));
+        subject.features.push(features);
+
         let excluded = match about.result_kind() {
-            ResultKind::Analysis => subject.add_analysis(&result, &unlike)?,
+            ResultKind::Analysis => subject.add_analysis(&result, lead, &unlike)?,
             _ => subject.add_occlusion(&result)?,
         };
         for (reason, leads) in excluded.0 {
-            left_out.push(LeftOut::new(
-                LeftOutKind::Lead,
-                &format!("{}: {}", about.name, list(&leads)),
-                &reason,
-            ));
+            let name = format!("{}: {}", about.name, list(&leads));
+            left_out.push(LeftOut::new(LeftOutKind::Lead, &name, &reason));
         }
     }
     Ok(subjects.into_values().collect())
@@ -200,10 +206,11 @@ fn read_subjects(members: &[Member], groups: &Groups, left_out: &mut Vec<LeftOut
 /// The groups that have a subject, in the order of the groups file.
 fn present_groups(subjects: &[Subject], groups: &Groups, left_out: &mut Vec<LeftOut>) -> Vec<String> {
     let named = groups.entries.iter().map(|entry| &entry.group).filter(|group| !group.is_empty());
+    let peopled: IndexSet<&String> = subjects.iter().map(|subject| &subject.group).collect();
 
     let mut present = Vec::new();
     for group in unique(named) {
-        if subjects.iter().any(|subject| subject.group == *group) {
+        if peopled.contains(group) {
             present.push(group.clone());
         } else {
             left_out.push(LeftOut::new(LeftOutKind::Group, group, "none of its recordings has a result"));
@@ -215,12 +222,12 @@ fn present_groups(subjects: &[Subject], groups: &Groups, left_out: &mut Vec<Left
 fn warnings(members: &[Member], left_out: &[LeftOut]) -> Vec<String> {
     let mut warnings = Vec::new();
 
-    let versions = unique(members.iter().map(|member| &member.about.program_version));
+    let versions = unique(members.iter().map(|member| &member.result.about.program_version));
     if versions.len() > 1 {
         warnings.push(format!("the results come from several versions of hfecg: {}", list(versions)));
     }
 
-    for kind in [LeftOutKind::Recording, LeftOutKind::Group, LeftOutKind::Band] {
+    for kind in [LeftOutKind::Recording, LeftOutKind::Group, LeftOutKind::Band, LeftOutKind::Covariate] {
         let names: Vec<&String> =
             left_out.iter().filter(|one| one.kind == kind).map(|one| &one.name).collect();
         if !names.is_empty() {
@@ -228,25 +235,7 @@ fn warnings(members: &[Member], left_out: &[LeftOut]) -> Vec<String> {
         }
     }
 
+    let abouts = members.iter().map(|member| &member.result.about);
+    warnings.extend(causes::by_cause(abouts.map(|about| (about.name.as_str(), about))));
     warnings
-        .extend(causes::by_cause(members.iter().map(|member| (member.about.name.as_str(), member.about))));
-    causes::worst_first(&warnings)
-}
-
-/// The settings of all results, which must not differ.
-fn shared_settings(members: &[Member]) -> Result<Value> {
-    let mut shared = Map::new();
-    let mut sources: IndexMap<&String, &Path> = IndexMap::new();
-    for Member { path, about, .. } in members {
-        for (name, value) in about.settings.as_object().into_iter().flatten() {
-            let first = &*shared.entry(name).or_insert_with(|| value.clone());
-            let source = sources.entry(name).or_insert(path);
-            if first != value {
-                let problem =
-                    format_args!("its setting {name} is {value}, but {first} in {}", source.display());
-                return Err(Error::file(path, problem, "analyse all recordings with the same settings"));
-            }
-        }
-    }
-    Ok(shared.into())
 }

@@ -1,29 +1,24 @@
 //! A cohort's tables in the shape that the papers print them.
 
-use super::ALL;
+use super::Design;
 use crate::error::Result;
 use crate::results::ResultReader;
-use crate::results::labels::{Averaging, Index, Parameter};
+use crate::results::labels::{Index, MEAN_LEAD, Parameter};
 use crate::results::statuses::StatisticStatus;
 use crate::results::tables::cohort::{
-    BandAverage, CovariateRow, DifferenceRow, GroupMeanRow, GroupPair, LeftOutRow, ModulationMeanRow,
-    ModulationTestRow, PeakRow, RegressionRow, RocRow,
+    BandAverage, BaselineRow, Contrast, CovariateRow, DescriptiveRow, DifferenceRow, GroupMeanRow, GroupPair,
+    LeftOutRow, ModulationMeanRow, ModulationTestRow, PeakRow, RegressionRow, RocRow,
 };
-use crate::studies::{Listing, unique};
+use crate::studies::groups::ALL;
+use crate::studies::words::{lead_label, plain, with_unit, within_sentence};
+use crate::studies::{Listing, counted_leads, unique};
 use crate::text::{fixed, rounded};
 
 /// A smaller p-value would print as zero.
 const LEAST_SHOWN_P: f64 = 1e-4;
 
 pub fn parameter_label(parameter: Parameter) -> String {
-    match parameter {
-        Parameter::Amax => "Amax, µV".into(),
-        Parameter::Rms80 => "RMS ±80 ms, µV".into(),
-        Parameter::Rms10Percent => "RMS 10 %, µV".into(),
-        Parameter::Kurtosis => "Kurtosis".into(),
-        Parameter::Raz => "RAZ".into(),
-        Parameter::Noise | Parameter::Unknown(_) => parameter.to_string(),
-    }
+    with_unit(&plain(parameter), if parameter.to_string().ends_with("_uv") { "µV" } else { "" })
 }
 
 pub fn p_value(p: f64) -> String {
@@ -47,22 +42,38 @@ pub fn overview(result: &ResultReader) -> String {
     format!("{} subjects: {}{synthetic}", summary["subjects"], groups.join(", "))
 }
 
-/// The band tables are those of one kind of averaging.
-pub fn listings(result: &ResultReader, averaging: &str) -> Result<Vec<Listing>> {
-    let mut all = bands(result, averaging.into())?;
-    all.extend([
-        paired_tests(&result.rows::<ModulationTestRow>()?.to_vec()),
-        against_hrv(&result.rows::<ModulationMeanRow>()?.to_vec()),
-        peaks(&result.rows::<PeakRow>()?.to_vec()),
-        covariates(&result.rows::<CovariateRow>()?.to_vec()),
-        regressions(&result.rows::<RegressionRow>()?.to_vec()),
-        left_out(&result.rows::<LeftOutRow>()?.to_vec()),
-    ]);
+/// Those of the band paper, for the averaging that was chosen.
+pub fn of_bands(result: &ResultReader) -> Result<Vec<Listing>> {
+    let mut all = bands(result, &Design::of(&result.about))?;
     all.retain(|listing| !listing.is_empty());
     Ok(all)
 }
 
-fn bands(result: &ResultReader, averaging: Averaging) -> Result<Vec<Listing>> {
+/// Those of the other papers, and what was left out.
+pub fn others(result: &ResultReader) -> Result<Vec<Listing>> {
+    let descriptives = result.rows_if_any::<DescriptiveRow>()?;
+    let baselines = result.rows_if_any::<BaselineRow>()?;
+    let is_one_group = result.about.summary["groups"].as_object().is_some_and(|groups| groups.len() == 1);
+    let described = descriptives.iter().flat_map(|rows| rows.iter());
+
+    let mut all = vec![
+        ranges(described.filter(|row| row.is_covariate || is_one_group && row.n > 0)),
+        paired_tests(&result.rows::<ModulationTestRow>()?.to_vec()),
+        modulation_means(&result.rows::<ModulationMeanRow>()?.to_vec()),
+        baseline_angles(&baselines.iter().flat_map(|rows| rows.iter()).collect::<Vec<_>>()),
+        peaks(&result.rows::<PeakRow>()?.to_vec()),
+        covariates(&result.rows::<CovariateRow>()?.to_vec()),
+        regressions(&result.rows::<RegressionRow>()?.to_vec()),
+        left_out(&result.rows::<LeftOutRow>()?.to_vec()),
+    ];
+    all.retain(|listing| !listing.is_empty());
+    Ok(all)
+}
+
+fn bands(result: &ResultReader, design: &Design) -> Result<Vec<Listing>> {
+    let averaging = design.averaging();
+    let lead =
+        if design.lead == MEAN_LEAD { String::new() } else { format!(", {}", lead_label(&design.lead)) };
     let means = result.rows::<GroupMeanRow>()?;
     let differences = result.rows::<DifferenceRow>()?;
     let differences = differences.to_vec();
@@ -71,7 +82,7 @@ fn bands(result: &ResultReader, averaging: Averaging) -> Result<Vec<Listing>> {
     let mut all = Vec::new();
     for band in unique(means.iter().map(|row| row.of.band)) {
         let of = BandAverage { band, averaging };
-        let title = format!("{band} band, {averaging} average, mean ± SD over subjects");
+        let title = format!("{band} band, {averaging} average{lead}, mean ± SD over subjects");
         let own_means: Vec<GroupMeanRow> = means.iter().filter(|row| row.of == of).collect();
 
         if is_absent(&own_means) || differences.is_empty() {
@@ -117,9 +128,10 @@ fn comparison(title: &str, roc: &RocRow, differences: &[DifferenceRow]) -> Listi
         Listing::new(title, ["Parameter", &a, &b, "p", "p Welch", "p M–W", "p Holm", "ROC area"]);
 
     let of_band = differences.iter().filter(|row| row.of == roc.of);
-    for row in of_band.filter(|row| row.groups.group_a == group_a && row.groups.group_b == group_b) {
+    let of_pair = |row: &Contrast| row.groups.group_a == group_a && row.groups.group_b == group_b;
+    for DifferenceRow { parameter, contrast: row, .. } in of_band.filter(|row| of_pair(&row.contrast)) {
         listing.rows.push(vec![
-            parameter_label(row.parameter),
+            parameter_label(*parameter),
             mean_and_sd(row.mean_a, row.sd_a),
             mean_and_sd(row.mean_b, row.sd_b),
             p_value(row.p_student),
@@ -136,6 +148,12 @@ fn comparison(title: &str, roc: &RocRow, differences: &[DifferenceRow]) -> Listi
     listing
         .notes
         .push(format!("ROC area of all five together: {fitted} in-sample, {held_out} leave-one-out"));
+    if !roc.auc_penalised.is_nan() {
+        let held_out = roc.auc_penalised_leave_one_out;
+        listing
+            .notes
+            .push(format!("With a penalty: {:.2} in-sample, {held_out:.2} leave-one-out", roc.auc_penalised));
+    }
     listing.note_status(roc.status);
     listing
 }
@@ -145,8 +163,8 @@ fn paired_tests(tests: &[ModulationTestRow]) -> Listing {
     let mut listing = Listing::new("Modulation, all subjects: Wilcoxon paired tests", headings);
     for row in tests.iter().filter(|row| row.group == ALL) {
         listing.rows.push(vec![
-            row.a.into(),
-            row.b.into(),
+            side_label(row.a),
+            side_label(row.b),
             row.n.to_string(),
             rounded(row.median_a),
             rounded(row.median_b),
@@ -158,19 +176,54 @@ fn paired_tests(tests: &[ModulationTestRow]) -> Listing {
     listing
 }
 
-fn against_hrv(means: &[ModulationMeanRow]) -> Listing {
-    let headings = ["Quantity", "Series", "n", "Mean ± SD"];
-    let mut listing = Listing::new("Modulation, all subjects: slopes against HRV", headings);
-    for row in means.iter().filter(|row| row.group == ALL) {
-        listing.rows.push(vec![
-            row.quantity.to_string(),
-            row.series.to_string(),
-            row.n.to_string(),
-            mean_and_sd(row.mean, row.sd),
-        ]);
-        listing.note_status(row.status);
+/// For a series and a quantity, such as `slope_up p_mb`.
+fn side_label(side: &str) -> String {
+    side.split_once(' ')
+        .map_or(side.into(), |(series, quantity)| format!("{}: {}", plain(series), within_sentence(quantity)))
+}
+
+fn modulation_means(means: &[ModulationMeanRow]) -> Listing {
+    let cells = means.iter().filter(|row| row.group == ALL && row.n > 0).map(|row| Crossing {
+        row: vec![plain(row.quantity)],
+        column: plain(row.series),
+        text: format!("{} ± {} ({})", rounded(row.mean), rounded(row.sd), row.n),
+        status: row.status,
+    });
+    let mut listing = crossed("Modulation, all subjects: mean ± SD (n)", &["Quantity"], cells);
+    if !listing.is_empty() {
+        listing
+            .notes
+            .push("Powers are variances: in (µV/ms)² for a slope, and in ms² for the heart rate.".into());
     }
     listing
+}
+
+fn ranges<'a>(rows: impl Iterator<Item = DescriptiveRow<'a>>) -> Listing {
+    let cells = rows.map(|row| {
+        let [mean, sd, min, max] = [row.mean, row.sd, row.min, row.max].map(rounded);
+        Crossing {
+            row: vec![with_unit(row.of.label, row.of.unit)],
+            column: row.group.into(),
+            text: or_dash(row.mean, format!("{mean} ± {sd} ({min} to {max}), {}", row.n)),
+            status: row.status,
+        }
+    });
+    crossed("The subjects: mean ± SD (range), n", &["Measure"], cells)
+}
+
+fn baseline_angles(baselines: &[BaselineRow]) -> Listing {
+    let leads = counted_leads(baselines.iter().map(|row| row.lead));
+    let is_shown = |row: &&BaselineRow| {
+        let is_angle = matches!(row.index, Index::AngleR | Index::AngleU | Index::AngleD);
+        row.group == ALL && is_angle && row.n > 0 && leads.contains(&row.lead)
+    };
+    let cells = baselines.iter().filter(is_shown).map(|row| Crossing {
+        row: vec![lead_label(row.lead)],
+        column: with_unit(&plain(row.index), "°"),
+        text: format!("{:.1} ± {} ({})", row.mean, fixed(row.sd, 1), fixed(row.mean_control_sd, 2)),
+        status: row.status,
+    });
+    crossed("Angles in the controls: mean ± SD over subjects (mean SD between beats)", &["Lead"], cells)
 }
 
 /// A cell of a listing whose rows and columns both come from the data.
@@ -203,9 +256,9 @@ fn crossed(title: &str, headings: &[&str], cells: impl Iterator<Item = Crossing>
 
 fn peaks(peaks: &[PeakRow]) -> Listing {
     let cells = peaks.iter().map(|row| Crossing {
-        row: vec![row.index.to_string()],
+        row: vec![plain(row.index)],
         column: row.group.into(),
-        text: or_dash(row.mean_relative, format!("{}: {}", row.lead, rounded(row.mean_relative))),
+        text: or_dash(row.mean_relative, format!("{}: {}", lead_label(row.lead), rounded(row.mean_relative))),
         status: row.status,
     });
     crossed("Largest mean change in control SDs, and its lead", &["Index"], cells)
@@ -213,7 +266,7 @@ fn peaks(peaks: &[PeakRow]) -> Listing {
 
 fn covariates(correlations: &[CovariateRow]) -> Listing {
     let cells = correlations.iter().filter(|row| row.index == Index::AngleR).map(|row| Crossing {
-        row: vec![row.group.into(), row.total.to_string()],
+        row: vec![row.group.into(), plain(row.total)],
         column: format!("{}, {}", row.scale, row.covariate),
         text: or_dash(row.rho, format!("{:.2} ({})", row.rho, p_value(row.p))),
         status: row.status,
@@ -223,7 +276,7 @@ fn covariates(correlations: &[CovariateRow]) -> Listing {
 
 fn regressions(regressions: &[RegressionRow]) -> Listing {
     let cells = regressions.iter().map(|row| Crossing {
-        row: vec![row.group.into(), row.st_total.to_string(), row.angle_total.to_string()],
+        row: vec![row.group.into(), plain(row.st_total), plain(row.angle_total)],
         column: format!("{}, {}", row.covariate, row.scale),
         text: or_dash(row.r2, format!("{:.3} ({}) {:+.1}", row.r2, p_value(row.p), 100.0 * row.gain)),
         status: row.status,

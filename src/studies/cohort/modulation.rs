@@ -66,8 +66,13 @@ fn paired_test<'a>(group: &Group<'a>, [first, second]: &'a [Side; 2]) -> Modulat
 
 fn means<'a>(group: &Group<'a>) -> Vec<ModulationMeanRow<'a>> {
     let mut rows = Vec::new();
-    for quantity in [Quantity::Alpha, Quantity::Coherence] {
-        for series in [Series::SlopeUp, Series::SlopeDown] {
+    for quantity in
+        [Quantity::Alpha, Quantity::Coherence, Quantity::PowerMb, Quantity::PowerHf, Quantity::Ratio]
+    {
+        let is_against_hrv = matches!(quantity, Quantity::Alpha | Quantity::Coherence);
+        for series in
+            [Series::SlopeUp, Series::SlopeDown].into_iter().chain((!is_against_hrv).then_some(Series::Hrv))
+        {
             let values = group.values(|subject| subject.modulation(series, quantity));
             let Spread { n, mean, sd, status } = Spread::of(&values);
             rows.push(ModulationMeanRow { group: group.name, series, quantity, n, mean, sd, status });

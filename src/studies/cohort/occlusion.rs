@@ -8,7 +8,9 @@ use crate::dsp::summary::mean;
 use crate::results::Table;
 use crate::results::labels::{Index, Scale, Total};
 use crate::results::statuses::{StatisticStatus, Unsupported};
-use crate::results::tables::cohort::{CovariateRow, LeadProfileRow, PeakRow, RegressionRow, TimeCourseRow};
+use crate::results::tables::cohort::{
+    BaselineRow, CovariateRow, LeadProfileRow, PeakRow, RegressionRow, TimeCourseRow,
+};
 use crate::studies::statistics::association::{f_test, r_squared, spearman};
 use crate::studies::{counted_leads, unique};
 
@@ -23,6 +25,7 @@ pub fn tables(cohort: &Cohort) -> Vec<Table> {
     let steps = ordered_steps(cohort, &course_keys);
 
     let mut courses = Vec::new();
+    let mut baselines = Vec::new();
     let mut peaks = Vec::new();
     let mut profiles = Vec::new();
     let mut correlations = Vec::new();
@@ -31,6 +34,7 @@ pub fn tables(cohort: &Cohort) -> Vec<Table> {
         let own_courses: Vec<_> = steps.iter().filter_map(|step| time_course(group, step)).collect();
         peaks.extend(peaks_of(group, &own_courses));
         courses.extend(own_courses);
+        baselines.extend(course_keys.iter().map(|key| baseline(group, key)));
         profiles.extend(course_keys.iter().map(|key| lead_profile(group, key)));
 
         for (column, name) in cohort.covariates.iter().enumerate() {
@@ -42,6 +46,7 @@ pub fn tables(cohort: &Cohort) -> Vec<Table> {
 
     vec![
         Table::of(courses),
+        Table::of(baselines),
         Table::of(peaks),
         Table::of(profiles),
         Table::of(with_holm(correlations, |row| row.p, |row| &mut row.p_holm)),
@@ -74,7 +79,24 @@ fn time_course<'a>(group: &Group<'a>, step: &'a StepKey) -> Option<TimeCourseRow
         mean_delta: mean(present(|change| change.delta)),
         mean_relative: mean(present(|change| change.relative)),
         mean_abs_ics: mean(present(|change| change.abs_ics)),
+        mean_delta_fit: mean(present(|change| change.delta_fit)),
     })
+}
+
+fn baseline<'a>(group: &Group<'a>, key: &'a CourseKey) -> BaselineRow<'a> {
+    let Spread { n, mean: level, sd, status } =
+        Spread::of(&group.values(|subject| subject.control(key).level.get()));
+    let mean_control_sd = mean(group.values(|subject| subject.control(key).sd.get()));
+    BaselineRow {
+        group: group.name,
+        index: key.index,
+        lead: &key.lead,
+        n,
+        mean: level,
+        sd,
+        mean_control_sd,
+        status,
+    }
 }
 
 fn peaks_of<'a>(group: &Group<'a>, courses: &[TimeCourseRow<'a>]) -> Vec<PeakRow<'a>> {

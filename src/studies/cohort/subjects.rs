@@ -4,7 +4,6 @@ use std::hash::Hash;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::ALL;
 use crate::dsp::summary::mean;
 use crate::error::Result;
 use crate::results::ResultReader;
@@ -13,7 +12,9 @@ use crate::results::labels::{
 };
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::{HfqrsRow, ModulationRow};
-use crate::results::tables::ischemia::{ChangeRow, TotalRow};
+use crate::results::tables::ischemia::{ChangeRow, ControlRow, TotalRow};
+use crate::studies::features::{Column, Features, Measure, Source};
+use crate::studies::groups::{ALL, Entry};
 
 /// The mean of a value over the recordings that have it.
 #[derive(Clone, Copy, Default)]
@@ -71,6 +72,7 @@ pub struct ChangeMeans {
     pub delta: Mean,
     pub relative: Mean,
     pub abs_ics: Mean,
+    pub delta_fit: Mean,
 }
 
 impl ChangeMeans {
@@ -78,7 +80,15 @@ impl ChangeMeans {
         self.delta.add(row.delta);
         self.relative.add(row.relative);
         self.abs_ics.add(row.ics.abs());
+        self.delta_fit.add(row.delta_fit);
     }
+}
+
+/// An index in the control of an occlusion.
+#[derive(Clone, Copy, Default)]
+pub struct ControlMeans {
+    pub level: Mean,
+    pub sd: Mean,
 }
 
 /// For each reason, the leads of a result that it keeps out of the statistics.
@@ -97,11 +107,15 @@ pub struct Subject {
     pub group: String,
     /// Those of each recording.
     pub covariates: Vec<Vec<f64>>,
+    pub features: Vec<Features>,
+    /// The words of the groups file, from its first line.
+    pub categories: Vec<String>,
     pub bands: IndexMap<BandKey, BandMeans>,
     modulation: IndexMap<(Series, Quantity), Mean>,
     pub changes: IndexMap<StepKey, ChangeMeans>,
     /// At the last step of each occlusion.
     pub last_changes: IndexMap<CourseKey, ChangeMeans>,
+    controls: IndexMap<CourseKey, ControlMeans>,
     totals: IndexMap<(Index, Scale, Total), Mean>,
 }
 
@@ -109,6 +123,14 @@ pub struct Subject {
 impl Subject {
     pub fn covariate(&self, index: usize) -> f64 {
         mean(self.covariates.iter().map(|values| values[index]).filter(|value| value.is_finite()))
+    }
+
+    pub fn measure(&self, column: &Column) -> f64 {
+        mean(self.features.iter().map(|own| own.get(column.place)).filter(|value| value.is_finite()))
+    }
+
+    pub fn control(&self, key: &CourseKey) -> ControlMeans {
+        self.controls.get(key).copied().unwrap_or_default()
     }
 
     pub fn parameter(&self, key: &BandKey, parameter: Parameter) -> f64 {
@@ -129,8 +151,13 @@ impl Subject {
 }
 
 impl Subject {
-    pub fn new(name: &str, group: &str) -> Self {
-        Self { name: name.to_owned(), group: group.to_owned(), ..Self::default() }
+    pub fn new(Entry { subject, group, categories, .. }: &Entry) -> Self {
+        Self {
+            name: subject.clone(),
+            group: group.clone(),
+            categories: categories.clone(),
+            ..Self::default()
+        }
     }
 
     pub fn has_modulation(&self) -> bool {
@@ -141,15 +168,32 @@ impl Subject {
         !self.totals.is_empty()
     }
 
-    /// The values of `unlike_bands` are left out.
-    pub fn add_analysis(&mut self, result: &ResultReader, unlike_bands: &[String]) -> Result<Exclusions> {
+    /// The band parameters are those of `lead`. The values of `unlike_bands` are left out.
+    pub fn add_analysis(
+        &mut self,
+        result: &ResultReader,
+        lead: &str,
+        unlike_bands: &[String],
+    ) -> Result<Exclusions> {
         let mut excluded = Exclusions::default();
-        for row in result.rows::<HfqrsRow>()?.iter() {
-            if row.lead == MEAN_LEAD {
+        let hfqrs = result.rows::<HfqrsRow>()?;
+        let has_power = hfqrs.iter().any(|row| row.averaging == Averaging::Power);
+        for row in hfqrs.iter() {
+            if row.lead == lead {
                 self.add_band(&row, unlike_bands.iter().any(|band| band == row.band));
-            } else if row.lead != MEAN_CHEST_LEAD && row.amax_uv.is_nan() && !row.status.is_skipped() {
+                if !has_power && row.averaging == Averaging::Envelope {
+                    let status =
+                        if row.status.is_skipped() { row.status } else { BandStatus::EarlierRelease };
+                    self.band(row.band, Averaging::Power, status);
+                }
+            }
+            let is_mean = [MEAN_LEAD, MEAN_CHEST_LEAD].contains(&row.lead);
+            if !is_mean && row.amax_uv.is_nan() && !row.status.is_skipped() {
                 excluded.add(row.lead, format!("band parameters: {}", row.status));
             }
+        }
+        if !hfqrs.iter().any(|row| row.lead == lead) {
+            excluded.add(lead, "the recording does not have it".into());
         }
 
         for row in result.rows::<ModulationRow>()?.iter() {
@@ -160,11 +204,14 @@ impl Subject {
         Ok(excluded)
     }
 
-    fn add_band(&mut self, row: &HfqrsRow, is_unlike: bool) {
-        let key = BandKey { band: row.band.to_owned(), averaging: row.averaging };
-        let band =
-            self.bands.entry(key).or_insert(BandMeans { parameters: IndexMap::new(), status: row.status });
+    /// `status` is for a band that the subject does not have yet.
+    fn band(&mut self, band: &str, averaging: Averaging, status: BandStatus) -> &mut BandMeans {
+        let key = BandKey { band: band.to_owned(), averaging };
+        self.bands.entry(key).or_insert(BandMeans { parameters: IndexMap::new(), status })
+    }
 
+    fn add_band(&mut self, row: &HfqrsRow, is_unlike: bool) {
+        let band = self.band(row.band, row.averaging, row.status);
         if is_unlike {
             band.status = BandStatus::UnlikeBandwidth;
             return;
@@ -180,6 +227,13 @@ impl Subject {
             for (total, value) in [(Total::MaxRise, row.max_rise), (Total::SumRise, row.sum_rise)] {
                 self.totals.entry((row.index, row.scale, total)).or_default().add(value);
             }
+        }
+
+        for row in result.rows::<ControlRow>()?.iter() {
+            let control =
+                self.controls.entry(CourseKey { index: row.index, lead: row.lead.to_owned() }).or_default();
+            control.level.add(row.mean);
+            control.sd.add(row.sd);
         }
 
         let changes = result.rows::<ChangeRow>()?;
@@ -212,12 +266,22 @@ pub struct Cohort {
     /// In the order of the groups file; each has a subject.
     pub groups: Vec<String>,
     pub covariates: Vec<String>,
+    pub categories: Vec<String>,
+    /// Every measure that the subjects' results know of.
+    pub columns: Vec<Column>,
+    /// That of the band parameters, as the results spell it.
+    pub lead: String,
 }
 
 impl Cohort {
     pub fn by_group(&self) -> Vec<Group<'_>> {
         let members = |name: &str| self.subjects.iter().filter(|subject| subject.group == name).collect();
         self.groups.iter().map(|name| Group { name, subjects: members(name) }).collect()
+    }
+
+    pub fn column(&self, source: &Source, name: impl ToString, lead: &str) -> Option<&Column> {
+        let measure = Measure::new(source, name, lead);
+        self.columns.iter().find(|column| column.measure == measure)
     }
 
     /// All subjects together, and then each group if there are several.
@@ -249,12 +313,19 @@ impl Group<'_> {
         self.subjects.iter().map(|subject| value(subject)).filter(|value| value.is_finite()).collect()
     }
 
+    pub fn measured(&self, column: &Column) -> Vec<f64> {
+        self.values(|subject| subject.measure(column))
+    }
+
+    /// The rows of the subjects that have all of some values.
+    pub fn rows(&self, values: impl Fn(&Subject) -> Vec<f64>) -> Vec<Vec<f64>> {
+        let rows = self.subjects.iter().map(|subject| values(subject));
+        rows.filter(|row| row.iter().all(|value| value.is_finite())).collect()
+    }
+
     /// The columns of the subjects that have all of some values.
     pub fn complete<const N: usize>(&self, values: impl Fn(&Subject) -> [f64; N]) -> [Vec<f64>; N] {
-        let rows: Vec<[f64; N]> = (self.subjects.iter())
-            .map(|subject| values(subject))
-            .filter(|row| row.iter().all(|value| value.is_finite()))
-            .collect();
+        let rows = self.rows(|subject| values(subject).into());
         std::array::from_fn(|column| rows.iter().map(|row| row[column]).collect())
     }
 }

@@ -1,7 +1,7 @@
 //! Band RMS over time: each lead's average, read at the end of every block.
 
 use super::series::{Miss, Point, Series};
-use crate::measures::band_average::{CurveMaker, CoherentSum};
+use crate::measures::band_average::{CoherentSum, CurveMaker};
 use crate::measures::band_parameters::filtered_rms;
 use crate::parallel;
 use crate::pipeline::{Pipeline, Step};

@@ -186,7 +186,8 @@ impl<'a> Tracker<'a> {
 
     fn run(mut self, readable_s: Range<f64>, blocks: Vec<Range<f64>>, handover: Handover) -> Result<Track> {
         let pipeline = self.pipeline;
-        let course = Course { running_from_s: self.running_from_s, handover, ..Course::new(readable_s, blocks) };
+        let course =
+            Course { running_from_s: self.running_from_s, handover, ..Course::new(readable_s, blocks) };
         let handover = pipeline.run(&course, |steps| {
             steps.in_order(|step| {
                 self.add(step);

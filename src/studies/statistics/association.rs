@@ -7,7 +7,7 @@ use super::{Supported, Unsupported, ranks, two_sided_t, varies};
 use crate::dsp::summary::{mean, sd};
 
 /// Standardised predictors with a smaller singular value are the same but for rounding.
-const LEAST_SINGULAR_VALUE: f64 = 1e-8;
+pub(super) const LEAST_SINGULAR_VALUE: f64 = 1e-8;
 /// The share of a normal distribution that an ellipse holds.
 const ELLIPSE_SHARE: f64 = 0.95;
 

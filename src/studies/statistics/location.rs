@@ -22,11 +22,17 @@ pub fn student(a: &[f64], b: &[f64]) -> Supported<f64> {
 }
 
 pub fn welch(a: &[f64], b: &[f64]) -> Supported<f64> {
+    let [difference, error, freedom] = welch_error(a, b)?;
+    two_sided_t(difference / error, freedom)
+}
+
+/// The difference of the means, its standard error, and that error's degrees of freedom.
+pub(super) fn welch_error(a: &[f64], b: &[f64]) -> Supported<[f64; 3]> {
     let (difference, samples) = moments(a, b)?;
     let [(n_a, error_a), (n_b, error_b)] = samples.map(|(n, squares)| (n, squares / (n - 1.0) / n));
     let freedom =
         (error_a + error_b).powi(2) / (error_a * error_a / (n_a - 1.0) + error_b * error_b / (n_b - 1.0));
-    two_sided_t(difference / (error_a + error_b).sqrt(), freedom)
+    Ok([difference, (error_a + error_b).sqrt(), freedom])
 }
 
 /// The pairs in which `a`'s value is the higher, ties counting half; and the tie term.

@@ -35,14 +35,14 @@ pub fn areas(parameters: &[Vec<f64>], in_a: usize) -> Areas {
     let x = DMatrix::from_columns(&columns);
     let y = DVector::from_fn(subjects, |row, _| f64::from(row < in_a));
     let area = |scores: &[f64]| auc(&scores[..in_a], &scores[in_a..]);
-    let in_sample = match fit(&x, &y) {
+    let in_sample = match fit(x.clone(), y.clone()) {
         Ok(coefficients) => area((&x * coefficients).as_slice()),
         // However its coefficients grow, such a model ranks every subject rightly.
         Err(Unsupported::Separated) => Ok(1.0),
         Err(reason) => Err(reason),
     };
     let held_out =
-        |row: usize| Ok(x.row(row).tr_dot(&fit(&x.clone().remove_row(row), &y.clone().remove_row(row))?));
+        |row: usize| Ok(x.row(row).tr_dot(&fit(x.clone().remove_row(row), y.clone().remove_row(row))?));
     Areas {
         in_sample,
         leave_one_out: (0..subjects)
@@ -52,38 +52,61 @@ pub fn areas(parameters: &[Vec<f64>], in_a: usize) -> Areas {
     }
 }
 
-/// Newton's method, with its step halved while that does not improve the fit.
-fn fit(x: &DMatrix<f64>, y: &DVector<f64>) -> Supported<DVector<f64>> {
-    let margins =
-        |coefficients: &DVector<f64>| (x * coefficients).zip_map(y, |score, y| score * (2.0 * y - 1.0));
-    let loss = |coefficients: &DVector<f64>| {
-        margins(coefficients).map(|m| (-m).max(0.0) + (-m.abs()).exp().ln_1p()).sum()
-    };
-    let mut coefficients = DVector::zeros(x.ncols());
-    for _ in 0..MOST_STEPS {
-        if margins(&coefficients).min() > 0.0 {
-            return Err(Unsupported::Separated);
-        }
-        let chances = (x * &coefficients).map(|score| 1.0 / (1.0 + (-score).exp()));
-        let weighted = DMatrix::from_fn(x.nrows(), x.ncols(), |row, column| {
-            x[(row, column)] * chances[row] * (1.0 - chances[row])
-        });
-        let mut step = x
-            .tr_mul(&weighted)
-            .cholesky()
-            .ok_or(Unsupported::NoConvergence)?
-            .solve(&x.tr_mul(&(y - &chances)));
-        if step.amax() < CONVERGED_SHARE * (1.0 + coefficients.amax()) {
-            return Ok(coefficients);
-        }
-        let before = loss(&coefficients);
-        for _ in 0..MOST_HALVINGS {
-            if loss(&(&coefficients + &step)) <= before + LOSS_ROUNDING {
-                break;
-            }
-            step /= 2.0;
-        }
-        coefficients += step;
+fn fit(x: DMatrix<f64>, y: DVector<f64>) -> Supported<DVector<f64>> {
+    Problem { weights: DVector::repeat(y.len(), 1.0), x, y, penalty: 0.0 }.fit()
+}
+
+/// A logistic regression whose first column is the constant.
+pub(super) struct Problem {
+    pub x: DMatrix<f64>,
+    /// 1 or 0.
+    pub y: DVector<f64>,
+    pub weights: DVector<f64>,
+    /// On half the square of each coefficient but the constant's.
+    pub penalty: f64,
+}
+
+impl Problem {
+    /// Each subject's score, positive where it is right.
+    fn margins(&self, coefficients: &DVector<f64>) -> DVector<f64> {
+        (&self.x * coefficients).zip_map(&self.y, |score, y| score * (2.0 * y - 1.0))
     }
-    Err(Unsupported::NoConvergence)
+
+    /// Newton's method, with its step halved while that does not improve the fit.
+    pub fn fit(&self) -> Supported<DVector<f64>> {
+        let Self { x, y, weights, .. } = self;
+        let penalties = DVector::from_fn(x.ncols(), |column, _| if column == 0 { 0.0 } else { self.penalty });
+        let loss = |coefficients: &DVector<f64>| {
+            let misfits = self.margins(coefficients).map(|m| (-m).max(0.0) + (-m.abs()).exp().ln_1p());
+            misfits.dot(weights) + coefficients.component_mul(coefficients).dot(&penalties) / 2.0
+        };
+
+        let mut coefficients = DVector::zeros(x.ncols());
+        for _ in 0..MOST_STEPS {
+            if self.penalty == 0.0 && self.margins(&coefficients).min() > 0.0 {
+                return Err(Unsupported::Separated);
+            }
+            let chances = (x * &coefficients).map(|score| 1.0 / (1.0 + (-score).exp()));
+            let weighted = DMatrix::from_fn(x.nrows(), x.ncols(), |row, column| {
+                x[(row, column)] * weights[row] * chances[row] * (1.0 - chances[row])
+            });
+            let curvature = x.tr_mul(&weighted) + DMatrix::from_diagonal(&penalties);
+            let slope =
+                x.tr_mul(&(y - &chances).component_mul(weights)) - coefficients.component_mul(&penalties);
+            let mut step = curvature.cholesky().ok_or(Unsupported::NoConvergence)?.solve(&slope);
+            if step.amax() < CONVERGED_SHARE * (1.0 + coefficients.amax()) {
+                return Ok(coefficients);
+            }
+
+            let before = loss(&coefficients);
+            for _ in 0..MOST_HALVINGS {
+                if loss(&(&coefficients + &step)) <= before + LOSS_ROUNDING {
+                    break;
+                }
+                step /= 2.0;
+            }
+            coefficients += step;
+        }
+        Err(Unsupported::NoConvergence)
+    }
 }

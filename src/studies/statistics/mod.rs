@@ -2,8 +2,10 @@
 //! p-value, these choose alike. A statistic that the data cannot support is an `Err` with the reason.
 
 pub mod association;
+pub mod intervals;
 pub mod location;
 pub mod logistic;
+pub mod ridge;
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 

@@ -1,0 +1,115 @@
+//! Every measure of a recording as one number, for a wide table or a cohort.
+
+mod measure;
+mod names;
+mod read;
+pub mod wide;
+
+use globset::GlobBuilder;
+use indexmap::IndexMap;
+
+use crate::error::{Error, Result};
+use crate::studies::groups::{Entry, Groups};
+pub use measure::{Measure, Source};
+use names::Names;
+
+/// The columns that come before the measures.
+const KEY_COLUMNS: [&str; 3] = ["recording", "subject", "group"];
+
+/// The measures that any recording has, each with its unit. A measure's place in it never changes.
+#[derive(Default)]
+pub struct Catalogue(IndexMap<Measure, &'static str>);
+
+/// What one recording has.
+#[derive(Default)]
+pub struct Features {
+    /// By their places in the catalogue.
+    values: Vec<f64>,
+    statuses: IndexMap<Source, String>,
+}
+
+impl Features {
+    /// NaN where the recording has none.
+    pub fn get(&self, place: usize) -> f64 {
+        self.values.get(place).copied().unwrap_or(f64::NAN)
+    }
+
+    fn set(&mut self, catalogue: &mut Catalogue, measure: Measure, unit: &'static str, value: f64) {
+        let (place, _) = catalogue.0.insert_full(measure, unit);
+        if self.values.len() <= place {
+            self.values.resize(place + 1, f64::NAN);
+        }
+        self.values[place] = value;
+    }
+
+    pub fn add_covariates(&mut self, catalogue: &mut Catalogue, groups: &Groups, entry: &Entry) {
+        for (name, &value) in groups.covariates.iter().zip(&entry.covariates) {
+            self.set(catalogue, Measure::new(&Source::Covariate, name, ""), "", value);
+        }
+    }
+
+    /// Empties the measures of a band.
+    pub fn forget_band(&mut self, catalogue: &Catalogue, name: &str) {
+        for (value, measure) in self.values.iter_mut().zip(catalogue.0.keys()) {
+            if matches!(&measure.source, Source::Band { band, .. } if band == name) {
+                *value = f64::NAN;
+            }
+        }
+    }
+}
+
+/// A measure of the catalogue, ready to be shown.
+#[derive(Clone)]
+pub struct Column {
+    pub place: usize,
+    pub measure: Measure,
+    pub name: String,
+    pub label: String,
+    pub unit: &'static str,
+}
+
+impl Catalogue {
+    /// All measures by source, and the names that are taken so far.
+    fn named(&self) -> (Vec<Column>, Names) {
+        let mut measures: Vec<_> = self.0.iter().enumerate().collect();
+        // A measure keeps its name whatever the covariates are called.
+        measures.sort_by_key(|(_, (measure, _))| measure.source == Source::Covariate);
+
+        let mut names = Names::default();
+        for key in KEY_COLUMNS {
+            names.take(key);
+        }
+        let mut columns = Vec::new();
+        for (place, (measure, &unit)) in measures {
+            let name = names.take(&measure.raw_name());
+            columns.push(Column { place, measure: measure.clone(), name, label: measure.label(), unit });
+        }
+        columns.sort_by_key(|column| column.measure.source.rank());
+        (columns, names)
+    }
+
+    pub fn columns(&self) -> Vec<Column> {
+        self.named().0
+    }
+}
+
+/// The columns that some names stand for, in the order of the names. A name may hold `*` and `?`.
+pub fn choose(columns: &[Column], patterns: &[String]) -> Result<Vec<Column>> {
+    let mut chosen: IndexMap<usize, Column> = IndexMap::new();
+    for pattern in patterns {
+        let glob =
+            GlobBuilder::new(pattern).case_insensitive(true).build().map_err(Error::usage)?.compile_matcher();
+        let is_named = |column: &&Column| {
+            glob.is_match(&column.name)
+                || column.measure.source == Source::Covariate && glob.is_match(&column.label)
+        };
+        let mut found = columns.iter().filter(is_named).peekable();
+        if found.peek().is_none() {
+            return Err(Error::usage(format_args!(
+                "no measure is called {pattern}; `hfecg features RESULTS --list` lists them"
+            )));
+        }
+        chosen.extend(found.map(|column| (column.place, column.clone())));
+    }
+    Ok(chosen.into_values().collect())
+}
