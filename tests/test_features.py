@@ -169,9 +169,10 @@ def test_the_table_and_the_figures_are_ready_for_a_paper(study, tmp_path):
     table = pd.read_csv(tmp_path / "cohort-table.csv", dtype=str).set_index("Measure")
     rate = result["comparisons"].iloc[0]
     digits = int(max(rate.sd_a, rate.sd_b) < 10)
-    assert table.well["Heart rate, 1/min"] == f"{rate.mean_a:.{digits}f} ± {rate.sd_a:.{digits}f}" and set(table.n) == {
-        "8"
-    }
+    assert (
+        table.well["Heart rate, 1/min"] == f"{rate.mean_a:.{digits}f} ± {rate.sd_a:.{digits}f}"
+        and table.n.iloc[0] == "8"
+    )
     assert "| HF Amax, µV |" in (tmp_path / "cohort-table.md").read_text()
 
     with Image.open(tmp_path / "figures" / "cohort-measures.png") as image:

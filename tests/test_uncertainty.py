@@ -68,12 +68,14 @@ def test_fixed_limits_see_a_late_potential_and_not_a_faint_tail(tmp_path, tail_u
     def beat(ms, lead, time_s):
         qrs = 120 * bell(ms, 0, 12) * np.cos(2 * np.pi * (0.09 * ms + lead / 3))
         tail = tail_uv * ((ms > 20) & (ms < 85)) * np.cos(2 * np.pi * (0.1 * ms + lead / 3))
-        return usual_beat(500)(ms, lead, time_s) + qrs + tail
+        return usual_beat(1000)(ms, lead, time_s) + qrs + tail
 
+    # This QRS holds nothing above 200 Hz, as if it had been filtered.
+    flags = ["--set", "keep_band_limited=1"]
     rows = []
     for noise in (0.5, 7):
         uv = render(beat_times(60), 60, 1000, 3, beat, noise)
-        rows.append(analyze_uv(tmp_path, uv, 1000, names=["X", "Y", "Z"])["late_potentials"].iloc[0])
+        rows.append(analyze_uv(tmp_path, uv, 1000, *flags, names=["X", "Y", "Z"])["late_potentials"].iloc[0])
     quiet, noisy = rows
     assert quiet.fixed_positive == noisy.fixed_positive == positive and quiet.positive == (tail_uv > 0)
     assert np.isnan(noisy.positive) and noisy.status.startswith("noise above")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import pandas as pd
 import wfdb
 
 from .printing import print_table
-from .runner import BINARY, analyze, table
+from .runner import analyze, table
 from .scores import analysed, records
 
 RATE_HZ = 1000
@@ -20,7 +19,10 @@ NOISE_UV = 5
 LATE_UV = 5
 LATE_MS = 40
 LATE_HZ = 100
-REPEATS = 32
+REPEATS = 48
+REPEAT_S = 60
+REPEAT_LEADS = ["V1", "V2", "V3"]
+BURSTS_UV = {195: 14, 355: 6, 715: 2}
 ERRORS = {
     "amax_uv": "amax_se_uv",
     "rms80_uv": "rms80_se_uv",
@@ -30,6 +32,12 @@ ERRORS = {
 }
 # From a record's samples in µV and its own result, to the samples of a copy.
 Change = Callable[[np.ndarray, Path], np.ndarray]
+
+
+def write_recording(path: Path, uv: np.ndarray, rate_hz: int, leads: list[str]) -> None:
+    with h5py.File(path, "w") as file:
+        ecg = file.create_dataset("ecg", data=uv, dtype="f4")
+        ecg.attrs.update(sampling_rate=rate_hz, leads=leads, uv_per_unit=1)
 
 
 def with_noise(uv: np.ndarray, _result: Path) -> np.ndarray:
@@ -53,9 +61,7 @@ def changed_results(originals: list[tuple[Path, Path]], change: Change, out: Pat
     out.mkdir(parents=True, exist_ok=True)
     for record, result in originals:
         read = wfdb.rdrecord(str(record))
-        with h5py.File(out / f"{record.name}.h5", "w") as file:
-            ecg = file.create_dataset("ecg", data=change(1e3 * read.p_signal.T, result), dtype="f4")
-            ecg.attrs.update(sampling_rate=RATE_HZ, leads=read.sig_name, uv_per_unit=1)
+        write_recording(out / f"{record.name}.h5", change(1e3 * read.p_signal.T, result), RATE_HZ, read.sig_name)
     analyze([out], out)
     return [out / f"{record.name}.hfecg.h5" for record, _ in originals]
 
@@ -78,11 +84,25 @@ def healthy(folder: Path) -> list[str]:
     return list(pd.read_csv(folder / "groups.csv").query("group == 'healthy'").recording)
 
 
-def errors_over_scatter(out: Path, *flags: str) -> pd.DataFrame:
+def steady_signal(rate_hz: int, seed: int) -> np.ndarray:
+    """Synthetic leads whose beats are all alike, so that repeats differ only in their noise and timing."""
+    rng = np.random.default_rng(seed)
+    ms = np.arange(REPEAT_S * rate_hz) * 1e3 / rate_hz
+    beats_ms = np.cumsum(rng.uniform(800, 900, 2 * REPEAT_S))
+    since_ms = ms - beats_ms[np.searchsorted(beats_ms, ms - 400)]
+    uv = 1000 * np.exp(-0.5 * (since_ms / 9) ** 2)
+    for burst_hz, burst_uv in BURSTS_UV.items():
+        if burst_hz < 0.45 * rate_hz:
+            uv += burst_uv * np.exp(-0.5 * (since_ms / 12) ** 2) * np.cos(2e-3 * np.pi * burst_hz * since_ms)
+    shared_noise = rng.normal(0, 1, len(ms))
+    return uv + shared_noise + rng.normal(0, 1, (len(REPEAT_LEADS), len(ms)))
+
+
+def errors_over_scatter(out: Path, rate_hz: int) -> pd.DataFrame:
     """For each lead and band of a synthetic recording: its RMS standard error over the SD between repeats."""
     out.mkdir(parents=True, exist_ok=True)
     for seed in range(REPEATS):
-        subprocess.run([BINARY, "synth", out / f"{seed}.h5", "--seed", str(seed), "--quiet", *flags], check=True)
+        write_recording(out / f"{seed}.h5", steady_signal(rate_hz, seed), rate_hz, REPEAT_LEADS)
     analyze([out], out)
     return error_ratios(sorted(out.glob("*.hfecg.h5")))
 
@@ -131,8 +151,8 @@ def print_tables(data: Path, out: Path) -> None:
     print_noise(data / "ptbdb", out)
 
     rows = []
-    for rate_hz in ("1000", "5000"):
-        ratios = errors_over_scatter(out / rate_hz, "--fs", rate_hz, "--duration", "120")
+    for rate_hz in (1000, 5000):
+        ratios = errors_over_scatter(out / str(rate_hz), rate_hz)
         is_mean = ratios.index.get_level_values("lead").str.startswith("mean")
         for name, chosen in (("single leads", ratios[~is_mean]), ("`mean`", ratios.xs("mean", level="lead"))):
             rows.append([f"{rate_hz} Hz, {name}", *(f"{ratio:.2f}" for ratio in chosen.median())])
