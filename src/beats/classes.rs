@@ -54,11 +54,13 @@ impl<'a> Classifier<'a> {
             all.push(Beat { time_s, family, class, correlation, averaged: false, fibrillating });
         }
 
-        let (own, later) = all[aligned.own.start..].split_at_mut(aligned.own.len());
-        own.iter_mut().for_each(|beat| self.runs.follow(beat, conducted.contains(&beat.family)));
+        let mut follow = |runs: &mut AtrialRuns, index: usize| {
+            runs.follow(&mut all[index..], conducted.contains(&aligned.beats[index].family));
+        };
+        aligned.own.clone().for_each(|index| follow(&mut self.runs, index));
         // The next block has these beats again.
         let mut runs = self.runs.clone();
-        later.iter_mut().for_each(|beat| runs.follow(beat, conducted.contains(&beat.family)));
+        (aligned.own.end..aligned.beats.len()).for_each(|index| follow(&mut runs, index));
         BlockBeats { all, own: aligned.own.clone() }
     }
 }

@@ -10,6 +10,8 @@ use crate::dsp::summary::median;
 const RUN_RATIO: f32 = 0.75;
 /// Successive intervals of one regular rhythm, sinus or ectopic, are at least this share of each other.
 const LIKE_RATIO: f32 = 0.8;
+/// Fewer quick beats are judged one by one, with their P waves, since any irregular rhythm has some.
+const SHORTEST_RUN: usize = 3;
 /// A tachycardia that lasts longer is called sustained. It is then the patient's rhythm, and is measured.
 const LONGEST_RUN_S: f64 = 30.0;
 /// The sinus interval is the median of so many, which a pause or two do not move.
@@ -25,14 +27,18 @@ pub struct AtrialRuns {
 }
 
 impl AtrialRuns {
-    /// Takes beats in order, and classes those of a run.
-    pub fn follow(&mut self, beat: &mut Beat, is_conducted: bool) {
+    /// Takes beats in order, each with those that come after it, and classes those of a run.
+    pub fn follow(&mut self, beats: &mut [Beat], is_conducted: bool) {
+        let is_quick =
+            |pair: &[Beat]| ((pair[1].time_s - pair[0].time_s) as f32) < RUN_RATIO * self.sinus_s();
+        let stays_quick = beats.get(..SHORTEST_RUN).is_some_and(|run| run.windows(2).all(is_quick));
+        let beat = &mut beats[0];
         let rr_s = self.last.map_or(f32::NAN, |last| (beat.time_s - last.time_s) as f32);
         let follows_normal = self.last.is_some_and(|last| last.class == Class::Normal);
         let is_in_run = match self.since_s {
             // Fibrillation is as quick, but irregular.
             Some(_) => LIKE_RATIO * rr_s < self.last_rr_s && rr_s < RUN_RATIO * self.sinus_s(),
-            None => follows_normal && self.breaks_in(rr_s),
+            None => follows_normal && self.breaks_in(rr_s) && (stays_quick || beat.class == Class::Premature),
         };
 
         if is_in_run && is_conducted && !beat.fibrillating {
@@ -78,21 +84,21 @@ mod tests {
         let intervals_s = [vec![1.0; 10], vec![quick_s; count], vec![1.0; 5]].concat();
         let mut runs = AtrialRuns::default();
         let mut time_s = 0.0;
-        let classes = intervals_s.iter().enumerate().map(|(index, rr_s)| {
+        let beats = intervals_s.iter().enumerate().map(|(index, rr_s)| {
             time_s += rr_s;
             let class = if index == 10 { first } else { Class::Normal };
-            let mut beat =
-                Beat { time_s, family: 0, class, correlation: 1.0, averaged: false, fibrillating: false };
-            runs.follow(&mut beat, true);
-            beat.class
+            Beat { time_s, family: 0, class, correlation: 1.0, averaged: false, fibrillating: false }
         });
-        classes.filter(|&class| class == Class::Premature).count()
+        let mut beats: Vec<Beat> = beats.collect();
+        (0..beats.len()).for_each(|index| runs.follow(&mut beats[index..], true));
+        beats.iter().filter(|beat| beat.class == Class::Premature).count()
     }
 
     #[test]
     fn a_run_stays_quick_and_is_not_sustained() {
         assert_eq!(premature(Class::Premature, 0.5, 20), 20);
         assert_eq!(premature(Class::Normal, 0.5, 20), 20);
+        assert_eq!(premature(Class::Normal, 0.5, 2), 0);
         assert_eq!(premature(Class::Normal, 0.78, 20), 0);
         assert_eq!(premature(Class::Premature, 0.8, 20), 1);
         assert_eq!(premature(Class::Premature, 0.5, 200), 60);
