@@ -272,7 +272,9 @@ def test_bench_counts_the_traffic():
     report = json.loads(hfecg("bench", "--duration", 60, "--runs", 1, "--json").stdout)
     traffic, sample_bytes = report["backends"][1]["gpu"], 4 * report["workload"]["samples"]
     assert sample_bytes < traffic["bytes_uploaded"] < 1.2 * sample_bytes
-    assert traffic["bytes_read_back"] <= 0.02 * traffic["bytes_uploaded"] and traffic["submissions"] < 10
+    # The standard errors need a spectrum for each lead in each of 12 groups of beats, but none for each beat.
+    group_bytes = 12 * 12 * 1024 * np.dtype("c8").itemsize
+    assert traffic["bytes_read_back"] - group_bytes <= 0.02 * traffic["bytes_uploaded"] and traffic["submissions"] < 10
     assert report["largest_relative_difference"] < 1e-3
 
 

@@ -203,8 +203,11 @@ fn csv_cells_are_short_empty_where_not_finite_and_never_formulas() {
         Sample { level_uv: f32::INFINITY, status: BandStatus::Ok, ..sample("a,b") },
     ]);
     let mut out = Vec::new();
-    let mut writer = CsvWriter::new(&mut out, &table).unwrap();
-    table.rows().for_each(|row| writer.write_row(&table.fields, row).unwrap());
+    let mut writer = CsvWriter::new(&mut out, table.fields.iter().map(|field| &field.name)).unwrap();
+    for row in table.rows() {
+        table.fields.iter().for_each(|field| writer.put_cell(field, row).unwrap());
+        writer.end_row().unwrap();
+    }
     writer.finish().unwrap();
 
     let expected = "lead,time_s,n,level_uv,status\n\

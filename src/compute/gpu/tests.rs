@@ -49,7 +49,7 @@ fn rust_and_wgsl_agree_on_every_struct() {
     }
     check!(correlate::SOURCE, "Shape", correlate::Shape, leads width shifts templates);
     check!(correlate::SOURCE, "Match", Match, correlation shift);
-    check!(bands::SOURCE, "Shape", bands::Shape, windows samples length taper_length bins points bands twiddles_at taper_at);
+    check!(bands::SOURCE, "Shape", bands::Shape, windows samples length taper_length bins points bands twiddles_at taper_at parts);
     check!(bands::SOURCE, "Phase", bands::Phase, index count first_bin bins gains_at first_kept kept offset first_noise noise_points);
     check!(bands::SOURCE, "Window", Window, start fraction);
     check!(bands::SOURCE, "Level", Level, noise whole);
