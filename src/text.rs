@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
-/// Replaces whatever a terminal would obey rather than show.
+/// Replaces whatever a terminal would obey rather than show, and what XML forbids.
 pub fn printable(text: &str) -> String {
     let is_bidi_control = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let clean = |c: char| match c {
         '\n' | '\r' | '\t' => ' ',
         c if c.is_control() || is_bidi_control(c) => '?',
+        '\u{fffe}' | '\u{ffff}' => '?',
         c => c,
     };
     text.chars().map(clean).collect()
@@ -19,20 +20,35 @@ pub fn csv_safe(text: &str) -> String {
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }
 
-/// Decodes by the byte-order mark, else as UTF-8, else as Windows-1252, which covers Latin-1.
+/// Decodes by the byte-order mark, else as UTF-8. Bytes that do not fit are Windows-1252, which covers
+/// Latin-1; they do not change how the rest is read.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     if let Some((encoding, mark)) = encoding_rs::Encoding::for_bom(bytes) {
         return encoding.decode_without_bom_handling(&bytes[mark..]).0;
     }
     match std::str::from_utf8(bytes) {
         Ok(text) => Cow::Borrowed(text),
-        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
+        Err(_) => {
+            let stray = |bytes| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0;
+            bytes
+                .utf8_chunks()
+                .flat_map(|chunk| [chunk.valid().into(), stray(chunk.invalid())])
+                .collect::<String>()
+                .into()
+        }
     }
 }
 
-/// A name without what differs only by how it was typed: case, Unicode form, spacing, a closing period.
+/// A name without what differs only by how it was typed: case, Unicode form, spacing, a closing period,
+/// and characters that cannot be seen or that stand for a stray byte.
 pub fn folded(name: &str) -> String {
-    let name = unicode_normalization::UnicodeNormalization::nfkc(name).collect::<String>().to_lowercase();
+    let is_unseen = |c: char| {
+        c.is_control() && !c.is_whitespace()
+            || matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' | '\u{fffd}'..='\u{ffff}')
+    };
+    let name = unicode_normalization::UnicodeNormalization::nfkc(name.chars().filter(|&c| !is_unseen(c)))
+        .collect::<String>()
+        .to_lowercase();
     name.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

@@ -8,6 +8,7 @@ use globset::GlobSet;
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::recording::native::RESULT_MARK;
+use crate::recording::stamp::place_of;
 use crate::recording::{self, Format, hdf5_access, wfdb};
 use crate::results::file::EXTENSION;
 
@@ -20,11 +21,17 @@ pub struct Input {
     /// How many of the path's last parts make its NAME: more than one inside a folder's subfolders.
     pub depth: usize,
     pub problem: Option<Error>,
+    /// A scan found it in a device's own format. Where NAMEs clash, HDF5, WFDB and EDF keep theirs.
+    pub gives_way: bool,
 }
 
 impl Input {
     pub fn file(path: &Path) -> Self {
-        Self { path: recording::locate(path), depth: 1, problem: None }
+        Self::at(recording::locate(path), 1)
+    }
+
+    pub fn at(path: PathBuf, depth: usize) -> Self {
+        Self { path, depth, problem: None, gives_way: false }
     }
 }
 
@@ -39,19 +46,12 @@ fn walk(folder: &Path) -> impl Iterator<Item = Input> {
         .into_iter()
         .filter_entry(is_shown);
     entries.filter_map(move |entry| match entry {
-        Ok(entry) => entry.file_type().is_file().then(|| Input {
-            depth: entry.depth(),
-            path: entry.into_path(),
-            problem: None,
-        }),
+        Ok(entry) => entry.file_type().is_file().then(|| Input::at(entry.path().to_owned(), entry.depth())),
         // A link back up leads to nothing new.
         Err(error) => {
             let path = error.path().unwrap_or(folder).to_owned();
-            Some(Input {
-                problem: Some(Error::reading(&path, error.io_error()?)),
-                depth: error.depth().max(1),
-                path,
-            })
+            let problem = Some(Error::reading(&path, error.io_error()?));
+            Some(Input { problem, ..Input::at(path, error.depth().max(1)) })
         }
     })
 }
@@ -61,18 +61,20 @@ fn is_result(path: &Path) -> bool {
 }
 
 /// A file with a recording's extension is taken whatever it holds, so that a broken one is reported.
-fn is_recording(path: &Path) -> bool {
-    match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+fn as_recording(input: Input) -> Option<Input> {
+    let path = &input.path;
+    let is_recording = match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
         _ if is_result(path) => false,
         "hea" | "edf" | "bdf" => true,
         "h5" | "hdf5" | "hdf" | "nwb" => !hdf5_access::is_marked(path, RESULT_MARK),
         _ if path.with_extension("hea").exists() => false,
-        _ => match recording::probe(path) {
-            Ok(Format::Edf) => true,
-            Ok(Format::Hdf5) => !hdf5_access::is_marked(path, RESULT_MARK),
-            _ => false,
+        _ => match recording::probe(path).ok()? {
+            Format::Edf => true,
+            Format::Hdf5 => !hdf5_access::is_marked(path, RESULT_MARK),
+            other => return other.is_device_ecg(path).then_some(Input { gives_way: true, ..input }),
         },
-    }
+    };
+    is_recording.then_some(input)
 }
 
 /// The recordings that paths stand for, each once. Folders also give the files that match `include`.
@@ -94,9 +96,11 @@ pub fn recordings(paths: &[PathBuf], include: &GlobSet) -> Vec<Input> {
 /// Never empty: a folder without recordings stands for itself, with that problem.
 fn recordings_in(folder: &Path, include: &GlobSet) -> Vec<Input> {
     let checked = parallel::map_in_runs(walk(folder), FILES_IN_TASK, |input| {
-        let is_wanted =
-            input.problem.is_some() || is_included(&input.path, folder, include) || is_recording(&input.path);
-        is_wanted.then_some(input)
+        if input.problem.is_some() || is_included(&input.path, folder, include) {
+            Some(input)
+        } else {
+            as_recording(input)
+        }
     });
     let mut found: Vec<Input> = checked.into_iter().flatten().collect();
 
@@ -107,10 +111,10 @@ fn recordings_in(folder: &Path, include: &GlobSet) -> Vec<Input> {
     if found.is_empty() {
         let problem = Error::file(
             folder,
-            "the folder holds no WFDB, EDF, BDF or HDF5 recording",
-            "for text files add --include '*.csv'",
+            "the folder holds no recording that states its own rate and unit",
+            "for text, MATLAB, NumPy or WAV files add a pattern, such as --include '*.csv'",
         );
-        found.push(Input { path: folder.to_owned(), depth: 1, problem: Some(problem) });
+        found.push(Input { problem: Some(problem), ..Input::at(folder.to_owned(), 1) });
     }
     found
 }
@@ -128,13 +132,6 @@ fn segments_of(path: &Path) -> Vec<PathBuf> {
         return Vec::new();
     }
     wfdb::segment_headers(path).into_iter().filter(|segment| segment != path).collect()
-}
-
-/// A path with its folder resolved. Two links to one file stay two inputs.
-fn place_of(path: &Path) -> PathBuf {
-    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let resolved = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
-    resolved().unwrap_or(absolute)
 }
 
 /// The result files that paths stand for, each once.

@@ -45,7 +45,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let span_s = recording.span_s();
     let [first, end] = [span_s.start, span_s.end].map(|time_s| (time_s * recording.rate_hz).round() as u64);
-    staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
+    staging::refuse_to_overwrite(&arguments.output, &recording.files())?;
     arguments.replace.check_hdf5(&arguments.output, |attribute| attribute(CONVERTED_FROM).is_some())?;
     let staged = Staged::new(&arguments.output)?;
     let file = hdf5_access::create(staged.path()).map_err(|error| staged.error(error))?;
@@ -62,7 +62,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .iter()
         .filter(|event| !is_cut || (span_s.start..=span_s.end).contains(&event.time_s));
     let events: Vec<Event> =
-        inside.map(|event| Event { time_s: event.time_s - span_s.start, text: event.text.clone() }).collect();
+        inside.map(|event| Event { time_s: event.time_s - span_s.start, ..event.clone() }).collect();
     let finish = || {
         if recording.format.starts_with(native::SYNTHETIC_MARK) {
             hdf5_access::write_string(&file, native::SYNTHETIC_MARK, "converted from a synthetic recording")?;

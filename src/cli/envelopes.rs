@@ -70,7 +70,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let options = arguments.read.options();
     let span = arguments.span.span()?;
     let recording = Recording::open(&arguments.input, &options)?.between(span.from_s, span.to_s)?;
-    let sources = Sources::of(recording.format, &recording.files);
+    let sources = Sources::of(recording.format, &recording.files());
 
     let samples = recording.samples_in(&recording.span_s());
     let engine = arguments.backend.engine(globals)?;
@@ -80,7 +80,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let context = Context { progress: &|share| progress.advance(share, samples), ..plain };
     let envelopes = Envelopes::new(&recording, arguments.rate, context)?;
 
-    staging::refuse_to_overwrite(&arguments.output, &recording.files)?;
+    staging::refuse_to_overwrite(&arguments.output, &recording.files())?;
     arguments.replace.check_hdf5(&arguments.output, |attribute| {
         attribute("kind").is_some_and(|kind| kind == native::ENVELOPES_KIND)
     })?;

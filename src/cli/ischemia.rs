@@ -8,7 +8,8 @@ use super::Status;
 use super::flags::{BackendFlags, Globals, OutputFlags, ReadFlags, SpanFlags, seconds};
 use super::method::MethodFlags;
 use super::output::{aligned, batch_json, ignoring_closed_pipe, listing_lines, print_json, print_lines};
-use crate::batch::manifest::{self, Case};
+use crate::batch::manifest::{self, Case, Manifest};
+use crate::batch::progress::say;
 use crate::batch::{self, Done};
 use crate::error::{Error, Result};
 use crate::library::recipe::Recipe;
@@ -16,6 +17,7 @@ use crate::results::tables::ischemia::ChangeRow;
 use crate::results::{ResultReader, staging};
 use crate::studies::ischemia::protocol::{Phase, Protocol};
 use crate::studies::ischemia::{self, listing};
+use crate::text::printable;
 
 /// Track change during an occlusion or a stress test, against a control
 #[derive(clap::Args)]
@@ -32,7 +34,7 @@ pub struct Arguments {
     /// Start of the occlusion in seconds [default: each annotated inflation, or with --control the start, or else each ST episode]
     #[arg(long, value_name = "S", value_parser = seconds)]
     onset: Option<f64>,
-    /// End of the occlusion in seconds [default: the annotated deflation, or the recording's end]
+    /// End of the occlusion in seconds [default: the annotated end or deflation, or the recording's end]
     #[arg(long, value_name = "S", value_parser = seconds)]
     end: Option<f64>,
     /// A table with the column recording, and optionally control, onset and end
@@ -85,7 +87,11 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     }
 
     let cases = match (&arguments.manifest, &arguments.recording) {
-        (Some(path), _) => manifest::read(path)?,
+        (Some(path), _) => {
+            let Manifest { cases, warnings } = manifest::read(path)?;
+            warnings.iter().for_each(|warning| say(&format!("warning: {}", printable(warning))));
+            cases
+        }
         (_, Some(path)) => vec![Case::new(path, arguments.control.clone(), protocol.onset_s, protocol.end_s)],
         (None, None) => Vec::new(),
     };

@@ -118,7 +118,7 @@ fn write_all(
     // Reports keep the results' subfolders.
     let as_input = |path: &PathBuf| {
         let page = page_beside(path);
-        Input { depth: path.components().count() - common.components().count(), path: page, problem: None }
+        Input::at(page, path.components().count() - common.components().count())
     };
     let pages: Vec<Input> = results.iter().map(as_input).collect();
     let jobs: Vec<_> = results.iter().zip(&pages).zip(names::unique(&pages)).enumerate().collect();

@@ -208,7 +208,7 @@ impl<'a> Study<'a> {
     }
 
     fn analyze(&self, recording: &Recording, context: Context, sink: &mut dyn Sink) -> Result<Provenance> {
-        let sources = Sources::of(recording.format, &recording.files);
+        let sources = Sources::of(recording.format, &recording.files());
         let outcome = analysis::analyze(recording, recording.span_s(), context, sink)?;
         let request = Request::analysis(
             &self.name,
@@ -247,10 +247,10 @@ impl Subject<'_> {
     /// The files of its recordings.
     fn recorded_files(&self) -> Vec<PathBuf> {
         match self {
-            Self::Analysis { recording, .. } => recording.files.clone(),
+            Self::Analysis { recording, .. } => recording.files(),
             Self::Ischemia(IschemiaSubject { recording, control, .. }) => std::iter::once(recording)
                 .chain(control)
-                .flat_map(|recording| recording.files.clone())
+                .flat_map(|recording| recording.files())
                 .collect(),
             Self::Cohort { .. } => Vec::new(),
         }
@@ -270,7 +270,7 @@ impl IschemiaSubject<'_> {
 
 /// Empty for samples in memory, whose result is named by the file that it is saved in.
 fn stem_of(recording: &Recording) -> String {
-    let stem = recording.path.file_stem().filter(|_| !recording.files.is_empty());
+    let stem = recording.path.file_stem().filter(|_| !recording.stamps.is_empty());
     stem.map_or_else(String::new, |stem| crate::text::printable(&stem.to_string_lossy()))
 }
 

@@ -191,6 +191,25 @@ impl Clock {
     }
 }
 
+/// From stamps in seconds, which `read` gives a piece at a time. `None` if they do not rise or cannot be read.
+pub fn timing_of_stamps(
+    count: usize,
+    rate_hz: Option<f64>,
+    read: impl Fn(std::ops::Range<usize>) -> Option<Vec<f64>>,
+) -> Option<Timing> {
+    const STAMPS_AT_A_TIME: usize = 1 << 16;
+    let mut clock = Clock::new(rate_hz.map(f64::recip));
+    for first in (0..count).step_by(STAMPS_AT_A_TIME) {
+        let piece = read(first..count.min(first + STAMPS_AT_A_TIME))?;
+        // Unwritten stamps are all alike, and a small file could declare years of them.
+        let stands_still = piece.len() == STAMPS_AT_A_TIME && piece[0] == piece[STAMPS_AT_A_TIME - 1];
+        if stands_still || !piece.iter().all(|&stamp| stamp.is_finite() && clock.tick(stamp)) {
+            return None;
+        }
+    }
+    clock.finish(1.0)
+}
+
 /// Whether, between gaps, the stamps keep as near to a line as rounding to `unit` leaves them.
 fn follow_a_line(steps: &[f64], unit: f64) -> bool {
     steps.split(|&step| step > 2.5 * unit).filter(|steps| steps.len() > 2).all(|steps| {

@@ -14,7 +14,6 @@ const FIXED_BYTES: usize = 256;
 /// transducer, unit, physical minimum and maximum, digital minimum and maximum, filters, samples.
 const FIELD_BYTES: [usize; 9] = [16, 80, 8, 8, 8, 8, 8, 80, 8];
 const PIECE_BYTES: u64 = 256 << 10;
-const MOST_EVENTS: usize = 100_000;
 
 struct EdfReader {
     file: ByteFile,
@@ -110,30 +109,47 @@ pub fn open(path: &Path) -> Result<Source> {
         slots,
         runs: vec![(0, 0.0)],
     };
-    let events = reader.read_annotations(&note_slots, fixed[195..197] == *b"+D")?;
+    let events = reader.read_annotations(&note_slots, fixed[195..197] == *b"+D", &mut warnings)?;
     for (index, channel) in channels.iter_mut().enumerate() {
         channel.samples = reader.run_samples(reader.runs.len() - 1, index).end;
     }
     let format = if sample_bytes == 3 { "BDF" } else { "EDF" };
-    Ok(Source { format, channels, reader: Box::new(reader), events, warnings, files: vec![path.to_owned()] })
+    Ok(Source { events, warnings, ..Source::new(format, channels, reader) })
 }
 
 fn number(bytes: &[u8]) -> Option<f64> {
     field(bytes).replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
 }
 
-/// The onset and the texts of each time-stamped annotation list in a record's annotation signal.
-fn annotation_lists(bytes: &[u8]) -> impl Iterator<Item = (f64, impl Iterator<Item = String>)> {
-    bytes.split(|&byte| byte == 0).filter_map(|list| {
+/// Annotations that share a time.
+struct AnnotationList {
+    onset_s: f64,
+    duration_s: Option<f64>,
+    texts: Vec<String>,
+}
+
+/// The lists in a record's annotation signal.
+fn annotation_lists(bytes: &[u8]) -> impl Iterator<Item = AnnotationList> {
+    bytes.split(|&byte| byte == 0).filter(|list| !list.is_empty()).filter_map(|list| {
         let mut parts = list.split(|&byte| byte == 0x14);
-        let onset = number(parts.next()?.split(|&byte| byte == 0x15).next()?)?;
-        Some((onset, parts.map(field).filter(|text| !text.is_empty())))
+        let mut times = parts.next()?.split(|&byte| byte == 0x15);
+        Some(AnnotationList {
+            onset_s: number(times.next()?)?,
+            duration_s: times.next().and_then(number).filter(|&duration_s| duration_s > 0.0),
+            texts: parts.map(field).filter(|text| !text.is_empty()).collect(),
+        })
     })
 }
 
 impl EdfReader {
     /// Collects the annotations, and the gaps of a discontinuous file. Times count from the first sample.
-    fn read_annotations(&mut self, slots: &[Range<usize>], discontinuous: bool) -> Result<Vec<Event>> {
+    fn read_annotations(
+        &mut self,
+        slots: &[Range<usize>],
+        discontinuous: bool,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Event>> {
+        let mut dropped = 0;
         let (mut events, mut origin_s) = (Vec::new(), 0.0);
         let most_samples = self.slots.iter().map(|slot| slot.len() / self.sample_bytes).max().unwrap_or(1);
         let half_sample_s = 0.5 * self.record_s / most_samples as f64;
@@ -141,17 +157,31 @@ impl EdfReader {
             for (index, slot) in slots.iter().enumerate() {
                 let position = self.header_bytes + record * self.record_bytes + slot.start as u64;
                 let bytes = self.file.read_up_to(position, slot.len())?;
-                for (list, (onset_s, texts)) in annotation_lists(&bytes).enumerate() {
+                for (list, AnnotationList { onset_s, duration_s, texts }) in
+                    annotation_lists(&bytes).enumerate()
+                {
                     // The first list of a record gives the time at which the record starts.
                     if (index, list, record) == (0, 0, 0) {
                         origin_s = onset_s;
                     } else if (index, list) == (0, 0) && discontinuous {
                         self.note_record_start(record, onset_s - origin_s, half_sample_s)?;
                     }
-                    let room = MOST_EVENTS - events.len();
-                    events.extend(texts.take(room).map(|text| Event { time_s: onset_s - origin_s, text }));
+                    let room = limits::EVENTS - events.len();
+                    dropped += texts.len().saturating_sub(room);
+                    let time_s = onset_s - origin_s;
+                    events.extend(texts.into_iter().take(room).map(|text| Event {
+                        time_s,
+                        duration_s,
+                        text,
+                    }));
                 }
             }
+        }
+        if dropped > 0 {
+            let limit = limits::EVENTS;
+            warnings.push(format!(
+                "the last {dropped} annotations are left out, being past the limit of {limit}"
+            ));
         }
         Ok(events)
     }

@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use super::sheet::{Sheet, read_list};
-use super::{ReadOptions, Recording};
+use super::{Format, ReadOptions, Recording, probe};
 
 /// Parts the files of a WFDB record: its header, a segment's header, its annotations and its signals.
 pub const FILE_BREAK: u8 = 0x1c;
@@ -53,6 +53,25 @@ pub fn text(bytes: &[u8]) {
     in_folder(&[("r.csv", bytes)], read_recording);
 }
 
+/// Bytes that have lost the format's signature are passed over, so that the time goes to its parser.
+pub fn signed(format: Format, bytes: &[u8]) {
+    in_folder(&[("r.bin", bytes)], |path| {
+        if probe(path).is_ok_and(|found| found == format) {
+            read_recording(path);
+        }
+    });
+}
+
+/// CardioLab's header follows its samples.
+pub fn exports(bytes: &[u8]) {
+    let parts = bytes.splitn(2, |&byte| byte == FILE_BREAK);
+    in_folder(&["r.txt", "r.inf"].into_iter().zip(parts).collect::<Vec<_>>(), |path| {
+        if matches!(probe(path), Ok(Format::Export(_))) {
+            read_recording(path);
+        }
+    });
+}
+
 pub fn table(bytes: &[u8]) {
     in_folder(&[("groups.csv", bytes)], |path| {
         if let Ok(sheet) = Sheet::read(path, "recording") {
@@ -68,7 +87,7 @@ mod tests {
     use proptest::test_runner::{Config, RngSeed, TestRunner};
 
     /// Mutates each of a parser's fuzzing seeds.
-    fn survives(parser: &str, exercise: fn(&[u8])) {
+    fn survives(parser: &str, exercise: impl Fn(&[u8])) {
         let seeds = std::fs::read_dir(format!("{}/fuzz/seeds/{parser}", env!("CARGO_MANIFEST_DIR"))).unwrap();
         for seed in seeds.map(|entry| std::fs::read(entry.unwrap().path()).unwrap()) {
             let byte = prop_oneof![any::<u8>(), proptest::sample::select(&b"0199 -.,;:+x/\"\n"[..])];
@@ -100,6 +119,15 @@ mod tests {
     #[test]
     fn damaged_edf_files_never_panic() {
         survives("edf", super::edf);
+    }
+
+    #[test]
+    fn damaged_device_files_never_panic() {
+        use super::Format::{Dicom, Ishne, Matlab, Npy, Wav, Xml};
+        for format in [Ishne, Dicom, Xml, Matlab, Npy, Wav] {
+            survives(&format!("{format:?}").to_lowercase(), |bytes| super::signed(format, bytes));
+        }
+        survives("exports", super::exports);
     }
 
     #[test]

@@ -139,6 +139,11 @@ pub fn is_ecg(name: &str) -> bool {
         || bare.split_once('-').is_some_and(is_pair)
 }
 
+/// For a channel that its format says is an ECG lead: a name that says so too.
+pub(super) fn named_as_ecg(name: &str) -> String {
+    if is_ecg(name) { name.to_owned() } else { format!("ECG {name}") }
+}
+
 /// A lead's place among [`STANDARD`]; the inverted aVR takes that of aVR.
 pub fn standard_index(name: &str) -> Option<usize> {
     let name = if name == INVERTED_AVR { "aVR" } else { name };

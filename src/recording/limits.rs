@@ -19,3 +19,21 @@ pub const FRAME_SAMPLES: u64 = 1 << 24;
 pub const CHUNK_BYTES: usize = 1 << 30;
 /// A lead's name; a longer one is cut.
 pub const NAME_BYTES: usize = 60;
+/// A shorter vector is taken for a table of settings. It is a second at the lowest rate that can be analysed.
+pub const FEWEST_SAMPLES: usize = 100;
+/// An XML recording, which is held in memory.
+pub const XML_BYTES: usize = 256 << 20;
+/// The elements of an XML or a DICOM file.
+pub const ELEMENTS: usize = 2_000_000;
+/// Levels of elements, sequences or structs within each other.
+pub const NESTING: usize = 64;
+/// The arrays of a MATLAB file that are looked at, those in structs and cells included.
+pub const VARIABLES: usize = 100_000;
+/// A variable's name, with those of the structs around it; a longer one is cut.
+pub const VARIABLE_NAME_BYTES: usize = 256;
+/// A MATLAB variable of text.
+pub const LABELS_BYTES: u64 = 64 << 10;
+/// What the compressed parts of a MATLAB or a DICOM file unpack to.
+pub const UNPACKED_BYTES: u64 = 16 << 30;
+/// Annotations in an EDF file.
+pub const EVENTS: usize = 1_000_000;

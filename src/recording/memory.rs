@@ -127,6 +127,6 @@ fn source<'a, T: Sample>(
         reader: Box::new(reader),
         events: Vec::new(),
         warnings: Vec::new(),
-        files: Vec::new(),
+        side_files: Vec::new(),
     })
 }

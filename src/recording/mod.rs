@@ -1,20 +1,28 @@
 //! Recordings: every file format behind one reader trait, and the choice of leads within a file.
 
+mod array;
 mod choice;
 mod clock;
+mod dicom;
 mod edf;
 mod excerpts;
 #[cfg(any(test, fuzzing))]
 pub mod exercise;
+mod exports;
 mod file;
 mod gaps;
 mod hdf5;
+mod ishne;
 pub mod leads;
 pub mod limits;
+mod matlab;
 mod memory;
 mod naming;
 pub mod native;
+mod npy;
 mod other_unit;
+mod parts;
+mod plux;
 mod prefilter;
 mod probe;
 mod roles;
@@ -22,9 +30,12 @@ mod row;
 mod select;
 pub mod sheet;
 mod span;
+pub mod stamp;
 mod text_signal;
 pub mod units;
+mod wav;
 pub mod wfdb;
+mod xml;
 
 use std::fmt;
 use std::ops::Range;
@@ -38,10 +49,13 @@ pub use memory::Sample;
 pub use probe::{Format, locate, probe};
 pub use row::{MISSING, Row};
 pub use span::Span;
+pub use stamp::Stamp;
 
 /// The endings of recordings' files, which a table may add to a recording's name.
-pub const ENDINGS: &[&str] =
-    &["h5", "hdf5", "hdf", "nwb", "mat", "hea", "dat", "edf", "bdf", "rec", "csv", "tsv", "txt", "asc"];
+pub const ENDINGS: &[&str] = &[
+    "h5", "hdf5", "hdf", "nwb", "mat", "hea", "dat", "edf", "bdf", "rec", "csv", "tsv", "txt", "asc", "ecg",
+    "dcm", "xml", "npy", "wav",
+];
 
 /// Random access to the samples of a file.
 pub trait Reader: Send + Sync {
@@ -71,10 +85,28 @@ pub struct Channel {
     pub low_pass_hz: Option<f64>,
 }
 
+impl Channel {
+    /// A channel of floats, of which nothing more is known yet.
+    pub fn blank(rate_hz: Option<f64>, samples: u64) -> Self {
+        Self {
+            name: String::new(),
+            unit: String::new(),
+            gain: 1.0,
+            zero: 0.0,
+            rate_hz,
+            samples,
+            integer: false,
+            low_pass_hz: None,
+        }
+    }
+}
+
 /// An annotation, such as a balloon inflation.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Event {
     pub time_s: f64,
+    /// Where the file says how long it lasted.
+    pub duration_s: Option<f64>,
     pub text: String,
 }
 
@@ -85,8 +117,15 @@ pub struct Source<R = Box<dyn Reader>> {
     pub reader: R,
     pub events: Vec<Event>,
     pub warnings: Vec<String>,
-    /// Every file that the recording is read from.
-    pub files: Vec<PathBuf>,
+    /// The other files that it is read from, or would be if they were there.
+    pub side_files: Vec<Stamp>,
+}
+
+impl Source {
+    pub fn new(format: &'static str, channels: Vec<Channel>, reader: impl Reader + 'static) -> Self {
+        let reader = Box::new(reader);
+        Self { format, channels, reader, events: Vec::new(), warnings: Vec::new(), side_files: Vec::new() }
+    }
 }
 
 /// Which leads of a file to take, and what the file leaves out. Start from `ReadOptions::default()`.
@@ -100,7 +139,8 @@ pub struct ReadOptions {
     pub rate_hz: Option<f64>,
     /// `uV`, `mV` or `V`, where the file does not say.
     pub unit: Option<String>,
-    /// The HDF5 dataset of the samples, or the group with a dataset for each lead.
+    /// The HDF5 dataset or MATLAB variable of the samples, or the group with one for each lead; or
+    /// the number of a rhythm strip.
     pub dataset: Option<String>,
     /// The names of all the file's channels, in its order.
     pub lead_names: Vec<String>,
@@ -139,7 +179,8 @@ pub struct Recording<'a> {
     pub(crate) leads: Vec<Lead>,
     pub(crate) events: Vec<Event>,
     pub(crate) warnings: Vec<String>,
-    pub(crate) files: Vec<PathBuf>,
+    /// Its own file and then the others, as they were before they were read. Samples in memory have none.
+    pub(crate) stamps: Vec<Stamp>,
     pub(crate) options: ReadOptions,
     pub(crate) span: Span,
     reader: Box<dyn Reader + 'a>,
@@ -169,13 +210,23 @@ impl<'a> Recording<'a> {
         if let Some(hz) = options.low_pass_hz.filter(|hz| !hz.is_normal() || *hz < 0.0) {
             return Err(Error::usage(format_args!("the low-pass is at {hz} Hz; give a number above 0")));
         }
+        let stamp = Stamp::of(&path);
         let source = match probe(&path)? {
             Format::Hdf5 => hdf5::open(&path, options)?,
             Format::Edf => edf::open(&path)?,
             Format::Wfdb => wfdb::open(&path)?,
             Format::Text => text_signal::open(&path, options)?,
+            Format::Ishne => ishne::open(&path)?,
+            Format::Dicom => dicom::open(&path, options)?,
+            Format::Xml => xml::open(&path, options)?,
+            Format::Matlab => matlab::open(&path, options)?,
+            Format::Npy => npy::open(&path, options)?,
+            Format::Wav => wav::open(&path)?,
+            Format::Export(maker) => exports::open(&path, maker)?,
         };
-        select::leads(path, source, options)
+        let mut recording = select::leads(path, source, options)?;
+        recording.stamps.insert(0, stamp);
+        Ok(recording)
     }
 
     /// Borrows a name and a slice of samples for each lead. A sample times `uv_per_unit` is in µV,
@@ -235,6 +286,10 @@ impl<'a> Recording<'a> {
     /// The leads, as results spell them.
     pub fn lead_names(&self) -> Vec<&str> {
         self.leads.iter().map(|lead| lead.name.as_str()).collect()
+    }
+
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        self.stamps.iter().map(|stamp| stamp.path.clone()).collect()
     }
 
     /// The part that studies take.

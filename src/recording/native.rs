@@ -51,7 +51,7 @@ pub fn write_rows<T: H5Type>(dataset: &Dataset, start: u64, rows: &[Vec<T>]) -> 
     rows.iter().enumerate().try_for_each(write)
 }
 
-/// Annotations go in `/events`, as the datasets `time_s` and `text`.
+/// Annotations go in `/events`, as the datasets `time_s` and `text`, and `duration_s` if any has one.
 pub fn write_events(file: &File, events: &[Event]) -> hdf5::Result<()> {
     if events.is_empty() {
         return Ok(());
@@ -60,6 +60,10 @@ pub fn write_events(file: &File, events: &[Event]) -> hdf5::Result<()> {
     let times: Vec<f64> = events.iter().map(|event| event.time_s).collect();
     let texts: Vec<VarLenUnicode> = events.iter().map(|event| access::unicode(&event.text)).collect();
     group.new_dataset_builder().with_data(&times).create("time_s")?;
+    if events.iter().any(|event| event.duration_s.is_some()) {
+        let durations: Vec<f64> = events.iter().map(|event| event.duration_s.unwrap_or(f64::NAN)).collect();
+        group.new_dataset_builder().with_data(&durations).create("duration_s")?;
+    }
     group.new_dataset_builder().with_data(&texts).create("text").map(drop)
 }
 
@@ -68,11 +72,14 @@ pub(super) fn read_events(file: &File) -> Vec<Event> {
         let times = access::dataset_numbers(&file.dataset("events/time_s").ok()?)?;
         let texts = file.dataset("events/text").ok().filter(|texts| texts.shape() == [times.len()])?;
         let texts = texts.read_raw::<VarLenUnicode>().ok()?;
-        let event = |(time_s, text): (f64, &VarLenUnicode)| Event {
-            time_s,
+        let durations =
+            file.dataset("events/duration_s").ok().and_then(|stored| access::dataset_numbers(&stored));
+        let event = |(index, text): (usize, &VarLenUnicode)| Event {
+            time_s: times[index],
+            duration_s: durations.as_ref().and_then(|all| all.get(index)).copied().filter(|&s| s > 0.0),
             text: crate::text::field(text.as_bytes()),
         };
-        Some(times.into_iter().zip(&texts).map(event).collect())
+        Some(texts.iter().enumerate().map(event).collect())
     };
     read().unwrap_or_default()
 }

@@ -106,7 +106,12 @@ impl Content {
                 levels.push(*value);
             }
             if levels.len() > MOST_MARKER_LEVELS {
-                return if has_two_levels(values) { Self::Steps } else { Self::Waves };
+                // A column of times or of sample numbers only ever rises.
+                return if has_two_levels(values) || values.is_sorted_by(|a, b| a < b) {
+                    Self::Steps
+                } else {
+                    Self::Waves
+                };
             }
         }
         if levels.len() > 1 { Self::Steps } else { Self::Still }

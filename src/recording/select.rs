@@ -15,9 +15,14 @@ pub fn leads<'a>(
     source: Source<Box<dyn Reader + 'a>>,
     options: &ReadOptions,
 ) -> Result<Recording<'a>> {
-    let Source { format, mut channels, reader, events, mut warnings, files } = source;
+    let Source { format, mut channels, reader, events, mut warnings, side_files: stamps } = source;
     if channels.is_empty() {
         return Err(Error::file(&path, "it holds no signals", "give a recording with ECG channels"));
+    }
+    if channels.len() > limits::CHANNELS {
+        let problem =
+            format_args!("it has {} channels, over the limit of {}", channels.len(), limits::CHANNELS);
+        return Err(Error::file(&path, problem, "export the ECG leads alone"));
     }
     rename(&path, &mut channels, &options.lead_names)?;
     let all_names = Names::of(channels.iter().map(|channel| channel.name.clone()).collect());
@@ -30,7 +35,7 @@ pub fn leads<'a>(
     };
 
     let rate = |&index: &usize| channels[index].rate_hz.unwrap_or(0.0);
-    let highest_hz = chosen.iter().map(rate).fold(0.0, f64::max);
+    let highest_hz = chosen.iter().map(rate).fold(f64::NEG_INFINITY, f64::max);
     let slower: Vec<usize> = chosen.extract_if(.., |index| rate(index) < highest_hz).collect();
     if !slower.is_empty() {
         let slower = list(slower.iter().map(|index| format!("{} ({} Hz)", names[*index], rate(index))));
@@ -78,7 +83,7 @@ pub fn leads<'a>(
 
     let options = options.clone();
     let span = Span::default();
-    Ok(Recording { path, format, rate_hz, samples, leads, events, warnings, files, options, span, reader })
+    Ok(Recording { path, format, rate_hz, samples, leads, events, warnings, stamps, options, span, reader })
 }
 
 fn rename(path: &Path, channels: &mut [Channel], names: &[String]) -> Result<()> {

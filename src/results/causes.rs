@@ -44,6 +44,8 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
             "of inverted polarity against",
             "suspected limb-lead reversal",
             "only cleaned copies",
+            "do not fit their checksum",
+            "though they could mark thousands",
             "no beats were found",
             "the groups differ in noise",
             "each recording counts as a subject",
@@ -62,6 +64,9 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
             "the beats change shape",
             "not in the control, and so",
             "left out, being slower",
+            "left out as unreadable",
+            "rhythm strips is read",
+            "annotations are left out",
         ],
     ),
     (

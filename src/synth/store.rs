@@ -89,7 +89,7 @@ fn events(model: &Model) -> Vec<Event> {
     notes
         .into_iter()
         .filter(|_| model.occlusion.is_some())
-        .map(|(time_s, text)| Event { time_s, text: text.into() })
+        .map(|(time_s, text)| Event { time_s, duration_s: None, text: text.into() })
         .collect()
 }
 
@@ -130,7 +130,7 @@ fn write_wfdb(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
     }
     let staged = Staged::new(&path.with_extension("dat"))?;
     let write = || {
-        let mut out = std::io::BufWriter::new(std::fs::File::create(staged.path())?);
+        let mut out = std::io::BufWriter::new(staged.handle()?);
         out.write_all(&[0; STAFF_OFFSET])?;
         for (_, leads) in pieces(model, beats) {
             let frames = (0..leads[0].len()).flat_map(|n| STAFF_LEADS.map(|lead| leads[lead][n]));

@@ -11,7 +11,7 @@ use hdf5::sync::sync;
 use hdf5::types::{TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Attribute, Container, Dataset, Dataspace, Datatype, File, Location, ObjectReference1, h5check};
 use hdf5_sys::h5a::{H5Aexists, H5Aread};
-use hdf5_sys::h5d::{H5Dread, H5Dread_chunk1};
+use hdf5_sys::h5d::{H5Dget_chunk_info_by_coord, H5Dread, H5Dread_chunk1};
 use hdf5_sys::h5p::H5P_DEFAULT;
 
 use super::structure::header::Header;
@@ -62,11 +62,42 @@ impl<T> Drop for Handle<T> {
 /// Opens without locks, which read-only and network mounts often refuse.
 pub fn open(path: &Path) -> Result<File> {
     let opened = File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
-    opened.map_err(|error| match path.to_str() {
-        Some(_) => Error::damaged(path, format_args!("cannot open it as HDF5 ({error})")),
-        None => Error::file(path, "the HDF5 library takes only UTF-8 paths", "rename it"),
+    opened.map_err(|error| match full_reason(&error) {
+        _ if path.to_str().is_none() => {
+            Error::file(path, "the HDF5 library takes only UTF-8 paths", "rename it")
+        }
+        reason if is_from_newer_library(&reason) => {
+            Error::file(path, format_args!("it {}", newer_library_problem()), NEWER_LIBRARY_CURE)
+        }
+        reason if reason.contains("already open for write") => {
+            let cure = "wait for that program, or if it has crashed, run `h5clear -s` on the file";
+            Error::file(path, "it is marked as being written", cure)
+        }
+        _ => Error::damaged(path, format_args!("cannot open it as HDF5 ({error})")),
     })
 }
+
+/// Every level of the library's report. The first and the last alone may not name the cause.
+pub(super) fn full_reason(error: &hdf5::Error) -> String {
+    let levels = error
+        .stack()
+        .map(|stack| stack.iter().map(|level| level.description().to_owned()).collect::<Vec<_>>());
+    levels.map_or_else(|| error.to_string(), |levels| levels.join("; "))
+}
+
+pub(super) fn is_from_newer_library(reason: &str) -> bool {
+    ["bad version number", "superblock version", "version exceeds", "unknown datatype class"]
+        .iter()
+        .any(|words| reason.contains(words))
+}
+
+pub(super) fn newer_library_problem() -> String {
+    let (major, minor, patch) = hdf5::library_version();
+    format!("was written by a newer HDF5 than this program's, which is {major}.{minor}.{patch}")
+}
+
+pub(super) const NEWER_LIBRARY_CURE: &str =
+    "write it with libver=\"earliest\", or use a build of hfecg with the feature static-hdf5";
 
 pub fn create(path: &Path) -> hdf5::Result<File> {
     File::with_options().with_fapl(|access| access.file_locking(false)).create(path)
@@ -75,10 +106,6 @@ pub fn create(path: &Path) -> hdf5::Result<File> {
 fn is_small(container: &Container) -> bool {
     let bytes = |dtype: Datatype| container.shape().iter().try_fold(dtype.size(), |b, &n| b.checked_mul(n));
     container.dtype().ok().and_then(bytes).is_some_and(|bytes| bytes <= METADATA_BYTES)
-}
-
-pub fn base_name(location: &Location) -> String {
-    location.name().rsplit('/').next().unwrap_or_default().to_owned()
 }
 
 pub fn parent_name(location: &Location) -> String {
@@ -101,6 +128,27 @@ fn lacks_mark(path: &Path, mark: &str) -> Option<bool> {
     let image = Image::of(&bytes)?;
     let root = Header::read(&image, image.root)?;
     Some(values::attributes(&root)?.iter().all(|attribute| attribute.name != mark.as_bytes()))
+}
+
+/// A root attribute of one value.
+pub enum Plain {
+    Number(f64),
+    Text(String),
+}
+
+/// The root's attributes, without the library and its lock. `None` leaves the file to the library.
+pub fn plain_attributes(path: &Path) -> Option<Vec<(String, Plain)>> {
+    let bytes = ByteFile::open(path).ok()?;
+    let image = Image::of(&bytes)?;
+    let root = Header::read(&image, image.root)?;
+    let read = |attribute: &values::Attribute| {
+        let value = match attribute.numbers() {
+            Some(numbers) => Plain::Number(*numbers.first()?),
+            None => Plain::Text(attribute.strings(&image)?.into_iter().next()?),
+        };
+        Some((text::field(attribute.name), value))
+    };
+    values::attributes(&root)?.iter().map(read).collect()
 }
 
 fn small_attribute(location: &Location, name: &str) -> Option<Attribute> {
@@ -214,6 +262,17 @@ fn is_plain_row(row: &TypeDescriptor) -> bool {
     types.all(|ty| matches!(ty, FixedAscii(_) | FixedUnicode(_) | Float(_) | Integer(_) | Unsigned(_)))
 }
 
+/// Whether the chunk that begins here has never been written. The library would give its fill value.
+pub(super) fn is_unwritten(dataset: &Dataset, origin: &[u64]) -> bool {
+    assert_eq!(origin.len(), dataset.ndim());
+    let (mut filters, mut address, mut bytes) = (0, 0, 0);
+    // SAFETY: `origin` has one coordinate for each dimension, and the others outlive the call.
+    let found = locked(|| unsafe {
+        H5Dget_chunk_info_by_coord(dataset.id(), origin.as_ptr(), &mut filters, &mut address, &mut bytes)
+    });
+    found >= 0 && bytes == 0
+}
+
 pub(super) struct StoredChunk {
     pub bytes: Vec<u8>,
     /// A bit for each filter that was not applied to this chunk.
@@ -241,11 +300,8 @@ pub(super) fn stored_chunk(dataset: &Dataset, origin: &[u64], most_bytes: u64) -
     })
 }
 
-/// The address of a dataset's header, unless a link has led from `path` to another file.
-pub(super) fn header_address(dataset: &Dataset, path: &Path) -> Option<u64> {
-    if Path::new(&dataset.filename()) != path {
-        return None;
-    }
+/// The address of a dataset's header in its own file.
+pub(super) fn header_address(dataset: &Dataset) -> Option<u64> {
     let reference = dataset.reference::<ObjectReference1>(".").ok()?;
     // SAFETY: the type is a transparent wrapper of the library's `hobj_ref_t`, which is that address.
     Some(unsafe { std::mem::transmute::<ObjectReference1, u64>(reference) })

@@ -8,8 +8,6 @@ use std::sync::Arc;
 use hdf5::filters::Filter;
 
 use super::access::StoredChunk;
-use super::axes::{Axes, Extent};
-use super::element::{Element, decode};
 use super::filters;
 use super::library::LibraryDataset;
 use super::shared_chunks::{Chunk, Claim, SharedChunks};
@@ -18,6 +16,8 @@ use super::structure::chunk_index::{self, Expected, Place};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::recording::Row;
+use crate::recording::array::{Axes, Extent};
+use crate::recording::array::{Element, decode};
 use crate::recording::file::ByteFile;
 use crate::recording::row::fill_in_pieces;
 
@@ -147,11 +147,16 @@ impl Chunked {
             let part = (first - start) as usize..(end.min(origin + self.chunk.samples) - start) as usize;
 
             let chunk = claim.get(self.number_of(band, column), || self.load(band, column))?;
+            let is_unwritten =
+                |dataset: &LibraryDataset| dataset.is_unwritten(band * self.chunk.channels, origin);
             for Lane { channel, row } in lanes.iter_mut() {
                 let row = &mut row.part(part.clone());
                 match (&chunk, &self.source) {
                     (Some(chunk), _) => self.decode(chunk, *channel, first - origin, row),
-                    // The library knows what stands for a chunk that was never written.
+                    (None, Source::Library { dataset, .. }) if is_unwritten(dataset) => {
+                        row.put_missing(0, row.len())
+                    }
+                    // The library says what is wrong with the chunk.
                     (None, Source::Library { dataset, .. }) => dataset.read(*channel, first, row)?,
                     (None, Source::Places(_)) => unreachable!("an index has every chunk"),
                 }

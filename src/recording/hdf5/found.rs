@@ -1,15 +1,22 @@
 //! What a layout finds in a file.
 
-use super::matrix::Matrix;
-use crate::recording::clock::Timing;
-use crate::recording::{Channel, Event};
+use std::sync::Arc;
 
-/// Where a signal is stored.
-#[derive(Debug, Clone, Copy)]
-pub struct Place {
-    pub matrix: usize,
-    /// Among the channels of that matrix.
-    pub index: usize,
+use hdf5::File;
+
+use super::links::Reached;
+use super::matrix::Matrix;
+use crate::error::Result;
+use crate::recording::array::Place;
+use crate::recording::clock::Timing;
+use crate::recording::file::ByteFile;
+use crate::recording::{Channel, Event, Stamp};
+
+/// One file, open as bytes and in the library.
+#[derive(Clone, Copy)]
+pub struct Opened<'a> {
+    pub bytes: &'a Arc<ByteFile>,
+    pub file: &'a File,
 }
 
 pub struct Signal {
@@ -25,6 +32,7 @@ pub struct Found {
     pub signals: Vec<Signal>,
     pub events: Vec<Event>,
     pub warnings: Vec<String>,
+    pub side_files: Vec<Stamp>,
     /// Where time stamps place the samples.
     pub timing: Option<Timing>,
 }
@@ -34,22 +42,20 @@ impl Found {
         Self { format, ..Self::default() }
     }
 
+    /// Opens a dataset as a matrix, and notes the files behind it. With no `samples_first`, the longer axis is time.
+    pub fn open(&mut self, opened: Opened, dataset: &Reached, samples_first: Option<bool>) -> Result<Matrix> {
+        dataset.stamp_other_files(opened.file, &mut self.side_files)?;
+        Matrix::open(opened.bytes, dataset, samples_first)
+    }
+
     /// Adds a matrix, and gives its channels to be described.
     pub fn add(
         &mut self,
         matrix: Matrix,
         rate_hz: Option<f64>,
     ) -> impl Iterator<Item = (usize, &mut Channel)> {
-        let blank = Channel {
-            name: String::new(),
-            unit: String::new(),
-            gain: 1.0,
-            zero: 0.0,
-            rate_hz,
-            samples: matrix.samples,
-            integer: matrix.element.is_integer(),
-            low_pass_hz: None,
-        };
+        let blank =
+            Channel { integer: matrix.element.is_integer(), ..Channel::blank(rate_hz, matrix.samples) };
         let first = self.signals.len();
         for index in 0..matrix.channels {
             let place = Place { matrix: self.matrices.len(), index };

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use hdf5::Dataset;
 
 use super::access::{self, Handle, StoredChunk, locked};
-use super::axes::Axes;
-use super::element::Element;
 use crate::error::{Error, Result};
 use crate::recording::Row;
+use crate::recording::array::Axes;
+use crate::recording::array::Element;
 
 pub struct LibraryDataset {
     pub dataset: Handle<Dataset>,
@@ -34,11 +34,18 @@ impl LibraryDataset {
 
     /// The chunk that begins at this channel and sample.
     pub fn stored_chunk(&self, channel: usize, sample: u64, most_bytes: u64) -> Option<StoredChunk> {
-        let origin: &[u64] = match self.axes {
-            Axes::Samples => &[sample],
-            Axes::ChannelsBySamples => &[channel as u64, sample],
-            Axes::SamplesByChannels => &[sample, channel as u64],
-        };
-        access::stored_chunk(&self.dataset, origin, most_bytes)
+        access::stored_chunk(&self.dataset, &self.origin(channel, sample), most_bytes)
+    }
+
+    pub fn is_unwritten(&self, channel: usize, sample: u64) -> bool {
+        access::is_unwritten(&self.dataset, &self.origin(channel, sample))
+    }
+
+    fn origin(&self, channel: usize, sample: u64) -> Vec<u64> {
+        match self.axes {
+            Axes::Samples => vec![sample],
+            Axes::ChannelsBySamples => vec![channel as u64, sample],
+            Axes::SamplesByChannels => vec![sample, channel as u64],
+        }
     }
 }

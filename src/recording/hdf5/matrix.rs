@@ -1,21 +1,22 @@
 //! One dataset of samples, and the way to read it: by position if it is contiguous, by chunks if we
-//! know its filters, else through the library.
+//! know its filters, and through the library if it is neither or its type is an unusual one.
 
+use std::path::Path;
 use std::sync::Arc;
 
-use hdf5::Dataset;
+use hdf5::plist::dataset_create::ChunkOpts;
 
 use super::access::{self, Handle};
-use super::axes::{Axes, Extent};
 use super::chunked::Chunked;
-use super::contiguous::Contiguous;
-use super::element::Element;
-use super::filters;
 use super::library::LibraryDataset;
+use super::links::{self, ExternalPart, Reached};
+use super::number_type::NumberType;
 use super::structure::chunk_index::Expected;
+use super::{filters, missing};
 use crate::error::{Error, Result};
+use crate::recording::array::{Axes, Contiguous, Element, Extent};
 use crate::recording::file::ByteFile;
-use crate::recording::{Row, limits};
+use crate::recording::{Reader, Row, limits};
 
 pub struct Matrix {
     pub channels: usize,
@@ -32,23 +33,33 @@ pub enum Storage {
 
 impl Matrix {
     /// With no `samples_first`, the longer axis is taken as time.
-    pub fn open(file: &Arc<ByteFile>, dataset: Dataset, samples_first: Option<bool>) -> Result<Self> {
-        let missing = access::number(&dataset, "missing");
-        let element = dataset.dtype().ok().and_then(|dtype| Element::of(&dtype, missing));
-        let element = element.ok_or_else(|| refusal(file, &dataset, "does not hold plain numbers"))?;
+    pub fn open(file: &Arc<ByteFile>, dataset: &Reached, samples_first: Option<bool>) -> Result<Self> {
+        let number_type = dataset.dtype().ok().and_then(|dtype| NumberType::of(&dtype));
+        let NumberType { element, is_plain } =
+            number_type.ok_or_else(|| refusal(file, dataset, "does not hold plain numbers"))?;
+        let missing = missing::value(dataset).map_err(|attribute| {
+            let problem = format_args!("attribute {attribute} of {} has several values", dataset.path);
+            Error::file(&file.path, problem, "mark missing samples with one value")
+        })?;
+        let element = missing.map_or(element, |missing| element.with_missing(missing));
 
         let shape = dataset.shape();
         let axes = Axes::of(&shape, samples_first);
         let extent =
-            axes.extent(&shape).ok_or_else(|| refusal(file, &dataset, "is not a vector or a matrix"))?;
+            axes.extent(&shape).ok_or_else(|| refusal(file, dataset, "is not a vector or a matrix"))?;
         if extent.channels > limits::CHANNELS {
             let problem = format!("has {} channels, over the limit of {}", extent.channels, limits::CHANNELS);
-            return Err(refusal(file, &dataset, &problem));
+            return Err(refusal(file, dataset, &problem));
         }
 
-        let library =
-            LibraryDataset { dataset: Handle::new(dataset), path: file.path.clone(), element, axes };
-        let storage = storage_of(file, library, extent)?;
+        // Positions count in the file that a link has led to.
+        let own_path = dataset.filename();
+        let is_linked = Path::new(&own_path) != file.path;
+        let own_file =
+            if is_linked { Arc::new(ByteFile::open(Path::new(&own_path))?) } else { Arc::clone(file) };
+        let handle = Handle::new((**dataset).clone());
+        let library = LibraryDataset { dataset: handle, path: own_file.path.clone(), element, axes };
+        let storage = storage_of(&own_file, library, extent, Trust { is_plain, is_linked })?;
         Ok(Self { channels: extent.channels, samples: extent.samples, element, storage })
     }
 
@@ -61,12 +72,14 @@ impl Matrix {
             storage: Storage::Contiguous(samples),
         }
     }
+}
 
-    pub fn stores_channels_apart(&self) -> bool {
-        matches!(&self.storage, Storage::Contiguous(samples) if !samples.is_interleaved())
+impl Reader for Matrix {
+    fn stores_channels_apart(&self) -> bool {
+        matches!(&self.storage, Storage::Contiguous(samples) if samples.stores_channels_apart())
     }
 
-    pub fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
+    fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
         match &self.storage {
             Storage::Contiguous(samples) => samples.read(channels, start, rows),
             Storage::Chunked(samples) => samples.read(channels, start, rows),
@@ -78,13 +91,29 @@ impl Matrix {
     }
 }
 
-fn refusal(file: &ByteFile, dataset: &Dataset, problem: &str) -> Error {
+fn refusal(file: &ByteFile, dataset: &Reached, problem: &str) -> Error {
     let cure = "name a numeric dataset of one or two dimensions with --dataset";
-    Error::file(&file.path, format_args!("dataset {} {problem}", dataset.name()), cure)
+    Error::file(&file.path, format_args!("dataset {} {problem}", dataset.path), cure)
 }
 
-fn storage_of(file: &Arc<ByteFile>, library: LibraryDataset, extent: Extent) -> Result<Storage> {
+/// How much of a dataset we can read without the library.
+struct Trust {
+    is_plain: bool,
+    /// Only the chunk index of the file that was named is parsed.
+    is_linked: bool,
+}
+
+fn storage_of(
+    file: &Arc<ByteFile>,
+    library: LibraryDataset,
+    extent: Extent,
+    trust: Trust,
+) -> Result<Storage> {
     let LibraryDataset { ref dataset, element, axes, .. } = library;
+    let external = links::external_files(dataset);
+    if !external.is_empty() {
+        return external_storage(&external, library, extent, trust.is_plain);
+    }
     let stored_bytes = dataset.storage_size();
     if stored_bytes == 0 && dataset.layout() != hdf5::dataset::Layout::Virtual {
         return Err(Error::damaged(&file.path, format_args!("nothing was written to {}", dataset.name())));
@@ -92,17 +121,8 @@ fn storage_of(file: &Arc<ByteFile>, library: LibraryDataset, extent: Extent) -> 
     let pipeline = dataset.filters();
     filters::check_available(&file.path, &pipeline)?;
 
-    if let Some(position) = dataset.offset() {
-        if position.saturating_add(extent.bytes(element.bytes)) > file.bytes {
-            return Err(Error::damaged(&file.path, "it ends before its samples do"));
-        }
-        return Ok(Storage::Contiguous(Contiguous {
-            file: Arc::clone(file),
-            position,
-            element,
-            axes,
-            extent,
-        }));
+    if let Some(position) = dataset.offset().filter(|_| trust.is_plain) {
+        return Contiguous::new(file, position, element, axes, extent).map(Storage::Contiguous);
     }
 
     let chunk_shape = dataset.chunk().unwrap_or_default();
@@ -111,11 +131,14 @@ fn storage_of(file: &Arc<ByteFile>, library: LibraryDataset, extent: Extent) -> 
         let cure = "repack it in smaller chunks with `h5repack -l CHUNK=…`";
         return Err(Error::file(&file.path, "its chunks are over 1 GiB", cure));
     }
-    if !pipeline.iter().all(filters::is_ours) {
+    let options = dataset.dcpl().ok().and_then(|list| list.chunk_opts());
+    let has_bare_edges =
+        options.is_some_and(|options| options.contains(ChunkOpts::DONT_FILTER_PARTIAL_CHUNKS));
+    if !trust.is_plain || has_bare_edges || !pipeline.iter().all(filters::is_ours) {
         return Ok(Storage::Other(library));
     }
 
-    let index = access::header_address(dataset, &file.path).map(|header_address| Expected {
+    let index = access::header_address(dataset).filter(|_| !trust.is_linked).map(|header_address| Expected {
         header_address,
         shape: widened(&dataset.shape()),
         chunk_shape: widened(&chunk_shape),
@@ -123,6 +146,34 @@ fn storage_of(file: &Arc<ByteFile>, library: LibraryDataset, extent: Extent) -> 
         stored_bytes,
     });
     Ok(Storage::Chunked(Box::new(Chunked::new(file, library, extent, chunk, pipeline, index))))
+}
+
+/// The library reads zeros where such a file ends early, so the sizes are checked here.
+fn external_storage(
+    parts: &[ExternalPart],
+    library: LibraryDataset,
+    extent: Extent,
+    is_plain: bool,
+) -> Result<Storage> {
+    if let ([only], true) = (parts, is_plain) {
+        let file = Arc::new(ByteFile::open(&only.path)?);
+        return Contiguous::new(&file, only.position, library.element, library.axes, extent)
+            .map(Storage::Contiguous);
+    }
+    let mut wanted_bytes = extent.bytes(library.dataset.dtype().map_or(0, |dtype| dtype.size()));
+    for part in parts {
+        // A part without a size takes all the rest.
+        let bytes = if part.most_bytes == 0 { wanted_bytes } else { wanted_bytes.min(part.most_bytes) };
+        wanted_bytes -= bytes;
+        if bytes > 0 && part.position.saturating_add(bytes) > ByteFile::open(&part.path)?.bytes {
+            return Err(Error::damaged(&part.path, "it ends before its samples do"));
+        }
+        if !part.is_found_by_library {
+            let problem = "its samples lie in several bare files, which HDF5 looks for in the working folder";
+            return Err(Error::file(&library.path, problem, "run hfecg from this file's folder"));
+        }
+    }
+    Ok(Storage::Other(library))
 }
 
 fn widened(shape: &[usize]) -> Vec<u64> {

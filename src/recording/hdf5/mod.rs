@@ -4,16 +4,17 @@
 //! by their position in the file wherever that can be found.
 
 pub mod access;
-mod axes;
 mod chunked;
-mod contiguous;
 mod described;
-mod element;
 mod filters;
 mod found;
 mod layouts;
 mod library;
+mod links;
 mod matrix;
+mod members;
+mod missing;
+mod number_type;
 mod nwb;
 mod plain;
 mod recorders;
@@ -25,43 +26,16 @@ mod tests;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::array::Stack;
 use super::file::ByteFile;
 use super::gaps::WithGaps;
 use super::native::SYNTHETIC_MARK;
-use super::{Channel, ReadOptions, Reader, Row, Source};
+use super::{Channel, ReadOptions, Reader, Source};
 use crate::error::Result;
-use crate::parallel;
-use found::{Found, Place};
-use matrix::{Matrix, Storage};
+use found::Found;
+use matrix::Storage;
 use structure::Image;
 pub use structure::superblock_position;
-
-struct Hdf5Reader {
-    matrices: Vec<Matrix>,
-    /// For each channel.
-    places: Vec<Place>,
-}
-
-impl Reader for Hdf5Reader {
-    fn read(&self, channels: &[usize], start: u64, mut rows: &mut [Row]) -> Result<()> {
-        let places: Vec<Place> = channels.iter().map(|&channel| self.places[channel]).collect();
-        let mut runs = Vec::new();
-        for run in places.chunk_by(|a, b| a.matrix == b.matrix) {
-            let (these, rest) = rows.split_at_mut(run.len());
-            runs.push((run, these));
-            rows = rest;
-        }
-        let read = parallel::try_map(runs, |(run, rows)| {
-            let indices: Vec<usize> = run.iter().map(|place| place.index).collect();
-            self.matrices[run[0].matrix].read(&indices, start, rows)
-        });
-        read.map(drop)
-    }
-
-    fn stores_channels_apart(&self) -> bool {
-        self.matrices.iter().all(Matrix::stores_channels_apart)
-    }
-}
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let bytes = Arc::new(ByteFile::open(path)?);
@@ -76,7 +50,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     if let Some(image) = &image {
         index_chunks(&mut found, image);
     }
-    Ok(source_of(found, path))
+    Ok(source_of(found))
 }
 
 fn recognise_with_library(bytes: &Arc<ByteFile>, options: &ReadOptions) -> Result<Found> {
@@ -95,10 +69,10 @@ fn index_chunks(found: &mut Found, image: &Image) {
     }
 }
 
-fn source_of(mut found: Found, path: &Path) -> Source {
+fn source_of(mut found: Found) -> Source {
     let places = found.signals.iter().map(|signal| signal.place).collect();
     let mut channels: Vec<Channel> = found.signals.into_iter().map(|signal| signal.channel).collect();
-    let mut reader: Box<dyn Reader> = Box::new(Hdf5Reader { matrices: found.matrices, places });
+    let mut reader: Box<dyn Reader> = Box::new(Stack { matrices: found.matrices, places });
     if let Some(timing) = found.timing {
         channels.iter_mut().for_each(|channel| channel.samples = timing.samples());
         found.warnings.extend(timing.gap_warning());
@@ -110,6 +84,6 @@ fn source_of(mut found: Found, path: &Path) -> Source {
         reader,
         events: found.events,
         warnings: found.warnings,
-        files: vec![path.to_owned()],
+        side_files: found.side_files,
     }
 }

@@ -1,67 +1,61 @@
 //! NWB time series.
 
-use std::sync::Arc;
+use hdf5::File;
 
-use hdf5::{Dataset, File, Group};
-
-use super::access::{self, base_name, number, parent_name, string};
-use super::found::Found;
-use super::matrix::Matrix;
+use super::access::{self, number, string};
+use super::described::Attributes;
+use super::found::{Found, Opened};
+use super::links::Reached;
 use crate::error::{Error, Result};
-use crate::recording::clock::{Clock, Timing};
-use crate::recording::file::ByteFile;
+use crate::recording::clock::{Timing, timing_of_stamps};
 
-/// The NWB time series whose samples these are, if they are one's.
-pub fn series_of(file: &File, data: &Dataset) -> Option<Group> {
-    let group = file.group(&parent_name(data)).ok().filter(|_| base_name(data) == "data")?;
-    (group.link_exists("starting_time") || group.link_exists("timestamps")).then_some(group)
+/// Whether these are the samples of a time series.
+pub fn is_series(file: &File, data: &Reached) -> bool {
+    let has = |name: &str| file.link_exists(&format!("{}{name}", data.parent_path()));
+    data.base_name() == "data" && (has("starting_time") || has("timestamps"))
 }
 
-pub fn read(bytes: &Arc<ByteFile>, series: &Group, users_rate_hz: Option<f64>) -> Result<Found> {
-    let data = series.dataset("data").map_err(|error| Error::damaged(&bytes.path, error))?;
-    let stated_hz = series.dataset("starting_time").ok().and_then(|start| number(&start, "rate"));
-    let stamps = series.dataset("timestamps").ok().filter(|_| stated_hz.is_none());
-    let timing = stamps
-        .map(|stamps| timing_of(bytes, &stamps, data.shape().first().copied(), users_rate_hz))
-        .transpose()?;
-    let rate_hz = stated_hz.or(timing.as_ref().map(|timing| timing.rate));
-    let scales = series.dataset("channel_conversion").ok().and_then(|d| access::dataset_numbers(&d));
-    let matrix = Matrix::open(bytes, data.clone(), Some(true))?;
+pub fn read(opened: Opened, data: &Reached, users_rate_hz: Option<f64>) -> Result<Found> {
+    let mut found = Found::new("NWB");
+    let beside = |name: &str| Reached::open(opened.file, &format!("{}{name}", data.parent_path())).ok();
+    let stated_hz = beside("starting_time").and_then(|start| number(&start, "rate"));
+    if let Some(stamps) = beside("timestamps").filter(|_| stated_hz.is_none()) {
+        stamps.stamp_other_files(opened.file, &mut found.side_files)?;
+        let timing = timing_of(opened, &stamps, data.shape().first().copied(), users_rate_hz)?;
+        found.warnings.extend(timing.rate_warning(1.0).filter(|_| users_rate_hz.is_none()));
+        found.timing = Some(timing);
+    }
+    let rate_hz = stated_hz.or(found.timing.as_ref().map(|timing| timing.rate));
+
+    let matrix = found.open(opened, data, Some(true))?;
     let count = matrix.channels;
-    let doubt =
-        timing.as_ref().filter(|_| users_rate_hz.is_none()).and_then(|timing| timing.rate_warning(1.0));
-    let mut found = Found { timing, warnings: doubt.into_iter().collect(), ..Found::new("NWB") };
+    let attributes = Attributes { opened, dataset: data };
+    let conversions = attributes.per_lead("conversion", count)?;
+    let offsets = attributes.per_lead("offset", count)?;
+    let scales = beside("channel_conversion").and_then(|scales| access::dataset_numbers(&scales));
+    let series_name = data.parent_path().trim_end_matches('/').rsplit('/').next().unwrap_or_default();
     for (index, channel) in found.add(matrix, rate_hz) {
-        let scale = scales.as_ref().and_then(|scales| scales.get(index)).unwrap_or(&1.0);
-        channel.name = if count == 1 { base_name(series) } else { String::new() };
-        channel.unit = string(&data, "unit").unwrap_or_default();
-        channel.gain = number(&data, "conversion").unwrap_or(1.0) * scale;
-        channel.zero = -number(&data, "offset").unwrap_or(0.0) / channel.gain;
+        let own = |values: &Option<Vec<f64>>| values.as_ref()?.get(index).copied();
+        channel.name = if count == 1 { series_name.to_owned() } else { String::new() };
+        channel.unit = string(data, "unit").unwrap_or_default();
+        channel.gain = own(&conversions).unwrap_or(1.0) * own(&scales).unwrap_or(1.0);
+        channel.zero = -own(&offsets).unwrap_or(0.0) / channel.gain;
     }
     Ok(found)
 }
 
 /// From time stamps in seconds, of which there must be one for each sample.
 fn timing_of(
-    bytes: &ByteFile,
-    stamps: &Dataset,
+    opened: Opened,
+    stamps: &Reached,
     samples: Option<usize>,
     rate_hz: Option<f64>,
 ) -> Result<Timing> {
-    const STAMPS_AT_A_TIME: usize = 1 << 16;
-    let damaged = |problem: &str| Error::damaged(&bytes.path, format_args!("its timestamps {problem}"));
+    let damaged =
+        |problem: &str| Error::damaged(&opened.bytes.path, format_args!("its timestamps {problem}"));
     if stamps.ndim() != 1 || Some(stamps.size()) != samples {
         return Err(damaged("differ in number from its samples"));
     }
-    let mut clock = Clock::new(rate_hz.map(f64::recip));
-    for first in (0..stamps.size()).step_by(STAMPS_AT_A_TIME) {
-        let piece = stamps.read_slice_1d::<f64, _>(first..stamps.size().min(first + STAMPS_AT_A_TIME));
-        let piece = piece.map_err(|_| damaged("cannot be read"))?;
-        // Unwritten stamps are all alike, and a small file could declare years of them.
-        let stands_still = piece.len() == STAMPS_AT_A_TIME && piece[0] == piece[STAMPS_AT_A_TIME - 1];
-        if stands_still || !piece.iter().all(|&stamp| stamp.is_finite() && clock.tick(stamp)) {
-            return Err(damaged("do not rise"));
-        }
-    }
-    clock.finish(1.0).ok_or_else(|| damaged("do not rise"))
+    let read = |samples| Some(stamps.read_slice_1d::<f64, _>(samples).ok()?.to_vec());
+    timing_of_stamps(stamps.size(), rate_hz, read).ok_or_else(|| damaged("do not rise, or cannot be read"))
 }

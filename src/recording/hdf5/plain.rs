@@ -6,14 +6,14 @@
 
 use std::sync::Arc;
 
-use super::axes::{Axes, samples_first_by_names};
-use super::contiguous::Contiguous;
 use super::described::{FORMAT, spread};
 use super::found::Found;
 use super::matrix::Matrix;
 use super::structure::header::Header;
 use super::structure::values::{self, Attribute};
 use super::structure::{Image, group};
+use crate::recording::array::Contiguous;
+use crate::recording::array::{Axes, samples_first_by_names};
 use crate::recording::file::ByteFile;
 use crate::recording::limits;
 use crate::recording::native::{RESULT_MARK, SYNTHETIC_MARK};

@@ -1,26 +1,22 @@
 //! The layouts of recorders' own programs.
 
-use std::sync::Arc;
-
-use hdf5::{Dataset, File, Group};
-
-use super::access::{self, base_name, number, numbers, string};
-use super::found::Found;
-use super::matrix::Matrix;
+use super::access::{self, number, numbers, string};
+use super::found::{Found, Opened};
+use super::links::Reached;
 use crate::error::{Error, Result};
-use crate::recording::file::ByteFile;
-use crate::recording::{leads, limits};
+use crate::recording::{limits, plux};
 
-pub fn signalplant(bytes: &Arc<ByteFile>, file: &File, data: Dataset) -> Result<Found> {
+pub fn signalplant(opened: Opened, data: &Reached) -> Result<Found> {
+    let Opened { bytes, file } = opened;
     let columns = ["ChannelName", "DatacacheName", "Units"];
     let info = file.dataset("Info").ok().and_then(|info| access::text_columns(&info, &columns));
     let info = info.ok_or_else(|| Error::damaged(&bytes.path, "its /Info is not a table of text"))?;
     let samples_first = data.shape().first() != Some(&info.len());
-    let matrix = Matrix::open(bytes, data, Some(samples_first))?;
+    let mut found = Found::new("SignalPlant HDF5");
+    let matrix = found.open(opened, data, Some(samples_first))?;
     if matrix.channels != info.len() {
         return Err(Error::damaged(&bytes.path, "its /Info and /Data differ in their number of channels"));
     }
-    let mut found = Found::new("SignalPlant HDF5");
     for (index, channel) in found.add(matrix, number(file, "Fs")) {
         channel.name = info[index][0].clone();
         channel.unit = info[index][2].clone();
@@ -34,38 +30,28 @@ pub fn signalplant(bytes: &Arc<ByteFile>, file: &File, data: Dataset) -> Result<
     Ok(found)
 }
 
-pub fn opensignals(bytes: &Arc<ByteFile>, device: &Group, devices: usize) -> Result<Found> {
-    // The sensor's span is its supply over its gain. The maker's own EDF export of the same
-    // sensor spans ±1.47 mV, which confirms these figures.
-    const BIOSIGNALSPLUX_ECG_SPAN_UV: f64 = 3.0e6 / 1019.0;
+pub fn opensignals(opened: Opened, device_path: &str, devices: usize) -> Result<Found> {
+    let device = opened.file.group(device_path).map_err(|error| Error::damaged(&opened.bytes.path, error))?;
     let mut found = Found::new("OpenSignals HDF5");
     if devices > 1 {
         found
             .warnings
-            .push(format!("only device {} is read; name another's channels with --dataset", device.name()));
+            .push(format!("only device {device_path} is read; name another's channels with --dataset"));
     }
-    let bits = numbers(device, "resolution").unwrap_or_default();
-    let is_biosignalsplux = string(device, "device").is_some_and(|name| name == "biosignalsplux");
-    for (position, port) in
-        numbers(device, "channels").unwrap_or_default().iter().take(limits::CHANNELS).enumerate()
-    {
-        let Ok(dataset) = device.dataset(&format!("raw/channel_{port}")) else { continue };
-        let sensor = string(&dataset, "sensor").unwrap_or_else(|| base_name(&dataset));
-        // The list may begin with the resolutions of the sequence number and the digital ports.
-        let ports = numbers(device, "channels").map_or(0, |ports| ports.len());
-        let bits = bits.get(bits.len().saturating_sub(ports) + position).or(bits.last());
-        let calibrated = bits.filter(|_| is_biosignalsplux && sensor == "ECG");
-        if calibrated.is_none() && leads::is_ecg(&sensor) {
-            found.warnings.push(format!("{sensor} is in raw counts, so its amplitudes are uncalibrated"));
+    let resolutions = numbers(&device, "resolution").unwrap_or_default();
+    let model = string(&device, "device").unwrap_or_default();
+    let ports = numbers(&device, "channels").unwrap_or_default();
+    for (position, port) in ports.iter().take(limits::CHANNELS).enumerate() {
+        let Ok(dataset) = Reached::open(opened.file, &format!("{device_path}/raw/channel_{port}")) else {
+            continue;
+        };
+        let matrix = found.open(opened, &dataset, None)?;
+        let mut warning = None;
+        for (_, channel) in found.add(matrix, number(&device, "sampling rate")) {
+            channel.name = string(&dataset, "sensor").unwrap_or_else(|| dataset.base_name().to_owned());
+            warning = plux::calibrate(channel, &model, plux::bits(&resolutions, ports.len(), position));
         }
-        for (_, channel) in found.add(Matrix::open(bytes, dataset, None)?, number(device, "sampling rate")) {
-            channel.name = sensor.clone();
-            channel.unit = if leads::is_ecg(&sensor) { "uV" } else { "counts" }.into();
-            if let Some(bits) = calibrated {
-                channel.gain = BIOSIGNALSPLUX_ECG_SPAN_UV / bits.exp2();
-                channel.zero = bits.exp2() / 2.0;
-            }
-        }
+        found.warnings.extend(warning);
     }
     Ok(found)
 }

@@ -6,8 +6,11 @@ use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use tempfile::NamedTempFile;
 
+use super::matrix::Matrix;
 use super::structure::chunk_index::{self, Expected};
 use super::*;
+use crate::parallel;
+use crate::recording::Row;
 use crate::recording::native::RESULT_MARK;
 
 const LEADS: usize = 3;
@@ -85,7 +88,7 @@ fn read_plain(file: &NamedTempFile) -> Option<Found> {
 
 /// Everything that a reader makes of a file.
 fn told(found: Found) -> String {
-    let source = source_of(found, Path::new(""));
+    let source = source_of(found);
     let channels: Vec<usize> = (0..source.channels.len()).collect();
     let mut samples = vec![vec![0.0; source.channels[0].samples as usize]; channels.len()];
     let mut rows: Vec<Row> = samples.iter_mut().map(|row| Row::Stored(row)).collect();
@@ -183,9 +186,7 @@ fn chunks_are_found_in_trees_and_arrays_of_any_size() {
 }
 
 #[test]
-fn a_dataset_with_unwritten_chunks_is_left_to_the_library() {
-    let mut data = counts(2000);
-    data.slice_mut(ndarray::s![.., 700..]).fill(-5);
+fn chunks_that_were_never_written_are_missing() {
     for style in STYLES {
         let file = written(style, |file| {
             let builder = file.new_dataset::<i16>().chunk([2, 100]).fill_value(-5i16);
@@ -195,7 +196,10 @@ fn a_dataset_with_unwritten_chunks_is_left_to_the_library() {
         });
         let (matrix, is_indexed) = open_chunked(&file);
         assert!(!is_indexed);
-        assert_overlapping_reads(&matrix, &data);
+        assert_overlapping_reads(&matrix, &counts(700));
+        let mut rest = [0.0; 1300];
+        matrix.read(&[2], 700, &mut [Row::Stored(&mut rest)]).unwrap();
+        assert!(rest.iter().all(|value| value.is_nan()));
     }
 }
 
@@ -225,7 +229,7 @@ fn with_damage(file: &NamedTempFile, mut check: impl FnMut(&Arc<ByteFile>, &Imag
 fn expected_of(file: &NamedTempFile) -> Expected {
     let dataset = access::open(file.path()).unwrap().dataset("ecg").unwrap();
     Expected {
-        header_address: access::header_address(&dataset, file.path()).unwrap(),
+        header_address: access::header_address(&dataset).unwrap(),
         shape: vec![LEADS as u64, 400],
         chunk_shape: vec![1, 10],
         element_bytes: 2,

@@ -50,8 +50,8 @@ fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
     }
 }
 
-/// A number, NaN for a cell that says it has none, or `None` for other text. A comma is a decimal
-/// comma; a cell with both a comma and a point is no number, since grouped digits are not read.
+/// A number, NaN for a cell that says it has none, or `None` for other text. A single comma is a
+/// decimal one: only the whole table can show otherwise.
 pub fn number(cell: &str) -> Option<f64> {
     if let Ok(number) = cell.parse() {
         return Some(number);
@@ -59,7 +59,7 @@ pub fn number(cell: &str) -> Option<f64> {
     if name(cell).is_none() || ["-", "na", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word)) {
         return Some(f64::NAN);
     }
-    cell.replace(',', ".").replace('−', "-").parse().ok()
+    super::marks::ungrouped(cell).replace(',', ".").replace('−', "-").parse().ok()
 }
 
 /// A cell that holds a name; `None` if it says, as R, pandas, SPSS or a spreadsheet would, that it has none.
@@ -76,13 +76,6 @@ pub fn name(cell: &str) -> Option<&str> {
 pub fn opens_comment(cell: &str) -> bool {
     let is_error = cell == "#N/A" || cell.ends_with(['!', '?']) && !cell.contains(' ');
     cell.starts_with('#') && !is_error
-}
-
-/// Seconds from `SS.sss`, `MM:SS.sss` or `HH:MM:SS.sss`, which may follow a date.
-pub fn clock_seconds(cell: &str) -> Option<f64> {
-    let cell = cell.trim_matches(['[', ']', 'Z']);
-    let clock = cell.split([' ', 'T']).find(|part| part.contains(':')).unwrap_or(cell);
-    clock.split(':').try_fold(0.0, |total, part| Some(total * 60.0 + number(part)?))
 }
 
 /// The significant digits and the decimals with which a number is written.
@@ -109,8 +102,11 @@ mod tests {
         assert_eq!(split(r#" a ; "b;""c""" ;;1,5"#, ';'), ["a", "b;\"c\"", "", "1,5"]);
         assert_eq!(split("  1   2 3 ", SPACES), ["1", "2", "3"]);
         assert_eq!(split("\t2\t", '\t'), ["", "2", ""]);
-        assert_eq!((number("−1,5"), number("1,234.5"), number("x")), (Some(-1.5), None, None));
+        assert_eq!((number("−1,5"), number("1,234.5"), number("x")), (Some(-1.5), Some(1234.5), None));
+        assert_eq!(
+            ["1.234,5", "1 234,5", "1,23,4", "1,234"].map(number),
+            [Some(1234.5), Some(1234.5), None, Some(1.234)]
+        );
         assert_eq!(["0.0020", "10", "1,25e+03"].map(digits), [(2, 4), (2, 0), (3, -1)]);
-        assert_eq!(clock_seconds("2020-01-01T01:02:03.5"), Some(3723.5));
     }
 }

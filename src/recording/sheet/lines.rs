@@ -27,10 +27,15 @@ fn decode<'a>(wide: Option<&'static Encoding>, bytes: &'a [u8]) -> Cow<'a, str> 
     wide.map_or_else(|| text::decode(bytes), |encoding| encoding.decode_without_bom_handling(bytes).0)
 }
 
+/// A file, or its start, as text.
+pub fn decoded(start: &[u8]) -> Cow<'_, str> {
+    let (wide, mark) = wide_encoding(start);
+    decode(wide, &start[mark..])
+}
+
 /// Whether the start of a file is text rather than binary data.
 pub fn is_text(start: &[u8]) -> bool {
-    let (wide, mark) = wide_encoding(start);
-    let text = decode(wide, &start[mark..]);
+    let text = decoded(start);
     let text = text.trim_end_matches(['\0', '\x1a']);
     let is_binary = |c: &char| *c < ' ' && !matches!(c, '\t' | '\n' | '\r' | '\x0c' | '\x1b');
     !text.is_empty() && text.chars().filter(is_binary).count() * 200 <= text.len() && !text.contains('\0')

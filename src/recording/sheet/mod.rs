@@ -3,13 +3,15 @@
 
 pub mod cells;
 mod lines;
+pub mod marks;
+pub mod times;
 
 use std::path::{Path, PathBuf};
 
 use super::file::ByteFile;
 use super::limits;
 use crate::error::{Error, Result};
-pub use lines::{TextFile, is_text};
+pub use lines::{TextFile, decoded, is_text};
 
 /// A small table with named columns, held whole.
 pub struct Sheet {
@@ -53,11 +55,35 @@ impl Sheet {
                 "add a heading row that names it",
             ));
         }
+        sheet.refuse_doubtful_commas(separator == Some(','))?;
         let mut named = sheet.columns.iter().enumerate().filter(|(_, column)| !column.0.is_empty());
         if let Some((_, twice)) = named.find(|(index, column)| sheet.column(&column.0) != Some(*index)) {
             return Err(Error::file(path, format_args!("it has two columns `{}`", twice.1), "rename one"));
         }
         Ok(sheet)
+    }
+
+    /// A table is too small to show what `1,234` is. It counts as a fraction only where commas part
+    /// no cells and no number has a decimal point, or where another comma is plainly a decimal one.
+    fn refuse_doubtful_commas(&self, commas_part_cells: bool) -> Result<()> {
+        let all = || self.rows.iter().flat_map(|(line, row)| row.iter().map(move |cell| (line, cell)));
+        let Some((line, cell)) = all().find(|(_, cell)| marks::has_doubtful_comma(cell)) else {
+            return Ok(());
+        };
+        let numbers =
+            || all().map(|(_, cell)| cell).filter(|cell| cells::number(cell).is_some_and(f64::is_finite));
+        let has_decimal_comma = numbers()
+            .any(|cell| cell.contains(',') && !cell.contains('.') && !marks::has_doubtful_comma(cell));
+        if has_decimal_comma || !commas_part_cells && !numbers().any(|cell| cell.contains('.')) {
+            return Ok(());
+        }
+        let problem =
+            format_args!("line {line} has \"{cell}\", whose comma could be a decimal one or mark thousands");
+        Err(Error::file(
+            &self.path,
+            problem,
+            "save it without a thousands separator, and with a decimal point",
+        ))
     }
 
     fn take_headings(&mut self, line: &str, key: &str) -> Option<char> {

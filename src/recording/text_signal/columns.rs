@@ -1,6 +1,7 @@
 //! What each column of a text signal is: a signal, the time, a sample counter, or none of them.
 
 use crate::recording::sheet::cells;
+use crate::recording::sheet::times::{Moment, is_date, seconds_in, seconds_in_time_column};
 use crate::recording::{leads, units};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -8,6 +9,8 @@ pub enum Role {
     Signal,
     /// Time, with the seconds in its unit where the file gives one.
     Time(Option<f64>),
+    /// The date of a time of day in another column.
+    Date,
     /// Values that rise as time does, under a heading that does not say so.
     Ramp,
     /// The number of the sample.
@@ -22,19 +25,11 @@ pub struct Column {
     pub role: Role,
 }
 
-pub fn seconds_in(unit: &str) -> Option<f64> {
-    match unit.trim_matches(['[', ']', '(', ')']).to_lowercase().as_str() {
-        "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
-        "ms" | "msec" | "millisecond" | "milliseconds" => Some(1e-3),
-        "us" | "µs" | "μs" | "microseconds" => Some(1e-6),
-        "ns" | "nanoseconds" => Some(1e-9),
-        "min" | "minutes" => Some(60.0),
-        _ => None,
-    }
-}
+/// These say what a time counts from, and leave its unit open.
+const ORIGIN_WORDS: &str = "utc gmt unix posix epoch local relative rel absolute abs elapsed";
 
 pub fn is_value(cell: &str) -> bool {
-    cells::clock_seconds(cell).is_some_and(|value| !value.is_nan())
+    Moment::parse(cell).is_some_and(|moment| !moment.seconds.is_nan())
 }
 
 /// Whether nearly every number is one more than the one before.
@@ -77,8 +72,13 @@ impl Column {
         // Whatever its heading, a column shows what it is by its values, unless it is said to be a lead.
         let may_be_an_axis =
             numbers.len() >= 100 && unit.is_empty() && (lower == "x" || !leads::is_ecg(name));
-        let role = if time_unit.is_some() || lower == "t" || lower.contains("time") || lower == "zeit" {
-            Role::Time(time_unit)
+        let role = if values.first().is_some_and(|cell| is_date(cell)) {
+            Role::Date
+        } else if time_unit.is_some() || lower == "t" || lower.contains("time") || lower == "zeit" {
+            let last_word = || leads::words(if unit.is_empty() { name } else { unit }).pop();
+            Role::Time(time_unit.or_else(|| {
+                seconds_in_time_column(&last_word().filter(|_| !unit.contains(|c: char| c.is_ascii_digit()))?)
+            }))
         } else if 2 * numbers.len() < values.len()
             || name.is_empty() && values.iter().all(|cell| cell.is_empty())
         {
@@ -93,5 +93,10 @@ impl Column {
             Role::Signal
         };
         Self { name: name.to_owned(), unit: unit.to_owned(), role }
+    }
+
+    pub fn has_unknown_time_unit(&self) -> bool {
+        self.role == Role::Time(None)
+            && leads::words(&self.unit).iter().any(|word| !leads::is_among(word, ORIGIN_WORDS))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::columns::{Column, counts_up, is_value, seconds_in};
+use super::columns::{Column, counts_up, is_value};
 use crate::error::{Error, Result};
+use crate::recording::sheet::times::{Moment, is_date, seconds_in};
 use crate::recording::sheet::{TextFile, cells};
 use crate::recording::{leads, limits, units};
 
@@ -16,17 +17,22 @@ pub struct Layout {
     pub columns: Vec<Column>,
     /// The byte position and the line number of the first row of samples.
     pub first_row: (u64, usize),
+    /// A header says that the samples are whole numbers.
+    pub holds_counts: bool,
 }
 
 fn is_comment_or_empty(cells: &[Cow<str>]) -> bool {
     cells.iter().all(|cell| cell.is_empty()) || cells::opens_comment(&cells[0])
 }
 
+fn words(cells: &[Cow<str>]) -> usize {
+    cells.iter().filter(|cell| Moment::parse(cell).is_none() && !is_date(cell)).count()
+}
+
 /// A row of samples has numbers, and more of them than words.
 fn is_data(cells: &[Cow<str>]) -> bool {
-    let words = cells.iter().filter(|cell| cells::clock_seconds(cell).is_none()).count();
     let values = cells.iter().filter(|cell| is_value(cell)).count();
-    !is_comment_or_empty(cells) && values > 0 && values >= words
+    !is_comment_or_empty(cells) && values > 0 && values >= words(cells)
 }
 
 impl Layout {
@@ -129,6 +135,7 @@ impl Layout {
             separator,
             columns: (0..width).map(describe).collect(),
             first_row: (lines[first].0, first + 1),
+            holds_counts: false,
         })
     }
 }
@@ -139,7 +146,6 @@ fn first_data_row(rows: &[Vec<Cow<str>>]) -> Option<usize> {
     let mut widths: Vec<usize> = rows.iter().filter(|row| is_data(row)).map(Vec::len).collect();
     widths.sort_unstable();
     let width = *widths.get(widths.len() / 2).filter(|_| widths.len() > 1)?;
-    let words = |row: &[Cow<str>]| row.iter().filter(|cell| cells::clock_seconds(cell).is_none()).count();
     let usual_words = rows.iter().filter(|row| is_data(row)).map(|row| words(row)).min()?;
     let is_sample =
         |row: &Vec<Cow<str>>| row.len() == width && words(row) <= usual_words && !is_comment_or_empty(row);

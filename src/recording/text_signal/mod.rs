@@ -1,6 +1,7 @@
 //! CSV and TSV signals. Opening one checks every line and notes where some begin, so that later
 //! reads can start anywhere.
 
+mod axis;
 mod columns;
 mod layout;
 mod scan;
@@ -18,6 +19,7 @@ use columns::{Column, Role};
 use layout::Layout;
 
 const INDEXED_ROWS: u64 = 4096;
+const TIME_UNIT_CURE: &str = "head it `time (ms)` or `time (s)`, or give --fs HZ";
 
 struct TextReader {
     text: TextFile,
@@ -27,6 +29,7 @@ struct TextReader {
     /// The byte position of every `INDEXED_ROWS`-th row.
     index: Vec<u64>,
     rows: u64,
+    thousands: Option<char>,
     /// The first row and the first sample of each run of rows without a gap.
     runs: Vec<(u64, u64)>,
 }
@@ -34,16 +37,54 @@ struct TextReader {
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let text = TextFile::new(ByteFile::open(path)?)?;
     let layout = Layout::detect(&text)?;
+    read(text, layout, options)
+}
+
+/// Rows of samples whose layout a header has given.
+pub struct Rows {
+    /// Of the first.
+    pub position: u64,
+    pub line_number: usize,
+    pub separator: char,
+    pub columns: usize,
+    /// The first column counts the samples, and is no channel.
+    pub has_counter: bool,
+    pub holds_counts: bool,
+}
+
+/// The channels have no names, units or rates.
+pub fn open_rows(text: TextFile, rows: &Rows) -> Result<Source> {
+    let column = |index: usize| {
+        let role = if index == 0 && rows.has_counter { Role::Counter } else { Role::Signal };
+        Column { name: String::new(), unit: String::new(), role }
+    };
+    let columns = (0..rows.columns).map(column).collect();
+    let layout = Layout {
+        separator: rows.separator,
+        columns,
+        first_row: (rows.position, rows.line_number),
+        holds_counts: rows.holds_counts,
+    };
+    read(text, layout, &ReadOptions::default())
+}
+
+fn read(text: TextFile, layout: Layout, options: &ReadOptions) -> Result<Source> {
+    let path = &text.file.path.clone();
     let mut warnings = Vec::new();
-    let scan::Scanned { signals, index, rows, axis } =
+    let scan::Scanned { signals, index, rows, thousands, axis } =
         scan::scan(&text, &layout, options.rate_hz, &mut warnings)?;
-    let mut reader = TextReader { text, layout, signals, index, rows, runs: vec![(0, 0)] };
+    let mut reader = TextReader { text, layout, signals, index, rows, thousands, runs: vec![(0, 0)] };
     let (mut rate_hz, mut samples) = (None, rows);
     if let Some((column, timing)) =
         axis.filter(|(column, timing)| is_believed(&reader.layout.columns[*column], timing, options))
     {
-        let Column { name, role, .. } = &reader.layout.columns[column];
+        let column_about @ Column { name, role, unit } = &reader.layout.columns[column];
         rate_hz = match *role {
+            Role::Time(_) if column_about.has_unknown_time_unit() => {
+                let problem = format_args!("its time column is in {unit}, which is no known unit");
+                options.rate_hz.ok_or_else(|| Error::file(path, problem, TIME_UNIT_CURE))?;
+                None
+            }
             Role::Time(unit_s) => stated_rate_hz(path, &timing, unit_s, options)?,
             Role::Ramp if options.rate_hz.is_none() => {
                 let name = if name.is_empty() { format!("{}", column + 1) } else { name.clone() };
@@ -63,11 +104,10 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let describe = |&index: &usize| {
         let (name, unit) =
             (reader.layout.columns[index].name.clone(), reader.layout.columns[index].unit.clone());
-        Channel { name, unit, gain: 1.0, zero: 0.0, rate_hz, samples, integer: false, low_pass_hz: None }
+        Channel { name, unit, ..Channel::blank(rate_hz, samples) }
     };
     let channels = reader.signals.iter().map(describe).collect();
-    let files = vec![path.to_owned()];
-    Ok(Source { format: "text", channels, reader: Box::new(reader), events: Vec::new(), warnings, files })
+    Ok(Source { warnings, ..Source::new("text", channels, reader) })
 }
 
 /// A column that only looks like time counts where it gives a possible rate, or the user's in s or ms.
@@ -87,12 +127,16 @@ fn stated_rate_hz(
     let unit_s = unit_s.or(limits::RATE_HZ.contains(&timing.rate).then_some(1.0));
     if unit_s.is_none() && options.rate_hz.is_none() {
         let problem = format_args!("its time column has steps of {} and no unit", rounded(1.0 / timing.rate));
-        return Err(Error::file(path, problem, "head it `time (ms)` or `time (s)`, or give --fs HZ"));
+        return Err(Error::file(path, problem, TIME_UNIT_CURE));
     }
     Ok(unit_s.map(|unit_s| timing.rate / unit_s))
 }
 
 impl TextReader {
+    fn number(&self, cell: &str) -> Option<f64> {
+        self.thousands.map_or_else(|| cells::number(cell), |mark| cells::number(&cell.replace(mark, "")))
+    }
+
     /// It skips the gaps itself: through `WithGaps`, each run would be parsed from the indexed row before it.
     fn read_piece(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
         let end = start + rows[0].len() as u64;
@@ -110,7 +154,7 @@ impl TextReader {
                     return Ok(false);
                 }
                 for (row, &channel) in rows.iter_mut().zip(channels).filter(|_| sample >= start) {
-                    let value = cells.get(self.signals[channel]).and_then(|cell| cells::number(cell));
+                    let value = cells.get(self.signals[channel]).and_then(|cell| self.number(cell));
                     row.put_floats((sample - start) as usize, value.into_iter());
                 }
             }

@@ -47,7 +47,11 @@ fn parse(mut bytes: &[u8], mut ticks_per_s: f64) -> Option<Vec<Event>> {
             (code, step) => {
                 ticks += step as i64;
                 if code != 0 {
-                    annotations.push(Event { time_s: ticks as f64 / ticks_per_s, text: String::new() });
+                    annotations.push(Event {
+                        time_s: ticks as f64 / ticks_per_s,
+                        duration_s: None,
+                        text: String::new(),
+                    });
                 }
             }
         }

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 
 use super::file::ByteFile;
 use super::row::fill_in_pieces;
-use super::{Channel, Event, MISSING, Reader, Row, Source, limits, units};
+use super::{Channel, Event, MISSING, Reader, Row, Source, Stamp, limits, units};
 use crate::error::{Error, Result};
 pub use header::looks_like_header;
 use header::{Header, Signal};
@@ -23,6 +23,8 @@ pub const SYNTHETIC_COMMENT: &str = "# synthetic, made by hfecg synth";
 const PIECE_SAMPLES: u64 = 1 << 16;
 /// Segments kept open: a record may have more than a process may have open files.
 const OPEN_SEGMENTS: usize = 8;
+/// Two headers may round one rate to different digits.
+const ROUNDED_RATE: f64 = 1e-4;
 
 /// A run of frames that one header describes. Frames between parts are missing.
 struct Part {
@@ -57,9 +59,15 @@ pub fn segment_headers(path: &Path) -> Vec<PathBuf> {
     segments.iter().map(|(name, _)| path.with_file_name(format!("{name}.hea"))).collect()
 }
 
+/// Whether there is such a header, and it names that file beside it.
+pub fn lists_signal_file(header: &Path, file: &Path) -> bool {
+    let signals = read_header(header).map(|header| header.signals).unwrap_or_default();
+    signals.iter().any(|signal| Some(signal.file.as_ref()) == file.file_name())
+}
+
 pub fn open(path: &Path) -> Result<Source> {
     let header = read_header(path)?;
-    let (mut files, mut warnings) = (vec![path.to_owned()], Vec::new());
+    let (mut files, mut warnings) = (Vec::new(), Vec::new());
     let (frame_rate_hz, format) =
         (header.frame_rate_hz, if header.is_synthetic { "synthetic WFDB" } else { "WFDB" });
     if !header.states_rate {
@@ -90,35 +98,40 @@ pub fn open(path: &Path) -> Result<Source> {
     };
     let channels = reader.layout.iter().zip(&reader.integer).map(describe).collect();
     let events = read_events(path, frame_rate_hz, &mut files, &mut warnings);
-    Ok(Source { format, channels, reader: Box::new(reader), events, warnings, files })
+    Ok(Source { events, warnings, side_files: files, ..Source::new(format, channels, reader) })
 }
 
 fn read_events(
     path: &Path,
     frame_rate_hz: f64,
-    files: &mut Vec<PathBuf>,
+    files: &mut Vec<Stamp>,
     warnings: &mut Vec<String>,
 ) -> Vec<Event> {
     let path = path.with_extension("event");
+    files.push(Stamp::of(&path));
     if !path.is_file() {
         return Vec::new();
     }
-    let notes = annotations::read(&path, frame_rate_hz).unwrap_or_else(|error| {
+    annotations::read(&path, frame_rate_hz).unwrap_or_else(|error| {
         warnings.push(format!("annotations left out: {error}"));
         Vec::new()
-    });
-    files.push(path);
-    notes
+    })
+}
+
+fn stamp_signal_files(path: &Path, header: &Header, files: &mut Vec<Stamp>) {
+    let mut names: Vec<&str> = header.signals.iter().map(|signal| signal.file.as_str()).collect();
+    names.dedup();
+    files.extend(names.into_iter().filter_map(|name| beside(path, name).ok()).map(|file| Stamp::of(&file)));
 }
 
 fn single(
     path: &Path,
     header: Header,
-    files: &mut Vec<PathBuf>,
+    files: &mut Vec<Stamp>,
     warnings: &mut Vec<String>,
 ) -> Result<(WfdbReader, u64)> {
+    stamp_signal_files(path, &header, files);
     let segment = Segment::open(path, header.clone())?;
-    files.extend(segment.paths.iter().cloned());
     let (shortest, longest) = segment.stored_frames();
     let frames = header.frames.unwrap_or(longest).min(longest);
     let declared = header.frames.unwrap_or(longest);
@@ -140,12 +153,13 @@ fn single(
 fn segmented(
     path: &Path,
     header: &Header,
-    files: &mut Vec<PathBuf>,
+    files: &mut Vec<Stamp>,
     warnings: &mut Vec<String>,
 ) -> Result<(WfdbReader, u64)> {
     let (mut layout, mut parts, mut total) = (Vec::<Signal>::new(), Vec::new(), 0u64);
     // A first segment without samples lists the signals, which later segments then give by name.
     let by_name = header.segments[0].1 == 0;
+    let frame_rate_hz = header.frame_rate_hz;
     for (name, frames) in &header.segments {
         let first_frame = total;
         total = total.saturating_add(*frames);
@@ -153,30 +167,31 @@ fn segmented(
             continue;
         }
         let path = beside(path, &format!("{name}.hea"))?;
+        files.push(Stamp::of(&path));
         let header = read_header(&path)?;
-        files.push(path.clone());
         if layout.is_empty() {
             layout.clone_from(&header.signals);
         }
         if *frames == 0 {
             continue;
         }
+        stamp_signal_files(&path, &header, files);
         let segment = Segment::open(&path, header.clone())?;
         if segment.stored_frames().0 < *frames {
             warnings
                 .push(format!("segment {name} holds fewer than its {frames} samples; the rest are missing"));
         }
-        files.extend(segment.paths);
         let find = |(index, wanted): (usize, &Signal)| match by_name {
-            true => header.signals.iter().position(|signal| signal.name == wanted.name),
+            true => namesake(&layout[..index], wanted, &header.signals),
             false => (index < header.signals.len()).then_some(index),
         };
         let signals: Vec<Option<usize>> = layout.iter().enumerate().map(find).collect();
-        if signals
-            .iter()
-            .zip(&layout)
-            .any(|(s, l)| s.is_some_and(|s| header.signals[s].per_frame != l.per_frame))
-        {
+        let is_at_other_rate = |(signal, wanted): (&Option<usize>, &Signal)| {
+            signal.is_some_and(|signal| header.signals[signal].per_frame != wanted.per_frame)
+        };
+        let has_other_frames =
+            header.states_rate && (header.frame_rate_hz / frame_rate_hz - 1.0).abs() > ROUNDED_RATE;
+        if has_other_frames || signals.iter().zip(&layout).any(is_at_other_rate) {
             return Err(Error::file(
                 &path,
                 "its rates differ from the record's",
@@ -192,6 +207,12 @@ fn segmented(
     };
     let integer = layout.iter().enumerate().map(is_uniform).collect();
     Ok((WfdbReader { layout, integer, parts, open: Mutex::default() }, total))
+}
+
+/// The second signal of a name in the record is the second of that name in a segment, and so on.
+fn namesake(before: &[Signal], wanted: &Signal, signals: &[Signal]) -> Option<usize> {
+    let earlier = before.iter().filter(|signal| signal.name == wanted.name).count();
+    (0..signals.len()).filter(|&index| signals[index].name == wanted.name).nth(earlier)
 }
 
 /// How many counts of `wanted` one count of `signal` is.

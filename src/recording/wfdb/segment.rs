@@ -13,7 +13,6 @@ pub const NULL_NAME: &str = "~";
 
 pub struct Segment {
     pub signals: Vec<Signal>,
-    pub paths: Vec<PathBuf>,
     files: Vec<SignalFile>,
     /// For each signal that has samples, its file and its index there.
     places: Vec<Option<(usize, usize)>>,
@@ -36,7 +35,7 @@ pub fn beside(header: &Path, name: &str) -> Result<PathBuf> {
 impl Segment {
     pub fn open(path: &Path, header: Header) -> Result<Self> {
         let signals = header.signals;
-        let (mut paths, mut files, mut places) = (Vec::new(), Vec::new(), vec![None; signals.len()]);
+        let (mut files, mut places) = (Vec::new(), vec![None; signals.len()]);
         for (index, signal) in signals.iter().enumerate() {
             let Some(packing) =
                 signal.packing.filter(|_| signal.file != NULL_NAME && places[index].is_none())
@@ -49,9 +48,8 @@ impl Segment {
             let members: Vec<&Signal> = members.iter().map(|&member| &signals[member]).collect();
             let file = beside(path, &signal.file)?;
             files.push(SignalFile::open(&file, packing, &members)?);
-            paths.push(file);
         }
-        Ok(Self { signals, paths, files, places })
+        Ok(Self { signals, files, places })
     }
 
     /// The frames in the shortest and in the longest file.

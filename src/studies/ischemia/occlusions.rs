@@ -19,7 +19,13 @@ pub fn find(recording: &Recording, protocol: &Protocol, has_control: bool) -> Ve
     let mut found: Vec<Range<f64>> = Vec::new();
     match protocol.onset_s {
         Some(onset_s) if protocol.end_s.is_some() => found.push(onset_s..end_s),
-        Some(onset_s) => found.push(onset_s..end_after(&recording.events, onset_s, end_s)),
+        Some(onset_s) => {
+            let around = annotated
+                .iter()
+                .find(|marked_s| marked_s.contains(&onset_s) && has_duration(&recording.events, marked_s));
+            let latest_s = around.map_or(end_s, |marked_s| marked_s.end.min(end_s));
+            found.push(onset_s..end_after(&recording.events, onset_s, latest_s));
+        }
         None if has_control && annotated.is_empty() => found.push(span_s.start..end_s),
         None => {
             let inside = annotated.iter().filter(|marked_s| (span_s.start..end_s).contains(&marked_s.start));
@@ -50,14 +56,18 @@ fn is_deflation(event: &Event) -> bool {
     event.text.to_lowercase().contains("deflation")
 }
 
+fn has_duration(events: &[Event], marked_s: &Range<f64>) -> bool {
+    events.iter().any(|event| event.time_s == marked_s.start && event.duration_s.is_some())
+}
+
 /// The first deflation after a time, or else `latest_s`.
 fn end_after(events: &[Event], onset_s: f64, latest_s: f64) -> f64 {
     let ends = events.iter().filter(|event| is_deflation(event) && event.time_s > onset_s);
     ends.map(|event| event.time_s).fold(latest_s, f64::min)
 }
 
-/// Each event whose text holds `onset_text` starts one. It lasts until the next deflation, or else
-/// the next start, or else the end of the recording.
+/// Each event whose text holds `onset_text` starts one. It lasts for its duration, but no longer than
+/// until the next deflation, the next start or the end of the recording.
 fn annotated(events: &[Event], onset_text: &str, duration_s: f64) -> Vec<Range<f64>> {
     // "balloon" matches a deflation too.
     let is_onset = |event: &&Event| {
@@ -65,15 +75,17 @@ fn annotated(events: &[Event], onset_text: &str, duration_s: f64) -> Vec<Range<f
             && event.text.to_lowercase().contains(&onset_text.to_lowercase())
             && !is_deflation(event)
     };
-    let mut onsets_s: Vec<f64> = events.iter().filter(is_onset).map(|event| event.time_s).collect();
-    onsets_s.sort_by(f64::total_cmp);
-    onsets_s.dedup();
-    let latest_s = onsets_s.iter().skip(1).map(|next_s| next_s.min(duration_s)).chain([duration_s]);
-    onsets_s
-        .iter()
-        .zip(latest_s)
-        .map(|(&onset_s, latest_s)| onset_s..end_after(events, onset_s, latest_s))
-        .collect()
+    let mut onsets: Vec<&Event> = events.iter().filter(is_onset).collect();
+    onsets.sort_by(|a, b| {
+        a.time_s.total_cmp(&b.time_s).then(b.duration_s.is_some().cmp(&a.duration_s.is_some()))
+    });
+    onsets.dedup_by_key(|onset| onset.time_s);
+    let latest_s = onsets.iter().skip(1).map(|next| next.time_s.min(duration_s)).chain([duration_s]);
+    let span_s = |(onset, latest_s): (&&Event, f64)| {
+        let stated_end_s = onset.time_s + onset.duration_s.unwrap_or(f64::INFINITY);
+        onset.time_s..end_after(events, onset.time_s, latest_s.min(stated_end_s))
+    };
+    onsets.iter().zip(latest_s).map(span_s).collect()
 }
 
 #[cfg(test)]
@@ -88,7 +100,7 @@ mod tests {
             (70.0, "balloon deflation"),
             (200.0, "balloon inflation"),
         ];
-        let events = notes.map(|(time_s, text)| Event { time_s, text: text.into() });
+        let events = notes.map(|(time_s, text)| Event { time_s, duration_s: None, text: text.into() });
         assert_eq!(annotated(&events, "inflation", 300.0), [10.0..70.0, 200.0..300.0]);
         assert_eq!(annotated(&events, "balloon", 300.0), [10.0..70.0, 200.0..300.0]);
         let at_once = [&events[..3], &[Event { time_s: 70.0, ..events[3].clone() }]].concat();

@@ -4,7 +4,7 @@ use super::cursor::{Cursor, require, until_zero};
 use super::header::{Header, kind};
 use super::image::{Image, NO_ADDRESS, WIDTH};
 use crate::recording::Row;
-use crate::recording::hdf5::element::{Element, decode};
+use crate::recording::array::{Element, decode};
 use crate::text;
 
 /// Each string can cost a read of the heap, so a longer list is left to the library.
@@ -37,6 +37,7 @@ impl Contiguous {
             kind::ATTRIBUTE_INFO,
             kind::MODIFICATION_TIME,
         ]))?;
+        require(dataset.all(kind::FILL_VALUE)?.into_iter().all(has_no_fill_value))?;
         let Datatype::Number(element) = datatype(dataset.only(kind::DATATYPE)?)? else { return None };
         let shape = shape(dataset.only(kind::DATASPACE)?)?;
 
@@ -47,6 +48,16 @@ impl Contiguous {
         let bytes = layout.length(WIDTH)?;
         require(bytes > 0 && bytes == element_count(&shape)?.checked_mul(element.bytes)?)?;
         Some(Self { element, shape, position: image.position(address, bytes as u64)? })
+    }
+}
+
+/// A message without a value ends after its flags, or after a size of 0.
+fn has_no_fill_value(message: &[u8]) -> bool {
+    const HAS_VALUE: u8 = 0x20;
+    match message {
+        [1 | 2, _, _, rest @ ..] => rest.iter().skip(1).take(4).all(|&byte| byte == 0),
+        [3, flags, ..] => flags & HAS_VALUE == 0,
+        _ => false,
     }
 }
 

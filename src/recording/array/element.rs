@@ -1,8 +1,4 @@
-//! The number types of HDF5 datasets, decoded from their bytes.
-
-use hdf5::Datatype;
-use hdf5::datatype::ByteOrder;
-use hdf5::types::TypeDescriptor;
+//! The types of numbers that files hold, decoded from their bytes.
 
 use crate::recording::{MISSING, Row};
 use crate::simd::vectorised;
@@ -13,6 +9,7 @@ enum Kind {
     U8,
     I16,
     U16,
+    I24,
     I32,
     U32,
     I64,
@@ -32,22 +29,13 @@ pub struct Element {
 }
 
 impl Element {
-    /// `None` for anything that is not a plain number.
-    pub fn of(dtype: &Datatype, missing: Option<f64>) -> Option<Self> {
-        let big_endian = dtype.byte_order() == ByteOrder::BigEndian;
-        let element = match dtype.to_descriptor().ok()? {
-            TypeDescriptor::Integer(_) => Self::integer(dtype.size(), true, big_endian),
-            TypeDescriptor::Unsigned(_) => Self::integer(dtype.size(), false, big_endian),
-            TypeDescriptor::Float(_) => Self::float(dtype.size(), big_endian),
-            _ => None,
-        };
-        Some(Self { missing, ..element? })
-    }
+    pub const I16_LITTLE: Self = Self { kind: Kind::I16, bytes: 2, big_endian: false, missing: None };
 
     pub fn integer(bytes: usize, is_signed: bool, big_endian: bool) -> Option<Self> {
         let kind = match (bytes, is_signed) {
             (1, true) => Kind::I8,
             (2, true) => Kind::I16,
+            (3, true) => Kind::I24,
             (4, true) => Kind::I32,
             (8, true) => Kind::I64,
             (1, false) => Kind::U8,
@@ -70,12 +58,14 @@ impl Element {
     }
 
     pub fn with_missing(self, missing: f64) -> Self {
+        // A mark such as -9999.9 may be stated in double precision for singles.
+        let missing = if self.kind == Kind::F32 { f64::from(missing as f32) } else { missing };
         Self { missing: Some(missing), ..self }
     }
 
     /// Whether every value fits an `i32`; wider integers are delivered as floats.
     pub fn is_integer(self) -> bool {
-        matches!(self.kind, Kind::I8 | Kind::U8 | Kind::I16 | Kind::U16 | Kind::I32)
+        matches!(self.kind, Kind::I8 | Kind::U8 | Kind::I16 | Kind::U16 | Kind::I24 | Kind::I32)
     }
 
     /// Whether the stored bytes are already counts, and can be read straight into a row.
@@ -93,6 +83,20 @@ impl Element {
         } else {
             row.put_floats(0, values.map(|value| if is_missing(value) { f64::NAN } else { value }));
         }
+    }
+}
+
+struct I24(i32);
+
+impl I24 {
+    #[inline(always)]
+    fn from_le_bytes([low, middle, high]: [u8; 3]) -> Self {
+        Self(i32::from_le_bytes([0, low, middle, high]) >> 8)
+    }
+
+    #[inline(always)]
+    fn from_be_bytes([high, middle, low]: [u8; 3]) -> Self {
+        Self::from_le_bytes([low, middle, high])
     }
 }
 
@@ -125,6 +129,7 @@ pub fn decode(element: Element, bytes: &[u8], stride: usize, row: &mut Row, at: 
             Kind::U8 => put!(put_integers, u8, |v| integer(v.into())),
             Kind::I16 => put!(put_integers, i16, |v| integer(v.into())),
             Kind::U16 => put!(put_integers, u16, |v| integer(v.into())),
+            Kind::I24 => put!(put_integers, I24, |v| integer(v.0)),
             Kind::I32 => put!(put_integers, i32, integer),
             Kind::U32 => put!(put_floats, u32, |v| float(v.into())),
             Kind::I64 => put!(put_floats, i64, |v| float(v as f64)),

@@ -31,6 +31,15 @@ impl Axes {
         }
     }
 
+    /// The order of the same matrix when it is stored column by column.
+    pub fn transposed(self) -> Self {
+        match self {
+            Self::Samples => Self::Samples,
+            Self::ChannelsBySamples => Self::SamplesByChannels,
+            Self::SamplesByChannels => Self::ChannelsBySamples,
+        }
+    }
+
     /// `None` if the shape has another number of axes.
     pub fn extent(self, shape: &[usize]) -> Option<Extent> {
         match (self, shape) {

@@ -1,0 +1,126 @@
+//! Whether a table's commas and points are decimal marks or group its digits. `1,234` could be
+//! either, so it is settled by the table's other numbers.
+
+/// These group digits wherever they stand in a number.
+const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+const MARKS: [char; 2] = ['.', ','];
+
+/// Whether the whole part of a number is parted into thousands by a mark.
+fn is_grouped(whole: &str, mark: impl Fn(char) -> bool) -> bool {
+    let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    let mut parts = whole.trim_start_matches(['-', '+', '−']).split(mark).peekable();
+    parts
+        .next()
+        .is_some_and(|first| (1..=3).contains(&first.len()) && is_digits(first) && !first.starts_with('0'))
+        && parts.peek().is_some()
+        && parts.all(|part| part.len() == 3 && is_digits(part))
+}
+
+/// What one number shows of a mark that it has.
+#[derive(PartialEq)]
+enum Use {
+    Decimal,
+    Grouping,
+    Either,
+}
+
+fn use_of(mark: char, cell: &str) -> Use {
+    let other = if mark == '.' { ',' } else { '.' };
+    let whole = cell.split(other).next().unwrap_or(cell);
+    match is_grouped(whole, |c| c == mark) {
+        false => Use::Decimal,
+        true if whole.len() < cell.len() || whole.matches(mark).count() > 1 => Use::Grouping,
+        true => Use::Either,
+    }
+}
+
+/// A number without the marks that can only be grouping its digits.
+pub fn ungrouped(cell: &str) -> String {
+    if is_grouped(cell.split(MARKS).next().unwrap_or(cell), |c| SPACERS.contains(&c)) {
+        return cell.replace(SPACERS, "");
+    }
+    let grouping = MARKS.into_iter().find(|&mark| use_of(mark, cell) == Use::Grouping);
+    grouping.map_or_else(|| cell.to_owned(), |mark| cell.replace(mark, ""))
+}
+
+/// The first line on which a mark has each use.
+#[derive(Default, Clone, Copy)]
+struct Lines {
+    decimal: Option<usize>,
+    grouping: Option<usize>,
+    either: Option<usize>,
+}
+
+/// What the numbers of one column show.
+#[derive(Default, Clone)]
+pub struct Marks {
+    lines: [Lines; 2],
+    /// A writer that gives every fraction three decimals gives them to whole numbers too.
+    has_bare_tens: bool,
+}
+
+pub enum Verdict {
+    Decimal,
+    GroupedBy(char),
+    /// Each comma, from this line on, could be either.
+    Ambiguous {
+        line: usize,
+    },
+    Mixed {
+        point_line: usize,
+        comma_line: usize,
+    },
+}
+
+impl Marks {
+    /// `is_whole` is for a column that is known to hold counts.
+    pub fn new(is_whole: bool) -> Self {
+        Self { has_bare_tens: is_whole, ..Self::default() }
+    }
+
+    /// `cell` is a number.
+    pub fn note(&mut self, cell: &str, line: usize) {
+        let mut is_bare = true;
+        for (lines, mark) in self.lines.iter_mut().zip(MARKS).filter(|(_, mark)| cell.contains(*mark)) {
+            is_bare = false;
+            if lines.decimal.is_none() {
+                match use_of(mark, cell) {
+                    Use::Decimal => &mut lines.decimal,
+                    Use::Grouping => &mut lines.grouping,
+                    Use::Either => &mut lines.either,
+                }
+                .get_or_insert(line);
+            }
+        }
+        self.has_bare_tens =
+            self.has_bare_tens || is_bare && cell.bytes().filter(u8::is_ascii_digit).count() > 1;
+    }
+
+    /// For the columns of values. `hint` is a column, such as the time, that need not agree with them.
+    pub fn verdict(columns: &[&Self], hint: &Self) -> Verdict {
+        let first = |mark: usize, line: fn(&Lines) -> Option<usize>| {
+            columns.iter().filter_map(|column| line(&column.lines[mark])).min()
+        };
+        let is_decimal =
+            |mark: usize| first(mark, |lines| lines.decimal).or(hint.lines[mark].decimal).is_some();
+        let groups = |mark: usize| {
+            let is_shown =
+                columns.iter().any(|column| column.has_bare_tens && column.lines[mark].either.is_some());
+            !is_decimal(mark)
+                && (is_shown || is_decimal(1 - mark) || first(mark, |lines| lines.grouping).is_some())
+        };
+        let used = [0, 1].map(|mark| first(mark, |lines| lines.decimal.or(lines.either)));
+        match (used, [0, 1].map(|mark| used[mark].is_some() && groups(mark))) {
+            (_, [true, false]) => Verdict::GroupedBy('.'),
+            (_, [false, true]) => Verdict::GroupedBy(','),
+            ([Some(point_line), Some(comma_line)], _) => Verdict::Mixed { point_line, comma_line },
+            ([None, Some(line)], _) if !is_decimal(1) => Verdict::Ambiguous { line },
+            _ => Verdict::Decimal,
+        }
+    }
+}
+
+/// Whether a cell is a number such as `1,234`.
+pub fn has_doubtful_comma(cell: &str) -> bool {
+    use_of(',', cell) == Use::Either
+}

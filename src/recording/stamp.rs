@@ -1,0 +1,44 @@
+//! What a file was like before it was read, by which a later run knows whether it has changed.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+#[derive(Debug, Clone)]
+pub struct Stamp {
+    pub path: PathBuf,
+    /// `Null` if there is no such file.
+    pub state: Value,
+}
+
+impl Stamp {
+    pub fn of(path: &Path) -> Self {
+        Self { path: path.to_owned(), state: state_of(path) }
+    }
+}
+
+pub fn real_path(path: &Path) -> String {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
+}
+
+/// A path with its folder resolved. Two links to one file have two places.
+pub fn place_of(path: &Path) -> PathBuf {
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let resolved = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
+    resolved().unwrap_or(absolute)
+}
+
+/// A file's real path, size and times. The change time catches an edit that puts the modification time back.
+pub fn state_of(path: &Path) -> Value {
+    let Ok(metadata) = path.metadata() else { return Value::Null };
+    let modified = metadata.modified().ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
+    #[cfg(unix)]
+    let changed = {
+        use std::os::unix::fs::MetadataExt;
+        format!("{}.{:09}", metadata.ctime(), metadata.ctime_nsec())
+    };
+    #[cfg(not(unix))]
+    let changed = "";
+    let modified = modified.map(|since| format!("{}.{:09}", since.as_secs(), since.subsec_nanos()));
+    json!({ "path": real_path(path), "bytes": metadata.len(), "modified": modified, "changed": changed })
+}
