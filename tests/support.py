@@ -61,8 +61,8 @@ class Result:
 
 
 def analyze(path, *flags, out="out"):
-    hfecg("analyze", path, "-o", path.parent / out, "--force", *flags)
-    return Result(path.parent / out / f"{path.stem}.hfecg.h5")
+    done = hfecg("analyze", path, "-o", path.parent / out, "--force", "--json", *flags)
+    return Result(Path(json.loads(done.stdout)["recordings"][0]["result"]))
 
 
 def analyze_uv(folder, uv, fs, *flags, name="x", **options):

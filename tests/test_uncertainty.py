@@ -144,4 +144,4 @@ def test_rhythm_agrees_with_the_annotations(tmp_path):
     widest, median = (rhythm.errors(*rhythm.ludb(DATA / "ludb", tmp_path, widest)) for widest in (True, False))
     assert (widest.mean()[["qrs_ms", "qt_ms"]] < 0).all() and (median.mean()[["qrs_ms", "qt_ms"]] > 0).all()
     assert abs(median.mean().pr_ms) < 5 and (median.std() < [22, 12, 22]).all()
-    assert Result(tmp_path / "1.hfecg.h5")["rhythm"].status[0] == "ok"
+    assert Result(tmp_path / "ludb" / "1.hfecg.h5")["rhythm"].status[0] == "ok"

@@ -71,7 +71,7 @@ def mitdb(folder: Path, out: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def ludb(folder: Path, out: Path, widest: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     ours, theirs = {}, {}
-    for record, result in analysed(folder, "ii", out):
+    for record, result in analysed(folder, "ii", out / "ludb"):
         ours[record.name] = table(result, "rhythm").iloc[0]
         normal_s = table(result, "beats").query("`class` in ['normal', 'paced']").time_s.to_numpy()
         theirs[record.name] = annotated_intervals(record, normal_s, widest)

@@ -17,7 +17,8 @@ BINARY = Path(os.environ.get("HFECG_BINARY", TARGET / "release" / "hfecg"))
 def analyze(inputs: list[Path], out: Path, *flags: str) -> None:
     command = [str(BINARY), "analyze", *map(str, inputs), "-o", str(out), "--quiet", *flags]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode != 0:
+    # Under a longer name, the caller would go on to read another input's result.
+    if done.returncode != 0 or " is named " in done.stderr:
         raise RuntimeError(done.stderr)
 
 

@@ -197,7 +197,7 @@ def waves_by_lead(result: Path) -> dict[str, dict[str, np.ndarray]]:
 
 def ludb_errors(folder: Path, out: Path) -> pd.DataFrame:
     rows = []
-    for record, result in analysed(folder, "ii", out):
+    for record, result in analysed(folder, "ii", out / "ludb"):
         waves = waves_by_lead(result)
         for lead in LUDB_LEADS:
             for mark in MARKS:

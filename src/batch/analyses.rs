@@ -1,13 +1,14 @@
 //! Analysing many recordings into one folder.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use super::claims::{Claim, Shelf};
 use super::done::{Done, contained};
 use super::inputs::Input;
 use super::progress::{Progress, Voice};
 use super::{names, summary_csv};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::library::identity::Request;
 use crate::library::{Engine, Study};
 use crate::parallel;
@@ -28,6 +29,8 @@ pub struct Batch<'a> {
     pub options: ReadOptions,
     pub span: Span,
     pub folder: &'a Path,
+    /// The NAME that the user gives to the only input.
+    pub name: Option<&'a str>,
     /// Finished results are made again.
     pub force: bool,
     pub voice: Voice,
@@ -46,44 +49,65 @@ impl Part {
 
 pub struct Job {
     pub input: Input,
-    name: String,
-    result: PathBuf,
+    claim: Claim,
+    request: Request,
     finished: Option<Provenance>,
 }
 
 impl Batch<'_> {
+    /// Puts the user's NAME in place of the inputs' own.
+    pub(super) fn named(&self, own: Vec<String>) -> Result<Vec<String>> {
+        match (self.name, own.len()) {
+            (None, _) => Ok(own),
+            (Some(name), 1) => Ok(vec![name.to_owned()]),
+            (Some(_), count) => Err(Error::usage(format_args!(
+                "--name is for one recording, and there are {count}; leave it out"
+            ))),
+        }
+    }
+
     /// Names all inputs, so that every part agrees on the names, and keeps those of one part.
-    pub fn plan_analyses(&self, inputs: Vec<Input>, part: Part) -> Vec<Job> {
-        let names = names::unique(&inputs);
+    pub fn plan_analyses(&self, inputs: Vec<Input>, part: Part) -> Result<Vec<Job>> {
+        let names = self.named(names::unique(&inputs))?;
+        let shelf = Shelf::new(self.folder, EXTENSION, names.iter());
         let own = inputs.into_iter().zip(names).skip(part.number - 1).step_by(part.of);
-        parallel::map_in_runs(own, LOOKS_IN_A_TASK, |(input, name)| {
-            let result = self.folder.join(format!("{name}{EXTENSION}"));
-            let request = Request::analysis(&name, &input.path, &self.options, self.span, self.settings);
-            let finished = if self.force { None } else { request.finished(&result) };
-            Job { input, name, result, finished }
-        })
+        Ok(parallel::map_in_runs(own, LOOKS_IN_A_TASK, |(input, name)| {
+            let claim = shelf.claim(&name, &input.path);
+            let request =
+                Request::analysis(&claim.name, &input.path, &self.options, self.span, self.settings);
+            let finished = if self.force { None } else { claim.finished(&request) };
+            Job { input, claim, request, finished }
+        }))
     }
 
     /// Does the jobs that are not finished, and brings `summary.csv` up to date.
     pub fn analyze(&self, jobs: &[Job], engine: &Engine, timers: Option<&Timers>) -> Result<Vec<Done>> {
-        let folders: BTreeSet<&Path> = jobs.iter().filter_map(|job| job.result.parent()).collect();
+        let shelf = Shelf::new(self.folder, EXTENSION, jobs.iter().map(|job| &job.claim.name));
+        let folders: BTreeSet<&Path> = jobs.iter().filter_map(|job| job.claim.result.parent()).collect();
         folders.into_iter().for_each(staging::clear_leftovers);
         let to_do = jobs.iter().filter(|job| job.finished.is_none());
         engine.kernels_for(estimated_samples(to_do.map(|job| job.input.path.as_path())));
 
         let progress = Progress::new(jobs.len(), self.voice);
         let all = engine.workers().side_by_side(jobs, |job| {
+            let input = &job.input.path;
+            let mut claim = job.claim.clone();
             let outcome = match (&job.input.problem, &job.finished) {
                 (Some(problem), _) => Err(problem.clone()),
                 (_, Some(about)) => Ok(about.clone()),
-                _ => contained(&job.input.path, || self.analyze_one(job, engine, timers, &progress)),
+                _ => shelf.fill(&mut claim, input, |claim| {
+                    contained(input, || self.analyze_one(input, claim, engine, timers, &progress))
+                }),
             };
+            let warnings = claim.warnings(&job.request);
+            let Claim { name, result, .. } = claim;
             let done = Done {
-                name: job.name.clone(),
-                input: job.input.path.clone(),
-                result: job.result.clone(),
+                name,
+                input: input.clone(),
+                result,
                 outcome,
                 skipped: job.finished.is_some(),
+                warnings,
             };
             progress.announce(&done);
             done
@@ -100,15 +124,16 @@ impl Batch<'_> {
 
     fn analyze_one(
         &self,
-        job: &Job,
+        input: &Path,
+        claim: &Claim,
         engine: &Engine,
         timers: Option<&Timers>,
         progress: &Progress,
     ) -> Result<Provenance> {
-        let recording = self.open(&job.input.path)?;
-        let study = Study::analysis(&recording, self.settings).named(&job.name).timed_by(timers);
+        let recording = self.open(input)?;
+        let study = Study::analysis(&recording, self.settings).named(&claim.name).timed_by(timers);
         let report = progress.of_item(study.samples());
-        Ok(study.on_progress(report).run_to_file(engine, &job.result)?.about)
+        study.on_progress(report).run_to_own_file(engine, &claim.result, input)
     }
 }
 

@@ -14,6 +14,8 @@ pub struct Done {
     pub outcome: Result<Provenance>,
     /// The result was there already.
     pub skipped: bool,
+    /// About where the result went, and what it replaced.
+    pub warnings: Vec<String>,
 }
 
 /// How many inputs were analysed, skipped and failed, in words.

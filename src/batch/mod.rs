@@ -2,6 +2,7 @@
 //! side by side, and listing the outcome.
 
 pub mod analyses;
+mod claims;
 mod done;
 pub mod inputs;
 pub mod manifest;

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::analyses::{Batch, estimated_samples};
+use super::claims::{Claim, Shelf};
 use super::done::{Done, contained};
 use super::manifest::{self, Case};
 use super::progress::Progress;
@@ -20,6 +21,8 @@ use crate::studies::ischemia::protocol::Protocol;
 pub struct Job<'a> {
     case: &'a Case,
     name: String,
+    /// Why that is not the NAME that it asked for.
+    renamed: Option<String>,
     pub plan: Result<Plan>,
 }
 
@@ -30,24 +33,31 @@ impl Batch<'_> {
         cases: &'c [Case],
         protocol: &Protocol,
         engine: &Engine,
-    ) -> Vec<Job<'c>> {
+    ) -> Result<Vec<Job<'c>>> {
+        let names = self.named(manifest::names(cases))?;
+        let shelf = self.ischemia_shelf(names.iter());
         let found = engine.workers().side_by_side(cases, |case| {
             contained(&case.recording, || self.plan_case(case, protocol, engine))
         });
 
         let mut jobs = Vec::new();
-        for ((case, name), plans) in cases.iter().zip(manifest::names(cases)).zip(found) {
-            match plans {
-                Ok(plans) => jobs.extend(plans.into_iter().map(|plan| Job {
-                    case,
-                    name: name.clone(),
-                    plan: Ok(plan),
-                })),
-                Err(error) => jobs.push(Job { case, name, plan: Err(error) }),
-            }
+        for ((case, name), plans) in cases.iter().zip(&names).zip(found) {
+            let Claim { name, warning, .. } = shelf.claim(name, &case.recording);
+            let plans =
+                plans.map_or_else(|error| vec![Err(error)], |plans| plans.into_iter().map(Ok).collect());
+            jobs.extend(plans.into_iter().map(|plan| Job {
+                case,
+                name: name.clone(),
+                renamed: warning.clone(),
+                plan,
+            }));
         }
         number_repeats(&mut jobs);
-        jobs
+        Ok(jobs)
+    }
+
+    fn ischemia_shelf<'n>(&self, names: impl Iterator<Item = &'n String>) -> Shelf<'_> {
+        Shelf::new(self.folder, &format!(".ischemia{EXTENSION}"), names)
     }
 
     fn plan_case(&self, case: &Case, protocol: &Protocol, engine: &Engine) -> Result<Vec<Plan>> {
@@ -61,16 +71,34 @@ impl Batch<'_> {
         engine.kernels_for(estimated_samples(recordings.into_iter()));
 
         let progress = Progress::new(jobs.len(), self.voice);
+        let shelf = self.ischemia_shelf(jobs.iter().map(|job| &job.name));
         let all = engine.workers().side_by_side(jobs, |job| {
-            let input = job.case.recording.clone();
-            let result = self.folder.join(format!("{}.ischemia{EXTENSION}", job.name));
-            let finished = self.finished(job, &result);
+            let input = &job.case.recording;
+            let mut claim = shelf.claim(&job.name, input);
+            let request = self.request(job, &claim.name);
+            let finished =
+                request.as_ref().filter(|_| !self.force).and_then(|request| claim.finished(request));
             let skipped = finished.is_some();
             let outcome = match finished {
                 Some(about) => Ok(about),
-                None => contained(&input, || self.compare_one(job, &result, engine, &progress)),
+                None => shelf.fill(&mut claim, input, |claim| {
+                    contained(input, || self.compare_one(job, claim, engine, &progress))
+                }),
             };
-            let done = Done { name: job.name.clone(), input, result, outcome, skipped };
+            let warnings = job
+                .renamed
+                .iter()
+                .cloned()
+                .chain(request.iter().flat_map(|request| claim.warnings(request)))
+                .collect();
+            let done = Done {
+                name: claim.name,
+                input: input.clone(),
+                result: claim.result,
+                outcome,
+                skipped,
+                warnings,
+            };
             progress.announce(&done);
             done
         });
@@ -78,17 +106,22 @@ impl Batch<'_> {
         all
     }
 
-    fn finished(&self, job: &Job, result: &Path) -> Option<Provenance> {
-        let plan = job.plan.as_ref().ok().filter(|_| !self.force)?;
+    fn request(&self, job: &Job, name: &str) -> Option<Request> {
         let Case { recording, control, .. } = job.case;
-        Request::ischemia(&job.name, recording, control.as_deref(), &self.options, plan, self.settings)
-            .finished(result)
+        Some(Request::ischemia(
+            name,
+            recording,
+            control.as_deref(),
+            &self.options,
+            job.plan.as_ref().ok()?,
+            self.settings,
+        ))
     }
 
     fn compare_one(
         &self,
         job: &Job,
-        result: &Path,
+        claim: &Claim,
         engine: &Engine,
         progress: &Progress,
     ) -> Result<Provenance> {
@@ -96,9 +129,9 @@ impl Batch<'_> {
         let recording = self.open(&job.case.recording)?;
         let control =
             job.case.control.as_ref().map(|path| Recording::open(path, &self.options)).transpose()?;
-        let study = Study::comparison(&recording, control.as_ref(), plan, self.settings).named(&job.name);
+        let study = Study::comparison(&recording, control.as_ref(), plan, self.settings).named(&claim.name);
         let report = progress.of_item(study.samples());
-        Ok(study.on_progress(report).run_to_file(engine, result)?.about)
+        study.on_progress(report).run_to_own_file(engine, &claim.result, &job.case.recording)
     }
 }
 

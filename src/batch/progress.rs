@@ -108,6 +108,10 @@ impl Progress {
             }
         };
 
+        for warning in done.warnings.iter().filter(|_| done.outcome.is_ok()) {
+            self.note(&format!("warning: {}", crate::text::printable(warning)));
+        }
+
         let worked = done.outcome.is_ok() && !done.skipped;
         let mut state = self.state.lock().expect("never poisoned");
         state.finished += 1;

@@ -10,9 +10,11 @@ use super::Done;
 use crate::beats::Class;
 use crate::error::{Error, Result};
 use crate::pipeline::summary::Summary;
+use crate::recording::stamp::real_path;
 use crate::results::file::EXTENSION;
 use crate::results::labels::Parameter;
 use crate::results::staging::write_whole;
+use crate::results::turn::Turn;
 use crate::settings::Settings;
 use crate::text::csv_safe;
 
@@ -58,7 +60,7 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
     }
     row.insert("warnings".into(), json!(about.map(|about| about.warnings.join(" | "))));
     row.insert("error".into(), json!(done.outcome.as_ref().err().map(Error::to_string)));
-    row.insert("input".into(), json!(crate::library::identity::real_path(&done.input)));
+    row.insert("input".into(), json!(real_path(&done.input)));
 
     let mut bands = summary.iter().flat_map(|summary| &summary.bands);
     let mean_leads = bands.find(|band| !band.mean_leads.is_empty()).map(|band| band.mean_leads.join(" "));
@@ -74,8 +76,7 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
 /// Writes this run's rows, and keeps those of earlier runs whose results are still there.
 pub fn update(folder: &Path, rows: &[Map<String, Value>]) -> Result<()> {
     let path = folder.join(NAME);
-    // Runs that share the folder take turns. Where locks do not work, the last run's rows prevail.
-    let _turn = File::open(folder).ok().filter(|folder| folder.lock().is_ok());
+    let _turn = Turn::wait_for(folder);
     let cell = |value: &Value| match value {
         Value::Null => String::new(),
         Value::String(text) => csv_safe(text),

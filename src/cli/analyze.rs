@@ -66,7 +66,7 @@ fn part(text: &str) -> std::result::Result<Part, &'static str> {
 pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let settings = arguments.method.settings()?;
     let batch = arguments.out.batch(&settings, &arguments.read, &arguments.span, globals)?;
-    let jobs = batch.plan_analyses(find_inputs(arguments)?, arguments.part.unwrap_or(Part::WHOLE));
+    let jobs = batch.plan_analyses(find_inputs(arguments)?, arguments.part.unwrap_or(Part::WHOLE))?;
     let engine = arguments.backend.engine(globals)?;
 
     staging::prepare_folder(batch.folder)?;

@@ -12,9 +12,10 @@ use super::method::FilterFlags;
 use super::replacing::ReplaceFlag;
 use crate::batch::progress::{Progress, say};
 use crate::error::Result;
-use crate::library::identity::{self, Request, Sources};
+use crate::library::identity::{Request, Sources};
 use crate::pipeline::envelopes::Envelopes;
 use crate::pipeline::{Context, bandwidths};
+use crate::recording::stamp::real_path;
 use crate::recording::{Recording, hdf5_access as access, native};
 use crate::results::staging::{self, Staged};
 use crate::settings::Settings;
@@ -70,7 +71,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let options = arguments.read.options();
     let span = arguments.span.span()?;
     let recording = Recording::open(&arguments.input, &options)?.between(span.from_s, span.to_s)?;
-    let sources = Sources::of(recording.format, &recording.files());
+    let sources = Sources::of(&recording, None);
 
     let samples = recording.samples_in(&recording.span_s());
     let engine = arguments.backend.engine(globals)?;
@@ -112,7 +113,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let keeping = &Settings { keep_band_limited: 1.0, ..settings.clone() };
     warnings.extend(bandwidths::survey(&recording, Context { settings: keeping, ..plain })?.warnings);
     warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
-    let reading = serde_json::json!({ "path": identity::real_path(&recording.path), "options": options });
+    let reading = serde_json::json!({ "path": real_path(&recording.path), "options": options });
     let about = Request::new(native::ENVELOPES_KIND, "", reading, &settings).provenance(
         sources,
         kernels,

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::batch::analyses::Batch;
+use crate::batch::names;
 use crate::batch::progress::{Voice, say};
 use crate::compute::Backend;
 use crate::error::Result;
@@ -94,7 +95,7 @@ pub struct ReadFlags {
     /// Corner of the recorder's low-pass filter in Hz, where the file does not say
     #[arg(long, value_name = "HZ", value_parser = positive)]
     low_pass: Option<f64>,
-    /// HDF5 dataset of the samples, or group with a dataset for each lead
+    /// HDF5 dataset or MATLAB variable of the samples, or group with one for each lead; or the number of a rhythm strip
     #[arg(long, value_name = "PATH")]
     dataset: Option<String>,
     /// Names of all the file's channels, in its order
@@ -195,6 +196,9 @@ pub struct OutputFlags {
     /// Folder for the results
     #[arg(short, long, value_name = "DIR")]
     pub output: PathBuf,
+    /// NAME of the result, for one recording [default: that of its file]
+    #[arg(long, value_name = "NAME", value_parser = names::checked)]
+    pub name: Option<String>,
     /// Also write an HTML report beside each result
     #[arg(long)]
     pub report: bool,
@@ -221,6 +225,7 @@ impl OutputFlags {
             options: read.options(),
             span: span.span()?,
             folder: &self.output,
+            name: self.name.as_deref(),
             force: self.force,
             voice: globals.voice(),
         })

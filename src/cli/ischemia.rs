@@ -96,7 +96,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
         (None, None) => Vec::new(),
     };
     let engine = arguments.backend.engine(globals)?;
-    let jobs = batch.plan_occlusions(&cases, &protocol, &engine);
+    let jobs = batch.plan_occlusions(&cases, &protocol, &engine)?;
     if let ([only], None) = (&jobs[..], &arguments.manifest) {
         only.plan.clone()?;
     }

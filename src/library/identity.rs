@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::compute::Kernels;
-use crate::recording::{ReadOptions, Span};
+use crate::recording::stamp::{place_of, real_path, state_of};
+use crate::recording::{ReadOptions, Recording, Span, Stamp};
+use crate::results::Provenance;
 use crate::results::file::EXTENSION;
-use crate::results::{Provenance, ResultReader};
 use crate::settings::Settings;
 use crate::studies::ischemia::plan::Plan;
+use crate::text::list;
 
 pub const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -27,36 +29,74 @@ pub struct Request {
 /// noticed by the next.
 pub struct Sources {
     format: &'static str,
-    stamps: Vec<Value>,
+    /// Where the recording was named, which may be a link.
+    place: String,
+    stamps: Vec<Stamp>,
 }
 
 impl Sources {
-    pub fn of(format: &'static str, files: &[PathBuf]) -> Self {
-        Self { format, stamps: stamps(files) }
+    pub fn of(recording: &Recording, control: Option<&Recording>) -> Self {
+        let stamps = std::iter::once(recording).chain(control).flat_map(|recording| recording.stamps.clone());
+        let place = place_of(&recording.path).to_string_lossy().into_owned();
+        Self { format: recording.format, place, stamps: stamps.collect() }
+    }
+
+    fn described(&self, reading: &Value) -> Value {
+        let (absent, present): (Vec<&Stamp>, Vec<&Stamp>) =
+            self.stamps.iter().partition(|stamp| stamp.state.is_null());
+        let files: Vec<Value> = present.into_iter().map(described).collect();
+        let absent: Vec<String> = absent.into_iter().map(|stamp| absolute(&stamp.path)).collect();
+        json!({ "format": self.format, "reading": reading, "files": files, "absent": absent, "place": self.place })
     }
 }
 
-pub fn real_path(path: &Path) -> String {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
+fn absolute(path: &Path) -> String {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
 }
 
-/// A file's size and times. The change time catches an edit that puts the modification time back.
-pub fn stamp(path: &Path) -> Value {
-    let Ok(metadata) = path.metadata() else { return Value::Null };
-    let modified = metadata.modified().ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
-    #[cfg(unix)]
-    let changed = {
-        use std::os::unix::fs::MetadataExt;
-        format!("{}.{:09}", metadata.ctime(), metadata.ctime_nsec())
-    };
-    #[cfg(not(unix))]
-    let changed = "";
-    let modified = modified.map(|since| format!("{}.{:09}", since.as_secs(), since.subsec_nanos()));
-    json!({ "path": real_path(path), "bytes": metadata.len(), "modified": modified, "changed": changed })
+/// A file that was reached through a link has that path too, since the link may be turned elsewhere.
+fn described(stamp: &Stamp) -> Value {
+    let mut file = stamp.state.clone();
+    let named = absolute(&stamp.path);
+    if file.is_object() && file["path"] != named {
+        file["named"] = named.into();
+    }
+    file
+}
+
+/// The file that the same path leads to now.
+fn state_now(file: &Value) -> Value {
+    let path = file["named"].as_str().or(file["path"].as_str()).unwrap_or_default();
+    described(&Stamp::of(Path::new(path)))
 }
 
 pub fn stamps(files: &[PathBuf]) -> Vec<Value> {
-    files.iter().map(|file| stamp(file)).collect()
+    files.iter().map(|file| state_of(file)).collect()
+}
+
+/// The recording that a result was made from, unless that is `input`. It still is when a link of that
+/// name has been turned elsewhere, or when the file has been moved.
+pub fn other_input(about: &Provenance, input: &Path) -> Option<PathBuf> {
+    let made_from = PathBuf::from(about.input["reading"]["path"].as_str().unwrap_or("another study"));
+    let is_same = made_from == Path::new(&real_path(input))
+        || about.input["place"] == *place_of(input).to_string_lossy();
+    (!is_same && !was_moved(&about.input["files"], &made_from, input)).then_some(made_from)
+}
+
+/// A move keeps the size and the time of each of a recording's files.
+fn was_moved(files: &Value, from: &Path, to: &Path) -> bool {
+    let is_there = |file: &Value| {
+        let old = Path::new(file["path"].as_str()?);
+        // A control, or a source in another folder, may have stayed where it was.
+        let Some(beside) = old.strip_prefix(from.parent()?).ok().filter(|_| !old.exists()) else {
+            return Some(old != from);
+        };
+        let now = state_of(&to.with_file_name(beside));
+        Some(now["bytes"] == file["bytes"] && now["modified"] == file["modified"])
+    };
+    let files = files.as_array().filter(|files| !files.is_empty());
+    from.file_name() == to.file_name()
+        && files.is_some_and(|files| files.iter().all(|file| is_there(file) == Some(true)))
 }
 
 /// The files that a result was made from.
@@ -78,7 +118,7 @@ pub fn named_for(path: &Path, mut about: Provenance) -> Provenance {
 /// Whether a file that a result was made from is still there, but has been written to since.
 pub fn is_outdated(about: &Provenance) -> bool {
     let differs = |file: &Value| {
-        let now = stamp(Path::new(file["path"].as_str().unwrap_or_default()));
+        let now = state_now(file);
         !now.is_null() && (now["bytes"] != file["bytes"] || now["modified"] != file["modified"])
     };
     about.input["files"].as_array().is_some_and(|files| files.iter().any(differs))
@@ -117,18 +157,36 @@ impl Request {
         request
     }
 
-    /// The stored result, if it answers this request.
-    pub fn finished(&self, result: &Path) -> Option<Provenance> {
-        let about = ResultReader::open(result).ok()?.about;
-        let is_unchanged =
-            |file: &Value| file["path"].as_str().is_some_and(|path| stamp(Path::new(path)) == *file);
-        let stands = about.kind == self.kind
+    pub fn is_answered_by(&self, about: &Provenance) -> bool {
+        let listed = |name: &str| about.input[name].as_array();
+        let has_appeared = |path: &Value| path.as_str().is_some_and(|path| Path::new(path).exists());
+        about.kind == self.kind
             && about.name == self.name
             && about.program_version == PROGRAM_VERSION
             && about.settings == self.settings
             && about.input["reading"] == self.reading
-            && about.input["files"].as_array()?.iter().all(is_unchanged);
-        stands.then_some(about)
+            && listed("files").is_some_and(|files| files.iter().all(|file| state_now(file) == *file))
+            && !listed("absent").into_iter().flatten().any(has_appeared)
+    }
+
+    /// How a result of the same recording was made otherwise, in words.
+    pub fn differences_from(&self, about: &Provenance) -> Option<String> {
+        let differs =
+            |names: &[&str]| names.iter().any(|name| about.input["reading"][name] != self.reading[name]);
+        // A setting that an older release did not have was no choice of the user's.
+        let settings = self.settings.as_object().into_iter().flatten();
+        let changed =
+            settings.filter(|(name, value)| about.settings.get(name).is_some_and(|stored| stored != *value));
+        let changed = list(changed.map(|(name, _)| name));
+        let differences = [
+            (differs(&["from_s", "to_s", "occlusion_s", "before_s"]), "another span".to_owned()),
+            (differs(&["control"]), "another control".to_owned()),
+            (differs(&["options"]), "other leads or reading flags".to_owned()),
+            (!changed.is_empty(), format!("other settings ({changed})")),
+        ];
+        let found: Vec<String> =
+            differences.into_iter().filter_map(|(differs, words)| differs.then_some(words)).collect();
+        (!found.is_empty()).then(|| found.join(" and "))
     }
 
     pub fn provenance(
@@ -145,7 +203,7 @@ impl Request {
             backend: kernels.backend_name().into(),
             device: kernels.device_name().into(),
             settings: self.settings.clone(),
-            input: json!({ "format": sources.format, "reading": self.reading, "files": sources.stamps }),
+            input: sources.described(&self.reading),
             summary,
             warnings,
         }

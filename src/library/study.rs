@@ -118,14 +118,33 @@ impl<'a> Study<'a> {
     /// # Errors
     /// Those of [`Self::run`]; and the file cannot be written, or is one of the inputs.
     pub fn run_to_file(&self, engine: &Engine, path: impl AsRef<Path>) -> Result<Saved> {
-        let path = path.as_ref();
+        Ok(Saved { about: self.write(engine, path.as_ref(), |_| Ok(()))? })
+    }
+
+    /// The same, but a result that another run has made there from another input stays.
+    pub(crate) fn run_to_own_file(&self, engine: &Engine, path: &Path, input: &Path) -> Result<Provenance> {
+        self.write(engine, path, |path| {
+            let owner = ResultReader::about(path).and_then(|stored| identity::other_input(&stored, input));
+            owner.map_or(Ok(()), |owner| {
+                let problem = format_args!("another run has just made it from {}", owner.display());
+                Err(Error::output(path, problem, "run again"))
+            })
+        })
+    }
+
+    fn write(
+        &self,
+        engine: &Engine,
+        path: &Path,
+        may_replace: impl FnOnce(&Path) -> Result<()>,
+    ) -> Result<Provenance> {
         staging::refuse_to_overwrite(path, &self.subject.recorded_files())?;
         let mut writer = ResultWriter::create(path)?;
         let about = identity::named_for(path, self.perform(engine, &mut writer)?);
         // Which of its results a cohort takes is known only now.
         staging::refuse_to_overwrite(path, &identity::files_of(&about))?;
-        timed(self.timers, Stage::Write, || writer.finish(&about))?;
-        Ok(Saved { about })
+        timed(self.timers, Stage::Write, || writer.close(&about)?.commit_if(may_replace))?;
+        Ok(about)
     }
 
     fn of(subject: Subject<'a>) -> Self {
@@ -208,7 +227,7 @@ impl<'a> Study<'a> {
     }
 
     fn analyze(&self, recording: &Recording, context: Context, sink: &mut dyn Sink) -> Result<Provenance> {
-        let sources = Sources::of(recording.format, &recording.files());
+        let sources = Sources::of(recording, None);
         let outcome = analysis::analyze(recording, recording.span_s(), context, sink)?;
         let request = Request::analysis(
             &self.name,
@@ -227,7 +246,7 @@ impl<'a> Study<'a> {
         sink: &mut dyn Sink,
     ) -> Result<Provenance> {
         let IschemiaSubject { recording, control, plan, settings } = subject;
-        let sources = Sources::of(recording.format, &self.subject.recorded_files());
+        let sources = Sources::of(recording, *control);
         let (summary, warnings) = ischemia::compare(&subject.comparison(), context, sink)?;
 
         let control_path = control.map(|control| control.path.as_path());
@@ -248,10 +267,9 @@ impl Subject<'_> {
     fn recorded_files(&self) -> Vec<PathBuf> {
         match self {
             Self::Analysis { recording, .. } => recording.files(),
-            Self::Ischemia(IschemiaSubject { recording, control, .. }) => std::iter::once(recording)
-                .chain(control)
-                .flat_map(|recording| recording.files())
-                .collect(),
+            Self::Ischemia(IschemiaSubject { recording, control, .. }) => {
+                std::iter::once(recording).chain(control).flat_map(|recording| recording.files()).collect()
+            }
             Self::Cohort { .. } => Vec::new(),
         }
     }

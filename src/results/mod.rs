@@ -17,7 +17,9 @@ pub mod table;
 pub mod tables;
 #[cfg(test)]
 mod tests;
+pub mod turn;
 mod writer;
+mod writers;
 
 pub use file::Provenance;
 pub use reader::ResultReader;

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::file::{CURVES_GROUP, Curves, FORMAT_VERSION, Provenance};
 use super::table::{Field, Kind, Table};
 use crate::error::{Error, Result};
-use crate::recording::hdf5_access::{self as access, Handle, locked};
+use crate::recording::hdf5_access::{self as access, Handle, Plain, locked};
 use crate::recording::native::RESULT_MARK;
 use crate::recording::{Format, probe};
 
@@ -40,8 +40,25 @@ impl ResultReader {
                 let problem = format_args!("it has format version {version}");
                 return Err(Error::file(path, problem, "read it with a newer hfecg"));
             }
-            Ok(Self { path: path.to_owned(), about: provenance_of(&file), file: Handle::new(file) })
+            let about = provenance_of(|name| access::string(&file, name));
+            Ok(Self { path: path.to_owned(), about, file: Handle::new(file) })
         })
+    }
+
+    /// What [`Self::open`] says of a file, if it is a result. A batch asks this for each of its inputs,
+    /// so the library's lock is avoided where it can be.
+    pub fn about(path: &Path) -> Option<Provenance> {
+        let Some(attributes) = access::plain_attributes(path) else {
+            return Some(Self::open(path).ok()?.about);
+        };
+        let find = |name: &str| attributes.iter().find(|(own, _)| own == name).map(|(_, value)| value);
+        let text = |name: &str| match find(name)? {
+            Plain::Text(text) => Some(text.clone()),
+            Plain::Number(_) => None,
+        };
+        let is_known =
+            matches!(find(RESULT_MARK)?, Plain::Number(version) if *version <= f64::from(FORMAT_VERSION));
+        is_known.then(|| provenance_of(text))
     }
 
     pub fn table_names(&self) -> Vec<String> {
@@ -125,8 +142,8 @@ fn not_a_result(path: &Path) -> Error {
     Error::file(path, "not an hfecg result", "give a NAME.hfecg.h5 file, as `hfecg analyze` writes")
 }
 
-fn provenance_of(file: &File) -> Provenance {
-    let text = |name: &str| access::string(file, name).unwrap_or_default();
+fn provenance_of(attribute: impl Fn(&str) -> Option<String>) -> Provenance {
+    let text = |name: &str| attribute(name).unwrap_or_default();
     let json = |name: &str| serde_json::from_str::<Value>(&text(name)).unwrap_or_default();
     Provenance {
         kind: text("kind"),

@@ -1,7 +1,7 @@
 //! Files that appear whole or not at all.
 //!
 //! A file is written under a hidden name beside its destination and renamed when it is complete.
-//! Its writer holds a lock on it, so a hidden file that nobody has locked is a leftover.
+//! That name has its writer's signature, so one whose writer has ended is a leftover.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -10,11 +10,12 @@ use std::time::Duration;
 
 use tempfile::NamedTempFile;
 
+use super::writers;
 use crate::error::{Error, Result};
 
 const PREFIX: &str = ".hfecg-";
 const SUFFIX: &str = ".partial";
-/// Where locks do not work, a file that has not changed for this long is taken for a leftover.
+/// A file of another machine that has not changed for this long is taken for a leftover.
 const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
 pub struct Staged {
@@ -41,35 +42,20 @@ fn hidden_file(folder: &Path) -> std::io::Result<NamedTempFile> {
     // A result gets the permissions of any other new file, not those of a private temporary one.
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    loop {
-        let file = builder.prefix(PREFIX).suffix(SUFFIX).tempfile_in(folder)?;
-        // On Windows a lock would shut out the HDF5 library. Another run may have cleared the file
-        // in the instant before it was locked.
-        if cfg!(windows) || file.as_file().lock().is_err() || file.path().exists() {
-            return Ok(file);
-        }
-    }
+    builder.prefix(&format!("{PREFIX}{}", writers::signature())).suffix(SUFFIX).tempfile_in(folder)
 }
 
 /// Removes what interrupted runs left in a folder.
 pub fn clear_leftovers(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if !entry.file_name().to_str().is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX))
-        {
+        let name = entry.file_name();
+        let Some(signed) = name.to_str().and_then(|name| name.strip_prefix(PREFIX)?.strip_suffix(SUFFIX))
+        else {
             continue;
-        }
-        let Ok(file) = File::options().write(true).open(entry.path()) else { continue };
-        let is_old = || {
-            file.metadata()
-                .and_then(|m| m.modified())
-                .is_ok_and(|at| at.elapsed().is_ok_and(|age| age > ABANDONED))
         };
-        let is_leftover = match file.try_lock() {
-            Ok(()) if !cfg!(windows) => true,
-            Err(fs::TryLockError::WouldBlock) => false,
-            _ => is_old(),
-        };
-        if is_leftover {
+        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+        let is_live = writers::is_running(signed).unwrap_or_else(|| age().is_none_or(|age| age < ABANDONED));
+        if !is_live {
             // Another run may be clearing it too.
             let _ = fs::remove_file(entry.path());
         }
@@ -144,13 +130,28 @@ impl Staged {
 
     /// Puts the file in place. It is on disk first, so that a power cut cannot leave an empty one.
     pub fn commit(mut self) -> Result<()> {
-        self.await_sync()?;
-        self.file.as_file().sync_data().map_err(|error| self.error(error))?;
-        self.file
-            .persist(&self.destination)
-            .map(drop)
-            .map_err(|error| Error::writing(&self.destination, &error.error).because(&error.error))
+        self.sync()?;
+        replace(self.file, &self.destination)
     }
+
+    /// The same, but a file that is there by then is replaced only if `may_replace` agrees.
+    pub fn commit_if(mut self, may_replace: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+        self.sync()?;
+        let Err(refused) = self.file.persist_noclobber(&self.destination) else { return Ok(()) };
+        may_replace(&self.destination)?;
+        replace(refused.file, &self.destination)
+    }
+
+    fn sync(&mut self) -> Result<()> {
+        self.await_sync()?;
+        self.file.as_file().sync_data().map_err(|error| self.error(error))
+    }
+}
+
+fn replace(file: NamedTempFile, destination: &Path) -> Result<()> {
+    file.persist(destination)
+        .map(drop)
+        .map_err(|error| Error::writing(destination, &error.error).because(&error.error))
 }
 
 pub fn write_whole(destination: &Path, bytes: &[u8]) -> Result<()> {

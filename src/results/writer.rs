@@ -32,11 +32,16 @@ impl ResultWriter {
     }
 
     pub fn finish(self, about: &Provenance) -> Result<()> {
+        self.close(about)?.commit()
+    }
+
+    /// The file is whole, and not yet in its place.
+    pub fn close(self, about: &Provenance) -> Result<Staged> {
         let mut attributes = vec![Attribute { name: RESULT_MARK, value: Value::Unsigned(FORMAT_VERSION) }];
         attributes.extend(about.texts().map(|(name, text)| Attribute { name, value: Value::Text(text) }));
 
         self.container.finish(&attributes).map_err(|error| failure(&self.staged, &error))?;
-        self.staged.commit()
+        Ok(self.staged)
     }
 }
 

@@ -80,6 +80,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
 
     let folders = ["cpu", "gpu"].map(|backend| scratch.path().join(backend));
     let batch = |folder| Batch {
+        name: None,
         settings: &settings,
         options: arguments.read.options(),
         span,

@@ -94,7 +94,7 @@ impl<'a> Contender<'a> {
     /// All that `hfecg analyze` does, from finding the recordings to `summary.csv`.
     fn analyze(&self, timers: Option<&Timers>) -> Result<Vec<PathBuf>> {
         let inputs = inputs::recordings(&[self.input.to_owned()], &GlobSet::empty());
-        let jobs = self.batch.plan_analyses(inputs, Part::WHOLE);
+        let jobs = self.batch.plan_analyses(inputs, Part::WHOLE)?;
         staging::prepare_folder(self.batch.folder)?;
         let all = self.batch.analyze(&jobs, &self.engine, timers)?;
         all.into_iter().map(|done| done.outcome.map(|_| done.result)).collect()

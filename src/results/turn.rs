@@ -1,0 +1,52 @@
+//! Runs that share a folder take turns at a file that each of them rewrites. Making a file that does
+//! not exist yet is the one step that every network disk lets only one node take.
+
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::writers;
+
+const NAME: &str = ".hfecg-turn";
+/// A turn takes well under a second, so one that lasts this long belongs to a run that has died.
+const LONGEST: Duration = Duration::from_secs(30);
+const PAUSE: Duration = Duration::from_millis(10);
+
+pub struct Turn(PathBuf);
+
+impl Turn {
+    /// `None` if the folder takes no files, which the write that follows will report.
+    pub fn wait_for(folder: &Path) -> Option<Self> {
+        let path = folder.join(NAME);
+        let mut holder = String::new();
+        let mut since = Instant::now();
+        loop {
+            match File::create_new(&path) {
+                Ok(mut file) => {
+                    let turn = Self(path);
+                    return file.write_all(writers::signature().as_bytes()).ok().map(|()| turn);
+                }
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+                Err(_) => return None,
+            }
+            let signed = fs::read_to_string(&path).unwrap_or_default();
+            if signed != holder {
+                holder = signed;
+                since = Instant::now();
+            } else if writers::is_running(&holder) == Some(false) || since.elapsed() > LONGEST {
+                fs::remove_file(&path)
+                    .or_else(|error| if path.exists() { Err(error) } else { Ok(()) })
+                    .ok()?;
+            }
+            std::thread::sleep(PAUSE);
+        }
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        // The next run clears one that stays.
+        let _ = fs::remove_file(&self.0);
+    }
+}
