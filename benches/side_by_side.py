@@ -7,6 +7,7 @@ import json
 import os
 import shlex
 import statistics
+import struct
 import subprocess
 import sys
 import tempfile
@@ -61,6 +62,22 @@ def in_turn(rounds: int, repeats: int = 5, /, **commands: Command) -> dict[str, 
 
 def ratio(label: str, over: Run, under: Run) -> None:
     print(f"{label}: {over.seconds / under.seconds:.2f} ({over.seconds:.3f} s / {under.seconds:.3f} s)", flush=True)
+
+
+def write_ishne(path: Path, source: Path, copies: int) -> None:
+    """The 12 standard leads of a native file at 1 kHz, over and over, in counts of 1 µV."""
+    header_bytes = 522
+    with h5py.File(source) as file, path.open("wb") as out:
+        ecg = file["ecg"]
+        header = bytearray(b"ISHNE1.0".ljust(header_bytes, b"\0"))
+        struct.pack_into("<3i", header, 14, copies * ecg.shape[1], header_bytes, header_bytes)
+        struct.pack_into("<37h", header, 156, 12, *range(5, 17), *[1] * 12, *[1000] * 12)
+        struct.pack_into("<h", header, 272, 1000)
+        out.write(header)
+        # In pieces, since a child's peak memory starts at its parent's.
+        for start in list(range(0, ecg.shape[1], step := 20_000)) * copies:
+            uv = ecg[:, start : start + step].T * ecg.attrs["uv_per_unit"]
+            out.write(uv.round().astype("<i2").tobytes())
 
 
 class Bench:
@@ -154,6 +171,16 @@ class Bench:
         ratio("Five hours over 30 minutes", runs["long"], runs["short"])
         print(f"Peak MB: {runs['long'].peak_mb:.0f} over {runs['short'].peak_mb:.0f}")
 
+    def holter(self) -> None:
+        run([BINARY, "synth", source := self.folder / "holter.h5", "--duration", 1800, "--fs", 1000, "--offset", 1])
+        runs = {}
+        for name, copies in (("half-hour", 1), ("day", 48)):
+            write_ishne(path := self.folder / f"{name}.ecg", source, copies)
+            runs[name] = run(self.hfecg(path))
+            path.unlink()
+        ratio("A day in ISHNE over half an hour", runs["day"], runs["half-hour"])
+        print(f"Peak MB: {runs['day'].peak_mb:.0f} over {runs['half-hour'].peak_mb:.0f}")
+
     def noise(self) -> None:
         random, paths = np.random.default_rng(0), {"ecg": self.synthetic(3600)}
         for name, size in (("noise", 5000), ("flat", 0)):
@@ -186,7 +213,8 @@ class Bench:
 
 
 def main() -> None:
-    known = ["baseline", "threads", "parallelism", "memory", "release", "short", "duration", "noise", "gzip", "peers"]
+    known = ["baseline", "threads", "parallelism", "memory", "release", "short", "duration"]
+    known += ["holter", "noise", "gzip", "peers"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--rounds", type=int, default=3)
