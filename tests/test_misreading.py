@@ -11,7 +11,7 @@ import wfdb
 from h5py import h5d, h5p, h5s, h5t
 
 from signals import beat_times, render, write_native
-from support import Result, analyze, converted_uv, hfecg, refusal
+from support import DATA, Result, analyze, converted_uv, hfecg, public_data, refusal
 
 FS, NAMES = 1000, ["V4", "V5"]
 UV = (2 * render(beat_times(6), 6, FS, 2)).round()
@@ -304,3 +304,24 @@ def test_a_groups_file_from_r_with_stray_bytes(tmp_path):
     subjects = Result(tmp_path / "study" / "cohort.hfecg.h5")["subject_measures"].drop_duplicates("subject")
     assert list(subjects.groupby("group").size()) == [3, 3]
     assert [ET.parse(figure) for figure in (tmp_path / "figures").glob("*.svg")]
+
+
+@public_data
+def test_a_real_recording_gives_one_value_in_each_form(tmp_path):
+    record = next((DATA / "ptbdb").rglob("s0291lre.hea")).with_suffix("")
+    whole = 1e3 * wfdb.rdrecord(record, channel_names=["v4", "v5"]).p_signal
+    uv = (whole - np.median(whole, axis=0)).round()[:35_000]
+    write_native(tmp_path / "reference.h5", uv.T, FS, NAMES, 1)
+    stamps = pd.date_range("2024-03-01 10:00", periods=len(uv), freq="ms", name="time", tz="UTC")
+    frame = pd.DataFrame(uv, stamps, HEADINGS)
+    frame.to_csv(tmp_path / "zone.csv")
+    frame.map("{:,.0f}".format).to_csv(tmp_path / "grouped.csv")
+    frame.set_index(pd.Index(np.arange(len(uv)) / 60_000, name="Time (mins)")).to_csv(tmp_path / "minutes.csv")
+    with h5py.File(tmp_path / "linking.h5", "w") as file:
+        file["other"], file["ecg"] = 0 * uv, h5py.ExternalLink("reference.h5", "/ecg")
+    with h5py.File(tmp_path / "units.h5", "w") as file:
+        file["signal"], file["notes"] = uv / [1, 1000], h5py.SoftLink("/gone")
+        file["signal"].attrs.update(sampling_rate=FS, leads=NAMES, units=["uV", "mV"])
+    hfecg("analyze", tmp_path, "--include", "*.csv", "-o", tmp_path / "out")
+    summary = pd.read_csv(tmp_path / "out" / "summary.csv")
+    assert list(summary.normal_beats) == [39] * 6 and list(summary.hf_amax_uv.round(2)) == [14.85] * 6
