@@ -63,6 +63,18 @@ def test_a_moved_archive_keeps_its_names(sites):
     assert len(results(sites)) == 2
 
 
+def test_a_file_of_the_same_size_and_time_is_not_taken_for_a_moved_one(sites):
+    if subprocess.check_output(["stat", "--format=%W", "site-a/001.h5"]).strip() == b"0":
+        pytest.skip("this disk keeps no time of creation")
+    os.utime("site-a/001.h5", (1e9, 1e9))
+    hfecg("analyze", "site-a", "-o", "out")
+    shutil.rmtree("site-a")
+    os.utime(write_native(sites / "site-b" / "002.h5", 2 * UV, FS), (1e9, 1e9))
+    os.replace("site-b/002.h5", "site-b/001.h5")
+    hfecg("analyze", "site-b", "-o", "out")
+    assert len(results(sites)) == 2
+
+
 def test_replacing_is_said_and_a_name_avoids_it(sites):
     def warnings(*flags):
         return hfecg("analyze", "site-a/001.h5", "-o", "out", *flags).stderr

@@ -83,7 +83,8 @@ pub fn other_input(about: &Provenance, input: &Path) -> Option<PathBuf> {
     (!is_same && !was_moved(&about.input["files"], &made_from, input)).then_some(made_from)
 }
 
-/// A move keeps the size and the time of each of a recording's files.
+/// A move keeps the size and the times of each of a recording's files. Two files from one archive may
+/// share all of them but the time of their creation.
 fn was_moved(files: &Value, from: &Path, to: &Path) -> bool {
     let is_there = |file: &Value| {
         let old = Path::new(file["path"].as_str()?);
@@ -92,7 +93,7 @@ fn was_moved(files: &Value, from: &Path, to: &Path) -> bool {
             return Some(old != from);
         };
         let now = state_of(&to.with_file_name(beside));
-        Some(now["bytes"] == file["bytes"] && now["modified"] == file["modified"])
+        Some(["bytes", "modified", "created"].iter().all(|fact| now[fact] == file[fact]))
     };
     let files = files.as_array().filter(|files| !files.is_empty());
     from.file_name() == to.file_name()

@@ -1,6 +1,7 @@
 //! What a file was like before it was read, by which a later run knows whether it has changed.
 
 use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde_json::{Value, json};
 
@@ -31,7 +32,6 @@ pub fn place_of(path: &Path) -> PathBuf {
 /// A file's real path, size and times. The change time catches an edit that puts the modification time back.
 pub fn state_of(path: &Path) -> Value {
     let Ok(metadata) = path.metadata() else { return Value::Null };
-    let modified = metadata.modified().ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
     #[cfg(unix)]
     let changed = {
         use std::os::unix::fs::MetadataExt;
@@ -39,6 +39,16 @@ pub fn state_of(path: &Path) -> Value {
     };
     #[cfg(not(unix))]
     let changed = "";
-    let modified = modified.map(|since| format!("{}.{:09}", since.as_secs(), since.subsec_nanos()));
-    json!({ "path": real_path(path), "bytes": metadata.len(), "modified": modified, "changed": changed })
+    json!({
+        "path": real_path(path),
+        "bytes": metadata.len(),
+        "modified": in_seconds(metadata.modified()),
+        "changed": changed,
+        "created": in_seconds(metadata.created()),
+    })
+}
+
+fn in_seconds(time: std::io::Result<SystemTime>) -> Option<String> {
+    let since = time.ok()?.duration_since(UNIX_EPOCH).ok()?;
+    Some(format!("{}.{:09}", since.as_secs(), since.subsec_nanos()))
 }
