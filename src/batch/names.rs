@@ -5,13 +5,13 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Component, Path};
 
 use super::inputs::Input;
-use crate::recording::stamp::place_of;
+use crate::recording::stamp::{absolute, place_of};
 use crate::text::printable;
 
 /// The path's folders and file, with `..` resolved.
 fn parts(path: &Path) -> Vec<String> {
     let mut parts = Vec::new();
-    for component in std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components() {
+    for component in absolute(path).components() {
         match component {
             Component::Normal(part) => parts.push(printable(&part.to_string_lossy())),
             Component::ParentDir => drop(parts.pop()),

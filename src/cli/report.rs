@@ -10,6 +10,7 @@ use crate::batch::inputs::{self, Input};
 use crate::batch::progress::say;
 use crate::batch::{self, Done, names};
 use crate::error::{Error, Result};
+use crate::recording::stamp;
 use crate::report::index::{self, Entry};
 use crate::report::{Format, Page};
 use crate::results::ResultReader;
@@ -111,8 +112,7 @@ fn write_all(
     figures: &FigureFlags,
 ) -> (Status, Vec<PathBuf>) {
     let results = &[own, earlier].concat();
-    let absolute: Vec<PathBuf> =
-        results.iter().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone())).collect();
+    let absolute: Vec<PathBuf> = results.iter().map(|path| stamp::absolute(path)).collect();
     let results = if common_folder(results).is_some() { results } else { &absolute };
     let common = common_folder(results).unwrap_or(Path::new(""));
     // Reports keep the results' subfolders.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::compute::Kernels;
-use crate::recording::stamp::{place_of, real_path, state_of};
+use crate::recording::stamp::{absolute, place_of, real_path, state_of};
 use crate::recording::{ReadOptions, Recording, Span, Stamp};
 use crate::results::Provenance;
 use crate::results::file::EXTENSION;
@@ -45,19 +45,19 @@ impl Sources {
         let (absent, present): (Vec<&Stamp>, Vec<&Stamp>) =
             self.stamps.iter().partition(|stamp| stamp.state.is_null());
         let files: Vec<Value> = present.into_iter().map(described).collect();
-        let absent: Vec<String> = absent.into_iter().map(|stamp| absolute(&stamp.path)).collect();
+        let absent: Vec<String> = absent.into_iter().map(named_path).collect();
         json!({ "format": self.format, "reading": reading, "files": files, "absent": absent, "place": self.place })
     }
 }
 
-fn absolute(path: &Path) -> String {
-    std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
+fn named_path(stamp: &Stamp) -> String {
+    absolute(&stamp.path).to_string_lossy().into_owned()
 }
 
 /// A file that was reached through a link has that path too, since the link may be turned elsewhere.
 fn described(stamp: &Stamp) -> Value {
     let mut file = stamp.state.clone();
-    let named = absolute(&stamp.path);
+    let named = named_path(stamp);
     if file.is_object() && file["path"] != named {
         file["named"] = named.into();
     }

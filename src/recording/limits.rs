@@ -1,5 +1,9 @@
 //! Bounds on what a file may declare. They sit above real use and are listed in `docs/formats.md`.
 
+use std::path::Path;
+
+use crate::error::{Error, Result};
+
 /// Channels in a file, of any kind.
 pub const CHANNELS: usize = 4096;
 /// Leads analysed together.
@@ -37,3 +41,11 @@ pub const LABELS_BYTES: u64 = 64 << 10;
 pub const UNPACKED_BYTES: u64 = 16 << 30;
 /// Annotations in an EDF file.
 pub const EVENTS: usize = 1_000_000;
+
+pub(super) fn check_channels(path: &Path, channels: usize) -> Result<()> {
+    if channels > CHANNELS {
+        let problem = format_args!("it has {channels} channels, over the limit of {CHANNELS}");
+        return Err(Error::file(path, problem, "export the ECG leads alone"));
+    }
+    Ok(())
+}

@@ -19,11 +19,7 @@ pub fn leads<'a>(
     if channels.is_empty() {
         return Err(Error::file(&path, "it holds no signals", "give a recording with ECG channels"));
     }
-    if channels.len() > limits::CHANNELS {
-        let problem =
-            format_args!("it has {} channels, over the limit of {}", channels.len(), limits::CHANNELS);
-        return Err(Error::file(&path, problem, "export the ECG leads alone"));
-    }
+    limits::check_channels(&path, channels.len())?;
     rename(&path, &mut channels, &options.lead_names)?;
     let all_names = Names::of(channels.iter().map(|channel| channel.name.clone()).collect());
     let names = &all_names.in_results;

@@ -22,9 +22,14 @@ pub fn real_path(path: &Path) -> String {
     path.canonicalize().unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
 }
 
+/// With no link resolved.
+pub fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}
+
 /// A path with its folder resolved. Two links to one file have two places.
 pub fn place_of(path: &Path) -> PathBuf {
-    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let absolute = absolute(path);
     let resolved = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
     resolved().unwrap_or(absolute)
 }

@@ -29,11 +29,7 @@ impl Contiguous {
         axes: Axes,
         extent: Extent,
     ) -> Result<Self> {
-        if extent.channels > limits::CHANNELS {
-            let problem =
-                format_args!("it has {} channels, over the limit of {}", extent.channels, limits::CHANNELS);
-            return Err(Error::file(&file.path, problem, "export the ECG leads alone"));
-        }
+        limits::check_channels(&file.path, extent.channels)?;
         if position.saturating_add(extent.bytes(element.bytes)) > file.bytes {
             return Err(Error::damaged(&file.path, "it ends before its samples do"));
         }

@@ -124,10 +124,17 @@ pub fn is_marked(path: &Path, mark: &str) -> bool {
 }
 
 fn lacks_mark(path: &Path, mark: &str) -> Option<bool> {
+    with_root_attributes(path, |_, all| Some(all.iter().all(|attribute| attribute.name != mark.as_bytes())))
+}
+
+fn with_root_attributes<R>(
+    path: &Path,
+    read: impl FnOnce(&Image, &[values::Attribute]) -> Option<R>,
+) -> Option<R> {
     let bytes = ByteFile::open(path).ok()?;
     let image = Image::of(&bytes)?;
     let root = Header::read(&image, image.root)?;
-    Some(values::attributes(&root)?.iter().all(|attribute| attribute.name != mark.as_bytes()))
+    read(&image, &values::attributes(&root)?)
 }
 
 /// A root attribute of one value.
@@ -138,17 +145,14 @@ pub enum Plain {
 
 /// The root's attributes, without the library and its lock. `None` leaves the file to the library.
 pub fn plain_attributes(path: &Path) -> Option<Vec<(String, Plain)>> {
-    let bytes = ByteFile::open(path).ok()?;
-    let image = Image::of(&bytes)?;
-    let root = Header::read(&image, image.root)?;
-    let read = |attribute: &values::Attribute| {
+    let read = |image: &Image, attribute: &values::Attribute| {
         let value = match attribute.numbers() {
             Some(numbers) => Plain::Number(*numbers.first()?),
-            None => Plain::Text(attribute.strings(&image)?.into_iter().next()?),
+            None => Plain::Text(attribute.strings(image)?.into_iter().next()?),
         };
         Some((text::field(attribute.name), value))
     };
-    values::attributes(&root)?.iter().map(read).collect()
+    with_root_attributes(path, |image, all| all.iter().map(|attribute| read(image, attribute)).collect())
 }
 
 fn small_attribute(location: &Location, name: &str) -> Option<Attribute> {
