@@ -63,3 +63,55 @@ def write_ishne(path: Path, source: Path, copies: int) -> None:
         for start in list(range(0, ecg.shape[1], step := 20_000)) * copies:
             uv = ecg[:, start : start + step].T * ecg.attrs["uv_per_unit"]
             out.write(uv.round().astype("<i2").tobytes())
+
+
+def whole_uv(source: Path) -> tuple[NDArray[np.float64], list[str], float]:
+    """A row for each sample, less each lead's offset; the leads; and the rate."""
+    with h5py.File(source) as file:
+        ecg = file["ecg"]
+        return np.hstack([uv for _, uv in pieces(ecg, 1)]).T, list(ecg.attrs["leads"]), ecg.attrs["sampling_rate"]
+
+
+def write_leads(path: Path, source: Path, leads: list[str], dtype: str = "i4", **storage: object) -> None:
+    uv, names, rate_hz = whole_uv(source)
+    counts = (uv.T[[names.index(lead) for lead in leads]] / UV_PER_COUNT["i2"]).round().astype(dtype)
+    with h5py.File(path, "w") as file:
+        ecg = file.create_dataset("ecg", data=counts, **storage)
+        ecg.attrs.update(sampling_rate=rate_hz, leads=leads, uv_per_unit=UV_PER_COUNT["i2"])
+
+
+def write_scale_offset(path: Path, source: Path, leads: list[str]) -> None:
+    """With one chunk for each lead, and a filter that only the HDF5 library undoes."""
+    with h5py.File(source) as file:
+        samples = file["ecg"].shape[1]
+    write_leads(path, source, leads, "i2", chunks=(1, samples), scaleoffset=0)
+
+
+def write_text(path: Path, source: Path, has_decimal_commas: bool) -> None:
+    uv, names, rate_hz = whole_uv(source)
+    table = np.column_stack([np.arange(len(uv)) / rate_hz, uv])
+    row = ",".join(["%.4f", *["%.2f"] * len(names)]) + "\n"
+    marks = str.maketrans(",.", ";," if has_decimal_commas else ",.")
+    with path.open("w") as out:
+        out.write(",".join(["time (s)", *(f"{name} (uV)" for name in names)]).translate(marks) + "\n")
+        for start in range(0, len(table), PIECE_SAMPLES):
+            piece = table[start : start + PIECE_SAMPLES]
+            out.write((row * len(piece) % tuple(piece.ravel().tolist())).translate(marks))
+
+
+def write_flac(path: Path, source: Path) -> None:
+    import wfdb
+
+    uv, names, rate_hz = whole_uv(source)
+    leads = len(names)
+    wfdb.wrsamp(
+        path.stem,
+        rate_hz,
+        ["mV"] * leads,
+        names,
+        d_signal=(uv / UV_PER_COUNT["w16"]).round().astype("i2"),
+        fmt=["516"] * leads,
+        adc_gain=[1000 / UV_PER_COUNT["w16"]] * leads,
+        baseline=[0] * leads,
+        write_dir=str(path.parent),
+    )

@@ -1,106 +1,40 @@
-"""Whole processes timed in turn on synthetic recordings. Machines are noisy, so only ratios are quoted."""
+"""Whole processes timed in turn on synthetic recordings."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import os
 import shlex
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from formats import write_as, write_ishne
+from formats import write_ishne
 from from_python import LAYOUTS
+from inputs import SHORT_RECORDS, Inputs
+from timing import Command, Run, in_turn, ratio, run
 from validation.runner import BINARY
 
 HERE = Path(__file__).parent
-Command = Sequence[object]
 LOAD_LEAD_II = "import h5py, sys; ecg = h5py.File(sys.argv[1])['ecg']; uv = ecg[1] * ecg.attrs['uv_per_unit'][1]; "
 SLEEPECG = LOAD_LEAD_II + "import sleepecg; sleepecg.detect_heartbeats(uv, 5000)"
 NEUROKIT = (
     LOAD_LEAD_II + "import neurokit2 as nk; clean = nk.ecg_clean(uv, 5000); "
     "nk.ecg_delineate(clean, nk.ecg_peaks(clean, 5000)[1], 5000)"
 )
-SHORT_RECORDS = 200
 H5PY_READ = "import h5py, sys; h5py.File(sys.argv[1])['ecg'][:]"
+PANDAS_READ = "import pandas, sys; pandas.read_csv(sys.argv[1], sep=sys.argv[2], decimal=sys.argv[3])"
 
 
-@dataclass
-class Run:
-    seconds: float
-    peak_mb: float
-
-
-def run(command: Command) -> Run:
-    began = time.perf_counter()
-    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status != 0:
-        raise RuntimeError(f"failed: {command}")
-    return Run(time.perf_counter() - began, usage.ru_maxrss / 1e3)
-
-
-def in_turn(rounds: int, repeats: int = 5, /, **commands: Command) -> dict[str, Run]:
-    """Medians. In each round, a command that takes under 2 s runs `repeats` times."""
-    runs: dict[str, list[Run]] = {name: [] for name in commands}
-    for _ in range(rounds):
-        for name, command in commands.items():
-            first = run(command)
-            runs[name] += [first, *(run(command) for _ in range(repeats - 1 if first.seconds < 2 else 0))]
-    return {
-        name: Run(statistics.median(r.seconds for r in own), max(r.peak_mb for r in own)) for name, own in runs.items()
-    }
-
-
-def ratio(label: str, over: Run, under: Run) -> None:
-    print(f"{label}: {over.seconds / under.seconds:.2f} ({over.seconds:.3f} s / {under.seconds:.3f} s)", flush=True)
-
-
-class Bench:
+class Bench(Inputs):
     def __init__(self, folder: Path, rounds: int, record: Path | None, earlier: Path | None) -> None:
-        self.folder, self.rounds, self.record, self.earlier = folder, rounds, record, earlier
-        self.workload = self.synthetic(1800)
-
-    def synthetic(self, duration_s: int) -> Path:
-        if not (path := self.folder / f"{duration_s}.h5").exists():
-            run([BINARY, "synth", path, "--duration", duration_s])
-        return path
-
-    def packed(self, duration_s: int) -> Path:
-        """In h5py's own choice of chunks, with gzip and shuffle."""
-        if (path := self.folder / f"{duration_s}-gzip.h5").exists():
-            return path
-        with h5py.File(self.synthetic(duration_s)) as plain, h5py.File(path, "w") as packed:
-            ecg = packed.create_dataset("ecg", plain["ecg"].shape, "i4", chunks=True, compression="gzip", shuffle=True)
-            # In pieces, since a child's peak memory starts at its parent's.
-            for start in range(0, ecg.shape[1], step := 4 * ecg.chunks[1]):
-                ecg[:, start : start + step] = plain["ecg"][np.s_[:, start : start + step]]
-            ecg.attrs.update(plain["ecg"].attrs)
-        return path
-
-    def formats(self) -> dict[str, Path]:
-        """The workload in each format."""
-        names = {"int16 HDF5": "i2.h5", "f32 HDF5": "f4.h5", "WFDB 16": "w16.hea", "WFDB 24": "w24.hea"}
-        paths = {label: self.folder / name for label, name in names.items()}
-        for path in paths.values():
-            if not path.exists():
-                write_as(path, self.workload)
-        return {"int32 HDF5": self.workload, **paths, "gzip with shuffle": self.packed(1800)}
-
-    def short_records(self) -> Path:
-        if not (folder := self.folder / "short").exists():
-            for seed in range(SHORT_RECORDS):
-                run([BINARY, "synth", folder / f"{seed}.h5", "--duration", 10, "--seed", seed])
-        return folder
+        super().__init__(folder)
+        self.rounds, self.record, self.earlier = rounds, record, earlier
 
     def archives(self, duration_s: int) -> dict[str, Path]:
         return {
@@ -139,30 +73,54 @@ class Bench:
             print(f"{label}, parallelism by the model: {cpu['parallelism']:.1f} ({times})", flush=True)
 
     def memory(self) -> None:
-        (folder := self.folder / "long").mkdir()
-        for copy in range(8):
-            (folder / f"{copy}.h5").hardlink_to(self.packed(3600) if copy % 2 else self.synthetic(3600))
+        if not (folder := self.folder / "long").exists():
+            folder.mkdir()
+            for copy in range(8):
+                (folder / f"{copy}.h5").hardlink_to(self.packed(3600) if copy % 2 else self.synthetic(3600))
         for flags in (("--threads", 2), ("--threads", 16), ("--threads", 16, "--memory", "200M")):
             peak_mb = run(self.hfecg(folder, *flags)).peak_mb
             print(f"Eight hours in eight files with {shlex.join(map(str, flags))}: {peak_mb:.0f} MB", flush=True)
 
-    def release(self) -> None:
-        if self.earlier is None:
-            print("The earlier release is left out: give its binary with --earlier")
-            return
-        cases: dict[str, tuple[Path, list[str]]] = {label: (path, []) for label, path in self.formats().items()}
-        cases[f"{SHORT_RECORDS} ten-second records"] = (self.short_records(), [])
-        cases["int32 HDF5, --only bands"] = (self.workload, ["--only", "bands"])
-        for label, (path, flags) in cases.items():
-            now = self.hfecg(path)
-            files = path.iterdir() if path.is_dir() else [path.with_suffix(".dat") if path.suffix == ".hea" else path]
-            earlier = [
-                self.earlier,
-                *(self.folder / "old" if word == self.folder / "out" else word for word in now[1:]),
-            ]
-            runs = in_turn(4 * self.rounds, 1, earlier=earlier, now=[*now, *flags], read=["cat", *files])
-            ratio(f"{label}, the earlier release over this build", runs["earlier"], runs["now"])
-            ratio(f"{label}, this build over merely reading", runs["now"], runs["read"])
+    def works(self) -> dict[str, tuple[Path, list[object]]]:
+        """Each input with its flags."""
+        return {label: (path, []) for label, path in self.formats().items()} | {
+            "--mains 50": (self.workload, ["--mains", 50]),
+            "--only bands": (self.workload, ["--only", "bands"]),
+            "Two pacing pulses a beat": (self.paced(), []),
+            "Two hours at 1 kHz, 8 leads": (self.eight_leads(), []),
+            "Two hours at 1 kHz, 12 leads": (self.synthetic(7200, 1000), []),
+            f"{SHORT_RECORDS} ten-second records": (self.short_records(), []),
+            "CSV": (self.text(False), []),
+            "CSV with decimal commas": (self.text(True), []),
+            "WFDB in FLAC": (self.flac(), []),
+            "HDF5 with scale-offset": (self.scale_offset(), []),
+        }
+
+    def beside_earlier(self, label: str, command: Command) -> None:
+        """The earlier release has a folder of results of its own."""
+        commands = {"now": command}
+        if self.earlier:
+            moved = (self.folder / "old" if word == self.folder / "out" else word for word in command[1:])
+            commands["earlier"] = [self.earlier, *moved]
+        # The first run finds the cache cold, and a resumed one has nothing to resume.
+        slowest_s = max(run(own).seconds for own in commands.values())
+        runs = in_turn(self.rounds * (4 if slowest_s < 2 else 1), 1, **commands)
+        print(f"{label}: {runs['now'].seconds:.3f} s, {runs['now'].peak_mb:.0f} MB", flush=True)
+        if self.earlier:
+            earlier = runs["earlier"]
+            ratio(f"  the earlier release ({earlier.peak_mb:.0f} MB) over this build", earlier, runs["now"])
+
+    def work(self) -> None:
+        for label, (path, flags) in self.works().items():
+            self.beside_earlier(label, self.hfecg(path, *flags))
+        resumed = [word for word in self.hfecg(self.short_records(), "--report") if word != "--force"]
+        self.beside_earlier(f"{SHORT_RECORDS} records resumed with --report", resumed)
+
+    def pandas(self) -> None:
+        for has_commas, marks in ((False, ",."), (True, ";,")):
+            path = self.text(has_commas)
+            runs = in_turn(self.rounds, 1, hfecg=self.hfecg(path), pandas=[sys.executable, "-c", PANDAS_READ, path, *marks])
+            ratio(f"pandas reading {path.name} over hfecg analysing it", runs["pandas"], runs["hfecg"])
 
     def card(self) -> None:
         path = self.formats()["int16 HDF5"]
@@ -248,18 +206,19 @@ class Bench:
 
 
 def main() -> None:
-    known = ["baseline", "threads", "parallelism", "memory", "release", "short", "duration"]
+    known = ["baseline", "threads", "parallelism", "memory", "work", "pandas", "short", "duration"]
     known += ["holter", "noise", "gzip", "peers", "python", "card"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--record", type=Path, help="the .hea file of a two-minute PTB record")
     parser.add_argument("--earlier", type=Path, help="the binary of an earlier release, to compare with")
+    parser.add_argument("--folder", type=Path, help="keep the inputs here, for the next run")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(known):
         parser.error(f"unknown parts: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), arguments.rounds, arguments.record, arguments.earlier)
+        bench = Bench(arguments.folder or Path(folder), arguments.rounds, arguments.record, arguments.earlier)
         for part in arguments.parts or known:
             getattr(bench, part)()
 

@@ -1,9 +1,9 @@
 //! Each lead's energy in the QRS band, and the leads combined by how clean each is at each moment.
 
+use crate::dsp::fir::{filter, halve};
 use crate::dsp::interpolate::low_pass;
-use crate::dsp::resample::halve;
-use crate::dsp::summary::{median, quantile, quantile_of};
-use crate::dsp::vector::{add_scaled, arg_extreme, filter, sum};
+use crate::dsp::summary::{median, quantile_of};
+use crate::dsp::vector::{add_scaled, arg_extreme, sum};
 use crate::signal::damage::{Problem, Span};
 use crate::signal::{COARSE_HZ, Trace};
 
@@ -184,13 +184,11 @@ impl LeadEnergy {
 
     fn estimate_qrs(&mut self, marks: &[usize]) {
         let heights: Vec<f32> = marks.iter().map(|&mark| self.height(mark)).collect();
-        let mut usual_heights = Vec::new();
-        let mut near = Vec::new();
-        for first in (0..marks.len()).step_by(USUAL_BEAT_STRIDE) {
-            near.clear();
-            near.extend(not_blank(around(&heights, first + USUAL_BEAT_STRIDE / 2, USUAL_BEAT_REACH)));
-            usual_heights.push(quantile(&mut near, USUAL_BEAT_QUANTILE));
-        }
+        let usual_from = |first: usize| {
+            let near = around(&heights, first + USUAL_BEAT_STRIDE / 2, USUAL_BEAT_REACH);
+            quantile_of(not_blank(near), USUAL_BEAT_QUANTILE)
+        };
+        let usual_heights: Vec<f32> = (0..marks.len()).step_by(USUAL_BEAT_STRIDE).map(usual_from).collect();
 
         let mut next_beat = 0;
         for (step, qrs) in self.qrs.iter_mut().enumerate() {

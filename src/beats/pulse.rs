@@ -4,9 +4,9 @@
 //! peaks in ever slower copies of the signal, and so finds a mouse's too, or a human's at a wrong rate.
 
 use super::energy::around;
-use crate::dsp::resample::halve;
+use crate::dsp::fir::{filter, halve};
 use crate::dsp::summary::{highest_by, median};
-use crate::dsp::vector::{add_scaled, arg_extreme, filter, sum};
+use crate::dsp::vector::{add_scaled, arg_extreme, sum};
 
 /// Responds most to a peak that is about four samples wide, and not at all to a slope.
 const PEAK_TAPS: [f32; 5] = [-1.0, 0.0, 2.0, 0.0, -1.0];

@@ -64,7 +64,13 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let about = study.run_to_file(&Engine::new(&globals.engine_options())?, &path)?.about;
     causes::worst_first(&about.warnings).iter().for_each(|warning| say(&format!("warning: {warning}")));
 
-    let status = super::report::after_run(std::slice::from_ref(&path), &[], Vec::new(), &arguments.out);
+    let status = super::report::after_run(
+        std::slice::from_ref(&path),
+        &[],
+        &Default::default(),
+        Vec::new(),
+        &arguments.out,
+    );
     let result = ResultReader::open(&path)?;
     let written = tables.write(&paper_table::listings(&result, Rows::All)?)?;
     let printed = if arguments.out.json {

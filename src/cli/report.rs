@@ -1,6 +1,6 @@
 //! `hfecg report`, and `--report` on the other commands.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::Status;
@@ -13,11 +13,14 @@ use crate::error::{Error, Result};
 use crate::recording::stamp;
 use crate::report::index::{self, Entry};
 use crate::report::{Format, Page};
-use crate::results::ResultReader;
 use crate::results::file::EXTENSION;
 use crate::results::labels::ResultKind;
 use crate::results::staging::write_whole;
+use crate::results::{Provenance, ResultReader};
 use crate::text::list;
+
+/// Results that were up to date, as their reports are.
+pub type Current<'a> = HashMap<&'a Path, &'a Provenance>;
 
 /// Write a self-contained HTML report of each result, and an index page if there are several
 #[derive(clap::Args)]
@@ -40,6 +43,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let (status, written) = write_all(
         &inputs::results(&arguments.results)?,
         &[],
+        &Current::new(),
         Vec::new(),
         arguments.output.as_deref(),
         &arguments.figures,
@@ -62,6 +66,7 @@ fn is_reported(result: &Path) -> Option<bool> {
 pub fn after_run(
     results: &[PathBuf],
     earlier: &[PathBuf],
+    current: &Current,
     failed: Vec<Entry>,
     flags: &OutputFlags,
 ) -> Status {
@@ -76,7 +81,7 @@ pub fn after_run(
         }
         return Status::AllDone;
     }
-    let (status, written) = write_all(results, earlier, failed, None, &flags.figures);
+    let (status, written) = write_all(results, earlier, current, failed, None, &flags.figures);
     let shown = if results.len() == 1 { written.first() } else { written.last() };
     shown.inspect(|path| say(&format!("report: {}", path.display())));
     status
@@ -93,7 +98,15 @@ pub fn after_batch(all: &[Done], flags: &OutputFlags) -> Status {
         earlier = inputs::results(std::slice::from_ref(&flags.output)).unwrap_or_default();
         earlier.retain(|result| !own.contains(result) && is_reported(result) == Some(true));
     }
-    after_run(&results, &earlier, all.iter().filter_map(failure).collect(), flags)
+    // Figures go to a folder of their own, which may be a new one.
+    let is_current = |done: &&Done| {
+        done.skipped && flags.figures.figures.is_none() && is_reported(&done.result) == Some(true)
+    };
+    let current = all
+        .iter()
+        .filter(is_current)
+        .filter_map(|done| Some((done.result.as_path(), done.outcome.as_ref().ok()?)));
+    after_run(&results, &earlier, &current.collect(), all.iter().filter_map(failure).collect(), flags)
 }
 
 /// The folder that holds all the paths.
@@ -107,6 +120,7 @@ fn common_folder(paths: &[PathBuf]) -> Option<&Path> {
 fn write_all(
     own: &[PathBuf],
     earlier: &[PathBuf],
+    current: &Current,
     mut entries: Vec<Entry>,
     output: Option<&Path>,
     figures: &FigureFlags,
@@ -130,10 +144,12 @@ fn write_all(
                 beside.path.strip_prefix(common).unwrap_or(&beside.path).to_string_lossy().replace('\\', "/"),
             ),
         };
-        let outcome = batch::contained(result, || match *index < own.len() {
-            true => write_one(result, &path, name, figures),
-            false => Ok(ResultReader::open(result)?.about),
-        });
+        let outcome =
+            batch::contained(result, || match own.get(*index).map(|own| current.get(own.as_path())) {
+                Some(Some(&about)) => Ok(about.clone()),
+                Some(None) => write_one(result, &path, name, figures),
+                None => Ok(ResultReader::open(result)?.about),
+            });
         (path, Entry { name: name.clone(), outcome: outcome.map(|about| (about, link)) })
     });
     let mut errors: Vec<Error> =
@@ -163,12 +179,7 @@ fn write_all(
 }
 
 /// The files of the figures start with `name`.
-fn write_one(
-    result: &Path,
-    path: &Path,
-    name: &str,
-    flags: &FigureFlags,
-) -> Result<crate::results::Provenance> {
+fn write_one(result: &Path, path: &Path, name: &str, flags: &FigureFlags) -> Result<Provenance> {
     let reader = ResultReader::open(result)?;
     let page = Page::of(&reader)?;
     crate::results::staging::refuse_to_overwrite(path, &[result.to_owned()])?;

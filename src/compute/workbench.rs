@@ -2,6 +2,7 @@
 
 use super::{BandJob, BandPlan, CorrelationJob, Gating, Kernels, cpu};
 use crate::dsp::resample::Resampler;
+use crate::dsp::vector::Scaled;
 use crate::parallel::Activity;
 use crate::settings::Settings;
 
@@ -75,7 +76,8 @@ impl Workbench {
     /// One lead from counts to the fine rate.
     pub fn resample(&self) -> Vec<f32> {
         let mut fine = vec![0.0; 30_000];
-        Resampler::new(RATE_HZ, 500.0, 170.0).run(&self.counts, 0, 0.01, RATE_HZ, &mut fine, |_| ());
+        let input = Scaled { counts: &self.counts, offset: 0, scale: 0.01 };
+        Resampler::new(RATE_HZ, 500.0, 170.0).run(input, RATE_HZ, &mut fine, &mut |_| ());
         fine
     }
 }

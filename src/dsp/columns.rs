@@ -1,8 +1,9 @@
 //! Taking apart samples that are interleaved, or packed in three bytes.
 
-use fearless_simd::{Level, dispatch, prelude::*, u8x16};
+use fearless_simd::{prelude::*, u8x16};
 
 use super::lanes::{LANES, eight, transposed};
+use crate::simd::vectorised;
 
 /// Each three bytes as the low bytes of a little-endian word. Its highest byte means nothing.
 pub fn words_of_triples(bytes: &[u8]) -> Vec<i32> {
@@ -12,7 +13,7 @@ pub fn words_of_triples(bytes: &[u8]) -> Vec<i32> {
     let fours = bytes.len().saturating_sub(4) / 12;
     let (most, last) = words.split_at_mut(4 * fours);
     let outs: &mut [[u8; 16]] = bytemuck::cast_slice_mut(most);
-    dispatch!(Level::new(), simd => for (four, out) in outs.iter_mut().enumerate() {
+    vectorised!(simd => for (four, out) in outs.iter_mut().enumerate() {
         let loaded = u8x16::from_slice(simd, &bytes[12 * four..][..16]);
         loaded.swizzle_dyn_within_blocks(u8x16::load_array_ref(simd, &PICKS)).store_array(out);
     });
@@ -24,7 +25,7 @@ pub fn words_of_triples(bytes: &[u8]) -> Vec<i32> {
 
 /// Copies some columns of a matrix that is stored in rows of `width`. Each of `outs` has a place for every row.
 pub fn copy_columns(values: &[i32], width: usize, wanted: &[usize], outs: &mut [&mut [i32]]) {
-    dispatch!(Level::new(), simd => fill(simd, values, width, wanted, outs));
+    vectorised!(simd => fill(simd, values, width, wanted, outs));
 }
 
 /// Transposes tiles of eight rows by eight columns. Their bits move as floats, and are not computed with.
@@ -73,7 +74,7 @@ mod tests {
 
     #[test]
     fn columns_keep_every_bit_at_any_shape_with_any_instruction_set() {
-        for level in crate::dsp::lanes::levels() {
+        crate::simd::on_each_level(|| {
             for (width, rows) in
                 [1, 2, 7, 8, 12, 17].into_iter().flat_map(|width| (0..40).map(move |rows| (width, rows)))
             {
@@ -83,11 +84,11 @@ mod tests {
                 let wanted: Vec<usize> = (0..width).rev().step_by(2).chain([width - 1]).collect();
                 let mut outs = vec![vec![0; rows]; wanted.len()];
                 let mut places: Vec<&mut [i32]> = outs.iter_mut().map(Vec::as_mut_slice).collect();
-                dispatch!(level, simd => fill(simd, &values, width, &wanted, &mut places));
+                copy_columns(&values, width, &wanted, &mut places);
                 for (out, column) in outs.iter().zip(&wanted) {
                     assert!(out.iter().eq(values.iter().skip(*column).step_by(width)), "{width} by {rows}");
                 }
             }
-        }
+        });
     }
 }

@@ -3,10 +3,11 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use fearless_simd::{f32x8, prelude::*};
 
 use super::lanes::{LANES, eight, sums_of_lanes};
-use super::vector;
+use super::{fir, vector};
+use crate::simd::vectorised;
 
 /// Samples on each side that an interpolated value depends on.
 pub const REACH: usize = 8;
@@ -16,7 +17,7 @@ const PHASES: usize = 128;
 /// A higher value is more exact at low frequencies, and less so near half the rate.
 const SAMPLER_BETA: f64 = 7.0;
 /// A peak lies within half a sample of its highest value, give or take rounding.
-const FURTHEST_PEAK: f32 = 0.501;
+pub(super) const FURTHEST_PEAK: f32 = 0.501;
 
 /// The Kaiser window at `position` in −1..1.
 pub fn kaiser(position: f64, beta: f64) -> f64 {
@@ -69,7 +70,7 @@ impl Sampler {
         let mut values = vec![0.0; samplers.len()];
         let (runs, rest) = samplers.as_chunks::<LANES>();
         let (outs, last_outs) = values.as_chunks_mut::<LANES>();
-        dispatch!(Level::new(), simd => for (out, run) in outs.iter_mut().zip(runs) {
+        vectorised!(simd => for (out, run) in outs.iter_mut().zip(runs) {
             sums_of_lanes(eight!(n => run[n].products(simd, signal))).store_array(out);
         });
         last_outs.iter_mut().zip(rest).for_each(|(out, sampler)| *out = sampler.value(signal));
@@ -89,12 +90,13 @@ impl Sampler {
 
     /// Fills `out` with the values at the position and at whole samples after it.
     pub fn fill(&self, signal: &[f32], out: &mut [f32]) {
-        vector::correlate(&signal[self.first..], &self.taps, out);
+        fir::correlate(&signal[self.first..], &self.taps, out);
     }
 }
 
 /// The offset from the middle point, within ±0.5, and the height of the extreme of the parabola
 /// through three equally spaced values.
+#[inline]
 pub fn parabola_peak(before: f32, middle: f32, after: f32) -> (f32, f32) {
     let curvature = before - 2.0 * middle + after;
     let offset = if curvature == 0.0 { 0.0 } else { 0.5 * (before - after) / curvature };
@@ -106,20 +108,22 @@ pub fn parabola_peak(before: f32, middle: f32, after: f32) -> (f32, f32) {
 }
 
 /// The position and height of the extreme at `index`, refined unless it lies at an end.
+#[inline]
 pub fn refined_peak(values: &[f32], index: usize) -> (f32, f32) {
     if index == 0 || index + 1 >= values.len() {
         return (index as f32, values[index]);
     }
     let (offset, height) = parabola_peak(values[index - 1], values[index], values[index + 1]);
-    (index as f32 + offset, height)
+    (index as u32 as f32 + offset, height)
 }
 
 /// Linear interpolation, holding the end values.
+#[inline]
 pub fn linear(values: &[f32], position: f32) -> f32 {
     let position = position.clamp(0.0, (values.len() - 1) as f32);
-    let index = position as usize;
+    let index = position as u32 as usize;
     let next = values[(index + 1).min(values.len() - 1)];
-    values[index] + (position - index as f32) * (next - values[index])
+    values[index] + (position - index as u32 as f32) * (next - values[index])
 }
 
 #[cfg(test)]

@@ -42,31 +42,32 @@ impl Spline {
         a + distance * (b + distance * (c + distance * d))
     }
 
-    /// Subtracts the spline at `first`, `first + step`, … from the values.
-    pub fn subtract_from(&self, values: &mut [f32], first: f64, step: f64) {
-        let index_of = |x: f64| (((x - first) / step).ceil().max(0.0) as usize).min(values.len());
-        let mut bounds: Vec<usize> = self.knots.iter().map(|&knot| index_of(knot)).collect();
-        bounds.push(values.len());
-        values[..bounds[0]].iter_mut().for_each(|value| *value -= self.cubics[0][0] as f32);
-        for (piece, bounds) in bounds.windows(2).enumerate() {
-            let start = first + bounds[0] as f64 * step - self.knots[piece];
-            subtract_cubic(
-                &mut values[bounds[0]..bounds[1]],
-                self.cubics[piece].map(|c| c as f32),
-                start as f32,
-                step as f32,
+    /// The values less the spline at `first`, `first + step`, …
+    pub fn subtracted_from(&self, values: &[f32], first: f64, step: f64) -> Vec<f32> {
+        vectorised!({
+            let index_of = |x: f64| (((x - first) / step).ceil().max(0.0) as usize).min(values.len());
+            let mut left = Vec::with_capacity(values.len());
+            left.extend(
+                values[..index_of(self.knots[0])].iter().map(|value| value - self.cubics[0][0] as f32),
             );
-        }
+            for (piece, cubic) in self.cubics.iter().enumerate() {
+                let end = self.knots.get(piece + 1).map_or(values.len(), |&next| index_of(next));
+                let done = left.len();
+                let start = (first + done as f64 * step - self.knots[piece]) as f32;
+                left.extend_from_slice(&values[done..end]);
+                subtract_cubic(&mut left[done..], cubic.map(|c| c as f32), start, step as f32);
+            }
+            left
+        })
     }
 }
 
+#[inline(always)]
 fn subtract_cubic(values: &mut [f32], cubic: [f32; 4], start: f32, step: f32) {
-    vectorised!({
-        for (index, value) in values.iter_mut().enumerate() {
-            let distance = start + index as i32 as f32 * step;
-            *value -= cubic[0] + distance * (cubic[1] + distance * (cubic[2] + distance * cubic[3]));
-        }
-    })
+    for (index, value) in values.iter_mut().enumerate() {
+        let distance = start + index as i32 as f32 * step;
+        *value -= cubic[0] + distance * (cubic[1] + distance * (cubic[2] + distance * cubic[3]));
+    }
 }
 
 #[cfg(test)]
@@ -78,9 +79,8 @@ mod tests {
         let points: Vec<(f64, f64)> =
             (0..40).map(|n| n as f64 * 0.4 + 0.1 * (n % 3) as f64).map(|x| (x, x.sin())).collect();
         let spline = Spline::through(&points);
-        let mut values: Vec<f32> = (0..100).map(|n| (3.0 + n as f32 * 0.1).sin()).collect();
-        spline.subtract_from(&mut values, 3.0, 0.1);
-        assert!(values.iter().all(|value| value.abs() < 1e-3));
+        let values: Vec<f32> = (0..100).map(|n| (3.0 + n as f32 * 0.1).sin()).collect();
+        assert!(spline.subtracted_from(&values, 3.0, 0.1).iter().all(|value| value.abs() < 1e-3));
         assert!((spline.at(7.77) - 7.77f64.sin()).abs() < 1e-3);
         assert_eq!(Spline::through(&[(1.0, 5.0)]).at(-3.0), 5.0);
     }

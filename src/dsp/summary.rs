@@ -1,25 +1,6 @@
 //! Means, spreads and quantiles. With too few values they are NaN.
 
-use super::vector::ordered_bits;
-
-/// The value at a fraction of the way through the sorted values; reorders them.
-pub fn quantile(values: &mut [f32], fraction: f32) -> f32 {
-    match values.len() {
-        0 => f32::NAN,
-        count => {
-            // As integers of the same order, they compare in one instruction.
-            let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
-            keys.iter_mut().for_each(|bits| *bits = ordered_bits(*bits));
-            let found = *keys.select_nth_unstable(((count - 1) as f32 * fraction).round() as usize).1;
-            keys.iter_mut().for_each(|bits| *bits = ordered_bits(*bits));
-            f32::from_bits(ordered_bits(found) as u32)
-        }
-    }
-}
-
-pub fn quantile_of(values: impl IntoIterator<Item = f32>, fraction: f32) -> f32 {
-    quantile(&mut values.into_iter().collect::<Vec<_>>(), fraction)
-}
+pub use super::quantile::{quantile, quantile_of};
 
 /// The middle value, or the upper of the two middle ones.
 pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {

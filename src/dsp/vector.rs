@@ -1,14 +1,19 @@
 //! Loops over `f32` slices, written so that they vectorise, with the instruction set chosen at run
 //! time. Sums run in a fixed order, so a machine always gives the same bits.
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use std::ops::Add;
+
+use fearless_simd::{f32x4, i32x4, prelude::*};
 
 pub use super::lanes::LANES;
-use super::lanes::{eight, sums_of_lanes};
+use super::lanes::{
+    Floats, Ints, floats, for_each_vector, ints, lane_numbers, load, splat, store, width, width_of,
+};
 use crate::simd::vectorised;
 
+/// Eight running sums become one in this order, whether they are numbers or vectors.
 #[inline(always)]
-fn lane_sum(lanes: [f32; LANES]) -> f32 {
+pub fn lane_sum<T: Add<Output = T>>(lanes: [T; LANES]) -> T {
     let [a, b, c, d, e, f, g, h] = lanes;
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
@@ -51,115 +56,128 @@ pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
 }
 
 pub fn sum(values: &[f32]) -> f32 {
-    vectorised!({
-        if values.len() < 16 * LANES {
-            return sum_of(values, values, |value, _| value);
-        }
-        // Several running sums, since each must wait for the one before.
-        let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
-        let mut sums = [0.0; 4 * LANES];
-        runs.iter().for_each(|run| sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value));
-        sum_of(&sums, &sums, |sum, _| sum) + sum_of(rest, rest, |value, _| value)
-    })
+    vectorised!({ sum_inline(values) })
+}
+
+#[inline(always)]
+pub fn sum_inline(values: &[f32]) -> f32 {
+    if values.len() < 16 * LANES {
+        return sum_of(values, values, |value, _| value);
+    }
+    // Several running sums, since each must wait for the one before.
+    let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
+    let mut sums = [0.0; 4 * LANES];
+    for run in runs {
+        sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value);
+    }
+    sum_of(&sums, &sums, |sum, _| sum) + sum_of(rest, rest, |value, _| value)
+}
+
+/// The same in the widest vectors, so its last bits depend on the instruction set.
+#[inline(always)]
+pub fn quick_sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
+    let (length, width) = (values.len(), width::<S>());
+    if length < width {
+        return sum_inline(values);
+    }
+    // The last vector ends with the values, and counts only where no other reaches.
+    let is_new = lane_numbers::<S, Ints<S>>(simd).simd_ge((width - length % width) as i32);
+    let mut sums = [is_new.select(floats(simd, values, length - width), splat(simd, 0.0)), splat(simd, 0.0)];
+    for run in values.chunks_exact(width) {
+        sums = [sums[1], sums[0] + floats(simd, run, 0)];
+    }
+    (sums[0] + sums[1]).reduce_sum()
+}
+
+/// Replaces each vector of `out`, which holds at least one, by `new` of it and of its start.
+#[inline(always)]
+fn update<S: Simd>(simd: S, out: &mut [f32], new: impl Fn(Floats<S>, usize) -> Floats<S>) {
+    // The last vector overlaps the one before, so it is worked out while that is still as it was.
+    let last = out.len() - width::<S>();
+    let last_values = new(floats(simd, out, last), last);
+    let mut at = 0;
+    while at < last {
+        store(new(floats(simd, out, at), at), out, at);
+        at += width::<S>();
+    }
+    store(last_values, out, last);
 }
 
 /// `out += scale × values`
 pub fn add_scaled(out: &mut [f32], values: &[f32], scale: f32) {
-    vectorised!({
-        out.iter_mut().zip(values).for_each(|(out, value)| *out += scale * value);
-    })
+    let length = out.len().min(values.len());
+    let (out, values) = (&mut out[..length], &values[..length]);
+    vectorised!(simd => add_scaled_with(simd, out, values, scale))
 }
 
-/// `out += (counts − offset) × scale`
-pub fn add_counts(out: &mut [f32], counts: &[i32], offset: i32, scale: f32) {
-    vectorised!({
-        out.iter_mut().zip(counts).for_each(|(out, count)| *out += count.wrapping_sub(offset) as f32 * scale);
-    })
+#[inline(always)]
+fn add_scaled_with<S: Simd>(simd: S, out: &mut [f32], values: &[f32], scale: f32) {
+    if out.len() < width::<S>() {
+        return out.iter_mut().zip(values).for_each(|(out, value)| *out += scale * value);
+    }
+    let values = &values[..out.len()];
+    update(
+        simd,
+        out,
+        #[inline(always)]
+        |out, at| out + floats(simd, values, at) * scale,
+    );
+}
+
+/// Counts that stand for `(counts − offset) × scale`.
+#[derive(Clone, Copy)]
+pub struct Scaled<'a> {
+    pub counts: &'a [i32],
+    pub offset: i32,
+    pub scale: f32,
+}
+
+/// The sum of some terms, less the line that is `start` at the first value and `end` one past the last.
+pub fn mix_less_line(terms: &[Scaled], start: f32, end: f32, out: &mut [f32]) {
+    let step = (end - start) / out.len() as f32;
+    vectorised!(simd => mix_with(simd, terms, start, step, out))
+}
+
+#[inline(always)]
+fn mix_with<S: Simd>(simd: S, terms: &[Scaled], start: f32, step: f32, out: &mut [f32]) {
+    if out.len() < width::<S>() {
+        for (at, out) in out.iter_mut().enumerate() {
+            let values =
+                terms.iter().map(|term| term.counts[at].wrapping_sub(term.offset) as f32 * term.scale);
+            *out = values.sum::<f32>() - (start + at as f32 * step);
+        }
+        return;
+    }
+    let lanes: Ints<S> = lane_numbers(simd);
+    for_each_vector!(at in out.len(), width::<S>() => {
+        let mut sum = splat(simd, 0.0);
+        for term in terms {
+            sum += (ints(simd, term.counts, at) - term.offset).to_float::<Floats<S>>() * term.scale;
+        }
+        store(sum - ((lanes + at as i32).to_float::<Floats<S>>() * step + start), out, at);
+    });
 }
 
 /// Subtracts the line that is `start` at the first value and `end` one past the last.
 pub fn subtract_line(values: &mut [f32], start: f32, end: f32) {
-    vectorised!({
-        let step = (end - start) / values.len() as f32;
-        values.iter_mut().enumerate().for_each(|(n, value)| *value -= start + n as i32 as f32 * step);
-    })
+    let step = (end - start) / values.len() as f32;
+    (0..).zip(values).for_each(|(n, value)| *value -= start + n as f32 * step);
 }
 
 /// Subtracts the mean.
 pub fn centre(values: &mut [f32]) {
-    let mean = sum(values) / values.len() as f32;
-    values.iter_mut().for_each(|value| *value -= mean);
-}
-
-/// `out[n] = Σ taps[k] × input[n + k]`
-pub fn correlate(input: &[f32], taps: &[f32], out: &mut [f32]) {
-    dispatch!(Level::new(), simd => correlate_with(simd, input, taps, out));
-}
-
-#[inline(always)]
-fn correlate_with<S: Simd>(simd: S, input: &[f32], taps: &[f32], out: &mut [f32]) {
-    let mut done = 0;
-    // Each sum must wait for its last step, so as many as fit are advanced together.
-    while done < out.len() {
-        done = match out.len() - done {
-            _ if out.len() < LANES => {
-                out[done] = taps.iter().zip(&input[done..]).map(|(tap, value)| tap * value).sum();
-                done + 1
-            }
-            ..=8 => correlate_run::<S, 1>(simd, input, taps, out, done),
-            9..=16 => correlate_run::<S, 2>(simd, input, taps, out, done),
-            17..=24 => correlate_run::<S, 3>(simd, input, taps, out, done),
-            25..=56 => correlate_run::<S, 4>(simd, input, taps, out, done),
-            _ => correlate_run::<S, 8>(simd, input, taps, out, done),
-        };
-    }
-}
-
-/// `EIGHTS` times eight outputs from `first` on; the last eight move back if they would overrun.
-/// Returns where they end.
-#[inline(always)]
-fn correlate_run<S: Simd, const EIGHTS: usize>(
-    simd: S,
-    input: &[f32],
-    taps: &[f32],
-    out: &mut [f32],
-    first: usize,
-) -> usize {
-    let leading = (EIGHTS - 1) * LANES;
-    let last = (first + leading).min(out.len() - LANES);
-    let windows = |from: usize, width: usize| input[from..][..taps.len() + width - 1].windows(width);
-
-    let mut sums = [f32x8::splat(simd, 0.0); EIGHTS];
-    for ((&tap, values), last_values) in
-        taps.iter().zip(windows(first, leading.max(1))).zip(windows(last, LANES))
-    {
-        for (sum, values) in sums.iter_mut().zip(values.as_chunks::<LANES>().0) {
-            *sum = f32x8::load_array_ref(simd, values).mul_add(tap, *sum);
+    vectorised!(simd => {
+        let mean = sum_inline(values) / values.len() as f32;
+        if values.len() < width_of(simd) {
+            return values.iter_mut().for_each(|value| *value -= mean);
         }
-        sums[EIGHTS - 1] = f32x8::from_slice(simd, last_values).mul_add(tap, sums[EIGHTS - 1]);
-    }
-
-    for (sum, out) in sums.iter().zip(out[first..first + leading].as_chunks_mut().0) {
-        sum.store_array(out);
-    }
-    sums[EIGHTS - 1].store_slice(&mut out[last..last + LANES]);
-    last + LANES
-}
-
-/// `correlate` centred on each sample, with an odd number of taps; the ends hold their nearest value.
-pub fn filter(input: &[f32], taps: &[f32]) -> Vec<f32> {
-    let half = taps.len() / 2;
-    let mut out = vec![0.0; input.len()];
-    if input.len() >= taps.len() {
-        let end = input.len() - half;
-        correlate(input, taps, &mut out[half..end]);
-
-        let first = out[half];
-        let last = out[end - 1];
-        out[..half].fill(first);
-        out[end..].fill(last);
-    }
-    out
+        update(
+            simd,
+            values,
+            #[inline(always)]
+            |values, _| values - mean,
+        );
+    })
 }
 
 /// `out = (counts − offset) × scale`. The offset goes in integers, since counts may not fit an `f32`.
@@ -169,45 +187,24 @@ pub fn from_counts(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
     })
 }
 
-/// [`from_counts`] of the mean of each pair of counts.
-pub fn from_count_pairs(counts: &[i32], offset: i32, scale: f32, out: &mut [f32]) {
-    vectorised!({
-        for (out, [a, b]) in out.iter_mut().zip(counts.as_chunks().0) {
-            *out = (a.wrapping_sub(offset) as f32 + b.wrapping_sub(offset) as f32) * (scale / 2.0);
-        }
-    })
-}
-
-/// `out[n] = Σ taps[k] × input[n × step + k]`, for whole runs of taps and of outputs.
-pub fn decimate(input: &[f32], taps: &[[f32; LANES]], step: usize, out: &mut [[f32; LANES]]) {
-    // A known length unrolls, and keeps the taps in registers. These are the resampler's and the slopes' at 5 kHz.
-    dispatch!(Level::new(), simd => match taps.len() {
-        3 => decimate_with(simd, input, &taps[..3], step, out),
-        6 => decimate_with(simd, input, &taps[..6], step, out),
-        _ => decimate_with(simd, input, taps, step, out),
-    });
+/// The largest change from a count of `from` to the one in its place in `to`; 0 if there is none.
+pub fn largest_change(from: &[i32], to: &[i32]) -> u32 {
+    let length = from.len().min(to.len());
+    vectorised!(simd => largest_change_with(simd, &from[..length], &to[..length]))
 }
 
 #[inline(always)]
-fn decimate_with<S: Simd>(
-    simd: S,
-    input: &[f32],
-    taps: &[[f32; LANES]],
-    step: usize,
-    out: &mut [[f32; LANES]],
-) {
-    let width = taps.len() * LANES;
-    for (group, out) in out.iter_mut().enumerate() {
-        let input = &input[group * LANES * step..][..(LANES - 1) * step + width];
-        let products = eight!(n => {
-            let mut sum = f32x8::splat(simd, 0.0);
-            for (values, taps) in input[n * step..][..width].as_chunks().0.iter().zip(taps) {
-                sum = f32x8::load_array_ref(simd, values).mul_add(f32x8::load_array_ref(simd, taps), sum);
-            }
-            sum
-        });
-        sums_of_lanes(products).store_array(out);
+pub fn largest_change_with<S: Simd>(simd: S, from: &[i32], to: &[i32]) -> u32 {
+    if from.len() < width::<S>() {
+        return from.iter().zip(to).fold(0, |top, (from, to)| top.max(from.abs_diff(*to)));
     }
+    let to = &to[..from.len()];
+    let mut top = S::u32s::splat(simd, 0);
+    for_each_vector!(at in from.len(), width::<S>() => {
+        let (from, to) = (ints(simd, from, at), ints(simd, to, at));
+        top = top.max((from.max(to) - from.min(to)).cast_unsigned());
+    });
+    top.reduce_max()
 }
 
 /// Asks for values to be brought into the cache, where the processor can be asked. Stable Rust has no
@@ -223,6 +220,26 @@ pub fn prefetch(values: &[i32]) {
     let _ = values;
 }
 
+/// For a value that fits. Adding 1.5 × 2^52 leaves the integer in the low bits, and unlike a cast, that vectorises.
+#[inline(always)]
+pub fn nearest_integer(value: f64) -> i32 {
+    (value + 6_755_399_441_055_744.0).to_bits() as i32
+}
+
+/// As `round`, within `±i32::MAX`: the lowest integer is kept for a sample that is missing.
+#[inline(always)]
+pub fn nearest_count(value: f64) -> i32 {
+    const LARGEST: f64 = i32::MAX as f64;
+    nearest_integer((value + 0.5f64.copysign(value)).clamp(-LARGEST, LARGEST).trunc())
+}
+
+/// The index nearest to a position, and 0 for one that is negative or NaN. `round` would be a call
+/// to the maths library on plain x86-64.
+#[inline(always)]
+pub fn nearest_index(position: impl Into<f64>) -> usize {
+    (position.into() + 0.5) as u32 as usize
+}
+
 /// From a float's bits to an integer of the same order, and back again.
 #[inline(always)]
 pub fn ordered_bits(bits: i32) -> i32 {
@@ -231,28 +248,74 @@ pub fn ordered_bits(bits: i32) -> i32 {
 
 /// The index of the largest of `sign × values`, the first if there are several; 0 if there is none.
 pub fn arg_extreme(values: &[f32], sign: f32) -> usize {
-    vectorised!({
-        // The maximum of integers vectorises.
-        let key = |value: f32| ordered_bits((value * sign).to_bits() as i32);
-        let top = values.iter().fold(i32::MIN, |top, &value| top.max(key(value)));
-        let first = |(index, &value): (usize, &f32)| if key(value) == top { index as u32 } else { u32::MAX };
-        values.iter().enumerate().map(first).min().unwrap_or(0) as usize
-    })
+    vectorised!(simd => arg_extreme_with(simd, values, sign))
+}
+
+#[inline(always)]
+fn arg_extreme_with<S: Simd>(simd: S, values: &[f32], sign: f32) -> usize {
+    if values.len() >= width::<S>() {
+        first_highest::<S, Floats<S>, Ints<S>>(simd, values, sign)
+    } else if values.len() >= f32x4::<S>::LEN {
+        first_highest::<S, f32x4<S>, i32x4<S>>(simd, values, sign)
+    } else {
+        (0..values.len())
+            .rev()
+            .max_by_key(|&at| ordered_bits((values[at] * sign).to_bits() as i32))
+            .unwrap_or(0)
+    }
+}
+
+/// The values are compared as integers, among which NaN has its place too.
+#[inline(always)]
+fn first_highest<S: Simd, F, I>(simd: S, values: &[f32], sign: f32) -> usize
+where
+    F: SimdFloat<S, Element = f32>,
+    I: SimdInt<S, Element = i32, ByteVector = F::ByteVector>,
+{
+    let mut tops = I::splat(simd, i32::MIN);
+    let mut starts = I::splat(simd, 0);
+    for_each_vector!(at in values.len(), F::LEN => {
+        let bits: I = (load::<S, F>(simd, values, at) * sign).bitcast();
+        let keys = bits ^ ((bits >> 31) & i32::MAX);
+        starts = keys.simd_gt(tops).select(I::splat(simd, at as i32), starts);
+        tops = tops.max(keys);
+    });
+    let places = starts + lane_numbers::<S, I>(simd);
+    tops.simd_eq(tops.reduce_max()).select(places, I::splat(simd, i32::MAX)).reduce_min() as usize
 }
 
 pub fn largest_magnitude(values: &[f32]) -> f32 {
-    vectorised!({ f32::from_bits(values.iter().fold(0, |top, value| top.max(value.abs().to_bits()))) })
+    let [low, high] = extremes(values);
+    if values.is_empty() { 0.0 } else { f32::from_bits(low.abs().to_bits().max(high.abs().to_bits())) }
 }
 
 /// From the lowest of some values to the highest.
 pub fn swing(values: &[f32]) -> f32 {
-    vectorised!({
-        let ordered = values.iter().map(|value| ordered_bits(value.to_bits() as i32));
-        let extremes =
-            ordered.fold([i32::MAX, i32::MIN], |[low, high], bits| [low.min(bits), high.max(bits)]);
-        let [low, high] = extremes.map(|bits| f32::from_bits(ordered_bits(bits) as u32));
-        high - low
-    })
+    let [low, high] = extremes(values);
+    high - low
+}
+
+/// The lowest and the highest. With a NaN among the values, or no value, one of them is NaN.
+fn extremes(values: &[f32]) -> [f32; 2] {
+    let bits: &[i32] = bytemuck::cast_slice(values);
+    vectorised!(simd => extreme_keys(simd, bits)).map(|key| f32::from_bits(ordered_bits(key) as u32))
+}
+
+#[inline(always)]
+fn extreme_keys<S: Simd>(simd: S, bits: &[i32]) -> [i32; 2] {
+    if bits.len() < width::<S>() {
+        let keys = bits.iter().map(|&bits| ordered_bits(bits));
+        return keys.fold([i32::MAX, i32::MIN], |[low, high], key| [low.min(key), high.max(key)]);
+    }
+    let mut low = Ints::<S>::splat(simd, i32::MAX);
+    let mut high = Ints::<S>::splat(simd, i32::MIN);
+    for_each_vector!(at in bits.len(), width::<S>() => {
+        let bits = ints(simd, bits, at);
+        let keys = bits ^ ((bits >> 31) & i32::MAX);
+        low = low.min(keys);
+        high = high.max(keys);
+    });
+    [low.reduce_min(), high.reduce_max()]
 }
 
 #[cfg(test)]
@@ -267,24 +330,44 @@ mod tests {
 
     #[test]
     fn fast_loops_match_the_obvious_ones_at_every_length() {
-        let input: Vec<f32> = (0..200).map(|n| (n as f32 * 0.7).sin() * n as f32).collect();
-        let taps = [0.5, -1.0, 2.0];
-        for length in 0..120 {
-            let mut out = vec![f32::NAN; length];
-            correlate(&input, &taps, &mut out);
-            for (n, got) in out.iter().enumerate() {
-                assert_eq!(*got, 0.5 * input[n] - input[n + 1] + 2.0 * input[n + 2]);
+        // Whole numbers, whose sums are exact in any order, and which repeat.
+        let counts: Vec<i32> = (0..150).map(|n| n * n % 41 - 20).collect();
+        let all: Vec<f32> = counts.iter().map(|&count| count as f32).collect();
+        crate::simd::on_each_level(|| {
+            for length in 1..100 {
+                let (values, others) = (&all[..length], &all[7..][..length]);
+                assert_eq!(
+                    [sum(values), vectorised!(simd => quick_sum(simd, values))],
+                    [values.iter().sum::<f32>(); 2]
+                );
+                assert_eq!(
+                    dot(values, &all[7..]),
+                    values.iter().zip(others).map(|(a, b)| a * b).sum::<f32>()
+                );
+
+                let low = values.iter().copied().fold(f32::MAX, f32::min);
+                let high = values.iter().copied().fold(f32::MIN, f32::max);
+                assert_eq!(Some(arg_extreme(values, -1.0)), values.iter().position(|&value| value == low));
+                assert_eq!(Some(arg_extreme(values, 1.0)), values.iter().position(|&value| value == high));
+                assert_eq!((swing(values), largest_magnitude(values)), (high - low, high.max(-low)));
+                let changes = (0..length).map(|n| counts[n].abs_diff(counts[n + 7]));
+                assert_eq!(Some(largest_change(&counts[..length], &counts[7..])), changes.max());
+
+                let mut out = values.to_vec();
+                add_scaled(&mut out, &all[7..], 2.0);
+                assert!((0..length).all(|n| out[n] == values[n] + 2.0 * others[n]));
+                let terms = [(0, 3, 0.5), (7, 0, 2.0)].map(|(first, offset, scale)| Scaled {
+                    counts: &counts[first..],
+                    offset,
+                    scale,
+                });
+                mix_less_line(&terms, 1.0, 1.0 + length as f32, &mut out);
+                assert!(
+                    (0..length).all(|n| out[n] == 0.5 * (values[n] - 3.0) + 2.0 * others[n] - (1 + n) as f32)
+                );
+                centre(&mut out);
+                assert!(out.iter().sum::<f32>().abs() < 1e-2);
             }
-            let runs = input[..length / 16 * LANES].as_chunks().0;
-            let mut slower = [[0.0; LANES]; 2];
-            decimate(&input, runs, 5, &mut slower);
-            for (n, got) in slower.as_flattened().iter().enumerate() {
-                assert!((got - dot(&input[5 * n..], runs.as_flattened())).abs() < 0.1);
-            }
-            let plain: f32 = input[..length].iter().map(|v| v * v).sum();
-            assert!((dot(&input[..length], &input) - plain).abs() <= 1e-5 * plain);
-            let lowest = input[..=length].iter().copied().fold(f32::MAX, f32::min);
-            assert_eq!(input[arg_extreme(&input[..=length], -1.0)], lowest);
-        }
+        });
     }
 }

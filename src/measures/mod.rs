@@ -6,6 +6,7 @@ pub mod band_parameters;
 pub mod bandwidth;
 pub mod beat_groups;
 pub mod episodes;
+mod excerpts;
 pub mod gate;
 pub mod heart_timing;
 pub mod late_potentials;

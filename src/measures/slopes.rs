@@ -1,21 +1,25 @@
-//! Slopes, angles and levels of one beat in one lead.
+//! Slopes, angles and levels of each beat in each lead.
 
+use std::ops::Range;
+
+use super::excerpts::{Excerpt, Stretch, extremes};
 pub use super::stroke::Steepest;
-use super::stroke::{Excerpt, StrokeFitter};
+use super::stroke::StrokeFitter;
 use crate::beats::{Beat, BlockBeats, Class};
 use crate::dsp::interpolate::{linear, refined_peak};
+use crate::dsp::lanes::MOST_LANES;
 use crate::dsp::summary::median;
-use crate::dsp::vector::{arg_extreme, prefetch};
+use crate::dsp::vector::{nearest_index, prefetch, swing};
 use crate::parallel;
 use crate::results::statuses::BeatStatus;
 use crate::settings::Settings;
+use crate::signal::damage::Problem;
 use crate::signal::{Block, FINE_HZ};
+use crate::waves::view::View;
 use crate::waves::{BlockWaves, Delineated, Marks};
 
 /// A search for Q or S keeps this far from R and from the QRS limits.
 const CLEARANCE_MS: f32 = 2.0;
-/// Most of a QRS lies this near to R.
-const QRS_HALF_S: f64 = 0.06;
 /// The PR segment is the reference for every level, so this much before the QRS must be sound too.
 const PR_REFERENCE_MS: f32 = 30.0;
 /// A level is read between two samples of the fine signal, so damage this near spoils it.
@@ -27,8 +31,6 @@ const FAST_ST_LEVEL_MS: f32 = 60.0;
 const FAST_RR_S: f32 = 0.5;
 /// Beats on each side that give the heart rate for that.
 const RATE_REACH: usize = 4;
-/// Beats that one task measures, in all leads: enough to outweigh the cost of starting it.
-const BEATS_A_TASK: usize = 4;
 
 /// NaN is a value that cannot be had; `status` says why.
 #[derive(Debug, Clone, Copy)]
@@ -108,16 +110,16 @@ struct OwnBeat {
     st_level_ms: f32,
 }
 
+impl OwnBeat {
+    fn time_at(&self, ms: f32) -> f64 {
+        self.time_s + f64::from(ms) / 1e3
+    }
+}
+
 fn st_level_ms(beats: &[Beat], index: usize) -> f32 {
     let near = &beats[index.saturating_sub(RATE_REACH)..beats.len().min(index + RATE_REACH + 1)];
     let rr_s = median(near.windows(2).map(|pair| (pair[1].time_s - pair[0].time_s) as f32));
     if rr_s < FAST_RR_S { FAST_ST_LEVEL_MS } else { ST_LEVEL_MS }
-}
-
-#[derive(Default)]
-struct Scratch {
-    signal_uv: Vec<f32>,
-    slopes: Vec<f32>,
 }
 
 pub struct SlopeMeter {
@@ -152,78 +154,71 @@ impl SlopeMeter {
             })
             .collect();
 
-        let measured = parallel::map(normal.chunks(BEATS_A_TASK), |run| {
-            let mut scratch = Scratch::default();
-            let measured = run.iter().map(|&beat| MeasuredBeat {
+        let measured = parallel::map(normal.chunks(MOST_LANES), |run| {
+            let unmeasured = |beat: &OwnBeat| MeasuredBeat {
                 number: first_number + beat.among_own,
                 time_s: beat.time_s,
-                leads: self.measure_views(block, waves, views, beat, &mut scratch),
-            });
-            measured.collect::<Vec<_>>()
+                leads: Vec::with_capacity(views.len()),
+            };
+            let mut measured: Vec<MeasuredBeat> = run.iter().map(unmeasured).collect();
+            let mut signal_uv = Vec::new();
+            for (index, &view) in views.iter().enumerate() {
+                let lead = MeasuredView { block, waves, view, next: views.get(index + 1).copied() };
+                let measures = self.measure_view(lead, run, &mut signal_uv);
+                measured.iter_mut().zip(measures).for_each(|(beat, measure)| beat.leads.push(measure));
+            }
+            measured
         });
         measured.into_iter().flatten().collect()
     }
 
-    fn measure_views(
-        &self,
-        block: &Block,
-        waves: &BlockWaves,
-        views: &[usize],
-        beat: OwnBeat,
-        scratch: &mut Scratch,
-    ) -> Vec<Measure> {
-        let qrs_start = block.position(beat.time_s - QRS_HALF_S) as usize;
-        let qrs_end = block.position(beat.time_s + QRS_HALF_S) as usize;
-
-        let mut measures = Vec::with_capacity(views.len());
-        for (index, &view) in views.iter().enumerate() {
-            // The next lead's samples come in from memory while this one is measured.
-            if let Some(next) = views.get(index + 1).and_then(|&next| block.traces.get(next)) {
-                prefetch(&next.counts[qrs_start..qrs_end]);
-            }
-            measures.push(self.measure(block, waves, view, beat, scratch));
+    /// `signal_uv` is scratch memory.
+    fn measure_view(&self, lead: MeasuredView, beats: &[OwnBeat], signal_uv: &mut Vec<f32>) -> Vec<Measure> {
+        let problems: Vec<Option<Problem>> = beats.iter().map(|beat| lead.problem(beat)).collect();
+        let sound =
+            || beats.iter().zip(&problems).filter(|(_, problem)| problem.is_none()).map(|(beat, _)| beat);
+        let spans: Vec<Range<usize>> = sound().map(|beat| self.span(lead, beat)).collect();
+        let longest = spans.iter().map(Range::len).max().unwrap_or(0) + MOST_LANES;
+        signal_uv.resize(signal_uv.len().max((spans.len() + 1) * longest), 0.0);
+        for ((beat, span), row) in sound().zip(&spans).zip(signal_uv.chunks_mut(longest)) {
+            lead.read_uv(beat, span.start, &mut row[..span.len()]);
         }
-        measures
+
+        let mut complexes = Vec::with_capacity(spans.len());
+        for (row, (beat, span)) in sound().zip(&spans).enumerate() {
+            let start_ms = (lead.block.time_of(span.start as f64) - beat.time_s) as f32 * 1e3;
+            let signal = Excerpt { uv: &signal_uv[row * longest..], start_ms };
+            complexes.push(Qrs { signal, found: lead.delineated(beat), sample_ms: self.fitter.sample_ms });
+        }
+        let mut measures = self.measure_complexes(&complexes).into_iter();
+        let measure = |(beat, problem): (&OwnBeat, &Option<Problem>)| match *problem {
+            Some(problem) => Measure::none(BeatStatus::Damaged(problem)),
+            None => self.with_levels(measures.next().expect("one for each sound beat"), lead, beat),
+        };
+        beats.iter().zip(&problems).map(measure).collect()
     }
 
-    fn measure(
-        &self,
-        block: &Block,
-        waves: &BlockWaves,
-        view: usize,
-        beat: OwnBeat,
-        scratch: &mut Scratch,
-    ) -> Measure {
-        let delineated = &waves.beats[view][beat.among_own];
-        let marks = &delineated.marks;
-        let damage = &waves.views[view].damage;
-        let time_at = |ms: f32| beat.time_s + f64::from(ms) / 1e3;
+    /// The block's samples of a QRS, with the fitter's margins.
+    fn span(&self, lead: MeasuredView, beat: &OwnBeat) -> Range<usize> {
+        let Marks { qrs_on, qrs_off, .. } = lead.delineated(beat).marks;
+        let sample = |ms: f32| lead.block.position(beat.time_at(ms)) as u32 as usize;
+        sample(qrs_on) - self.fitter.margin_before()..sample(qrs_off) + self.fitter.margin_after()
+    }
 
-        let problem_before = || damage.within(time_at(marks.qrs_on - PR_REFERENCE_MS), beat.time_s);
-        if let Some(problem) = delineated.problem.or_else(problem_before) {
-            return Measure::none(BeatStatus::Damaged(problem));
-        }
-
-        let first = block.position(time_at(marks.qrs_on)) as usize - self.fitter.margin_before();
-        let end = block.position(time_at(marks.qrs_off)) as usize + self.fitter.margin_after();
-        scratch.signal_uv.resize(end - first, 0.0);
-        waves.read_uv(block, view, beat.among_all, first, &mut scratch.signal_uv);
-        let start_ms = (block.time_of(first as f64) - beat.time_s) as f32 * 1e3;
-        let signal = Excerpt { uv: &scratch.signal_uv, start_ms };
-        let mut measure = self.measure_qrs(signal, delineated, &mut scratch.slopes);
-
-        let fine_at = |ms: f32| ((time_at(ms) - block.origin_s) * FINE_HZ) as f32;
+    fn with_levels(&self, mut measure: Measure, lead: MeasuredView, beat: &OwnBeat) -> Measure {
+        let marks = &lead.delineated(beat).marks;
+        let View { fine, damage, .. } = &lead.waves.views[lead.view];
+        let fine_at = |ms: f32| ((beat.time_at(ms) - lead.block.origin_s) * FINE_HZ) as f32;
         let level_uv = |ms: f32| {
-            if ms.is_nan()
-                || damage.within(time_at(ms - LEVEL_HALF_MS), time_at(ms + LEVEL_HALF_MS)).is_some()
-            {
+            let is_spoiled =
+                || damage.within(beat.time_at(ms - LEVEL_HALF_MS), beat.time_at(ms + LEVEL_HALF_MS));
+            if ms.is_nan() || !damage.spans.is_empty() && is_spoiled().is_some() {
                 return f32::NAN;
             }
-            linear(&waves.views[view].fine, fine_at(ms))
+            linear(fine, fine_at(ms))
         };
-        measure.peak_to_peak_uv = peak_to_peak_uv(
-            &waves.views[view].fine[fine_at(marks.qrs_on) as usize..=fine_at(marks.qrs_off) as usize],
-        );
+        measure.peak_to_peak_uv =
+            swing(&fine[fine_at(marks.qrs_on) as u32 as usize..=fine_at(marks.qrs_off) as u32 as usize]);
         measure.st_j_uv = level_uv(marks.qrs_off);
         measure.st60_uv = level_uv(marks.qrs_off + self.st_offset_ms);
         measure.st_level_uv = level_uv(marks.qrs_off + beat.st_level_ms);
@@ -237,85 +232,133 @@ impl SlopeMeter {
         measure
     }
 
-    /// `signal` reaches the fitter's margins beyond the QRS.
-    fn measure_qrs(&self, signal: Excerpt, delineated: &Delineated, slopes: &mut Vec<f32>) -> Measure {
-        let Delineated { marks, gone, steepest, .. } = delineated;
-        let qrs = Qrs { signal, marks, sample_ms: self.fitter.sample_ms };
+    /// Each step is taken for all complexes at once.
+    fn measure_complexes(&self, complexes: &[Qrs]) -> Vec<Measure> {
+        let [q, r, s] = [Qrs::around_q, Qrs::around_r, Qrs::around_s]
+            .map(|around| extremes(&complexes.iter().map(around).collect::<Vec<_>>()));
+        let ends: Vec<usize> = complexes.iter().map(|qrs| qrs.sample_at(qrs.found.marks.qrs_off)).collect();
+
+        // A stroke whose wave is absent has no samples.
+        let strokes = |from: &[usize], to: &[usize], wave_ms: fn(&Marks) -> f32, sign: f32| -> Vec<Stretch> {
+            let stroke = |n: usize| {
+                let is_absent = wave_ms(&complexes[n].found.marks).is_nan();
+                let length = if is_absent { 0 } else { (to[n] + 1).saturating_sub(from[n]) };
+                Stretch { signal: complexes[n].signal, start: from[n], length, sign }
+            };
+            (0..complexes.len()).map(stroke).collect()
+        };
+        let (usual_up_ms, usual_down_ms): (Vec<f32>, Vec<f32>) =
+            complexes.iter().map(|qrs| (qrs.found.steepest.up_ms, qrs.found.steepest.down_ms)).unzip();
+        let up = self.fitter.steepest_near(&strokes(&q, &r, |marks| marks.r, 1.0), &usual_up_ms);
+        let down = self.fitter.steepest_near(&strokes(&r, &s, |marks| marks.r, -1.0), &usual_down_ms);
+        let terminal = self.fitter.steepest(&strokes(&s, &ends, |marks| marks.s, 1.0));
+
+        let measure = |(n, qrs): (usize, &Qrs)| qrs.measure(r[n], s[n], [up[n], down[n], terminal[n]]);
+        complexes.iter().enumerate().map(measure).collect()
+    }
+}
+
+/// One view of a block.
+#[derive(Clone, Copy)]
+struct MeasuredView<'a> {
+    block: &'a Block,
+    waves: &'a BlockWaves,
+    view: usize,
+    /// The view that is measured after it.
+    next: Option<usize>,
+}
+
+impl<'a> MeasuredView<'a> {
+    fn delineated(&self, beat: &OwnBeat) -> &'a Delineated {
+        &self.waves.beats[self.view][beat.among_own]
+    }
+
+    fn problem(&self, beat: &OwnBeat) -> Option<Problem> {
+        let Delineated { problem, marks, .. } = self.delineated(beat);
+        let damage = &self.waves.views[self.view].damage;
+        problem.or_else(|| damage.within(beat.time_at(marks.qrs_on - PR_REFERENCE_MS), beat.time_s))
+    }
+
+    fn read_uv(&self, beat: &OwnBeat, first: usize, out: &mut [f32]) {
+        self.waves.read_uv(self.block, self.view, beat.among_all, first, out);
+        // The next lead's samples come in from memory while this one is measured.
+        if let Some(next) = self.next.and_then(|next| self.block.traces.get(next)) {
+            prefetch(&next.counts[first..][..out.len()]);
+        }
+    }
+}
+
+/// Finds the marks of a QRS again, at the recording's own rate.
+struct Qrs<'a> {
+    /// It reaches the fitter's margins beyond the QRS.
+    signal: Excerpt<'a>,
+    found: &'a Delineated,
+    sample_ms: f32,
+}
+
+impl<'a> Qrs<'a> {
+    /// The nearest sample within the QRS. NaN gives its first.
+    fn sample_at(&self, ms: f32) -> usize {
+        let within_ms = ms.max(self.found.marks.qrs_on).min(self.found.marks.qrs_off);
+        nearest_index((within_ms - self.signal.start_ms) / self.sample_ms)
+    }
+
+    fn between(&self, from_ms: f32, to_ms: f32, sign: f32) -> Stretch<'a> {
+        let start = self.sample_at(from_ms);
+        Stretch { signal: self.signal, start, length: self.sample_at(to_ms).saturating_sub(start) + 1, sign }
+    }
+
+    fn near(&self, ms: f32, sign: f32) -> Stretch<'a> {
+        self.between(ms - CLEARANCE_MS, ms + CLEARANCE_MS, sign)
+    }
+
+    /// Around a trough's mark. Where the wave is absent beside an R, the lowest point between two times stands in.
+    fn trough(&self, mark_ms: f32, from_ms: f32, to_ms: f32) -> Stretch<'a> {
+        if mark_ms.is_nan() && !self.found.marks.r.is_nan() {
+            self.between(from_ms + CLEARANCE_MS, to_ms - CLEARANCE_MS, -1.0)
+        } else {
+            self.near(mark_ms, -1.0)
+        }
+    }
+
+    fn around_q(&self) -> Stretch<'a> {
+        let Marks { qrs_on, q, r, .. } = self.found.marks;
+        self.trough(q, qrs_on, r)
+    }
+
+    fn around_r(&self) -> Stretch<'a> {
+        self.near(self.found.marks.r, 1.0)
+    }
+
+    fn around_s(&self) -> Stretch<'a> {
+        let Marks { r, s, qrs_off, .. } = self.found.marks;
+        self.trough(s, r, qrs_off)
+    }
+
+    /// From the samples of R and S, and the strokes up to R, down from it and up from S.
+    fn measure(&self, r: usize, s: usize, [up, down, terminal]: [Steepest; 3]) -> Measure {
+        let Delineated { marks, gone, .. } = self.found;
         let mut measure = Measure::none(if gone.r { BeatStatus::RWaveGone } else { BeatStatus::NoRWave });
         measure.qrs_ms = marks.qrs_off - marks.qrs_on;
-
-        if !marks.s.is_nan() {
-            let s = qrs.extreme_near(marks.s, -1.0);
-            let end = qrs.sample_at(marks.qrs_off);
-            measure.s_uv = refined_peak(signal.uv, s).1;
-            measure.slope_terminal = self.fitter.steepest(signal, s..end + 1, 1.0, slopes).slope;
+        measure.slope_terminal = terminal.slope;
+        // The lowest point stands in for an S that never was, but would be taken for one that has gone.
+        if !marks.s.is_nan() || !marks.r.is_nan() && !gone.s {
+            measure.s_uv = refined_peak(self.signal.uv, s).1;
         }
         if marks.r.is_nan() {
             return measure;
         }
 
-        let q = qrs.trough(marks.q, marks.qrs_on, marks.r);
-        let r = qrs.extreme_near(marks.r, 1.0);
-        let s = qrs.trough(marks.s, marks.r, marks.qrs_off);
-
-        measure.up = self.fitter.steepest_near(signal, q..r + 1, 1.0, steepest.up_ms, slopes);
-        measure.down = self.fitter.steepest_near(signal, r..s + 1, -1.0, steepest.down_ms, slopes);
-        measure.r_uv = refined_peak(signal.uv, r).1;
-        // The lowest point stands in for an S that never was, but would be taken for one that has gone.
-        if marks.s.is_nan() && !gone.s {
-            measure.s_uv = refined_peak(signal.uv, s).1;
-        }
-
-        measure.status = if measure.up.slope.is_nan() || measure.down.slope.is_nan() {
+        let status = if up.slope.is_nan() || down.slope.is_nan() {
             BeatStatus::SmallR
         } else if gone.s {
             BeatStatus::SWaveGone
-        } else if measure.slope_terminal.is_nan() {
+        } else if terminal.slope.is_nan() {
             BeatStatus::NoSWave
         } else {
             BeatStatus::Ok
         };
-        measure
-    }
-}
-
-fn peak_to_peak_uv(uv: &[f32]) -> f32 {
-    let highest_uv = uv.iter().copied().fold(f32::MIN, f32::max);
-    let lowest_uv = uv.iter().copied().fold(f32::MAX, f32::min);
-    highest_uv - lowest_uv
-}
-
-/// Finds the marks of a QRS again, at the recording's own rate.
-struct Qrs<'a> {
-    signal: Excerpt<'a>,
-    marks: &'a Marks,
-    sample_ms: f32,
-}
-
-impl Qrs<'_> {
-    /// The nearest sample within the QRS.
-    fn sample_at(&self, ms: f32) -> usize {
-        let within_ms = ms.clamp(self.marks.qrs_on, self.marks.qrs_off);
-        ((within_ms - self.signal.start_ms) / self.sample_ms).round() as usize
-    }
-
-    fn extreme(&self, from_ms: f32, to_ms: f32, sign: f32) -> usize {
-        let from = self.sample_at(from_ms);
-        let to = self.sample_at(to_ms).max(from);
-        from + arg_extreme(&self.signal.uv[from..=to], sign)
-    }
-
-    fn extreme_near(&self, ms: f32, sign: f32) -> usize {
-        self.extreme(ms - CLEARANCE_MS, ms + CLEARANCE_MS, sign)
-    }
-
-    /// The trough at a mark; where the wave is absent, the lowest point between two times.
-    fn trough(&self, mark_ms: f32, from_ms: f32, to_ms: f32) -> usize {
-        if mark_ms.is_nan() {
-            self.extreme(from_ms + CLEARANCE_MS, to_ms - CLEARANCE_MS, -1.0)
-        } else {
-            self.extreme_near(mark_ms, -1.0)
-        }
+        Measure { up, down, r_uv: refined_peak(self.signal.uv, r).1, status, ..measure }
     }
 }
 
@@ -339,7 +382,8 @@ mod tests {
             gone: Default::default(),
             steepest: Default::default(),
         };
-        meter.measure_qrs(Excerpt { uv: &uv, start_ms: START_MS }, &beat, &mut Vec::new())
+        let signal = Excerpt { uv: &uv, start_ms: START_MS };
+        meter.measure_complexes(&[Qrs { signal, found: &beat, sample_ms: meter.fitter.sample_ms }])[0]
     }
 
     fn cosine_uv(ms: f32) -> f32 {

@@ -12,6 +12,8 @@ pub struct Clock {
     digits: Option<(i32, i32)>,
     /// The decimals of the latest such stamp.
     decimals: Option<i32>,
+    /// How far printing with those may have moved it.
+    slack: f64,
     /// Some stamp cannot have been held in an `f32`.
     is_double: bool,
     /// The first stamps, from which the usual step is learned.
@@ -86,19 +88,23 @@ impl Clock {
     pub fn note_digits(&mut self, significant: i32, decimals: i32) {
         let most = self.digits.unwrap_or((significant, decimals));
         self.digits = Some((most.0.max(significant), most.1.max(decimals)));
-        self.decimals = Some(decimals);
+        if self.decimals != Some(decimals) {
+            self.decimals = Some(decimals);
+            self.slack = 0.501 * 10f64.powi(-decimals);
+        }
     }
 
     /// False if time runs backwards.
     pub fn tick(&mut self, stamp: f64) -> bool {
-        let slack = self.decimals.map_or(0.0, |decimals| 0.501 * 10f64.powi(-decimals));
-        self.is_double |= (stamp - f64::from(stamp as f32)).abs() > slack + 1e-15 * stamp.abs();
+        self.is_double |= (stamp - f64::from(stamp as f32)).abs() > self.slack + 1e-15 * stamp.abs();
         if self.rows == 0 && self.early.len() < LEARNED_ROWS {
             let forwards = self.early.last().is_none_or(|&last| stamp >= last);
             self.early.push(stamp);
             return forwards;
         }
-        self.learn();
+        if self.rows == 0 {
+            self.learn();
+        }
         let forwards = stamp >= self.last;
         self.step(stamp);
         forwards

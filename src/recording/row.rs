@@ -1,5 +1,6 @@
 //! Where a reader puts samples. Readers decode; the row decides how the values are held.
 
+use crate::dsp::vector::nearest_integer;
 use crate::error::Result;
 use crate::parallel;
 
@@ -62,6 +63,16 @@ impl<'a> Row<'a> {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn put_float(&mut self, at: usize, value: f64) {
+        match self {
+            Self::Counts { out, zero, counts_per_unit } => {
+                out[at] = nearest_count((value - *zero) * *counts_per_unit)
+            }
+            Self::Stored(out) => out[at] = value,
+        }
+    }
+
     pub(super) fn put_missing(&mut self, at: usize, samples: usize) {
         self.put_integers(at, std::iter::repeat_n(MISSING, samples));
     }
@@ -102,9 +113,7 @@ fn store<T>(out: &mut [T], values: impl Iterator<Item = T>) {
 
 #[inline(always)]
 fn nearest_count(value: f64) -> i32 {
-    // Adding 1.5 × 2^52 leaves the rounded integer in the low bits. Unlike a cast, it vectorises.
-    let rounded = (value + 6_755_399_441_055_744.0).to_bits() as i32;
-    if value.abs() < 2_147_483_000.0 { rounded } else { MISSING }
+    if value.abs() < 2_147_483_000.0 { nearest_integer(value) } else { MISSING }
 }
 
 /// Cuts rows that begin at sample `start` at the multiples of `piece` samples, and fills the pieces

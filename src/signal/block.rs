@@ -22,7 +22,7 @@ pub struct Trace {
     pub uv_per_count: f32,
     /// µV at [`FINE_HZ`].
     pub fine: Vec<f32>,
-    /// µV at [`COARSE_HZ`].
+    /// µV at [`COARSE_HZ`]. A derived lead has none.
     pub coarse: Vec<f32>,
     pub damage: Damage,
     /// The lead's usual noise, on a scale that serves to compare leads.

@@ -3,6 +3,9 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use fearless_simd::prelude::*;
+
+use crate::dsp::lanes::{Ints, MOST_LANES, folded, for_each_vector, ints, width};
 use crate::dsp::summary::{median, quantile_of};
 use crate::recording::MISSING;
 use crate::simd::vectorised;
@@ -58,20 +61,20 @@ impl Cells {
         cells
     }
 
-    /// Adds the cells that end before sample `end`, or all if that is the end of `counts`.
+    /// Adds cells until they reach sample `end`, or the end of `counts`.
     pub fn scan_up_to(&mut self, counts: &[i32], end: usize) {
-        let cells = if end >= counts.len() {
-            counts.len().div_ceil(self.samples)
-        } else {
-            end.saturating_sub(1) / self.samples
-        };
-
+        let wanted = end.min(counts.len()).div_ceil(self.samples);
         self.qrs_swing.take();
         self.quiet_jump.take();
-        while self.cells.len() < cells {
-            let first = self.cells.len() * self.samples;
-            self.cells.push(scan(&counts[first..counts.len().min(first + self.samples + 1)], self.samples));
-        }
+
+        let (cells, samples) = (&mut self.cells, self.samples);
+        cells.reserve(counts.len().div_ceil(samples) - cells.len());
+        vectorised!(simd => while cells.len() < wanted {
+            let rest = &counts[cells.len() * samples..];
+            if !scan_abreast(simd, rest, samples, cells) {
+                cells.push(scan(&rest[..rest.len().min(samples + 1)], samples));
+            }
+        });
     }
 
     pub fn has_missing(&self) -> bool {
@@ -139,18 +142,48 @@ pub fn grain(counts: &[i32]) -> u32 {
     })
 }
 
+/// Adds as many cells as a vector has lanes, if `counts` holds them and each fills a vector.
+#[inline(always)]
+fn scan_abreast<S: Simd>(simd: S, counts: &[i32], samples: usize, cells: &mut Vec<Cell>) -> bool {
+    if samples < width::<S>() || counts.len() <= width::<S>() * samples {
+        return false;
+    }
+    let mut lows = [Ints::<S>::splat(simd, 0); MOST_LANES];
+    let mut highs = lows;
+    let mut jumps = [S::u32s::splat(simd, 0); MOST_LANES];
+    for lane in 0..width::<S>() {
+        let own = &counts[lane * samples..][..=samples];
+        let mut low = ints(simd, own, 0);
+        let mut high = low;
+        let mut jump = S::u32s::splat(simd, 0);
+        for_each_vector!(at in samples, width::<S>() => {
+            let values = ints(simd, own, at);
+            low = low.min(values);
+            high = high.max(values);
+            jump = jump.max((ints(simd, own, at + 1) - values).unsigned_abs());
+        });
+        lows[lane] = low;
+        highs[lane] = high;
+        jumps[lane] = jump;
+    }
+
+    let (low, high) = (folded(lows, SimdBase::min), folded(highs, SimdBase::max));
+    let jump = folded(jumps, SimdBase::max);
+    cells.extend((0..width::<S>()).map(|lane| Cell { low: low[lane], high: high[lane], jump: jump[lane] }));
+    true
+}
+
 /// `counts` holds the cell's samples, and the one after them if there is one.
+#[inline(always)]
 fn scan(counts: &[i32], samples: usize) -> Cell {
-    vectorised!({
-        let last = counts[samples.min(counts.len()) - 1];
-        let mut cell = Cell { low: last, high: last, jump: 0 };
-        for (&value, &next) in counts.iter().zip(&counts[1..]) {
-            cell.low = cell.low.min(value);
-            cell.high = cell.high.max(value);
-            cell.jump = cell.jump.max(next.wrapping_sub(value).unsigned_abs());
-        }
-        cell
-    })
+    let last = counts[samples.min(counts.len()) - 1];
+    let mut cell = Cell { low: last, high: last, jump: 0 };
+    for (&value, &next) in counts.iter().zip(&counts[1..]) {
+        cell.low = cell.low.min(value);
+        cell.high = cell.high.max(value);
+        cell.jump = cell.jump.max(next.wrapping_sub(value).unsigned_abs());
+    }
+    cell
 }
 
 #[cfg(test)]
@@ -171,6 +204,18 @@ mod tests {
             cells.scan_up_to(&counts, end);
         }
         assert_eq!(cells.cells, expected);
+    }
+
+    #[test]
+    fn cells_side_by_side_are_those_of_one_at_a_time() {
+        let counts: Vec<i32> = (0..4001i32).map(|n| n.wrapping_mul(n * 7919).wrapping_mul(104_729)).collect();
+        for samples in [10, 16, 29, 80] {
+            let alone = |first: usize| scan(&counts[first..counts.len().min(first + samples + 1)], samples);
+            let expected: Vec<Cell> = (0..counts.len()).step_by(samples).map(alone).collect();
+            crate::simd::on_each_level(|| {
+                assert_eq!(Cells::scan(&counts, samples as f64 / CELL_S).cells, expected)
+            });
+        }
     }
 
     #[test]

@@ -15,7 +15,9 @@ use super::lead_set::LeadSet;
 use super::roughness::Roughness;
 use super::spikes::Spike;
 use super::{artefacts, exclusion, fills, mains, overflow, pacing, saturation, spikes, zeroed};
-use crate::dsp::resample::{Resampler, halve};
+use crate::dsp::fir::halve;
+use crate::dsp::resample::Resampler;
+use crate::dsp::vector::Scaled;
 use crate::error::Result;
 use crate::parallel;
 use crate::recording::{Lead, Recording};
@@ -46,15 +48,15 @@ pub struct BlockReader<'a> {
 struct Survey {
     cells: Cells,
     spikes: Vec<Spike>,
-    /// The counts have changed since `fine` was made from them.
-    is_stale: bool,
+    /// That of `fine`; `None` if the counts have changed since that was made from them.
+    roughness: Option<Roughness>,
 }
 
 impl Survey {
     /// Of counts that have been changed.
     fn anew(counts: &[i32], rate_hz: f64) -> Self {
         let cells = Cells::scan(counts, rate_hz);
-        Self { spikes: spikes::find(counts, &cells, rate_hz, 0), cells, is_stale: true }
+        Self { spikes: spikes::find(counts, &cells, rate_hz, 0), cells, roughness: None }
     }
 }
 
@@ -100,8 +102,6 @@ impl<'a> BlockReader<'a> {
         }
         parallel::for_each(derived.iter_mut().zip(&self.leads.derived), |(trace, parts)| {
             derive(trace, parts, recorded);
-            self.resample(trace, frame, |_, _| ());
-            halve(&trace.fine, &mut trace.coarse);
         });
         Ok(())
     }
@@ -137,7 +137,7 @@ impl<'a> BlockReader<'a> {
         self.recording.read_counts(first_lead, start, rows)
     }
 
-    /// Scans and resamples a lead in one pass, on the bet that it needs no mending.
+    /// Scans and resamples a lead in one pass, on the bet that it needs no mending. With mains it does.
     fn survey(&self, lead: usize, trace: &mut Trace, frame: &Frame) -> Survey {
         exclusion::blank(trace, lead, &self.recording.corrected.exclusions, frame);
         frame.fill_margins(&mut trace.counts);
@@ -145,22 +145,23 @@ impl<'a> BlockReader<'a> {
         trace.damage.spans.clear();
 
         let mut cells = Cells::new(frame.rate_hz);
-        self.resample(trace, frame, |counts, end| {
+        let scan = |counts: &[i32], end: usize| {
             cells.scan_up_to(&counts[frame.inside.clone()], end.saturating_sub(frame.inside.start));
-        });
+        };
+        let mut roughness = (self.mains_hz == 0.0).then(|| self.resample(trace, frame, scan));
         let counts = &mut trace.counts[frame.inside.clone()];
         cells.scan_up_to(counts, counts.len());
 
-        let mut is_stale = cells.has_missing();
-        if is_stale {
+        if cells.has_missing() {
             mark_runs(&mut trace.damage, bridge_missing(counts), Problem::Missing, frame);
             cells = Cells::scan(counts, frame.rate_hz);
+            roughness = None;
         }
         if overflow::mend(counts, &cells, &mut trace.damage, frame) {
             cells = Cells::scan(counts, frame.rate_hz);
-            is_stale = true;
+            roughness = None;
         }
-        Survey { spikes: spikes::find(counts, &cells, frame.rate_hz, lead), cells, is_stale }
+        Survey { spikes: spikes::find(counts, &cells, frame.rate_hz, lead), cells, roughness }
     }
 
     /// Subtracts mains, and marks the damage that remains.
@@ -175,13 +176,10 @@ impl<'a> BlockReader<'a> {
 
         let level = survey.cells.usual_level();
         let offset_is_far = level.abs_diff(trace.offset) as f32 * trace.uv_per_count.abs() > FAR_OFFSET_UV;
-        if survey.is_stale || offset_is_far || self.mains_hz > 0.0 {
+        let roughness = survey.roughness.filter(|_| !offset_is_far).unwrap_or_else(|| {
             trace.offset = level;
-            self.resample_mended(trace, frame);
-        }
-        halve(&trace.fine, &mut trace.coarse);
-
-        let roughness = Roughness::of(&trace.fine, FINE_HZ);
+            self.resample_mended(trace, &survey.cells, frame)
+        });
         trace.roughness = roughness.quiet;
         for burst_s in roughness.bursts_s(trace.swing_uv) {
             trace.damage.add(frame.origin_s + burst_s.start, frame.origin_s + burst_s.end, Problem::Noise);
@@ -189,21 +187,26 @@ impl<'a> BlockReader<'a> {
     }
 
     /// Makes `fine` again, where the survey's bet was lost.
-    fn resample_mended(&self, trace: &mut Trace, frame: &Frame) {
+    fn resample_mended(&self, trace: &mut Trace, cells: &Cells, frame: &Frame) -> Roughness {
         frame.fill_margins(&mut trace.counts);
         if self.mains_hz > 0.0 {
-            mains::subtract(trace, frame.inside.clone(), frame.time_s(0), frame.rate_hz, self.mains_hz);
+            mains::subtract(trace, cells, frame, self.mains_hz);
             frame.fill_margins(&mut trace.counts);
         }
-        self.resample(trace, frame, |_, _| ());
+        self.resample(trace, frame, |_, _| ())
     }
 
-    /// Makes `fine` from the counts. `visit` is given them, and told how far they have been read.
-    fn resample(&self, trace: &mut Trace, frame: &Frame, mut visit: impl FnMut(&[i32], usize)) {
-        let Trace { counts, offset, uv_per_count, fine, .. } = trace;
+    /// Makes `fine` and `coarse` from the counts. `visit` is given them, and told how far they are about to be read.
+    fn resample(&self, trace: &mut Trace, frame: &Frame, mut visit: impl FnMut(&[i32], usize)) -> Roughness {
+        let Trace { counts, offset, uv_per_count, fine, coarse, .. } = trace;
         let first = frame.origin_s * frame.rate_hz - frame.first_sample as f64;
+        // The resampler pads it by up to a second, which should not double its memory.
+        fine.reserve_exact((frame.fine_samples + FINE_HZ as usize).saturating_sub(fine.len()));
         fine.resize(frame.fine_samples, 0.0);
-        self.resampler.run(counts, *offset, *uv_per_count, first, fine, |end| visit(counts, end));
+        let input = Scaled { counts, offset: *offset, scale: *uv_per_count };
+        self.resampler.run(input, first, fine, &mut |end| visit(counts, end));
+        halve(fine, coarse);
+        Roughness::of(fine)
     }
 }
 

@@ -2,10 +2,16 @@
 
 use std::ops::Range;
 
+use fearless_simd::{f32x8, prelude::*};
+
+use super::block::FINE_HZ;
 use super::cells::CELL_S;
-use crate::dsp::summary::quantile_of;
-use crate::dsp::vector::sum_of;
+use crate::dsp::lanes::{LANES, eight, load};
+use crate::dsp::summary::{quantile, quantile_of};
 use crate::simd::vectorised;
+
+const CELL_SAMPLES: usize = (CELL_S * FINE_HZ) as usize;
+const _: () = assert!(CELL_SAMPLES.is_multiple_of(LANES));
 
 /// Muscle noise is this many times the lead's quiet level,
 const NOISE_RATIO: f32 = 4.0;
@@ -28,12 +34,12 @@ pub struct Roughness {
 }
 
 impl Roughness {
-    pub fn of(signal: &[f32], rate_hz: f64) -> Self {
-        let cells = mean_fourth_differences(signal, (CELL_S * rate_hz) as usize);
+    pub fn of(fine: &[f32]) -> Self {
+        let cells = vectorised!(simd => mean_fourth_differences(simd, fine));
         let floors: Vec<f32> =
             cells.windows(NOISE_CELLS).map(|run| run.iter().copied().fold(f32::MAX, f32::min)).collect();
 
-        let lifeless = LIFELESS_SHARE * quantile_of(cells, ROUGH_QUANTILE);
+        let lifeless = LIFELESS_SHARE * quantile(&cells, ROUGH_QUANTILE);
         let quiet = quantile_of(floors.iter().copied().filter(|&floor| floor > lifeless), QUIET_QUANTILE);
         Self { floors, quiet: if quiet.is_nan() { 0.0 } else { quiet } }
     }
@@ -48,17 +54,36 @@ impl Roughness {
 }
 
 /// The mean size of the fourth difference in each cell.
-fn mean_fourth_differences(signal: &[f32], cell_samples: usize) -> Vec<f32> {
-    vectorised!({
-        let mut differences = vec![0.0; cell_samples];
-        let mut means = Vec::with_capacity(signal.len() / cell_samples);
-        for values in signal.windows(cell_samples + 4).step_by(cell_samples) {
-            for (out, w) in differences.iter_mut().zip(values.windows(5)) {
-                *out = (w[0] + w[4]) - 4.0 * (w[1] + w[3]) + 6.0 * w[2];
-            }
-            let total = sum_of(&differences, &differences, |difference, _| difference.abs());
-            means.push(total / cell_samples as f32);
+#[inline(always)]
+fn mean_fourth_differences<S: Simd>(simd: S, fine: &[f32]) -> Vec<f32> {
+    let mut means = Vec::with_capacity(fine.len() / CELL_SAMPLES);
+    for near in fine.array_windows::<{ CELL_SAMPLES + 4 }>().step_by(CELL_SAMPLES) {
+        let mut sums = f32x8::splat(simd, 0.0);
+        for at in (0..CELL_SAMPLES / LANES).map(|vector| vector * LANES) {
+            let w = eight!(n => load::<S, f32x8<S>>(simd, near, at + n.min(4)));
+            sums += ((w[0] + w[4]) - (w[1] + w[3]) * 4.0 + w[2] * 6.0).abs();
         }
-        means
-    })
+        let (low, high) = sums.split();
+        let [a, b, c, d] = (low + high).to_array();
+        means.push(((a + c) + (b + d)) / CELL_SAMPLES as f32);
+    }
+    means
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_instruction_set_gives_the_plain_means() {
+        let fine: Vec<f32> = (0..1500).map(|n| (n * n % 97) as f32).collect();
+        let size = |w: &[f32]| (w[0] - 4.0 * w[1] + 6.0 * w[2] - 4.0 * w[3] + w[4]).abs();
+        let sizes: Vec<f32> = fine.windows(5).map(size).collect();
+        let mean = |cell: &[f32]| cell.iter().sum::<f32>() / CELL_SAMPLES as f32;
+        let expected: Vec<f32> = sizes.chunks_exact(CELL_SAMPLES).map(mean).collect();
+        let fine = &fine;
+        crate::simd::on_each_level(|| {
+            assert_eq!(vectorised!(simd => mean_fourth_differences(simd, fine)), expected)
+        });
+    }
 }

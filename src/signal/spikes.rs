@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::cells::{CELLS_PER_BEAT, Cells, swing};
 use crate::dsp::summary::{median, quantile_of};
+use crate::dsp::vector::nearest_index;
 use crate::simd::vectorised;
 
 /// Below this rate a narrow R wave falls on as few samples as a pulse, and nothing tells them apart.
@@ -23,6 +24,9 @@ const LONGEST_LAG_S: f64 = 1.0 / LEAST_RATE_HZ;
 const TURNS_FROM_HZ: f64 = 2000.0;
 /// The leads take so many turns, each as long as a slow beat.
 const TURNS: usize = 8;
+
+/// A cell that may hold a spike is narrowed down to runs of so many samples.
+const RUN_SAMPLES: usize = 64;
 
 /// A spike is this many times the noise's largest step,
 const HEIGHT_OVER_NOISE: f32 = 2.0;
@@ -89,25 +93,36 @@ pub fn excess(counts: &[i32], at: usize, lag: usize) -> f64 {
     (6 * i64::from(counts[at]) - 4 * pair(lag) + pair(2 * lag)) as f64 * (1.0 / 6.0)
 }
 
-/// The largest size of [`excess`] over some samples.
-fn largest_excess(counts: &[i32], samples: &Range<usize>, lag: usize) -> f64 {
+/// Six times the size of [`excess`] at each of some samples.
+#[inline(always)]
+fn sixfold(counts: &[i32], samples: Range<usize>, lag: usize) -> impl Iterator<Item = u32> {
     let [a, b, c, d, e] =
         [0, 1, 2, 3, 4].map(|lags| &counts[samples.start + lags * lag - 2 * lag..][..samples.len()]);
-    let sixfold = vectorised!({
-        // An offset may overflow the terms, but it cancels in their sum.
-        let sizes = (0..c.len()).map(|at| {
-            let near = b[at].wrapping_add(d[at]).wrapping_mul(4);
-            let far = a[at].wrapping_add(e[at]);
-            c[at].wrapping_mul(6).wrapping_sub(near).wrapping_add(far).unsigned_abs()
-        });
-        sizes.fold(0, u32::max)
-    });
-    f64::from(sixfold) / 6.0
+    // An offset may overflow the terms, but it cancels in their sum.
+    (0..c.len()).map(move |at| {
+        let near = b[at].wrapping_add(d[at]).wrapping_mul(4);
+        let far = a[at].wrapping_add(e[at]);
+        c[at].wrapping_mul(6).wrapping_sub(near).wrapping_add(far).unsigned_abs()
+    })
+}
+
+pub fn sixfold_sizes(counts: &[i32], samples: Range<usize>, lag: usize, out: &mut Vec<f32>) {
+    out.resize(samples.len(), 0.0);
+    vectorised!({
+        for (out, size) in out.iter_mut().zip(sixfold(counts, samples, lag)) {
+            *out = size as f32;
+        }
+    })
+}
+
+/// The largest size of [`excess`] over some samples.
+fn largest_excess(counts: &[i32], samples: Range<usize>, lag: usize) -> f64 {
+    f64::from(vectorised!({ sixfold(counts, samples, lag).fold(0, u32::max) })) / 6.0
 }
 
 /// The samples in a time, and at least one.
 pub fn samples_in(time_s: f64, rate_hz: f64) -> usize {
-    ((time_s * rate_hz).round() as usize).max(1)
+    nearest_index(time_s * rate_hz).max(1)
 }
 
 /// The half-widths at which a pulse is looked for, in samples.
@@ -193,18 +208,24 @@ impl Search<'_> {
         for index in cells.filter(|&index| self.cells.cells[index].jump as f32 >= least_jump) {
             let samples = self.cells.range(index, self.counts.len().saturating_sub(reach));
             let samples = samples.start.max(reach)..samples.end;
-            if samples.is_empty()
-                || stride == 1 && largest_excess(self.counts, &samples, lag) < self.least_height
-            {
+            let may_hold_one =
+                |samples: Range<usize>| largest_excess(self.counts, samples, lag) >= self.least_height;
+            if samples.is_empty() || !may_hold_one(samples.clone()) {
                 continue;
             }
-            for at in samples.step_by(stride) {
-                let height = excess(self.counts, at, lag).abs();
-                if height >= self.least_height && self.is_peak(at, lag, stride) {
-                    spikes.extend(self.spike_at(at, lag, height));
+            for first in samples.clone().step_by(RUN_SAMPLES * stride) {
+                let run = first..samples.end.min(first + RUN_SAMPLES * stride);
+                if stride > 1 || may_hold_one(run.clone()) {
+                    spikes.extend(run.step_by(stride).filter_map(|at| self.peak_at(at, lag, stride)));
                 }
             }
         }
+    }
+
+    fn peak_at(&self, at: usize, lag: usize, stride: usize) -> Option<Spike> {
+        let height = excess(self.counts, at, lag).abs();
+        (height >= self.least_height && self.is_peak(at, lag, stride))
+            .then(|| self.spike_at(at, lag, height))?
     }
 
     /// The excess also has a lobe on each side of a spike, which is lower.

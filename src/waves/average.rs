@@ -4,9 +4,9 @@ use super::group::Group;
 use super::marks::{Limits, Marks, Strokes};
 use super::template::{BEFORE_MS, FINE_MS, LENGTH, Template, wavelet_index};
 use super::view::View;
-use super::wavelet::{Scale, Wavelets};
+use super::wavelet::{self, Scale};
 use crate::beats::Beat;
-use crate::dsp::resample::halve;
+use crate::dsp::fir::halve;
 use crate::dsp::summary::median;
 use crate::dsp::vector::{add_scaled, dot};
 use crate::signal::damage::{Damage, Problem};
@@ -28,7 +28,7 @@ const QRS_HALF_S: f64 = 0.04;
 const LEAST_BEATS_FOR_NOISE: usize = 4;
 
 /// The group's average beat, not yet marked.
-pub fn of_group(view: &View, block: &Block, beats: &[Beat], group: &Group, wavelets: &Wavelets) -> Template {
+pub fn of_group(view: &View, block: &Block, beats: &[Beat], group: &Group) -> Template {
     let times_s = times_to_average(beats, group, &view.damage);
     let starts: Vec<f64> = times_s
         .iter()
@@ -39,10 +39,7 @@ pub fn of_group(view: &View, block: &Block, beats: &[Beat], group: &Group, wavel
     for &start in &starts {
         add_beat(&mut fine, &view.fine, start, 1.0 / starts.len() as f32);
     }
-    Template {
-        noise_uv: noise_uv(view, &starts, group.qrs),
-        ..unmarked(fine, starts.len(), group.qrs, wavelets)
-    }
+    Template { noise_uv: noise_uv(view, &starts, group.qrs), ..unmarked(fine, starts.len(), group.qrs) }
 }
 
 /// A beat lies between samples, so its two neighbours on the grid share its weight.
@@ -69,14 +66,14 @@ fn noise_uv(view: &View, starts: &[f64], qrs: Limits) -> f32 {
 }
 
 /// The template of an average of so many beats.
-pub fn unmarked(fine: Vec<f32>, beats: usize, qrs: Limits, wavelets: &Wavelets) -> Template {
+pub fn unmarked(fine: Vec<f32>, beats: usize, qrs: Limits) -> Template {
     let mut coarse = Vec::new();
     halve(&fine, &mut coarse);
-    let qrs_slopes = wavelets.transform(&coarse, Scale::Qrs);
+    let qrs_slopes = wavelet::transform(&coarse, Scale::Qrs);
 
     // At the slow scale the QRS would spill into the waves beside it.
     bridge_qrs(&mut coarse, qrs);
-    let slow_slopes = wavelets.transform(&coarse, Scale::Slow);
+    let slow_slopes = wavelet::transform(&coarse, Scale::Slow);
 
     Template {
         beats,

@@ -2,7 +2,7 @@
 
 use crate::beats::{Beat, Class};
 use crate::dsp::spline::Spline;
-use crate::dsp::vector::sum;
+use crate::dsp::vector::{nearest_index, sum};
 use crate::signal::{Block, FINE_HZ, Trace};
 
 /// A knot is the mean of 20 ms, which cancels 50 Hz.
@@ -47,9 +47,7 @@ impl Baseline {
 
     /// The lead's fine signal without its baseline.
     pub fn removed_from(&self, block: &Block, trace: &Trace) -> Vec<f32> {
-        let mut fine = trace.fine.clone();
-        self.0.subtract_from(&mut fine, block.origin_s, 1.0 / FINE_HZ);
-        fine
+        self.0.subtracted_from(&trace.fine, block.origin_s, 1.0 / FINE_HZ)
     }
 }
 
@@ -61,7 +59,7 @@ fn has_level_segment(beats: &[Beat], beat: usize) -> bool {
 /// The knot in a beat's PR segment, unless it is damaged.
 fn knot_before(block: &Block, trace: &Trace, beat_s: f64, onset_ms: f32) -> Option<Knot> {
     let end_s = beat_s + (f64::from(onset_ms) + KNOT_END_MS) / 1e3;
-    let first = ((end_s - block.origin_s) * FINE_HZ).round() as usize - KNOT_SAMPLES;
+    let first = nearest_index((end_s - block.origin_s) * FINE_HZ) - KNOT_SAMPLES;
     let middle_s = block.origin_s + (first as f64 + (KNOT_SAMPLES - 1) as f64 / 2.0) / FINE_HZ;
     let level_uv = f64::from(sum(&trace.fine[first..][..KNOT_SAMPLES])) / KNOT_SAMPLES as f64;
 

@@ -1,5 +1,7 @@
 //! The steps of delineation, for one block.
 
+use arrayvec::ArrayVec;
+
 use super::baseline::Baseline;
 use super::complex::Complex;
 use super::follow::{Follower, confirm_losses};
@@ -7,17 +9,15 @@ use super::group::Group;
 use super::marks::Delineated;
 use super::template::Template;
 use super::view::{LoopWindow, Term, View, ViewSet};
-use super::wavelet::Wavelets;
-use super::{average, consensus, p_wave, qrs, t_wave};
+use super::{average, consensus, p_wave, qrs, t_wave, vcg};
 use crate::beats::BlockBeats;
-use crate::dsp::vector::{add_counts, subtract_line};
+use crate::dsp::vector::{Scaled, mix_less_line};
 use crate::parallel;
 use crate::settings::Settings;
 use crate::signal::{Block, LeadSet};
 
 pub struct Delineator {
     pub views: ViewSet,
-    wavelets: Wavelets,
     loop_window: LoopWindow,
 }
 
@@ -25,7 +25,7 @@ impl Delineator {
     pub fn new(leads: &LeadSet, settings: &Settings) -> Self {
         let loop_window =
             LoopWindow { before_ms: settings.loop_before_ms as f32, after_ms: settings.loop_after_ms as f32 };
-        Self { views: ViewSet::new(leads), wavelets: Wavelets::new(), loop_window }
+        Self { views: ViewSet::new(leads), loop_window }
     }
 
     /// Each group's average beats, with all marks but Q, R and S.
@@ -33,14 +33,25 @@ impl Delineator {
         let group_of = group_of_each_beat(&groups, beats.all.len());
         let onsets_ms: Vec<f32> = group_of.iter().map(|&group| groups[group].qrs.on_ms).collect();
 
-        let baselines = parallel::map(&block.traces, |trace| {
-            Baseline::through_pr_segments(block, trace, &beats.all, &onsets_ms)
-        });
-        let views = self.views.build(block, &baselines, &beats.all, &onsets_ms, self.loop_window);
-
-        let mut templates: Vec<Vec<Template>> = parallel::map(&views, |view| {
+        let templates_of = |view: &View| -> Vec<Template> {
             groups.iter().map(|group| self.marked_template(view, block, beats, group)).collect()
+        };
+        // Each lead is averaged while it is still in the cache.
+        let of_leads = parallel::map(block.traces.iter().enumerate(), |(lead, trace)| {
+            let baseline = Baseline::through_pr_segments(block, trace, &beats.all, &onsets_ms);
+            let view = View::of_lead(block, lead, &baseline);
+            (baseline, templates_of(&view), view)
         });
+        let (baselines, mut templates, mut views): (Vec<_>, Vec<_>, Vec<_>) = of_leads.into_iter().collect();
+        let further = parallel::map(views.len()..self.views.names.len(), |view| {
+            let view = self.views.of_leads(view, &views, block, &beats.all, &onsets_ms, self.loop_window);
+            (templates_of(&view), view)
+        });
+        for (own_templates, view) in further {
+            templates.push(own_templates);
+            views.push(view);
+        }
+
         let mut complexes = Vec::new();
         for (index, group) in groups.iter().enumerate() {
             let mut leads: Vec<&mut Template> = templates.iter_mut().map(|lead| &mut lead[index]).collect();
@@ -53,15 +64,14 @@ impl Delineator {
     /// Follows the marks of the average beats, once their peaks are named, into each beat.
     pub fn follow(&self, block: &Block, beats: &BlockBeats, drafts: Drafts) -> BlockWaves {
         let Drafts { views, groups, templates, baselines, .. } = drafts;
-        let group_of = group_of_each_beat(&groups, beats.all.len());
         let own_members: Vec<Vec<usize>> =
             groups.iter().map(|group| group.members_among(&beats.own)).collect();
 
         let followed = parallel::map(views.iter().zip(&templates), |(view, templates)| {
-            let follower = Follower::new(view, block, &self.wavelets);
-            let follow = |beat: usize| follower.follow(&beats.all, beat, &templates[group_of[beat]]);
-            let mut followed: Vec<Delineated> = beats.own.clone().map(follow).collect();
-            for members in &own_members {
+            let follower = Follower::new(view, block);
+            let mut followed = vec![Delineated::NONE; beats.own.len()];
+            for (members, template) in own_members.iter().zip(templates) {
+                follower.follow(beats, members, template, &mut followed);
                 confirm_losses(&mut followed, members);
             }
             followed
@@ -71,7 +81,7 @@ impl Delineator {
 
     /// A group's average beat, with the marks that this view shows by itself.
     fn marked_template(&self, view: &View, block: &Block, beats: &BlockBeats, group: &Group) -> Template {
-        let mut template = average::of_group(view, block, &beats.all, group, &self.wavelets);
+        let mut template = average::of_group(view, block, &beats.all, group);
         if template.beats == 0 {
             return template;
         }
@@ -134,13 +144,14 @@ impl BlockWaves {
 
         let mut baseline_start_uv = 0.0;
         let mut baseline_end_uv = 0.0;
-        out.fill(0.0);
+        let mut terms = ArrayVec::<_, { vcg::SOURCES.len() }>::new();
         for &Term { lead, factor } in self.views[view].mix(beat) {
             let trace = &block.traces[lead];
-            add_counts(out, &trace.counts[first..], trace.offset, factor * trace.uv_per_count);
+            let scale = factor * trace.uv_per_count;
+            terms.push(Scaled { counts: &trace.counts[first..], offset: trace.offset, scale });
             baseline_start_uv += factor * self.baselines[lead].at(start_s);
             baseline_end_uv += factor * self.baselines[lead].at(end_s);
         }
-        subtract_line(out, baseline_start_uv, baseline_end_uv);
+        mix_less_line(&terms, baseline_start_uv, baseline_end_uv, out);
     }
 }

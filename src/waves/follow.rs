@@ -1,27 +1,25 @@
 //! Following a template's marks into one beat: each moves as the piece of wave around it does.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::complex::{OVERHANG_MS, Polarity};
-use super::marks::{Delineated, Gone, Marks, SHORTEST_QRS_MS, Strokes};
-use super::template::{FINE_MS, Template, Watched, wavelet_index, wavelet_ms};
+use super::marks::{Delineated, Gone, Marks, SHORTEST_QRS_MS};
+use super::moves::{Move, Search};
+use super::template::{FINE_MS, Template, Watched};
 use super::view::View;
-use super::wavelet::{SAMPLE_MS, Scale, Wavelets};
-use crate::beats::Beat;
+use super::wavelet::{self, Scale};
+use crate::beats::{Beat, BlockBeats};
+use crate::dsp::fir::halve;
 use crate::dsp::interpolate::refined_peak;
-use crate::dsp::resample::halve;
-use crate::dsp::summary::highest_by;
-use crate::dsp::vector::arg_extreme;
+use crate::dsp::vector::nearest_index;
 use crate::signal::Block;
 use crate::signal::damage::Problem;
-use crate::simd::vectorised;
 
 /// The whole-sample shifts that are tried. Beats are aligned by their QRS, so it moves little, and
-/// the slow waves move with the heart rate. Both counts fill whole SIMD registers.
+/// the slow waves move with the heart rate.
 const QRS_SHIFTS: usize = 8;
 const SLOW_SHIFTS: usize = 24;
-/// A shorter piece would correlate with anything.
-const LEAST_PIECE_SAMPLES: usize = 4;
 
 /// A mark moves only where its piece correlates better than this with the template's. Lower values
 /// follow more true change, and more noise.
@@ -67,44 +65,88 @@ pub struct Follower<'a> {
 }
 
 impl<'a> Follower<'a> {
-    pub fn new(view: &'a View, block: &Block, wavelets: &Wavelets) -> Self {
+    pub fn new(view: &'a View, block: &Block) -> Self {
         let mut coarse = Vec::new();
         halve(&view.fine, &mut coarse);
         Self {
             view,
             origin_s: block.origin_s,
-            qrs_slopes: wavelets.transform(&coarse, Scale::Qrs),
-            slow_slopes: wavelets.transform(&coarse, Scale::Slow),
+            qrs_slopes: wavelet::transform(&coarse, Scale::Qrs),
+            slow_slopes: wavelet::transform(&coarse, Scale::Slow),
         }
     }
 
-    /// The beat keeps the marks of waves that are gone from it alone, until [`confirm_losses`] has been asked.
-    pub fn follow(&self, beats: &[Beat], index: usize, template: &Template) -> Delineated {
-        let time_s = beats[index].time_s;
-        let beat = FollowedBeat { follower: self, template, time_s, at_ms: (time_s - self.origin_s) * 1e3 };
+    /// Follows a template into its `members` among the block's own beats. Each keeps the marks of waves
+    /// that are gone from it alone, until [`confirm_losses`] has been asked.
+    pub fn follow(&self, beats: &BlockBeats, members: &[usize], template: &Template, out: &mut [Delineated]) {
+        let at_ms = |&member: &usize| (beats.own()[member].time_s - self.origin_s) * 1e3;
+        let beats_ms: Vec<f64> = members.iter().map(at_ms).collect();
+        let Moves { onsets, ends, t_waves, p_waves } = self.moves(template, &beats_ms);
 
-        let problem = beat.qrs_problem();
-        let mut marks = Marks::NONE;
-        if problem.is_some_and(Problem::is_blank) {
-            return Delineated { marks, problem, gone: Gone::default(), steepest: Strokes::NONE };
+        for (place, &member) in members.iter().enumerate() {
+            let index = beats.own.start + member;
+            let time_s = beats.all[index].time_s;
+            let beat = FollowedBeat { view: self.view, template, time_s, at_ms: beats_ms[place] };
+            let problem = beat.qrs_problem();
+            if problem.is_some_and(Problem::is_blank) {
+                out[member] = Delineated { problem, ..Delineated::NONE };
+                continue;
+            }
+
+            let previous = index.checked_sub(1).map(|previous| &beats.all[previous]);
+            let mut marks = Marks::NONE;
+            beat.mark_qrs_limits(&mut marks, onsets[place], ends[place]);
+            beat.mark_qrs_peaks(&mut marks);
+            if let Some(&found) = t_waves.get(place) {
+                beat.mark_t(&mut marks, found, beat.distance_ms(beats.all.get(index + 1)));
+            }
+            if let Some(&found) = p_waves.get(place) {
+                beat.mark_p(&mut marks, found, beat.distance_ms(previous));
+            }
+            out[member] = Delineated { marks, problem, gone: beat.gone(&marks), steepest: template.steepest };
         }
+    }
 
-        let previous = index.checked_sub(1).map(|previous| &beats[previous]);
-        beat.mark_qrs_limits(&mut marks);
-        beat.mark_qrs_peaks(&mut marks);
-        beat.mark_t(&mut marks, beat.distance_ms(beats.get(index + 1)));
-        beat.mark_p(&mut marks, beat.distance_ms(previous));
-
-        let gone = Gone {
-            r: template
-                .watched_r
-                .is_some_and(|r| !beat.stands_out(marks.r, Polarity::Peak, r.least_uv, &marks)),
-            s: template
-                .watched_s
-                .is_some_and(|s| !beat.stands_out(marks.s, Polarity::Trough, s.least_uv, &marks)),
+    fn moves(&self, template: &Template, beats_ms: &[f64]) -> Moves {
+        if template.beats == 0 {
+            return Moves::default();
+        }
+        let qrs =
+            Search { signal: &self.qrs_slopes, template: &template.qrs_slopes, shifts: QRS_SHIFTS, beats_ms };
+        let slow = Search {
+            signal: &self.slow_slopes,
+            template: &template.slow_slopes,
+            shifts: SLOW_SHIFTS,
+            beats_ms,
         };
-        Delineated { marks, problem, gone, steepest: template.steepest }
+        let Marks { p_on, p_peak, p_off, qrs_on, qrs_off, t_peak, t_off, .. } = template.marks;
+
+        let mut moves = Moves {
+            onsets: qrs.moves(qrs_on - LIMIT_PIECE_OUTSIDE_MS..qrs_on + LIMIT_PIECE_INSIDE_MS),
+            ends: qrs.moves(qrs_off - LIMIT_PIECE_INSIDE_MS..qrs_off + LIMIT_PIECE_OUTSIDE_MS),
+            ..Moves::default()
+        };
+        if !t_off.is_nan() {
+            let start_ms = (t_peak - T_PIECE_BEFORE_PEAK_MS)
+                .max(qrs_off + QRS_SPILL_AFTER_MS)
+                .min(t_off - T_PIECE_BEFORE_END_MS);
+            moves.t_waves = slow.moves(start_ms..t_off + SLOW_PIECE_OUTSIDE_MS);
+        }
+        if !p_peak.is_nan() {
+            let end_ms = p_off.min(qrs_on - QRS_SPILL_BEFORE_MS).max(p_peak);
+            moves.p_waves = slow.moves(p_on - SLOW_PIECE_OUTSIDE_MS..end_ms);
+        }
+        moves
     }
+}
+
+/// How a template's pieces have moved in each of some beats. A wave that it lacks has none.
+#[derive(Default)]
+struct Moves {
+    onsets: Vec<Move>,
+    ends: Vec<Move>,
+    t_waves: Vec<Move>,
+    p_waves: Vec<Move>,
 }
 
 /// Noise hides a small wave in single beats, so a wave has gone only where most of a family's beats
@@ -134,7 +176,7 @@ pub fn confirm_losses(beats: &mut [Delineated], members: &[usize]) {
 
 /// One beat beside its template. Times in ms are from the beat's, except for `at_ms`.
 struct FollowedBeat<'a> {
-    follower: &'a Follower<'a>,
+    view: &'a View,
     template: &'a Template,
     time_s: f64,
     /// The beat's time from the start of the view.
@@ -149,7 +191,7 @@ impl FollowedBeat<'_> {
     fn problem_in(&self, span_ms: Range<f32>) -> Option<Problem> {
         let start_s = self.time_s + f64::from(span_ms.start) / 1e3;
         let end_s = self.time_s + f64::from(span_ms.end) / 1e3;
-        self.follower.view.damage.within(start_s, end_s)
+        self.view.damage.within(start_s, end_s)
     }
 
     fn is_blank(&self, span_ms: Range<f32>) -> bool {
@@ -163,27 +205,20 @@ impl FollowedBeat<'_> {
         self.problem_in(self.template.marks.qrs_on..self.template.marks.qrs_off)
     }
 
-    fn qrs_move(&self, piece_ms: Range<f32>) -> Move {
-        Move::best::<QRS_SHIFTS>(&self.follower.qrs_slopes, &self.template.qrs_slopes, self.at_ms, piece_ms)
-    }
-
-    fn slow_move(&self, piece_ms: Range<f32>) -> Move {
-        Move::best::<SLOW_SHIFTS>(
-            &self.follower.slow_slopes,
-            &self.template.slow_slopes,
-            self.at_ms,
-            piece_ms,
-        )
-    }
-
-    fn mark_qrs_limits(&self, marks: &mut Marks) {
+    fn mark_qrs_limits(&self, marks: &mut Marks, onset: Move, end: Move) {
         let Marks { qrs_on, qrs_off, .. } = self.template.marks;
-
-        let onset = self.qrs_move(qrs_on - LIMIT_PIECE_OUTSIDE_MS..qrs_on + LIMIT_PIECE_INSIDE_MS);
         marks.qrs_on = qrs_on + onset.trusted_ms(TRUSTED_QRS);
-
-        let end = self.qrs_move(qrs_off - LIMIT_PIECE_INSIDE_MS..qrs_off + LIMIT_PIECE_OUTSIDE_MS);
         marks.qrs_off = (qrs_off + end.trusted_ms(TRUSTED_QRS)).max(marks.qrs_on + SHORTEST_QRS_MS);
+    }
+
+    fn gone(&self, marks: &Marks) -> Gone {
+        let lacks = |watched: Option<Watched>, ms: f32, polarity: Polarity| {
+            watched.is_some_and(|wave| !self.stands_out(ms, polarity, wave.least_uv, marks))
+        };
+        Gone {
+            r: lacks(self.template.watched_r, marks.r, Polarity::Peak),
+            s: lacks(self.template.watched_s, marks.s, Polarity::Trough),
+        }
     }
 
     /// The peaks stay in order, and inside the limits.
@@ -220,18 +255,26 @@ impl FollowedBeat<'_> {
 
     /// The sample of the view that is nearest to a time.
     fn sample(&self, ms: f32) -> usize {
-        ((self.at_ms + f64::from(ms)) / f64::from(FINE_MS)).round() as usize
+        nearest_index((self.at_ms + f64::from(ms)) / f64::from(FINE_MS))
     }
 
     /// The time of the highest peak, or the lowest trough, within reach.
     fn turn_near(&self, near_ms: f32, reach_ms: f32, polarity: Polarity) -> Option<f32> {
         let first = self.sample(near_ms - reach_ms);
-        let near = &self.follower.view.fine[first..=first + (2.0 * reach_ms / FINE_MS) as usize];
-        let height = |at: usize| polarity.sign() * near[at];
+        let near = &self.view.fine[first..=first + (2.0 * reach_ms / FINE_MS) as usize];
 
-        let turns =
-            (1..near.len() - 1).filter(|&at| height(at) > height(at - 1) && height(at) >= height(at + 1));
-        let top = highest_by(turns, |&at| height(at))?;
+        // Which sample turns cannot be foreseen, so this has no branch. Of equal turns it takes the last.
+        let mut top = 0;
+        let mut highest = f32::NEG_INFINITY;
+        for (before, levels) in near.array_windows::<3>().enumerate() {
+            let [earlier, height, later] = levels.map(|level| polarity.sign() * level);
+            let is_best = (height > earlier) & (height >= later) & (height >= highest);
+            top = select_unpredictable(is_best, before + 1, top);
+            highest = select_unpredictable(is_best, height, highest);
+        }
+        if top == 0 {
+            return None;
+        }
         let first_ms = (first as f64 * f64::from(FINE_MS) - self.at_ms) as f32;
         Some(first_ms + refined_peak(near, top).0 * FINE_MS)
     }
@@ -245,21 +288,18 @@ impl FollowedBeat<'_> {
         let last = self.sample(marks.qrs_off + OVERHANG_MS);
         let top = self.sample(ms).clamp(first, last);
 
-        let fine = &self.follower.view.fine;
+        let fine = &self.view.fine;
         let is_back = |level: &f32| polarity.sign() * (fine[top] - level) > least_uv;
         fine[first..top].iter().rev().any(is_back) && fine[top..=last].iter().any(is_back)
     }
 
-    fn mark_t(&self, marks: &mut Marks, next_beat_ms: f32) {
+    fn mark_t(&self, marks: &mut Marks, found: Move, next_beat_ms: f32) {
         let known = &self.template.marks;
-        if known.t_off.is_nan() || self.is_blank(known.t_peak..known.t_off) {
+        if self.is_blank(known.t_peak..known.t_off) {
             return;
         }
 
-        let start_ms = (known.t_peak - T_PIECE_BEFORE_PEAK_MS)
-            .max(known.qrs_off + QRS_SPILL_AFTER_MS)
-            .min(known.t_off - T_PIECE_BEFORE_END_MS);
-        let moved_ms = self.slow_move(start_ms..known.t_off + SLOW_PIECE_OUTSIDE_MS).trusted_ms(TRUSTED_T);
+        let moved_ms = found.trusted_ms(TRUSTED_T);
         let peak_ms = known.t_peak + moved_ms;
         let end_ms = known.t_off + moved_ms;
 
@@ -271,15 +311,13 @@ impl FollowedBeat<'_> {
         }
     }
 
-    fn mark_p(&self, marks: &mut Marks, since_last_beat_ms: f32) {
+    fn mark_p(&self, marks: &mut Marks, found: Move, since_last_beat_ms: f32) {
         let known = &self.template.marks;
         let has_room = since_last_beat_ms > LEAST_R_TO_P_MS - known.p_on;
-        if known.p_peak.is_nan() || !has_room || self.is_blank(known.p_on..known.p_off) {
+        if !has_room || self.is_blank(known.p_on..known.p_off) {
             return;
         }
 
-        let end_ms = known.p_off.min(known.qrs_on - QRS_SPILL_BEFORE_MS).max(known.p_peak);
-        let found = self.slow_move(known.p_on - SLOW_PIECE_OUTSIDE_MS..end_ms);
         if found.correlation >= LEAST_P_CORRELATION {
             let moved_ms = found.trusted_ms(TRUSTED_P).min(marks.qrs_on - known.p_off);
             marks.p_on = known.p_on + moved_ms;
@@ -287,60 +325,4 @@ impl FollowedBeat<'_> {
             marks.p_off = known.p_off + moved_ms;
         }
     }
-}
-
-/// How far a piece of wave has moved, and how well it matches there.
-struct Move {
-    ms: f32,
-    correlation: f32,
-}
-
-impl Move {
-    /// Finds a piece of the template's slopes in a signal whose beat lies at `at_ms`, among `SHIFTS`
-    /// whole-sample shifts and between them.
-    fn best<const SHIFTS: usize>(signal: &[f32], template: &[f32], at_ms: f64, piece_ms: Range<f32>) -> Self {
-        let first = wavelet_index(piece_ms.start);
-        let last = wavelet_index(piece_ms.end).max(first + LEAST_PIECE_SAMPLES - 1).min(template.len() - 1);
-
-        // Where the piece would start in the signal had it not moved. The shifts lie on both sides of it.
-        let unmoved = (at_ms + f64::from(wavelet_ms(first as f32))) / f64::from(SAMPLE_MS) - 0.5;
-        let start = (unmoved + 1.0) as usize - SHIFTS / 2;
-        let correlations = correlate_normalised::<SHIFTS>(&signal[start..], &template[first..=last]);
-
-        let best = arg_extreme(&correlations, 1.0);
-        let (shift, correlation) = refined_peak(&correlations, best);
-        // A best match at either end of the shifts is no peak, and proves nothing.
-        let is_peak = best > 0 && best + 1 < SHIFTS;
-        Self {
-            ms: ((start as f64 - unmoved) as f32 + shift) * SAMPLE_MS,
-            correlation: if is_peak { correlation } else { 0.0 },
-        }
-    }
-
-    /// The move, as far as the match bears it out; otherwise the template is the better guess.
-    fn trusted_ms(&self, least_correlation: f32) -> f32 {
-        let trust = (self.correlation - least_correlation) / (1.0 - least_correlation);
-        self.ms * trust.clamp(0.0, 1.0)
-    }
-}
-
-/// The cosine of the angle between the piece and the signal, at each shift.
-fn correlate_normalised<const SHIFTS: usize>(signal: &[f32], piece: &[f32]) -> [f32; SHIFTS] {
-    vectorised!({
-        let mut products = [0.0; SHIFTS];
-        let mut energies = [0.0f32; SHIFTS];
-        let mut piece_energy = 0.0;
-        for (values, &tap) in signal.windows(SHIFTS).zip(piece) {
-            for shift in 0..SHIFTS {
-                products[shift] += tap * values[shift];
-                energies[shift] += values[shift] * values[shift];
-            }
-            piece_energy += tap * tap;
-        }
-
-        for shift in 0..SHIFTS {
-            products[shift] /= (energies[shift] * piece_energy + f32::MIN_POSITIVE).sqrt();
-        }
-        products
-    })
 }

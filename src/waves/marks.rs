@@ -86,3 +86,12 @@ pub struct Delineated {
     /// Those of the family's average beat.
     pub steepest: Strokes,
 }
+
+impl Delineated {
+    pub const NONE: Self = Self {
+        marks: Marks::NONE,
+        problem: None,
+        gone: Gone { r: false, s: false },
+        steepest: Strokes::NONE,
+    };
+}

@@ -14,6 +14,7 @@ mod follow;
 mod group;
 mod marks;
 mod memory;
+mod moves;
 mod names;
 mod p_wave;
 mod peaks;

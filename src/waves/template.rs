@@ -3,7 +3,7 @@
 use super::marks::{Limits, Marks, Strokes};
 use super::wavelet::SAMPLE_MS;
 use crate::dsp::interpolate::linear;
-use crate::dsp::vector::largest_magnitude;
+use crate::dsp::vector::{largest_magnitude, nearest_index};
 use crate::signal::FINE_HZ;
 
 /// A template reaches this far before R, for the P wave of a long PR interval.
@@ -22,7 +22,7 @@ const QRS_FLANK_MS: f32 = 20.0;
 /// The wavelet value nearest to a time from R. Each lies half-way between two samples.
 pub fn wavelet_index(ms: f32) -> usize {
     let position = (ms + BEFORE_MS) / SAMPLE_MS - 0.5;
-    (position.round() as usize).clamp(END_GUARD, LENGTH / 2 - 1 - END_GUARD)
+    nearest_index(position).clamp(END_GUARD, LENGTH / 2 - 1 - END_GUARD)
 }
 
 /// The time from R of a position among the wavelet values.

@@ -6,7 +6,6 @@ use super::group::{Continuity, Group, Intervals};
 use super::marks::{Limits, Marks};
 use super::names::Names;
 use super::template::{BEFORE_MS, FINE_MS, LENGTH, Template};
-use super::wavelet::Wavelets;
 use super::{BlockWaves, Delineator, Handover, Namer, average, consensus, p_wave, qrs, t_wave, vcg};
 use crate::beats::{Beat, BlockBeats, Class, FamilyTemplate};
 use crate::settings::Settings;
@@ -38,8 +37,7 @@ fn group() -> Group {
 
 /// A template with its P and T waves marked.
 fn template(waves: &[Wave]) -> Template {
-    let mut template =
-        average::unmarked(sampled(waves, -f64::from(BEFORE_MS), LENGTH), 1, QRS, &Wavelets::new());
+    let mut template = average::unmarked(sampled(waves, -f64::from(BEFORE_MS), LENGTH), 1, QRS);
     t_wave::mark(&mut template, &group(), None);
     p_wave::mark(&mut template, &group());
     template

@@ -4,7 +4,7 @@ use crate::dsp::interpolate::{linear, refined_peak};
 use crate::dsp::vector::{add_scaled, arg_extreme};
 use crate::signal::LeadSet;
 
-const SOURCES: [&str; 8] = ["V1", "V2", "V3", "V4", "V5", "V6", "I", "II"];
+pub(super) const SOURCES: [&str; 8] = ["V1", "V2", "V3", "V4", "V5", "V6", "I", "II"];
 
 /// X, Y and Z from [`SOURCES`].
 pub const INVERSE_DOWER: [[f32; 8]; 3] = [

@@ -4,7 +4,6 @@ use super::baseline::Baseline;
 use super::vcg;
 use crate::beats::Beat;
 use crate::dsp::vector::add_scaled;
-use crate::parallel;
 use crate::recording::leads::{INVERTED_AVR, VCG};
 use crate::signal::damage::Damage;
 use crate::signal::{Block, FINE_HZ, LeadSet};
@@ -38,7 +37,7 @@ pub struct View {
 }
 
 impl View {
-    fn of_lead(block: &Block, lead: usize, baseline: &Baseline) -> Self {
+    pub(super) fn of_lead(block: &Block, lead: usize, baseline: &Baseline) -> Self {
         let trace = &block.traces[lead];
         Self {
             fine: baseline.removed_from(block, trace),
@@ -97,22 +96,21 @@ impl ViewSet {
         views.filter(|&view| self.names[view] != "aVR").collect()
     }
 
-    pub(super) fn build(
+    /// One of the views that follow those of the `leads`, and are made of them.
+    pub(super) fn of_leads(
         &self,
+        view: usize,
+        leads: &[View],
         block: &Block,
-        baselines: &[Baseline],
         beats: &[Beat],
         onsets_ms: &[f32],
         loop_window: LoopWindow,
-    ) -> Vec<View> {
-        let mut views = parallel::map(0..self.leads, |lead| View::of_lead(block, lead, &baselines[lead]));
-        if let Some(avr) = self.avr {
-            views.push(View::inverted(&views, avr));
+    ) -> View {
+        match (self.avr, self.vcg_sources) {
+            (Some(avr), _) if view == self.leads => View::inverted(leads, avr),
+            (_, Some(sources)) => projected(leads, sources, block, beats, onsets_ms, loop_window),
+            _ => unreachable!("there is no other view"),
         }
-        if let Some(sources) = self.vcg_sources {
-            views.push(projected(&views, sources, block, beats, onsets_ms, loop_window));
-        }
-        views
     }
 }
 
@@ -125,7 +123,7 @@ fn projected(
     onsets_ms: &[f32],
     loop_window: LoopWindow,
 ) -> View {
-    let sample = |time_s: f64| ((time_s - block.origin_s) * FINE_HZ) as usize;
+    let sample = |time_s: f64| ((time_s - block.origin_s) * FINE_HZ) as u32 as usize;
     let mut fine = vec![0.0; views[0].fine.len()];
     let mut mixes = Vec::new();
     let mut done = 0;

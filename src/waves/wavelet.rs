@@ -1,7 +1,7 @@
 //! The quadratic-spline wavelet of Martínez et al. (2004), whose transform is a smoothed derivative.
 //! It always runs at the coarse rate, so its bands are the same in Hz for every recording.
 
-use crate::dsp::vector::{add_scaled, filter};
+use crate::dsp::fir::{correlate_in_place, hold_ends};
 use crate::signal::COARSE_HZ;
 
 pub const SAMPLE_MS: f32 = 1e3 / COARSE_HZ as f32;
@@ -10,42 +10,38 @@ pub const SAMPLE_MS: f32 = 1e3 / COARSE_HZ as f32;
 const SMOOTHING: [f32; 4] = [0.125, 0.375, 0.375, 0.125];
 const DIFFERENCE: [f32; 2] = [-1.0, 1.0];
 
+/// Its number is the level of the bank.
 #[derive(Debug, Clone, Copy)]
 pub enum Scale {
     /// 2^2
-    Qrs,
+    Qrs = 2,
     /// 2^4
-    Slow,
+    Slow = 4,
 }
 
-pub struct Wavelets([Vec<f32>; 2]);
+/// The slope in µV/ms, by the undecimated bank. Value `n` lies half-way between samples `n` and `n + 1`,
+/// and the ends hold their nearest value.
+pub fn transform(coarse: &[f32], scale: Scale) -> Vec<f32> {
+    let level = scale as u32;
+    let half = (1 << level) - 1;
+    // Each stage moves the signal back, by as much in all as it starts out late.
+    let mut slopes = Vec::with_capacity(half + coarse.len());
+    slopes.resize(half - 1, 0.0);
+    slopes.extend_from_slice(coarse);
 
-impl Wavelets {
-    pub fn new() -> Self {
-        Self([2, 4].map(taps))
+    let mut length = slopes.len();
+    for stage in 0..level - 1 {
+        length = correlate_in_place(&mut slopes[..length], SMOOTHING, 1 << stage);
     }
-
-    /// The slope in µV/ms. Value `n` lies half-way between samples `n` and `n + 1`.
-    pub fn transform(&self, coarse: &[f32], scale: Scale) -> Vec<f32> {
-        filter(coarse, &self.0[scale as usize])
-    }
-}
-
-/// The undecimated bank down to scale `2^level` as one filter, with a leading zero to centre it.
-fn taps(level: u32) -> Vec<f32> {
-    let mut taps = vec![1.0];
-    for stage in 0..level {
-        let spacing = 1 << stage;
-        let filter: &[f32] = if stage + 1 < level { &SMOOTHING } else { &DIFFERENCE };
-        let mut longer = vec![0.0; taps.len() + (filter.len() - 1) * spacing];
-        for (index, &factor) in filter.iter().enumerate() {
-            add_scaled(&mut longer[index * spacing..], &taps, factor);
-        }
-        taps = longer;
-    }
-
-    let last_spacing_ms = (1 << (level - 1)) as f32 * SAMPLE_MS;
-    std::iter::once(0.0).chain(taps.iter().map(|tap| tap / last_spacing_ms)).collect()
+    let spacing = 1 << (level - 1);
+    correlate_in_place(
+        &mut slopes[..length],
+        DIFFERENCE.map(|tap| tap / (spacing as f32 * SAMPLE_MS)),
+        spacing,
+    );
+    slopes.truncate(coarse.len());
+    hold_ends(&mut slopes, half);
+    slopes
 }
 
 /// Whether the modulus peaks at a sample that is not at an end.
@@ -101,7 +97,7 @@ mod tests {
     fn it_measures_slope_half_a_sample_on() {
         let parabola: Vec<f32> = (0..100).map(|n| (n as f32 * SAMPLE_MS).powi(2) / 2.0).collect();
         for scale in [Scale::Qrs, Scale::Slow] {
-            assert!((Wavelets::new().transform(&parabola, scale)[50] - 50.5 * SAMPLE_MS).abs() < 1e-2);
+            assert!((transform(&parabola, scale)[50] - 50.5 * SAMPLE_MS).abs() < 1e-2);
         }
     }
 }

@@ -1,60 +1,108 @@
-//! Template correlation with the shift search. The shifts are the SIMD lanes.
+//! Template correlation with the shift search. A vector's lanes are beats.
+
+use fearless_simd::prelude::*;
 
 use crate::compute::{CorrelationJob, Match};
-use crate::dsp::interpolate::refined_peak;
-use crate::dsp::vector::{add_scaled, arg_extreme, correlate, dot};
+use crate::dsp::abreast::{add_products, gather, peaks, total};
+use crate::dsp::lanes::{Floats, each_lane, splat, width_of};
+use crate::dsp::vector::dot;
+use crate::simd::vectorised;
 
-/// The matches of one beat with every template.
-pub fn beat(job: &CorrelationJob, beat: &[f32]) -> Vec<Match> {
-    let shifts = job.shifts;
-    let mut spreads = vec![0.0; job.leads * shifts];
-    beat.chunks(job.span())
-        .zip(spreads.chunks_mut(shifts))
-        .for_each(|(lead, out)| fill_spreads(lead, job.width, out));
+/// What the leads so far add up to, for one template.
+struct Sums<S: Simd> {
+    /// At each shift.
+    covariances: Vec<Floats<S>>,
+    beat_spreads: Vec<Floats<S>>,
+    template_spread: Floats<S>,
+}
 
-    let mut covariance = vec![0.0; shifts];
-    let mut beat_spread = vec![0.0; shifts];
-    let mut product = vec![0.0; shifts];
-    let mut matches = Vec::with_capacity(job.template_count());
-    for template in job.templates.chunks(job.leads * job.width) {
-        covariance.fill(0.0);
-        beat_spread.fill(0.0);
-        let mut template_spread = 0.0;
-        let leads = beat.chunks(job.span()).zip(spreads.chunks(shifts)).zip(template.chunks(job.width));
-        for ((lead, spreads), template) in leads {
-            let energy = dot(template, template);
-            if energy > 0.0 && spreads[shifts / 2] > 0.0 {
-                correlate(lead, template, &mut product);
-                add_scaled(&mut covariance, &product, 1.0);
-                add_scaled(&mut beat_spread, spreads, 1.0);
-                template_spread += energy;
-            }
-        }
-
-        for (covariance, spread) in covariance.iter_mut().zip(&beat_spread) {
-            let scale = spread.sqrt() * template_spread.sqrt();
-            *covariance = if scale > 0.0 { *covariance / scale } else { 0.0 };
-        }
-        let (shift, correlation) = refined_peak(&covariance, arg_extreme(&covariance, 1.0));
-        matches.push(Match { correlation, shift });
-    }
+/// The matches of some of the job's beats with every template.
+pub fn beats(job: &CorrelationJob, beats: &[f32]) -> Vec<Match> {
+    let mut matches = Vec::new();
+    let all = &mut matches;
+    vectorised!(simd => for beats in beats.chunks(job.leads * job.span() * width_of(simd)) {
+        abreast(simd, job, beats, all);
+    });
     matches
 }
 
-/// The sum of squared deviations from the mean, of the window at each shift.
-fn fill_spreads(lead: &[f32], width: usize, out: &mut [f32]) {
-    let first = &lead[..width];
+/// Appends the matches of up to a vector of beats.
+#[inline(always)]
+fn abreast<S: Simd>(simd: S, job: &CorrelationJob, beats: &[f32], matches: &mut Vec<Match>) {
+    let zero = splat(simd, 0.0);
+    let count = beats.len() / (job.leads * job.span());
+    let mut columns = vec![zero; job.span()];
+    let mut spreads = vec![zero; job.shifts];
+    let no_sums =
+        |_| Sums::<S> { covariances: spreads.clone(), beat_spreads: spreads.clone(), template_spread: zero };
+    let mut all_sums: Vec<Sums<S>> = (0..job.template_count()).map(no_sums).collect();
+
+    for lead in 0..job.leads {
+        gather(
+            simd,
+            each_lane!(S, lane => &beats[(lane.min(count - 1) * job.leads + lead) * job.span()..]),
+            &mut columns,
+        );
+
+        fill_spreads(simd, &columns, job.width, &mut spreads);
+        let is_present = spreads[job.shifts / 2].simd_gt(0.0);
+        if is_present.any_false() {
+            for values in columns.iter_mut().chain(&mut spreads) {
+                *values = is_present.select(*values, zero);
+            }
+        }
+
+        for (sums, template) in all_sums.iter_mut().zip(job.templates.chunks(job.leads * job.width)) {
+            let template = &template[lead * job.width..][..job.width];
+            let energy = dot(template, template);
+            if energy > 0.0 {
+                add_products(simd, &columns, template, 1, &mut sums.covariances);
+                for (sum, &spread) in sums.beat_spreads.iter_mut().zip(&spreads) {
+                    *sum += spread;
+                }
+                sums.template_spread += is_present.select(splat(simd, energy), zero);
+            }
+        }
+    }
+
+    let first = matches.len();
+    matches.resize(first + count * all_sums.len(), Match { correlation: 0.0, shift: 0.0 });
+    for (template, sums) in all_sums.iter_mut().enumerate() {
+        let template_size = sums.template_spread.sqrt();
+        for (covariance, spread) in sums.covariances.iter_mut().zip(&sums.beat_spreads) {
+            let scale = spread.sqrt() * template_size;
+            *covariance = scale.simd_gt(0.0).select(*covariance / scale, zero);
+        }
+        let best = peaks(simd, &sums.covariances);
+        for (lane, found) in matches[first + template..].iter_mut().step_by(job.template_count()).enumerate()
+        {
+            *found = Match { correlation: best.height[lane], shift: best.position[lane] };
+        }
+    }
+}
+
+/// The sum of squared deviations from the mean, of the window at each shift. It moves on in `f64`.
+#[inline(always)]
+fn fill_spreads<S: Simd>(simd: S, columns: &[Floats<S>], width: usize, out: &mut [Floats<S>]) {
     let share = 1.0 / width as f64;
-    let mut sum = f64::from(crate::dsp::vector::sum(first));
-    let mut squares = f64::from(dot(first, first));
-    let spread = |sum: f64, squares: f64| (squares - sum * sum * share).max(0.0) as f32;
-    out[0] = spread(sum, squares);
-    for ((out, &gone), &new) in out[1..].iter_mut().zip(lead).zip(&lead[width..]) {
-        let gone = f64::from(gone);
-        let new = f64::from(new);
-        sum += new - gone;
-        squares += new * new - gone * gone;
-        *out = spread(sum, squares);
+    let mut sums: [S::f64s; 2] = total(simd, &columns[..width], std::convert::identity).widen().into();
+    let first_squares = total(
+        simd,
+        &columns[..width],
+        #[inline(always)]
+        |column| column * column,
+    );
+    let mut squares: [S::f64s; 2] = first_squares.widen().into();
+    for (shift, out) in out.iter_mut().enumerate() {
+        let [low, high] = [squares[0] - sums[0] * sums[0] * share, squares[1] - sums[1] * sums[1] * share];
+        *out = low.narrow(high).max(0.0);
+
+        let Some(new) = columns.get(shift + width) else { break };
+        let (new, gone): ([S::f64s; 2], [S::f64s; 2]) = (new.widen().into(), columns[shift].widen().into());
+        for half in 0..2 {
+            sums[half] += new[half] - gone[half];
+            squares[half] += new[half] * new[half] - gone[half] * gone[half];
+        }
     }
 }
 
@@ -65,18 +113,24 @@ mod tests {
     use crate::dsp::vector::centre;
 
     #[test]
-    fn this_instruction_set_gives_the_plain_matches() {
-        let values: Vec<f32> = (0..3 * 81).map(|n| (n * n % 101) as f32).collect();
+    fn every_instruction_set_gives_the_plain_matches() {
+        // More beats than a vector holds, of which one lacks a lead.
+        let mut values: Vec<f32> = (0..19 * 3 * 81).map(|n| (n * n % 1013) as f32 - 500.0).collect();
+        values[4 * 81..5 * 81].fill(0.0);
+        let first_beat = values[..3 * 81].chunks(81);
         let mut templates: Vec<f32> =
-            values.chunks(81).flat_map(|lead| &lead[7..68]).chain(&values[..3 * 61]).copied().collect();
+            first_beat.flat_map(|lead| &lead[7..68]).chain(&values[..3 * 61]).copied().collect();
         templates.chunks_mut(61).for_each(centre);
 
         let job = CorrelationJob { leads: 3, width: 61, shifts: 21, beats: &values, templates: &templates };
-        for (found, expected) in beat(&job, &values).into_iter().zip(plain::matches(&job)) {
-            assert!(
-                (found.correlation - expected.correlation).abs() < 1e-4
-                    && (found.shift - expected.shift).abs() < 1e-2
-            );
-        }
+        let expected = plain::matches(&job);
+        crate::simd::on_each_level(|| {
+            let found = beats(&job, &values);
+            assert_eq!(found.len(), expected.len());
+            for (found, expected) in found.iter().zip(&expected) {
+                assert!((found.correlation - expected.correlation).abs() < 1e-4);
+                assert!((found.shift - expected.shift).abs() < 1e-2);
+            }
+        });
     }
 }

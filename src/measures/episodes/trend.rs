@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::dsp::summary::{median, quantile};
+use crate::dsp::summary::median;
 use crate::measures::slopes::{Measure, MeasuredBeat, Steepest, Triangle};
 
 /// Long enough to hold a few breaths and outvote a bad beat, and a third of the shortest episode.
@@ -47,18 +47,15 @@ impl Bin {
     };
 
     pub fn of(beats: &[MeasuredBeat], lead: usize, angle_scale: f32, hf_rms_uv: f32) -> Self {
-        let mut values = Vec::with_capacity(beats.len());
-        let mut middle = |value: &dyn Fn(&Measure) -> f32| {
-            values.clear();
-            values.extend(beats.iter().map(|beat| value(&beat.leads[lead])).filter(|value| !value.is_nan()));
-            quantile(&mut values, 0.5)
+        let middle = |value: fn(&Measure) -> f32| {
+            median(beats.iter().map(|beat| value(&beat.leads[lead])).filter(|value| !value.is_nan()))
         };
-        let r_uv = middle(&|measure| measure.r_uv);
-        let s_uv = middle(&|measure| measure.s_uv);
-        let qrs_ms = middle(&|measure| measure.qrs_ms);
-        let slope_up = middle(&|measure| measure.up.slope);
-        let slope_down = middle(&|measure| measure.down.slope);
-        let st_uv = middle(&|measure| measure.st_level_uv);
+        let r_uv = middle(|measure| measure.r_uv);
+        let s_uv = middle(|measure| measure.s_uv);
+        let qrs_ms = middle(|measure| measure.qrs_ms);
+        let slope_up = middle(|measure| measure.up.slope);
+        let slope_down = middle(|measure| measure.down.slope);
+        let st_uv = middle(|measure| measure.st_level_uv);
 
         // Unlike the spread, the change from beat to beat does not take a steep rise for noise.
         let levels_uv: Vec<f32> =

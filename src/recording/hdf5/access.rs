@@ -9,7 +9,10 @@ use std::path::Path;
 
 use hdf5::sync::sync;
 use hdf5::types::{TypeDescriptor, VarLenAscii, VarLenUnicode};
-use hdf5::{Attribute, Container, Dataset, Dataspace, Datatype, File, Location, ObjectReference1, h5check};
+use hdf5::{
+    Attribute, Container, Dataset, Dataspace, Datatype, File, Hyperslab, Location, ObjectReference1,
+    SliceOrIndex, h5check,
+};
 use hdf5_sys::h5a::{H5Aexists, H5Aread};
 use hdf5_sys::h5d::{H5Dget_chunk_info_by_coord, H5Dread, H5Dread_chunk1};
 use hdf5_sys::h5p::H5P_DEFAULT;
@@ -254,6 +257,26 @@ pub fn read_rows(dataset: &Dataset, rows: Range<usize>) -> hdf5::Result<Vec<u8>>
     let file = dataset.space()?.select(rows)?;
     let out = bytes.as_mut_ptr().cast();
     // SAFETY: the buffer is as large as the memory selection in this type, which has no pointers.
+    sync(|| h5check(unsafe { H5Dread(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, out) }))?;
+    Ok(bytes)
+}
+
+/// A box of a dataset's plain numbers as they are stored, at the start of an array of `shape`. The box
+/// begins at `origin`, and has that shape as far as the dataset reaches.
+pub(super) fn read_box(dataset: &Dataset, origin: &[u64], shape: &[usize]) -> hdf5::Result<Vec<u8>> {
+    let dtype = dataset.dtype()?;
+    let ends = origin.iter().zip(shape).zip(dataset.shape());
+    let spans: Vec<Range<usize>> =
+        ends.map(|((&first, length), end)| first as usize..end.min(first as usize + length)).collect();
+    let select = |space: Dataspace, span: fn(&Range<usize>) -> Range<usize>| {
+        space.select(Hyperslab::from(spans.iter().map(|own| span(own).into()).collect::<Vec<SliceOrIndex>>()))
+    };
+    let file = select(dataset.space()?, Range::clone)?;
+    let memory = select(Dataspace::try_new(shape)?, |span| 0..span.len())?;
+
+    let mut bytes = vec![0u8; shape.iter().product::<usize>() * dtype.size()];
+    let out = bytes.as_mut_ptr().cast();
+    // SAFETY: the buffer is as large as the memory's space in this type, which is a number and has no pointers.
     sync(|| h5check(unsafe { H5Dread(dataset.id(), dtype.id(), memory.id(), file.id(), H5P_DEFAULT, out) }))?;
     Ok(bytes)
 }

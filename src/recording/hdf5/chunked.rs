@@ -1,4 +1,4 @@
-//! Reading a dataset by its chunks, whose filters we undo on our own threads.
+//! Reading a dataset by its chunks, whose filters we undo on our own threads if we know them.
 //!
 //! The chunks form a grid. A band of it holds some channels, and a column some samples.
 
@@ -35,7 +35,8 @@ pub struct Chunked {
     chunk: Extent,
     /// In chunks.
     grid: Extent,
-    filters: Vec<Filter>,
+    /// `None` where the library must undo them.
+    filters: Option<Vec<Filter>>,
     source: Source,
     shared: SharedChunks,
 }
@@ -63,7 +64,7 @@ impl Chunked {
         dataset: LibraryDataset,
         whole: Extent,
         chunk: Extent,
-        filters: Vec<Filter>,
+        filters: Option<Vec<Filter>>,
         index: Option<Expected>,
     ) -> Self {
         let bands = whole.channels.div_ceil(chunk.channels);
@@ -177,21 +178,28 @@ impl Chunked {
     }
 
     fn load(&self, band: usize, column: u64) -> Result<Option<Chunk>> {
+        let Some(filters) = &self.filters else { return self.load_with_library(band, column) };
         let Some(stored) = self.stored(band, column)? else { return Ok(None) };
         let chunk_bytes = self.chunk.bytes(self.element.bytes) as usize;
-        match filters::undo(
-            stored.bytes,
-            &self.filters,
-            stored.skipped_filters,
-            self.element.bytes,
-            chunk_bytes,
-        ) {
+        match filters::undo(stored.bytes, filters, stored.skipped_filters, self.element.bytes, chunk_bytes) {
             Ok(chunk) => Ok(Some(Arc::new(chunk))),
             Err(problem) => {
                 let sample = column * self.chunk.samples;
                 Err(Error::damaged(&self.file.path, format_args!("{problem} at sample {sample}")))
             }
         }
+    }
+
+    /// The library would unpack a large chunk anew for each read, so it is asked for the whole.
+    fn load_with_library(&self, band: usize, column: u64) -> Result<Option<Chunk>> {
+        let Source::Library { dataset, .. } = &self.source else {
+            unreachable!("only our own filters get an index")
+        };
+        let (channel, sample) = (band * self.chunk.channels, column * self.chunk.samples);
+        if dataset.is_unwritten(channel, sample) {
+            return Ok(None);
+        }
+        dataset.decoded_chunk(channel, sample, self.chunk).map(|chunk| Some(Arc::new(chunk)))
     }
 
     fn stored(&self, band: usize, column: u64) -> Result<Option<StoredChunk>> {

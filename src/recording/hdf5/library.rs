@@ -7,8 +7,7 @@ use hdf5::Dataset;
 use super::access::{self, Handle, StoredChunk, locked};
 use crate::error::{Error, Result};
 use crate::recording::Row;
-use crate::recording::array::Axes;
-use crate::recording::array::Element;
+use crate::recording::array::{Axes, Element, Extent};
 
 pub struct LibraryDataset {
     pub dataset: Handle<Dataset>,
@@ -26,7 +25,7 @@ impl LibraryDataset {
                 Axes::ChannelsBySamples => self.dataset.read_slice_1d((channel, samples)),
                 Axes::SamplesByChannels => self.dataset.read_slice_1d((samples, channel)),
             };
-            values.map_err(|error| Error::damaged(&self.path, format_args!("cannot read samples ({error})")))
+            values.map_err(|error| self.unreadable(&error))
         })?;
         self.element.put_converted(row, values.into_iter());
         Ok(())
@@ -35,6 +34,20 @@ impl LibraryDataset {
     /// The chunk that begins at this channel and sample.
     pub fn stored_chunk(&self, channel: usize, sample: u64, most_bytes: u64) -> Option<StoredChunk> {
         access::stored_chunk(&self.dataset, &self.origin(channel, sample), most_bytes)
+    }
+
+    /// The elements of such a chunk, once the library has undone its filters. They are plain numbers.
+    pub fn decoded_chunk(&self, channel: usize, sample: u64, chunk: Extent) -> Result<Vec<u8>> {
+        let shape: Vec<usize> =
+            self.origin(chunk.channels, chunk.samples).iter().map(|&end| end as usize).collect();
+        locked(|| {
+            access::read_box(&self.dataset, &self.origin(channel, sample), &shape)
+                .map_err(|error| self.unreadable(&error))
+        })
+    }
+
+    fn unreadable(&self, error: &hdf5::Error) -> Error {
+        Error::damaged(&self.path, format_args!("cannot read samples ({error})"))
     }
 
     pub fn is_unwritten(&self, channel: usize, sample: u64) -> bool {

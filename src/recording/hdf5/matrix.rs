@@ -1,5 +1,5 @@
-//! One dataset of samples, and the way to read it: by position if it is contiguous, by chunks if we
-//! know its filters, and through the library if it is neither or its type is an unusual one.
+//! One dataset of samples, and the way to read it: by position if it is contiguous, by chunks if it has
+//! them or is virtual, and through the library if it is neither or its type is an unusual one.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -17,6 +17,10 @@ use crate::error::{Error, Result};
 use crate::recording::array::{Axes, Contiguous, Element, Extent};
 use crate::recording::file::ByteFile;
 use crate::recording::{Reader, Row, limits};
+
+/// A virtual dataset is read in pieces of this size over all channels, since each read unpacks whole
+/// chunks of its sources.
+const VIRTUAL_PIECE_BYTES: usize = 32 << 20;
 
 pub struct Matrix {
     pub channels: usize,
@@ -125,6 +129,12 @@ fn storage_of(
         return Contiguous::new(file, position, element, axes, extent).map(Storage::Contiguous);
     }
 
+    if trust.is_plain && dataset.layout() == hdf5::dataset::Layout::Virtual {
+        let samples = (VIRTUAL_PIECE_BYTES / (extent.channels * element.bytes).max(1)) as u64;
+        let piece = Extent { channels: 1, samples: samples.min(extent.samples).max(1) };
+        return Ok(Storage::Chunked(Box::new(Chunked::new(file, library, extent, piece, None, None))));
+    }
+
     let chunk_shape = dataset.chunk().unwrap_or_default();
     let Some(chunk) = axes.extent(&chunk_shape) else { return Ok(Storage::Other(library)) };
     if !(1..=limits::CHUNK_BYTES as u64).contains(&chunk.bytes(element.bytes)) {
@@ -134,8 +144,11 @@ fn storage_of(
     let options = dataset.dcpl().ok().and_then(|list| list.chunk_opts());
     let has_bare_edges =
         options.is_some_and(|options| options.contains(ChunkOpts::DONT_FILTER_PARTIAL_CHUNKS));
-    if !trust.is_plain || has_bare_edges || !pipeline.iter().all(filters::is_ours) {
+    if !trust.is_plain {
         return Ok(Storage::Other(library));
+    }
+    if has_bare_edges || !pipeline.iter().all(filters::is_ours) {
+        return Ok(Storage::Chunked(Box::new(Chunked::new(file, library, extent, chunk, None, None))));
     }
 
     let index = access::header_address(dataset).filter(|_| !trust.is_linked).map(|header_address| Expected {
@@ -145,7 +158,7 @@ fn storage_of(
         element_bytes: element.bytes as u64,
         stored_bytes,
     });
-    Ok(Storage::Chunked(Box::new(Chunked::new(file, library, extent, chunk, pipeline, index))))
+    Ok(Storage::Chunked(Box::new(Chunked::new(file, library, extent, chunk, Some(pipeline), index))))
 }
 
 /// The library reads zeros where such a file ends early, so the sizes are checked here.

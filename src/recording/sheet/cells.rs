@@ -2,31 +2,84 @@
 
 use std::borrow::Cow;
 
+use super::decimal::Decimal;
+
 /// Stands for any run of spaces, as in text with aligned columns.
 pub const SPACES: char = ' ';
 pub const SEPARATORS: [char; 5] = ['\t', ';', ',', '|', SPACES];
 
 /// The trimmed, unquoted cells of a line.
 pub fn split(line: &str, separator: char) -> Vec<Cow<'_, str>> {
-    let is_padding = |c: char| c != separator && is_blank(c) || separator == SPACES && is_blank(c);
-    let ends_cell = |after: &str| {
-        after.starts_with(separator)
-            || after.trim_start_matches(is_padding).chars().next().is_none_or(|c| c == separator)
-    };
-    let mut cells = Vec::new();
-    let mut rest = line.trim_matches(is_padding);
-    loop {
+    Cells::new(line, separator).map(|cell| cell.text).collect()
+}
+
+pub struct Cell<'a> {
+    pub text: Cow<'a, str>,
+    /// If that is a number in its plainest form, as nearly all of a signal's are.
+    pub decimal: Option<Decimal>,
+}
+
+impl Cell<'_> {
+    /// As [`number`] gives it.
+    #[inline]
+    pub fn number(&self) -> Option<f64> {
+        self.decimal.and_then(|decimal| decimal.value(&self.text)).or_else(|| number(&self.text))
+    }
+}
+
+/// The cells of a line, of which there is at least one.
+pub struct Cells<'a> {
+    rest: Option<&'a str>,
+    separator: char,
+}
+
+impl<'a> Cells<'a> {
+    pub fn new(line: &'a str, separator: char) -> Self {
+        Self { rest: Some(line.trim_end_matches(|c| is_padding(c, separator))), separator }
+    }
+
+    /// Whatever the next cell holds.
+    fn any(&mut self, rest: &'a str) -> Cow<'a, str> {
+        let separator = self.separator;
+        let is_padding = |c: char| is_padding(c, separator);
+        let ends_cell = |after: &str| {
+            after.starts_with(separator)
+                || after.trim_start_matches(is_padding).chars().next().is_none_or(|c| c == separator)
+        };
+        let rest = rest.trim_start_matches(is_padding);
         let (cell, after) = match quoted(rest).filter(|(_, after)| ends_cell(after)) {
             Some((cell, after)) => (Some(cell), after),
             None => (None, rest),
         };
         let (plain, after) = after.split_once(separator).map_or((after, None), |(a, b)| (a, Some(b)));
-        cells.push(cell.unwrap_or_else(|| Cow::Borrowed(plain.trim_matches(is_blank))));
-        match after {
-            Some(after) => rest = after.trim_start_matches(is_padding),
-            None => return cells,
+        self.rest = after;
+        cell.unwrap_or_else(|| Cow::Borrowed(plain.trim_matches(is_blank)))
+    }
+}
+
+impl<'a> Iterator for Cells<'a> {
+    type Item = Cell<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Cell<'a>> {
+        let mut rest = self.rest?;
+        while let Some(unpadded) = rest.strip_prefix(' ') {
+            rest = unpadded;
+        }
+        let found = Decimal::at_start_of(rest.as_bytes(), self.separator);
+        let next = |length: usize| rest.as_bytes().get(length).copied().map(char::from);
+        match found.filter(|&(_, length)| next(length).is_none_or(|next| next == self.separator)) {
+            Some((decimal, length)) => {
+                self.rest = rest.get(length + 1..);
+                Some(Cell { text: Cow::Borrowed(&rest[..length]), decimal: Some(decimal) })
+            }
+            None => Some(Cell { text: self.any(rest), decimal: None }),
         }
     }
+}
+
+fn is_padding(c: char, separator: char) -> bool {
+    is_blank(c) && (c != separator || separator == SPACES)
 }
 
 fn is_blank(c: char) -> bool {

@@ -75,7 +75,10 @@ impl TextFile {
             let mut done = 0;
             while done < bytes.len() {
                 let rest = &bytes[done..];
-                let ending = rest.chunks_exact(unit).position(|c| matches!(character(c), b'\n' | b'\r'));
+                let ending = match self.wide {
+                    None => memchr::memchr2(b'\n', b'\r', rest),
+                    Some(_) => rest.chunks_exact(unit).position(|c| matches!(character(c), b'\n' | b'\r')),
+                };
                 let length = ending.map_or(rest.len(), |units| units * unit);
                 // The unit after the ending must be in hand too, to tell CR from CRLF.
                 if !is_last && length + 2 * unit > rest.len() {

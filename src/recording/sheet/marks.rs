@@ -1,6 +1,8 @@
 //! Whether a table's commas and points are decimal marks or group its digits. `1,234` could be
 //! either, so it is settled by the table's other numbers.
 
+use super::cells::Cell;
+
 /// These group digits wherever they stand in a number.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 const MARKS: [char; 2] = ['.', ','];
@@ -79,7 +81,18 @@ impl Marks {
     }
 
     /// `cell` is a number.
-    pub fn note(&mut self, cell: &str, line: usize) {
+    #[inline]
+    pub fn note(&mut self, cell: &Cell, line: usize) {
+        let is_known = cell.decimal.is_some_and(|decimal| match decimal.mark {
+            Some(mark) => self.lines[usize::from(mark == b',')].decimal.is_some(),
+            None => self.has_bare_tens,
+        });
+        if !is_known {
+            self.note_text(&cell.text, line);
+        }
+    }
+
+    fn note_text(&mut self, cell: &str, line: usize) {
         let mut is_bare = true;
         for (lines, mark) in self.lines.iter_mut().zip(MARKS).filter(|(_, mark)| cell.contains(*mark)) {
             is_bare = false;

@@ -2,6 +2,7 @@
 //! and empty rows. Signals, groups and manifests are all read through here.
 
 pub mod cells;
+pub mod decimal;
 mod lines;
 pub mod marks;
 pub mod times;

@@ -1,11 +1,9 @@
 //! The column that places a text signal's rows in time.
 
-use std::borrow::Cow;
-
 use super::columns::Role;
 use super::layout::Layout;
 use crate::recording::clock::{Clock, Timing};
-use crate::recording::sheet::cells;
+use crate::recording::sheet::cells::{self, Cell};
 use crate::recording::sheet::marks::Marks;
 use crate::recording::sheet::times::{DAY_S, Moment, days_between};
 
@@ -50,15 +48,19 @@ impl Axis {
     }
 
     /// What is wrong with a row, if anything.
-    pub fn tick(&mut self, row: &[Cow<str>], line: usize) -> Option<&'static str> {
-        let Some(Moment { date, digits, seconds }) =
-            Moment::parse(&row[self.column]).filter(|moment| moment.seconds.is_finite())
+    pub fn tick(&mut self, row: &[Cell], line: usize) -> Option<&'static str> {
+        let cell = &row[self.column];
+        let moment = match cell.decimal {
+            Some(_) => cell.number().map(|seconds| Moment { date: "", digits: &cell.text, seconds }),
+            None => Moment::parse(&cell.text),
+        };
+        let Some(Moment { date, digits, seconds }) = moment.filter(|moment| moment.seconds.is_finite())
         else {
             return Some("has no time");
         };
-        let is_time_of_day = digits.contains(':');
+        let is_time_of_day = cell.decimal.is_none() && digits.contains(':');
         let beside = self.date_column.and_then(|column| row.get(column)).filter(|_| is_time_of_day);
-        let date = beside.filter(|_| date.is_empty()).map_or(date, |cell| cell);
+        let date = beside.filter(|_| date.is_empty()).map_or(date, |cell| &cell.text);
 
         let passes_midnight = is_time_of_day && seconds < self.latest - DAY_S / 2.0 && self.latest < DAY_S;
         if date.is_empty() {
@@ -77,9 +79,10 @@ impl Axis {
             date.clone_into(&mut self.latest_date);
         }
         self.latest = seconds;
-        self.marks.note(digits, line);
+        self.marks.note(&Cell { text: digits.into(), ..*cell }, line);
 
-        let (significant, decimals) = cells::digits(digits);
+        let known = cell.decimal.and_then(|decimal| Some((decimal.significant_digits()?, decimal.decimals)));
+        let (significant, decimals) = known.unwrap_or_else(|| cells::digits(digits));
         self.clock
             .note_digits(if is_time_of_day || self.carried > 0.0 { i32::MAX } else { significant }, decimals);
         (!self.clock.tick(seconds + self.carried)).then_some("goes back in time")

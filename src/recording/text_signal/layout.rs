@@ -37,10 +37,13 @@ fn is_data(cells: &[Cow<str>]) -> bool {
 
 impl Layout {
     /// The cells of a line, unless it is no row of samples.
-    pub fn row<'a>(&self, line: &'a str) -> Option<Cells<'a>> {
-        let cells = cells::split(line, self.separator);
+    #[inline(always)]
+    pub fn row<'a>(&self, line: &'a str) -> Option<cells::Cells<'a>> {
+        let opens_with_number = line.trim_ascii_start().starts_with(|c: char| c.is_ascii_digit() || c == '-');
         // In a single column, `""` is how a missing sample is told from an empty line.
-        (!is_comment_or_empty(&cells) || line == "\"\"").then_some(cells)
+        let is_row =
+            opens_with_number || !is_comment_or_empty(&cells::split(line, self.separator)) || line == "\"\"";
+        is_row.then(|| cells::Cells::new(line, self.separator))
     }
 
     pub fn detect(text: &TextFile) -> Result<Self> {

@@ -11,7 +11,8 @@ use std::path::Path;
 use super::clock::Timing;
 use super::file::ByteFile;
 use super::row::fill_in_pieces;
-use super::sheet::{TextFile, cells};
+use super::sheet::TextFile;
+use super::sheet::cells::{self, Cell};
 use super::{Channel, ReadOptions, Reader, Row, Source, limits};
 use crate::error::{Error, Result};
 use crate::text::rounded;
@@ -133,8 +134,12 @@ fn stated_rate_hz(
 }
 
 impl TextReader {
-    fn number(&self, cell: &str) -> Option<f64> {
-        self.thousands.map_or_else(|| cells::number(cell), |mark| cells::number(&cell.replace(mark, "")))
+    #[inline]
+    fn number(&self, cell: &Cell) -> Option<f64> {
+        match self.thousands.filter(|&mark| cell.text.contains(mark)) {
+            Some(mark) => cells::number(&cell.text.replace(mark, "")),
+            None => cell.number(),
+        }
     }
 
     /// It skips the gaps itself: through `WithGaps`, each run would be parsed from the indexed row before it.
@@ -145,17 +150,27 @@ impl TextReader {
         let run_end = self.runs.get(run + 1).map_or(self.rows, |next| next.0);
         let first_row = (self.runs[run].0 + start - self.runs[run].1).min(run_end - 1);
         let mut row_number = first_row - first_row % INDEXED_ROWS;
+        let columns = channels.iter().map(|&channel| self.signals[channel] + 1).max().unwrap_or(0);
+        let mut values = vec![f64::NAN; columns];
+        let mut is_wanted = vec![false; columns];
+        channels.iter().for_each(|&channel| is_wanted[self.signals[channel]] = true);
         self.text.for_each_line(self.index[(first_row / INDEXED_ROWS) as usize], |_, line| {
-            let Some(cells) = self.layout.row(line) else { return Ok(true) };
+            let Some(mut cells) = self.layout.row(line) else { return Ok(true) };
             if row_number >= first_row {
                 run += usize::from(self.runs.get(run + 1).is_some_and(|next| next.0 == row_number));
                 let sample = self.runs[run].1 + row_number - self.runs[run].0;
                 if sample >= end {
                     return Ok(false);
                 }
+                for (value, &is_wanted) in values.iter_mut().zip(&is_wanted) {
+                    *value = cells
+                        .next()
+                        .filter(|_| is_wanted)
+                        .and_then(|cell| self.number(&cell))
+                        .unwrap_or(f64::NAN);
+                }
                 for (row, &channel) in rows.iter_mut().zip(channels).filter(|_| sample >= start) {
-                    let value = cells.get(self.signals[channel]).and_then(|cell| self.number(cell));
-                    row.put_floats((sample - start) as usize, value.into_iter());
+                    row.put_float((sample - start) as usize, values[self.signals[channel]]);
                 }
             }
             row_number += 1;

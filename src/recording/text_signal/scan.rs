@@ -56,10 +56,14 @@ pub fn scan(
     let width = last_columns.into_iter().flatten().max().map_or(0, |last| last + 1);
     text.for_each_line(layout.first_row.0, |position, line| {
         line_number += 1;
-        let Some(cells) = layout.row(line) else {
+        let Some(row) = layout.row(line) else {
             pending_empty += 1;
             return Ok(true);
         };
+        let mut cells = Vec::with_capacity(layout.columns.len() + 1);
+        for cell in row {
+            cells.push(cell);
+        }
         let refuse = |line: usize, problem: &str| {
             Err(Error::file(path, format_args!("line {line} {problem}"), "correct or remove that line"))
         };
@@ -71,16 +75,19 @@ pub fn scan(
             short_line = Some(line_number);
             return Ok(true);
         }
-        if cells.iter().skip(layout.columns.len()).any(|cell| !cell.is_empty()) {
+        if cells.iter().skip(layout.columns.len()).any(|cell| !cell.text.is_empty()) {
             return refuse(line_number, "has too many cells");
         }
         for Candidate { column, has_number, marks, word } in &mut candidates {
             let cell = &cells[*column];
-            if let Some(number) = cells::number(cell) {
+            if cell.decimal.is_some() {
+                *has_number = true;
+                marks.note(cell, line_number);
+            } else if let Some(number) = cells::number(&cell.text) {
                 *has_number |= !number.is_nan();
                 marks.note(cell, line_number);
             } else {
-                word.get_or_insert_with(|| (line_number, truncated(cell, 40).to_owned()));
+                word.get_or_insert_with(|| (line_number, truncated(&cell.text, 40).to_owned()));
             }
             if let (true, Some((line, word))) = (*has_number, word) {
                 return refuse(*line, &format!("holds \"{word}\", which is not a number"));

@@ -297,7 +297,8 @@ impl WfdbReader {
 impl Reader for WfdbReader {
     fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
         let widest = if self.parts.is_empty() { 1 } else { self.segment(0)?.widest_frame() };
-        let piece = PIECE_SAMPLES.div_ceil(widest) * self.layout[channels[0]].per_frame;
+        // FLAC's frames are usually a power of two long, and none should be decoded for two pieces.
+        let piece = (1 << PIECE_SAMPLES.div_ceil(widest).ilog2()) * self.layout[channels[0]].per_frame;
         fill_in_pieces(rows, start, piece, |first, rows| self.read_piece(channels, first, rows))
     }
 }

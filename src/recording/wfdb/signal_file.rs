@@ -85,13 +85,10 @@ impl SignalFile {
                     self.offset + frames.start * per_frame as u64,
                     count * per_frame,
                 )?;
-                let frame = |n: usize| {
-                    channels.iter().flat_map(move |c| c.iter().skip(n * per_frame).take(per_frame))
-                };
-                (0..count).flat_map(frame).copied().collect()
+                return Ok(Frames::Apart(channels));
             }
         };
-        Ok(Frames { file: self, samples })
+        Ok(Frames::Interleaved { file: self, samples })
     }
 
     pub fn frame_samples(&self) -> u64 {
@@ -130,21 +127,34 @@ impl SignalFile {
     }
 }
 
-pub struct Frames<'a> {
-    file: &'a SignalFile,
-    samples: Vec<i32>,
+pub enum Frames<'a> {
+    Interleaved {
+        file: &'a SignalFile,
+        samples: Vec<i32>,
+    },
+    /// A signal after the other.
+    Apart(Vec<Vec<i32>>),
 }
 
 impl Frames<'_> {
     /// Copies some signals, by their numbers in the file. Each of `outs` has a place for every sample.
     pub fn copy_signals(&self, signals: &[usize], outs: &mut [&mut [i32]]) {
-        let width = self.file.frame_samples as usize;
-        if width == self.file.slots.len() {
-            return copy_columns(&self.samples, width, signals, outs);
+        let (file, samples) = match self {
+            Self::Interleaved { file, samples } => (file, samples),
+            Self::Apart(all) => {
+                return outs
+                    .iter_mut()
+                    .zip(signals)
+                    .for_each(|(out, &signal)| out.copy_from_slice(&all[signal]));
+            }
+        };
+        let width = file.frame_samples as usize;
+        if width == file.slots.len() {
+            return copy_columns(samples, width, signals, outs);
         }
         for (out, &signal) in outs.iter_mut().zip(signals) {
-            let frames = self.samples.chunks_exact(width);
-            let samples = frames.flat_map(|frame| &frame[self.file.slots[signal].clone()]);
+            let frames = samples.chunks_exact(width);
+            let samples = frames.flat_map(|frame| &frame[file.slots[signal].clone()]);
             out.iter_mut().zip(samples).for_each(|(out, sample)| *out = *sample);
         }
     }

@@ -1,9 +1,9 @@
 //! What tells a pulse from the heart's own notches, which also recur at one point of the beat.
 
 use super::lead::Lead;
-use crate::dsp::summary::quantile_of;
+use crate::dsp::summary::quantile;
 use crate::signal::cells::swing;
-use crate::signal::spikes::{excess, lags, samples_in};
+use crate::signal::spikes::{excess, lags, samples_in, sixfold_sizes};
 
 /// The signal that an event is compared with lies up to this time from it, which is half a QRS,
 const BESIDE_S: f64 = 0.04;
@@ -35,13 +35,20 @@ const MOVED_OVER_HELD: f64 = 8.0;
 pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64) -> f32 {
     let reach = samples_in(BESIDE_S, rate_hz);
     let mut best = 0.0;
+    let (mut sizes, mut beside) = (Vec::new(), Vec::new());
     for lag in lags(rate_hz) {
         let needed = reach + 2 * lag;
         for lead in leads.iter().filter(|lead| at >= needed && at + needed < lead.counts.len()) {
-            let size_at = |sample: usize| excess(lead.counts, sample, lag).abs() as f32;
-            let distances = (CLEAR_LAGS * lag + 1..=reach).step_by(lag.div_ceil(2));
-            let beside = distances.flat_map(|distance| [size_at(at - distance), size_at(at + distance)]);
-            best = (size_at(at) / (quantile_of(beside, BESIDE_QUANTILE) + LEAST_EXCESS)).max(best);
+            let size = excess(lead.counts, at, lag).abs() as f32;
+            if size > best * LEAST_EXCESS {
+                sixfold_sizes(lead.counts, at - reach..at + reach + 1, lag, &mut sizes);
+                let clear = CLEAR_LAGS * lag + 1;
+                beside.clear();
+                for distance in (clear..=reach).step_by(lag.div_ceil(2)) {
+                    beside.extend([sizes[reach - distance], sizes[reach + distance]]);
+                }
+                best = (size / (quantile(&beside, BESIDE_QUANTILE) / 6.0 + LEAST_EXCESS)).max(best);
+            }
         }
     }
     best
@@ -49,8 +56,9 @@ pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64) -> f32 {
 
 /// Whether a QRS comes after a sample, and none lies at it or before it.
 pub fn precedes_qrs(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
+    let step = samples_in(STEP_S, rate_hz);
     let steepness = |steps: isize| {
-        leads.iter().map(|lead| slope(lead.counts, at, steps, rate_hz).powi(2)).sum::<f64>().sqrt()
+        leads.iter().map(|lead| slope(lead.counts, at, steps, step).powi(2)).sum::<f64>().sqrt()
     };
     // The slopes one step away end on the event itself.
     let so_far = (-STEPS_BEFORE..-1).chain([0]).map(steepness).fold(0.0, f64::max);
@@ -74,12 +82,13 @@ pub fn ends_a_hold(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
 /// The slopes of one lead before and after a sample, which tell the point of the beat.
 pub fn slopes_around(counts: &[i32], at: usize, rate_hz: f64) -> Vec<f64> {
     let steps = (-STEPS_BEFORE..=STEPS_AFTER).filter(|steps| steps.abs() > STEPS_SKIPPED);
-    steps.map(|steps| slope(counts, at, steps, rate_hz)).collect()
+    let step = samples_in(STEP_S, rate_hz);
+    steps.map(|steps| slope(counts, at, steps, step)).collect()
 }
 
 /// The change across two steps, centred so many `steps` from a sample.
-fn slope(counts: &[i32], at: usize, steps: isize, rate_hz: f64) -> f64 {
-    let step = samples_in(STEP_S, rate_hz) as isize;
+fn slope(counts: &[i32], at: usize, steps: isize, step: usize) -> f64 {
+    let step = step as isize;
     let value =
         |steps: isize| f64::from(counts[at.saturating_add_signed(steps * step).min(counts.len() - 1)]);
     value(steps + 1) - value(steps - 1)

@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::lead::Lead;
 use super::removal::Removal;
 use crate::dsp::summary::mean;
+use crate::dsp::vector::largest_change;
 use crate::signal::spikes::samples_in;
 
 /// Up to this loss a lead's Amax stays within about a tenth of its own, in paced copies of PTB records.
@@ -45,5 +46,6 @@ pub fn of(removal: &Removal, leads: &[Lead], rate_hz: f64) -> f32 {
 
 fn steepest(counts: &[i32], samples: Range<usize>, half: usize) -> f64 {
     let samples = samples.start.max(half)..samples.end.min(counts.len() - half);
-    samples.map(|at| counts[at + half].abs_diff(counts[at - half])).max().map_or(0.0, f64::from)
+    let earlier = counts.get(samples.start - half..samples.end.saturating_sub(half)).unwrap_or_default();
+    largest_change(earlier, counts.get(samples.start + half..).unwrap_or_default()).into()
 }

@@ -5,11 +5,11 @@
 //! all of its own signal under the pulse, which a bridge would not.
 
 mod arithmetic;
-mod banded;
 mod evidence;
 mod lead;
 mod loss;
 mod removal;
+mod smoother;
 mod trains;
 mod waveform;
 

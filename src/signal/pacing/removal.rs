@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use super::arithmetic::dot;
-use super::banded::Banded;
+use nalgebra::{Cholesky, DMatrix, DVector};
+
+use super::arithmetic::{add_scaled, bends, dot};
 use super::lead::Lead;
 use super::trains::Pulse;
-use super::waveform::{self, BEND_LAG_S, bends};
-use crate::dsp::summary::rms;
-use crate::recording::MISSING;
+use super::waveform::{self, BEND_LAG_S};
+use crate::dsp::vector::nearest_count;
 use crate::signal::spikes::{excess, samples_in};
+use crate::simd::vectorised;
 
 /// The signal on each side of a pulse that is worked on: six of the longest recharges.
 const HALF_WINDOW_S: f64 = 0.12;
@@ -74,9 +75,12 @@ pub fn remove(leads: &mut [Lead], pulse: &Pulse, rate_hz: f64) -> Option<Removal
     removal.is_partial = witness.is_some();
 
     for (lead, values) in leads.iter_mut().zip(&window.leads) {
-        for (count, value) in lead.counts[samples.clone()].iter_mut().zip(values) {
-            *count = (value.round() as i32).max(MISSING + 1);
-        }
+        let places = lead.counts[samples.clone()].iter_mut().zip(values);
+        vectorised!({
+            for (count, &value) in places {
+                *count = nearest_count(value);
+            }
+        });
     }
     Some(removal)
 }
@@ -97,36 +101,54 @@ struct Mix {
     shares: Vec<f64>,
 }
 
+/// A lead's second differences around a pulse.
+struct Bends {
+    values: Vec<f64>,
+    core: Range<usize>,
+    /// On both sides, clear of the pulse.
+    flanks: [Range<usize>; 2],
+}
+
+impl Bends {
+    fn core(&self) -> &[f64] {
+        &self.values[self.core.clone()]
+    }
+
+    /// Over the flanks.
+    fn mean_product(&self, other: &Self) -> f64 {
+        let sums =
+            self.flanks.iter().map(|flank| dot(&self.values[flank.clone()], &other.values[flank.clone()]));
+        sums.sum::<f64>() / (2 * self.flanks[0].len()) as f64
+    }
+
+    /// The usual size of the ECG's.
+    fn scale(&self) -> f64 {
+        self.mean_product(self).sqrt() + LEAST_BEND
+    }
+}
+
 impl Window {
     fn of(leads: &[Lead], samples: Range<usize>, rate_hz: f64) -> Self {
         let values = |lead: &Lead| lead.counts[samples.clone()].iter().map(|&count| count.into()).collect();
         Self { leads: leads.iter().map(values).collect(), rate_hz }
     }
 
-    fn bends(&self, lead: &[f64]) -> Vec<f64> {
-        bends(lead, samples_in(BEND_LAG_S, self.rate_hz))
-    }
-
-    fn core(&self, values: &[f64]) -> Vec<f64> {
+    /// A lead's bends within a time of the pulse.
+    fn bends(&self, lead: &[f64], reach_s: f64) -> Bends {
+        let [lag, core, clear, reach] =
+            [BEND_LAG_S, CORE_S, CLEAR_S, reach_s].map(|time_s| samples_in(time_s, self.rate_hz));
+        let skipped = (lead.len() / 2).saturating_sub(reach + lag);
+        let values = bends(&lead[skipped..lead.len() - skipped], lag);
         let middle = values.len() / 2;
-        let reach = samples_in(CORE_S, self.rate_hz);
-        values[middle - reach..=middle + reach].to_vec()
-    }
-
-    /// The values on both sides that are clear of the pulse, up to a time from it.
-    fn beside(&self, values: &[f64], reach_s: f64) -> Vec<f64> {
-        let middle = values.len() / 2;
-        let near = samples_in(CLEAR_S, self.rate_hz);
-        let far = samples_in(reach_s, self.rate_hz);
-        [&values[middle - far..middle - near], &values[middle + near..middle + far]].concat()
+        let flanks = [middle - reach..middle - clear, middle + clear..middle + reach];
+        Bends { values, core: middle - core..middle + core + 1, flanks }
     }
 
     /// The lead in which the core stands out most, if it does in any.
     fn lead_with_remains(&self) -> Option<usize> {
         let contrasts = self.leads.iter().map(|lead| {
-            let bends = self.bends(lead);
-            let peak = self.core(&bends).into_iter().map(f64::abs).fold(0.0, f64::max);
-            peak / (rms(self.beside(&bends, FLANK_S)) + LEAST_BEND)
+            let bends = self.bends(lead, FLANK_S);
+            bends.core().iter().fold(0.0, |peak: f64, bend| peak.max(bend.abs())) / bends.scale()
         });
         let (lead, contrast) = contrasts.enumerate().max_by(|(_, a), (_, b)| a.total_cmp(b))?;
         (contrast > LEFT_OVER_FLANKS).then_some(lead)
@@ -135,30 +157,29 @@ impl Window {
     /// For the largest waveform in the core, which `witness` holds.
     fn mix(&self, witness: usize) -> Mix {
         // Each lead is scaled to its own ECG, so that neither gains nor units matter.
-        let mut scales = Vec::new();
-        let mut cores = Vec::new();
-        let mut ecgs = Vec::new();
-        for lead in &self.leads {
-            let mut bends = self.bends(lead);
-            let scale = rms(self.beside(&bends, HALF_WINDOW_S)) + LEAST_BEND;
-            bends.iter_mut().for_each(|bend| *bend /= scale);
-            scales.push(scale);
-            cores.push(self.core(&bends));
-            ecgs.push(self.beside(&bends, HALF_WINDOW_S));
-        }
-
+        let all: Vec<Bends> = self.leads.iter().map(|lead| self.bends(lead, HALF_WINDOW_S)).collect();
+        let scales: Vec<f64> = all.iter().map(Bends::scale).collect();
+        let scaled_core =
+            |(bends, scale): (&Bends, &f64)| bends.core().iter().map(|bend| bend / scale).collect();
+        let cores: Vec<Vec<f64>> = all.iter().zip(&scales).map(scaled_core).collect();
         let direction = main_direction(&cores, witness);
-        let covariance = |a: usize, b: usize| {
-            dot(&ecgs[a], &ecgs[b]) / ecgs[a].len() as f64 + if a == b { OWN_NOISE } else { 0.0 }
-        };
-        let solution = Banded::new(ecgs.len(), ecgs.len() - 1, covariance).solve(direction.clone());
-        let ecg_power = 1.0 / dot(&solution, &direction);
+
+        let mut covariance = DMatrix::from_diagonal_element(all.len(), all.len(), OWN_NOISE);
+        for a in 0..all.len() {
+            for b in 0..=a {
+                covariance[(a, b)] += all[a].mean_product(&all[b]) / (scales[a] * scales[b]);
+            }
+        }
+        let own_powers = covariance.diagonal();
+        // Only the lower triangle is read, and each lead's own noise makes it positive definite.
+        let solution = Cholesky::new_unchecked(covariance).solve(&DVector::from_column_slice(&direction));
+        let ecg_power = 1.0 / dot(solution.as_slice(), &direction);
 
         let leads = 0..self.leads.len();
         Mix {
             sizes: leads.clone().map(|lead| direction[lead] * scales[lead]).collect(),
             weights: leads.clone().map(|lead| solution[lead] * ecg_power / scales[lead]).collect(),
-            shares: leads.map(|lead| direction[lead].powi(2) * ecg_power / covariance(lead, lead)).collect(),
+            shares: leads.map(|lead| direction[lead].powi(2) * ecg_power / own_powers[lead]).collect(),
         }
     }
 
@@ -171,7 +192,7 @@ impl Window {
 
     fn subtract(&mut self, waveform: &[f64], sizes: &[f64]) {
         for (lead, size) in self.leads.iter_mut().zip(sizes) {
-            lead.iter_mut().zip(waveform).for_each(|(value, part)| *value -= size * part);
+            add_scaled(lead, waveform, -size);
         }
     }
 }
@@ -194,7 +215,7 @@ fn main_direction(rows: &[Vec<f64>], first: usize) -> Vec<f64> {
 fn weighted_sum(rows: &[Vec<f64>], weights: &[f64]) -> Vec<f64> {
     let mut sum = vec![0.0; rows[0].len()];
     for (row, weight) in rows.iter().zip(weights) {
-        sum.iter_mut().zip(row).for_each(|(total, value)| *total += weight * value);
+        add_scaled(&mut sum, row, *weight);
     }
     sum
 }

@@ -198,15 +198,21 @@ fn is_no_tip(contrast: f32, growth: f32) -> bool {
 
 /// For each event, its neighbours that lie at the same point of their beats.
 fn partners(train: &[Event], leads: &[Lead], rate_hz: f64) -> Vec<Vec<usize>> {
-    let slopes: Vec<Vec<Vec<f64>>> = (train.iter())
-        .map(|event| leads.iter().map(|lead| slopes_around(lead.counts, event.spike.at, rate_hz)).collect())
-        .collect();
+    // Of unit length, so that a product is a cosine.
+    let shape = |lead: &Lead, event: &Event| {
+        let mut slopes = slopes_around(lead.counts, event.spike.at, rate_hz);
+        let scale = dot(&slopes, &slopes).sqrt().recip();
+        slopes.iter_mut().for_each(|slope| *slope *= scale);
+        slopes
+    };
+    let slopes: Vec<Vec<Vec<f64>>> =
+        train.iter().map(|event| leads.iter().map(|lead| shape(lead, event)).collect()).collect();
 
     let mut partners = vec![Vec::new(); train.len()];
     for later in 0..train.len() {
         for earlier in later.saturating_sub(NEIGHBOURS)..later {
             let pairs = slopes[earlier].iter().zip(&slopes[later]);
-            let matches = pairs.filter(|(a, b)| cosine(a, b) > SAME_POINT_COSINE).count();
+            let matches = pairs.filter(|(a, b)| dot(a, b) > SAME_POINT_COSINE).count();
             if LEADS_PER_MATCH * matches >= leads.len() {
                 partners[earlier].push(later);
                 partners[later].push(earlier);

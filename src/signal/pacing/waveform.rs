@@ -4,11 +4,10 @@
 //! lies off a smooth curve across a gap. After the gap the recharge decays exponentially. An active
 //! recharge ends in a step, which gets a gap and a decay of its own.
 
-use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::arithmetic::{dot, joined};
-use super::banded::Banded;
+use super::arithmetic::{bends, joined};
+use super::smoother::Smoother;
 use crate::dsp::summary::quantile_of;
 use crate::signal::spikes::samples_in;
 
@@ -33,29 +32,11 @@ const LULL_S: f64 = 0.003;
 /// A gap is widened by this share on each side, for the ringing that goes on under the noise.
 const MARGIN: f64 = 0.15;
 
-/// The curve across a gap follows the signal up to about this frequency, and not its noise.
-const SMOOTH_HZ: f64 = 200.0;
-/// The time constants of a recharge that are tried: from this one,
-const SHORTEST_DECAY_S: f64 = 0.001;
-/// in steps of this factor,
-const DECAY_FACTOR: f64 = 1.3;
-/// so many, which ends at 30 ms.
-const DECAYS: i32 = 14;
-
 pub struct Estimate {
     /// As long as the signal.
     pub waveform: Vec<f64>,
     /// From the first sample that was drawn across to the last.
     pub gap: Range<usize>,
-}
-
-/// Second differences, with zeros at the ends.
-pub fn bends(values: &[f64], lag: usize) -> Vec<f64> {
-    let mut bends = vec![0.0; values.len()];
-    for at in lag..values.len() - lag {
-        bends[at] = values[at - lag] - 2.0 * values[at] + values[at + lag];
-    }
-    bends
 }
 
 /// The waveform of the pulse that peaks at sample `peak`.
@@ -65,8 +46,7 @@ pub fn estimate(signal: &[f64], peak: usize, rate_hz: f64) -> Estimate {
 
     let mut ecg = signal.to_vec();
     for gap in &gaps {
-        let recharge = smoother.best_decay(&ecg, gap.end, rate_hz);
-        ecg.iter_mut().zip(recharge).for_each(|(value, part)| *value -= part);
+        smoother.subtract_decay(&mut ecg, gap.end);
     }
     let curve = smoother.curve(&ecg);
     for gap in &gaps {
@@ -102,67 +82,6 @@ fn gaps(signal: &[f64], peak: usize, rate_hz: f64) -> Vec<Range<usize>> {
         run.start + spare - margin..run.end - spare + margin
     });
     joined(widened.collect(), lag)
-}
-
-/// A smoothing spline through the samples outside some gaps.
-struct Smoother {
-    /// 0 in a gap, and 1 elsewhere.
-    weights: Vec<f64>,
-    equations: Banded,
-}
-
-impl Smoother {
-    fn new(length: usize, gaps: &[Range<usize>], rate_hz: f64) -> Self {
-        let mut weights = vec![1.0; length];
-        for gap in gaps {
-            weights[gap.clone()].fill(0.0);
-        }
-
-        // The curve pays for the square of each second difference, named here by its first sample.
-        const DIFFERENCE: [f64; 3] = [1.0, -2.0, 1.0];
-        let stiffness = (2.0 * PI * SMOOTH_HZ / rate_hz).powi(-4);
-        let equations = Banded::new(length, 2, |row, column| {
-            let shared = row.saturating_sub(2)..=column.min(length - 3);
-            let cost: f64 = shared.map(|first| DIFFERENCE[row - first] * DIFFERENCE[column - first]).sum();
-            stiffness * cost + if row == column { weights[row] } else { 0.0 }
-        });
-        Self { weights, equations }
-    }
-
-    fn curve(&self, values: &[f64]) -> Vec<f64> {
-        self.equations.solve(values.iter().zip(&self.weights).map(|(value, weight)| value * weight).collect())
-    }
-
-    /// What the curve does not follow, outside the gaps.
-    fn roughness(&self, values: &[f64]) -> Vec<f64> {
-        let curve = self.curve(values);
-        (0..values.len()).map(|at| self.weights[at] * (values[at] - curve[at])).collect()
-    }
-
-    /// The decay from sample `start` on without which the signal is smoothest.
-    fn best_decay(&self, signal: &[f64], start: usize, rate_hz: f64) -> Vec<f64> {
-        let mut best = vec![0.0; signal.len()];
-        let mut best_gain = 0.0;
-        for step in 0..DECAYS {
-            let decay = decay(signal.len(), start, SHORTEST_DECAY_S * DECAY_FACTOR.powi(step) * rate_hz);
-            let roughness = self.roughness(&decay);
-            let size = dot(signal, &roughness) / dot(&decay, &roughness);
-            let gain = size * dot(signal, &roughness);
-            if gain > best_gain {
-                best = decay.into_iter().map(|value| size * value).collect();
-                best_gain = gain;
-            }
-        }
-        best
-    }
-}
-
-/// Zeros up to `start`, then an exponential that is lowered to end at zero, so that it leaves no step.
-fn decay(length: usize, start: usize, time_constant: f64) -> Vec<f64> {
-    let factor = (-1.0 / time_constant).exp();
-    let last = factor.powi((length - start) as i32);
-    let falling = std::iter::successors(Some(1.0), |value| Some(value * factor));
-    std::iter::repeat_n(0.0, start).chain(falling.map(|value| value - last)).take(length).collect()
 }
 
 #[cfg(test)]
