@@ -33,6 +33,13 @@ build_hfecg() {
     export HFECG_BINARY=$TARGET/release/hfecg
 }
 
+# The same in a given profile, with the examples. They bring in the tests' dependencies, and with those the features
+# that `cargo test` would otherwise compile the library again for.
+build_for_tests() {
+    cargo build --profile "$1" --bins --examples --locked --manifest-path "$ROOT/Cargo.toml"
+    export HFECG_BINARY=$TARGET/$1/hfecg
+}
+
 # Removes the builds of hfecg itself, and keeps those of its dependencies.
 forget_build() {
     cargo clean --quiet --release --package hfecg --manifest-path "$ROOT/Cargo.toml"

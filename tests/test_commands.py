@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from holding import held, resume
 from signals import beat_times, render, write_native
 from support import BINARY, Result, analyze, assert_same_tables, hfecg, needs_gpu, refusal
 
@@ -130,15 +131,15 @@ def assert_same_folders(a, b):
 
 
 def test_a_run_killed_twenty_times_ends_like_an_undisturbed_one(tmp_path, recording):
-    folder, moments, killed = copies(recording, 200), random.Random(0), 0
+    folder, chance = copies(recording, 200), random.Random(0)
     hfecg("analyze", folder, "-o", tmp_path / "calm")
+    result_bytes = max(path.stat().st_size for path in (tmp_path / "calm").glob("*.h5"))
     for attempt in range(20):
-        command = [BINARY, "analyze", folder, "-o", tmp_path / "killed", *["--force"] * (attempt % 2)]
-        run = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        time.sleep(moments.uniform(0.02, 0.2))
-        run.send_signal(moments.choice([signal.SIGKILL, signal.SIGINT]))
-        killed += run.wait() < 0
-    assert killed >= 5
+        arguments = ["analyze", folder, "-o", tmp_path / "killed", *["--force"] * (attempt % 2)]
+        run = held(*arguments, write=chance.randint(1, 8 * result_bytes))
+        ending = chance.choice([signal.SIGKILL, signal.SIGINT])
+        run.send_signal(ending)
+        assert resume(run) == -ending
     for path in (tmp_path / "killed").glob("*.h5"):
         assert len(Result(path)["beats"]) == len(beat_times(12))
     hfecg("analyze", folder, "-o", tmp_path / "killed")

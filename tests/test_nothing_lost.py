@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import wfdb
 
+from holding import held, resume
 from signals import beat_times, render, write_native
 from support import BINARY, Result, hfecg, refusal
 
@@ -116,34 +117,15 @@ def test_a_link_that_is_turned_elsewhere_is_the_same_input(sites):
     assert amax_of(link) == pytest.approx(2 * before, rel=1e-3)
 
 
-def stopped_when(is_time, *arguments):
-    """A run that is held still as soon as a condition holds."""
-    run = subprocess.Popen([BINARY, *map(str, arguments), "--threads", "1"], stdout=subprocess.DEVNULL)
-    while not is_time(run):
-        assert run.poll() is None
-        time.sleep(0.001)
-    run.send_signal(signal.SIGSTOP)
-    return run
-
-
-def resume(run):
-    run.send_signal(signal.SIGCONT)
-    assert run.wait() == 0
-
-
 def test_a_change_during_the_scan_of_a_text_file_is_noticed(sites):
     path = sites / "x.csv"
     path.write_text("V4 (uV),V5 (uV)\n" + "".join(f"{a:.0f},{b:.0f}\n" for a, b in UV.T) * 20)
 
-    def has_read_a_part(run):
-        with open(f"/proc/{run.pid}/io") as counts:
-            return int(counts.readline().split()[1]) > 2_000_000
-
     arguments = ["analyze", path, "--fs", FS, "--to", 20, "-o", "out"]
-    run = stopped_when(has_read_a_part, *arguments)
+    run = held(*arguments, read=2_000_000)
     with path.open("a") as file:
         file.write("0,0\n")
-    resume(run)
+    assert resume(run) == 0
     assert "up to date" not in hfecg(*arguments).stdout
 
 
@@ -152,8 +134,7 @@ def hidden_files(folder):
 
 
 def test_runs_that_meet_in_a_folder_keep_each_others_files(sites):
-    write_native(sites / "site-a" / "001.h5", np.tile(UV, 40), FS)
-    run = stopped_when(lambda _: hidden_files(sites), "analyze", "site-a", "-o", "out")
+    run = held("analyze", "site-a", "-o", "out", write=1)
     (live,) = hidden_files(sites)
     # As another node would leave them: one just now, and one two days ago.
     foreign, old = (sites / "out" / f".hfecg-{'0' * 16}-{number}-abc.partial" for number in (2**22, 1))
@@ -162,8 +143,8 @@ def test_runs_that_meet_in_a_folder_keep_each_others_files(sites):
         os.utime(path, (time.time() - age_s,) * 2)
     hfecg("analyze", "site-b", "-o", "out")
     assert set(hidden_files(sites)) == {live, foreign}
-    resume(run)
-    assert dict(summary().duration_s) == {"001": 80, "site-a/001": 3200}
+    assert resume(run) == 0
+    assert dict(summary().duration_s) == {"001": 80, "site-a/001": 80}
     assert len(Result(sites / "out" / "001.hfecg.h5")["beats"]) == len(beat_times(80))
 
 

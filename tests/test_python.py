@@ -422,15 +422,18 @@ class Gated:
 
 
 def test_other_threads_run_meanwhile_and_progress_is_shown(capsys, monkeypatch):
-    gated, shares = Gated(), []
+    gated, shares, shown = Gated(), [], threading.Event()
+
+    def show(share):
+        shares.append(share)
+        shown.set()
 
     def allow():
-        gated.asked.wait(60)
-        time.sleep(0.5)
-        gated.allowed.set()
+        if gated.asked.wait(60) and shown.wait(60):
+            gated.allowed.set()
 
     threading.Thread(target=allow).start()
-    hfecg.analyze(gated, progress=shares.append, **DESCRIBED)
+    hfecg.analyze(gated, progress=show, **DESCRIBED)
     assert shares[0] == 0 and shares[-1] == 1 and shares == sorted(shares) and capsys.readouterr().err == ""
 
     monkeypatch.setattr("hfecg._calling.PATIENCE_S", 0)
@@ -439,7 +442,7 @@ def test_other_threads_run_meanwhile_and_progress_is_shown(capsys, monkeypatch):
 
 
 ENDLESS = """
-import os, signal, sys, numpy as np, hfecg
+import signal, sys, numpy as np, hfecg
 # A shell's background job starts with Ctrl-C ignored.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 minute = np.load(sys.argv[1])
@@ -447,9 +450,11 @@ class Year:
     shape, dtype = (3, 360 * 86400 * 2500), minute.dtype
     def __getitem__(self, place):
         return minute.take(np.arange(place[1].start, place[1].stop) % minute.shape[1], axis=1)
+pressed = []
 def interrupt(share):
-    if share > 0:
-        os.kill(os.getpid(), signal.SIGINT)
+    if share > 0 and not pressed:
+        pressed.append(share)
+        signal.raise_signal(signal.SIGINT)
 try:
     hfecg.analyze(Year(), 2500, "I,II,V2", "uV", backend="cpu", progress=interrupt)
 except KeyboardInterrupt:

@@ -5,6 +5,7 @@
 mod dsp {
     pub mod columns;
     mod lanes;
+    mod quantile;
     pub mod summary;
     pub mod vector;
 }

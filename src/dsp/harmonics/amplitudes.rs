@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::Cells;
+use super::cells::Cells;
 use super::phasors::{Phasors, hann};
 use crate::dsp::abreast::scatter;
 use crate::dsp::complexes::Complexes;

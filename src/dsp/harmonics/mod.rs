@@ -5,6 +5,7 @@
 //! one product of matrices, and so is the way back. A vector's lanes are harmonics.
 
 mod amplitudes;
+mod cells;
 mod phasors;
 mod synthesis;
 #[cfg(test)]
@@ -12,21 +13,11 @@ mod tests;
 mod tuning;
 
 use crate::simd::vectorised;
+pub use cells::Cells;
 pub use synthesis::Sinusoids;
 
 /// A harmonic is kept if its power is this many times what noise alone would give it.
 const SIGNIFICANCE: f32 = 4.0;
-
-/// A signal in cells, and which of them are quiet enough to fit.
-#[derive(Clone, Copy)]
-pub struct Cells<'a> {
-    pub counts: &'a [i32],
-    pub rate_hz: f64,
-    pub hop: usize,
-    pub quiet: &'a [bool],
-    /// The cells on each side that the fit at one takes in.
-    pub reach: usize,
-}
 
 impl Cells<'_> {
     /// The frequency within `wander_hz` of the nominal one at which the first harmonics add up best.

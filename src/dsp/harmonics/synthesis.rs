@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
-use super::Cells;
+use super::cells::Cells;
 use super::amplitudes::Amplitudes;
 use super::phasors::{Phasors, hann};
 use crate::dsp::abreast::window_sums;

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use fearless_simd::prelude::*;
 use num_complex::{Complex32, Complex64};
 
-use super::Cells;
+use super::cells::Cells;
 use super::amplitudes::{Amplitudes, as_rows};
 use crate::dsp::complexes::{Complexes, narrowed};
 use crate::dsp::lanes::{splat, width};

@@ -28,6 +28,7 @@ impl Cell<'_> {
 }
 
 /// The cells of a line, of which there is at least one.
+#[derive(Clone)]
 pub struct Cells<'a> {
     rest: Option<&'a str>,
     separator: char,
@@ -36,6 +37,27 @@ pub struct Cells<'a> {
 impl<'a> Cells<'a> {
     pub fn new(line: &'a str, separator: char) -> Self {
         Self { rest: Some(line.trim_end_matches(|c| is_padding(c, separator))), separator }
+    }
+
+    /// The next cell and its text, if it is a number in its plainest form. If not, that cell is still to come.
+    #[inline(always)]
+    pub fn next_decimal(&mut self) -> Option<(Decimal, &'a str)> {
+        let mut rest = self.rest?;
+        while let Some(unpadded) = rest.strip_prefix(' ') {
+            rest = unpadded;
+        }
+        let (decimal, length) = Decimal::at_start_of(rest.as_bytes(), self.separator)?;
+        let (text, after) = rest.split_at_checked(length)?;
+        self.rest = match after.as_bytes().first() {
+            None => None,
+            Some(&next) if char::from(next) == self.separator => Some(after.get(1..)?),
+            Some(_) => return None,
+        };
+        Some((decimal, text))
+    }
+
+    pub fn is_at_end(&self) -> bool {
+        self.rest.is_none_or(str::is_empty)
     }
 
     /// Whatever the next cell holds.
@@ -62,19 +84,10 @@ impl<'a> Iterator for Cells<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Cell<'a>> {
-        let mut rest = self.rest?;
-        while let Some(unpadded) = rest.strip_prefix(' ') {
-            rest = unpadded;
-        }
-        let found = Decimal::at_start_of(rest.as_bytes(), self.separator);
-        let next = |length: usize| rest.as_bytes().get(length).copied().map(char::from);
-        match found.filter(|&(_, length)| next(length).is_none_or(|next| next == self.separator)) {
-            Some((decimal, length)) => {
-                self.rest = rest.get(length + 1..);
-                Some(Cell { text: Cow::Borrowed(&rest[..length]), decimal: Some(decimal) })
-            }
-            None => Some(Cell { text: self.any(rest), decimal: None }),
-        }
+        Some(match self.next_decimal() {
+            Some((decimal, text)) => Cell { text: Cow::Borrowed(text), decimal: Some(decimal) },
+            None => Cell { text: self.any(self.rest?), decimal: None },
+        })
     }
 }
 

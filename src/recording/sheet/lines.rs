@@ -72,6 +72,7 @@ impl TextFile {
         while position < self.file.bytes {
             let bytes = self.file.read_up_to(position, wanted)?;
             let is_last = position + bytes.len() as u64 == self.file.bytes;
+            let ascii = str::from_utf8(&bytes).ok().filter(|text| self.wide.is_none() && text.is_ascii());
             let mut done = 0;
             while done < bytes.len() {
                 let rest = &bytes[done..];
@@ -84,7 +85,10 @@ impl TextFile {
                 if !is_last && length + 2 * unit > rest.len() {
                     break;
                 }
-                let line = decode(self.wide, &rest[..length]);
+                let line = match ascii {
+                    Some(text) => Cow::Borrowed(&text[done..done + length]),
+                    None => decode(self.wide, &rest[..length]),
+                };
                 if !visit(position + done as u64, line.trim_end_matches(['\0', '\x1a']))? {
                     return Ok(());
                 }

@@ -2,6 +2,7 @@
 //! either, so it is settled by the table's other numbers.
 
 use super::cells::Cell;
+use super::decimal::Decimal;
 
 /// These group digits wherever they stand in a number.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -80,14 +81,19 @@ impl Marks {
         Self { has_bare_tens: is_whole, ..Self::default() }
     }
 
+    /// Whether a number that is written so has nothing new to show.
+    #[inline(always)]
+    pub fn knows(&self, decimal: Decimal) -> bool {
+        match decimal.mark {
+            Some(mark) => self.lines[usize::from(mark == b',')].decimal.is_some(),
+            None => self.has_bare_tens,
+        }
+    }
+
     /// `cell` is a number.
     #[inline]
     pub fn note(&mut self, cell: &Cell, line: usize) {
-        let is_known = cell.decimal.is_some_and(|decimal| match decimal.mark {
-            Some(mark) => self.lines[usize::from(mark == b',')].decimal.is_some(),
-            None => self.has_bare_tens,
-        });
-        if !is_known {
+        if !cell.decimal.is_some_and(|decimal| self.knows(decimal)) {
             self.note_text(&cell.text, line);
         }
     }

@@ -13,7 +13,7 @@ pub struct Axis {
     pub role: Role,
     pub marks: Marks,
     /// Where the dates have a column of their own.
-    date_column: Option<usize>,
+    pub date_column: Option<usize>,
     clock: Clock,
     /// What the latest cell said, and what is added to it for the times that the column has started again.
     latest: f64,
@@ -47,9 +47,8 @@ impl Axis {
         })
     }
 
-    /// What is wrong with a row, if anything.
-    pub fn tick(&mut self, row: &[Cell], line: usize) -> Option<&'static str> {
-        let cell = &row[self.column];
+    /// What is wrong with a row, if anything. `cell` is the one in this column, and `beside` that in `date_column`.
+    pub fn tick(&mut self, cell: &Cell, beside: Option<&Cell>, line: usize) -> Option<&'static str> {
         let moment = match cell.decimal {
             Some(_) => cell.number().map(|seconds| Moment { date: "", digits: &cell.text, seconds }),
             None => Moment::parse(&cell.text),
@@ -59,8 +58,7 @@ impl Axis {
             return Some("has no time");
         };
         let is_time_of_day = cell.decimal.is_none() && digits.contains(':');
-        let beside = self.date_column.and_then(|column| row.get(column)).filter(|_| is_time_of_day);
-        let date = beside.filter(|_| date.is_empty()).map_or(date, |cell| &cell.text);
+        let date = beside.filter(|_| is_time_of_day && date.is_empty()).map_or(date, |cell| &cell.text);
 
         let passes_midnight = is_time_of_day && seconds < self.latest - DAY_S / 2.0 && self.latest < DAY_S;
         if date.is_empty() {

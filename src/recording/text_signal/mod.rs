@@ -12,7 +12,7 @@ use super::clock::Timing;
 use super::file::ByteFile;
 use super::row::fill_in_pieces;
 use super::sheet::TextFile;
-use super::sheet::cells::{self, Cell};
+use super::sheet::cells::{self, Cells};
 use super::{Channel, ReadOptions, Reader, Row, Source, limits};
 use crate::error::{Error, Result};
 use crate::text::rounded;
@@ -134,11 +134,15 @@ fn stated_rate_hz(
 }
 
 impl TextReader {
-    #[inline]
-    fn number(&self, cell: &Cell) -> Option<f64> {
-        match self.thousands.filter(|&mark| cell.text.contains(mark)) {
-            Some(mark) => cells::number(&cell.text.replace(mark, "")),
-            None => cell.number(),
+    /// The number in the next cell.
+    #[inline(always)]
+    fn number(&self, cells: &mut Cells) -> Option<f64> {
+        if let Some(mark) = self.thousands {
+            return cells::number(&cells.next()?.text.replace(mark, ""));
+        }
+        match cells.next_decimal() {
+            Some((decimal, text)) => decimal.value(text),
+            None => cells.next()?.number(),
         }
     }
 
@@ -163,11 +167,11 @@ impl TextReader {
                     return Ok(false);
                 }
                 for (value, &is_wanted) in values.iter_mut().zip(&is_wanted) {
-                    *value = cells
-                        .next()
-                        .filter(|_| is_wanted)
-                        .and_then(|cell| self.number(&cell))
-                        .unwrap_or(f64::NAN);
+                    if is_wanted {
+                        *value = self.number(&mut cells).unwrap_or(f64::NAN);
+                    } else {
+                        cells.next();
+                    }
                 }
                 for (row, &channel) in rows.iter_mut().zip(channels).filter(|_| sample >= start) {
                     row.put_float((sample - start) as usize, values[self.signals[channel]]);

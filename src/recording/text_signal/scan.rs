@@ -8,8 +8,9 @@ use super::columns::Role;
 use super::layout::Layout;
 use crate::error::{Error, Result};
 use crate::recording::clock::Timing;
+use crate::recording::sheet::TextFile;
+use crate::recording::sheet::cells::{Cell, Cells};
 use crate::recording::sheet::marks::{Marks, Verdict};
-use crate::recording::sheet::{TextFile, cells};
 use crate::text::truncated;
 
 pub struct Scanned {
@@ -33,6 +34,101 @@ struct Candidate {
     word: Option<(usize, String)>,
 }
 
+/// What the rows so far have shown.
+struct Checker<'a> {
+    path: &'a Path,
+    columns: usize,
+    /// The cells that a row needs.
+    width: usize,
+    candidates: Vec<Candidate>,
+    axis: Option<Axis>,
+    /// Only the last line may be short: that is a file cut off while it was written.
+    short_line: Option<usize>,
+}
+
+impl<'a> Checker<'a> {
+    fn new(path: &'a Path, layout: &Layout, rate_hz: Option<f64>) -> Self {
+        let columns = layout.columns.len();
+        let marks = Marks::new(layout.holds_counts);
+        let candidates: Vec<_> = (0..columns)
+            .filter(|&column| layout.columns[column].role == Role::Signal)
+            .map(|column| Candidate { column, has_number: false, marks: marks.clone(), word: None })
+            .collect();
+        let axis = Axis::of(layout, rate_hz);
+        let last_columns = [candidates.last().map(|last| last.column), axis.as_ref().map(|axis| axis.column)];
+        let width = last_columns.into_iter().flatten().max().map_or(0, |last| last + 1);
+        Self { path, columns, width, candidates, axis, short_line: None }
+    }
+
+    /// Whether the row counts.
+    fn check(&mut self, row: Cells, line: usize) -> Result<bool> {
+        if let Some(line) = self.short_line {
+            return Err(refusal(self.path, line, "has too few cells"));
+        }
+        if let Some(time) = self.time_if_usual(row.clone()) {
+            return self.tick(&time, None, line).map(|()| true);
+        }
+
+        let cells: Vec<Cell> = row.collect();
+        if cells.len() < self.width {
+            self.short_line = Some(line);
+            return Ok(false);
+        }
+        if cells.iter().skip(self.columns).any(|cell| !cell.text.is_empty()) {
+            return Err(refusal(self.path, line, "has too many cells"));
+        }
+        for Candidate { column, has_number, marks, word } in &mut self.candidates {
+            let cell = &cells[*column];
+            if let Some(number) = cell.number() {
+                *has_number |= !number.is_nan();
+                marks.note(cell, line);
+            } else {
+                word.get_or_insert_with(|| (line, truncated(&cell.text, 40).to_owned()));
+            }
+            if let (true, Some((line, word))) = (*has_number, word) {
+                return Err(refusal(self.path, *line, &format!("holds \"{word}\", which is not a number")));
+            }
+        }
+        if let Some(axis) = &self.axis {
+            self.tick(&cells[axis.column], axis.date_column.and_then(|column| cells.get(column)), line)?;
+        }
+        Ok(true)
+    }
+
+    /// Nearly every row holds only plain numbers, written as their columns' have been before. All that such a
+    /// row adds is its time, which is empty without an axis.
+    #[inline(always)]
+    fn time_if_usual<'line>(&self, mut row: Cells<'line>) -> Option<Cell<'line>> {
+        let time_column = self.axis.as_ref().map(|axis| axis.column);
+        let mut time = Cell { text: "".into(), decimal: None };
+        let mut candidates = self.candidates.iter().peekable();
+        for column in 0..self.columns {
+            if let Some(signal) = candidates.next_if(|signal| signal.column == column) {
+                row.next_decimal().filter(|&(decimal, _)| signal.has_number && signal.marks.knows(decimal))?;
+            } else if time_column == Some(column) {
+                time = row.next().filter(|cell| cell.decimal.is_some())?;
+            } else {
+                row.next()?;
+            }
+        }
+        row.is_at_end().then_some(time)
+    }
+
+    fn tick(&mut self, time: &Cell, date: Option<&Cell>, line: usize) -> Result<()> {
+        if let Some(problem) = self.axis.as_mut().and_then(|axis| axis.tick(time, date, line)) {
+            // A column that only looked like time turns out to be something else.
+            if self.axis.take().is_some_and(|axis| matches!(axis.role, Role::Time(_))) {
+                return Err(refusal(self.path, line, problem));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn refusal(path: &Path, line: usize, problem: &str) -> Error {
+    Error::file(path, format_args!("line {line} {problem}"), "correct or remove that line")
+}
+
 pub fn scan(
     text: &TextFile,
     layout: &Layout,
@@ -40,71 +136,25 @@ pub fn scan(
     warnings: &mut Vec<String>,
 ) -> Result<Scanned> {
     let path = &text.file.path;
-    let signals = (0..layout.columns.len()).filter(|&column| layout.columns[column].role == Role::Signal);
-    let mut candidates: Vec<_> = signals
-        .map(|column| Candidate {
-            column,
-            has_number: false,
-            marks: Marks::new(layout.holds_counts),
-            word: None,
-        })
-        .collect();
-    let (mut axis, mut index, mut rows) = (Axis::of(layout, rate_hz), Vec::new(), 0);
+    let mut checker = Checker::new(path, layout, rate_hz);
+    let (mut index, mut rows) = (Vec::new(), 0);
     let (mut line_number, mut empty_rows, mut pending_empty) = (layout.first_row.1 - 1, 0, 0);
-    let mut short_line = None;
-    let last_columns = [candidates.last().map(|last| last.column), axis.as_ref().map(|axis| axis.column)];
-    let width = last_columns.into_iter().flatten().max().map_or(0, |last| last + 1);
     text.for_each_line(layout.first_row.0, |position, line| {
         line_number += 1;
         let Some(row) = layout.row(line) else {
             pending_empty += 1;
             return Ok(true);
         };
-        let mut cells = Vec::with_capacity(layout.columns.len() + 1);
-        for cell in row {
-            cells.push(cell);
-        }
-        let refuse = |line: usize, problem: &str| {
-            Err(Error::file(path, format_args!("line {line} {problem}"), "correct or remove that line"))
-        };
-        // Only the last line may be short: that is a file cut off while it was written.
-        if let Some(line) = short_line {
-            return refuse(line, "has too few cells");
-        }
-        if cells.len() < width {
-            short_line = Some(line_number);
-            return Ok(true);
-        }
-        if cells.iter().skip(layout.columns.len()).any(|cell| !cell.text.is_empty()) {
-            return refuse(line_number, "has too many cells");
-        }
-        for Candidate { column, has_number, marks, word } in &mut candidates {
-            let cell = &cells[*column];
-            if cell.decimal.is_some() {
-                *has_number = true;
-                marks.note(cell, line_number);
-            } else if let Some(number) = cells::number(&cell.text) {
-                *has_number |= !number.is_nan();
-                marks.note(cell, line_number);
-            } else {
-                word.get_or_insert_with(|| (line_number, truncated(&cell.text, 40).to_owned()));
+        if checker.check(row, line_number)? {
+            if rows % INDEXED_ROWS == 0 {
+                index.push(position);
             }
-            if let (true, Some((line, word))) = (*has_number, word) {
-                return refuse(*line, &format!("holds \"{word}\", which is not a number"));
-            }
+            (rows, empty_rows, pending_empty) = (rows + 1, empty_rows + pending_empty, 0);
         }
-        if let Some(problem) = axis.as_mut().and_then(|axis| axis.tick(&cells, line_number)) {
-            // A column that only looked like time turns out to be something else.
-            if axis.take().is_some_and(|axis| matches!(axis.role, Role::Time(_))) {
-                return refuse(line_number, problem);
-            }
-        }
-        if rows % INDEXED_ROWS == 0 {
-            index.push(position);
-        }
-        (rows, empty_rows, pending_empty) = (rows + 1, empty_rows + pending_empty, 0);
         Ok(true)
     })?;
+
+    let Checker { candidates, axis, short_line, .. } = checker;
     let marks: Vec<&Marks> = candidates.iter().map(|signal| &signal.marks).collect();
     let time_marks = axis.as_ref().map(|axis| axis.marks.clone()).unwrap_or_default();
     let thousands = thousands_mark(path, Marks::verdict(&marks, &time_marks), layout.separator, warnings)?;
