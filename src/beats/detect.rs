@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use super::bursts::without_bursts;
 use super::calibration::is_calibration;
-use super::energy::{Combined, ENERGY_HZ, Filters, LeadEnergy, STEP, around};
+use super::energy::{Combined, ENERGY_HZ, LeadEnergy, STEP, around};
 use super::sequence::{Candidate, likeliest};
 use super::t_waves::take_t_waves;
 use crate::dsp::summary::{highest_by, median};
-use crate::dsp::vector::dot;
+use crate::dsp::vector::{dot, peaks_from};
 use crate::parallel;
 use crate::signal::Block;
 use crate::signal::damage::Problem;
@@ -111,9 +111,7 @@ impl Detection {
 
 /// Leads that show no beats where others do are marked as damaged.
 pub fn detect(block: &mut Block) -> Detection {
-    let filters = Filters::new();
-    let mut leads =
-        parallel::map(block.recorded_traces(), |trace| LeadEnergy::new(trace, block.origin_s, &filters));
+    let mut leads = parallel::map(block.recorded_traces(), |trace| LeadEnergy::new(trace, block.origin_s));
 
     let mut choice = Choice::by_size(&leads);
     let mut noise_only = vec![true; leads[0].steps()];
@@ -183,7 +181,8 @@ fn estimate_levels(leads: &mut [LeadEnergy], choice: &Choice) {
 
 fn candidates(combined: &Combined, leads: &[LeadEnergy]) -> Vec<Candidate> {
     let guard = (GUARD_S * ENERGY_HZ) as usize;
-    (guard..combined.energy.len() - guard)
+    (peaks_from(&combined.energy, LEAST_SIZE * LEAST_SIZE).into_iter())
+        .filter(|sample| (guard..combined.energy.len() - guard).contains(sample))
         .filter(|&sample| is_peak(&combined.energy, sample))
         .map(|sample| Candidate {
             sample,

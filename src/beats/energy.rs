@@ -1,9 +1,11 @@
 //! Each lead's energy in the QRS band, and the leads combined by how clean each is at each moment.
 
+use std::sync::LazyLock;
+
 use crate::dsp::fir::{filter, halve};
 use crate::dsp::interpolate::low_pass;
 use crate::dsp::summary::{median, quantile_of};
-use crate::dsp::vector::{add_scaled, arg_extreme, sum};
+use crate::dsp::vector::{arg_extreme, mapped, mix, sum};
 use crate::signal::damage::{Problem, Span};
 use crate::signal::{COARSE_HZ, Trace};
 
@@ -79,13 +81,15 @@ impl LowPass {
     }
 }
 
-pub struct Filters {
+static FILTERS: LazyLock<Filters> = LazyLock::new(Filters::new);
+
+struct Filters {
     band: Vec<f32>,
     smoothing: Vec<f32>,
 }
 
 impl Filters {
-    pub fn new() -> Self {
+    fn new() -> Self {
         let upper = UPPER_EDGE.taps(BAND_HALF_TAPS);
         let lower = LOWER_EDGE.taps(BAND_HALF_TAPS);
         let band = upper.iter().zip(lower).map(|(upper, lower)| upper - lower).collect();
@@ -106,16 +110,16 @@ pub struct LeadEnergy {
 }
 
 impl LeadEnergy {
-    pub fn new(trace: &Trace, origin_s: f64, filters: &Filters) -> Self {
+    pub fn new(trace: &Trace, origin_s: f64) -> Self {
         let mut halved = Vec::new();
         halve(&trace.coarse, &mut halved);
-        let band = filter(&halved, &filters.band);
+        let band = filter(&halved, &FILTERS.band);
 
         let mut squares = halved;
         for (square, value) in squares.iter_mut().zip(&band) {
             *square = value * value;
         }
-        let energy = filter(&squares, &filters.smoothing);
+        let energy = filter(&squares, &FILTERS.smoothing);
 
         let trust = vec![1.0; energy.len().div_ceil(STEP)];
         let least_qrs = (ROUNDING_COUNTS * trace.uv_per_count).powi(2);
@@ -204,8 +208,10 @@ impl LeadEnergy {
 
     fn estimate_noise(&mut self, marks: &[usize]) {
         // Amplitudes are averaged rather than energies, so that one missed beat does not pass for noise.
-        let mut amplitudes: Vec<f32> =
-            self.energy.iter().step_by(NOISE_STRIDE).map(|energy| energy.max(0.0).sqrt()).collect();
+        let (strides, rest) = self.energy.as_chunks::<NOISE_STRIDE>();
+        let amplitude = |energy: f32| energy.max(0.0).sqrt();
+        let mut amplitudes = mapped(strides, |stride| amplitude(stride[0]));
+        amplitudes.extend(rest.first().copied().map(amplitude));
         for &mark in marks {
             let first = mark.saturating_sub(QRS_HALF) / NOISE_STRIDE;
             let end = ((mark + QRS_HALF) / NOISE_STRIDE + 1).min(amplitudes.len());
@@ -275,13 +281,16 @@ impl Combined {
         // Each weight becomes a factor: its share of the total, over the lead's usual beat.
         let mut energy = vec![0.0; leads[0].energy.len()];
         let mut noise = vec![0.0; steps];
+        let mut terms = Vec::new();
         for (step, out) in energy.chunks_mut(STEP).enumerate() {
             let total: f32 = factors.iter().map(|weights| weights[step]).sum();
+            terms.clear();
             for (lead, factors) in leads.iter().zip(&mut factors).filter(|(_, weights)| weights[step] > 0.0) {
                 factors[step] /= total * lead.qrs[step];
-                add_scaled(out, &lead.energy[step * STEP..], factors[step]);
+                terms.push((&lead.energy[step * STEP..], factors[step]));
                 noise[step] += factors[step] * lead.noise[step];
             }
+            mix(&terms, out);
             noise[step] = noise[step].sqrt();
         }
         Self { energy, noise, factors }
@@ -296,7 +305,7 @@ mod tests {
     fn energies(leads: &[Synthetic]) -> (Vec<LeadEnergy>, impl Fn(f64) -> usize + use<>) {
         let block = synthetic::block(leads);
         let origin_s = block.origin_s;
-        let energies = block.traces.iter().map(|trace| LeadEnergy::new(trace, origin_s, &Filters::new()));
+        let energies = block.traces.iter().map(|trace| LeadEnergy::new(trace, origin_s));
         (energies.collect(), move |time_s| ((time_s - origin_s) * f64::from(ENERGY_HZ)).round() as usize)
     }
 

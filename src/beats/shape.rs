@@ -2,7 +2,7 @@
 
 use crate::dsp::interpolate::{Sampler, refined_peak};
 use crate::dsp::summary::median;
-use crate::dsp::vector::{add_scaled, arg_extreme, centre};
+use crate::dsp::vector::{add_scaled, arg_extreme, centre, prefetch};
 use crate::parallel;
 use crate::signal::{Block, FINE_HZ};
 
@@ -84,8 +84,12 @@ impl Shape {
             scale(values, *weight);
 
             let mut window = [0.0; LENGTH];
-            for (_, sampler) in beats.iter().zip(&samplers).filter(|(beat, _)| beat.usable.has(lead)) {
-                sampler.fill(&block.traces[lead].fine, &mut window);
+            let fine = &block.traces[lead].fine;
+            for (index, sampler) in
+                samplers.iter().enumerate().filter(|&(index, _)| beats[index].usable.has(lead))
+            {
+                prefetch(samplers.get(index + 2).map_or(&[], |coming| coming.window(fine, LENGTH)));
+                sampler.fill(fine, &mut window);
                 centre(&mut window);
                 add_scaled(values, &window, 1.0);
                 *weight += 1.0;

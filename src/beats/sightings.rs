@@ -4,6 +4,7 @@ use super::beat::Class;
 use super::correlator::Correlator;
 use super::marks::Mark;
 use super::shape::Usable;
+use crate::dsp::vector::prefetch;
 use crate::signal::damage::Problem;
 use crate::signal::{Block, FINE_HZ};
 
@@ -31,7 +32,14 @@ impl Sightings {
     pub fn new(block: &Block, marks: &[Mark], correlator: &Correlator) -> Self {
         let beats: Vec<Sighting> = marks.iter().map(|&mark| Sighting::at(block, mark)).collect();
         let mut windows = Vec::with_capacity(beats.len() * correlator.beat_values());
-        for beat in &beats {
+        for (index, beat) in beats.iter().enumerate() {
+            if let Some(&Sighting { sample, .. }) = beats.get(index + 1) {
+                let half = correlator.half + correlator.reach;
+                block
+                    .recorded_traces()
+                    .iter()
+                    .for_each(|trace| prefetch(&trace.fine[sample - half..=sample + half]));
+            }
             correlator.push_beat(&mut windows, &beat.usable.signals(block), beat.sample);
         }
         Self { beats, windows }

@@ -21,8 +21,6 @@ mod report;
 mod strip;
 mod synth;
 
-use std::process::ExitCode;
-
 use clap::{Parser, Subcommand};
 
 use crate::batch::progress::say;
@@ -109,9 +107,9 @@ impl Status {
     }
 }
 
-/// Runs the program on the process's arguments.
-pub fn main() -> ExitCode {
-    run_with(std::env::args_os()).into()
+/// Runs the program on the process's arguments, and returns the exit status.
+pub fn main() -> u8 {
+    run_with(std::env::args_os())
 }
 
 /// Returns the exit status. The first argument is the program's name.

@@ -1,5 +1,7 @@
 //! What a backend is asked, and what it answers.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
 use super::plan::{BandPlan, Window};
@@ -97,8 +99,8 @@ pub struct BandSums {
     pub envelopes: Vec<f32>,
     /// The same of their squares.
     pub powers: Vec<f32>,
-    /// What each of the job's parts adds to `spectrum`.
-    pub parts: Vec<Vec<Complex32>>,
+    /// What each of the job's parts adds to `spectrum`. The averages keep these, and copy one only to change it.
+    pub parts: Vec<Arc<Vec<Complex32>>>,
 }
 
 impl BandSums {

@@ -82,8 +82,8 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
                 for (got, signs) in [
                     (&sums.spectrum, [1.0, 1.0, 1.0]),
                     (&sums.alternating, [1.0, -1.0, 1.0]),
-                    (&sums.parts[0], [1.0, 1.0, 0.0]),
-                    (&sums.parts[1], [0.0, 0.0, 1.0]),
+                    (&*sums.parts[0], [1.0, 1.0, 0.0]),
+                    (&*sums.parts[1], [0.0, 0.0, 1.0]),
                 ] {
                     assert_eq!(got.len(), plan.bins);
                     for (bin, got) in got.iter().enumerate() {

@@ -75,17 +75,32 @@ impl Sections {
         Self(prototype_poles(order).map(section).collect())
     }
 
+    /// This filter, and then another.
+    pub fn then(mut self, other: Self) -> Self {
+        self.0.extend(other.0);
+        self
+    }
+
     /// Filters in place, as if the first value had always been there.
     pub fn run(&self, signal: &mut [f64]) {
-        for Section { numerator: [b0, b1, b2], denominator: [a1, a2] } in &self.0 {
-            let Some(&first) = signal.first() else { return };
-            let settled = first * (b0 + b1 + b2) / (1.0 + a1 + a2);
-            let mut state = [settled - b0 * first, b2 * first - a2 * settled];
-            for value in signal.iter_mut() {
-                let out = b0 * *value + state[0];
-                state = [b1 * *value - a1 * out + state[1], b2 * *value - a2 * out];
-                *value = out;
+        let Some(mut level) = signal.first().copied() else { return };
+        let settle = |Section { numerator: [b0, b1, b2], denominator: [a1, a2] }: &Section| {
+            let input = level;
+            level *= (b0 + b1 + b2) / (1.0 + a1 + a2);
+            [level - b0 * input, b2 * input - a2 * level]
+        };
+        let mut states: Vec<[f64; 2]> = self.0.iter().map(settle).collect();
+        // Each section waits for its own last step, so all take a sample together.
+        for value in signal {
+            let mut input = *value;
+            for (Section { numerator: [b0, b1, b2], denominator: [a1, a2] }, state) in
+                self.0.iter().zip(&mut states)
+            {
+                let out = b0 * input + state[0];
+                *state = [b1 * input + state[1] - a1 * out, b2 * input - a2 * out];
+                input = out;
             }
+            *value = input;
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::{Add, Mul, Sub};
 use fearless_simd::prelude::*;
 use num_complex::{Complex32, Complex64};
 
-use super::lanes::{Floats, floats, splat, store};
+use super::lanes::{Floats, floats, splat, store, width};
 
 #[derive(Clone, Copy)]
 pub struct Complexes<S: Simd> {
@@ -26,6 +26,27 @@ impl<S: Simd> Complexes<S> {
     #[inline(always)]
     pub fn load(simd: S, re: &[f32], im: &[f32], at: usize) -> Self {
         Self { re: floats(simd, re, at), im: floats(simd, im, at) }
+    }
+
+    #[inline(always)]
+    pub fn load_joined(simd: S, values: &[Complex32], at: usize) -> Self {
+        let parts: &[f32] = bytemuck::cast_slice(&values[at..at + width::<S>()]);
+        let (re, im) = floats(simd, parts, 0).deinterleave(floats(simd, parts, width::<S>()));
+        Self { re, im }
+    }
+
+    #[inline(always)]
+    pub fn store_joined(self, values: &mut [Complex32], at: usize) {
+        let parts: &mut [f32] = bytemuck::cast_slice_mut(&mut values[at..at + width::<S>()]);
+        let (low, high) = self.re.interleave(self.im);
+        store(low, parts, 0);
+        store(high, parts, width::<S>());
+    }
+
+    /// The conjugates in the opposite order, as the other half of a real signal's spectrum has them.
+    #[inline(always)]
+    pub fn mirrored(self) -> Self {
+        Self { re: self.re.reverse(), im: -self.im.reverse() }
     }
 
     #[inline(always)]

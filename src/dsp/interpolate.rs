@@ -3,11 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use fearless_simd::{f32x8, prelude::*};
-
-use super::lanes::{LANES, eight, sums_of_lanes};
-use super::{fir, vector};
-use crate::simd::vectorised;
+use super::fir;
 
 /// Samples on each side that an interpolated value depends on.
 pub const REACH: usize = 8;
@@ -42,8 +38,8 @@ static TABLE: LazyLock<Vec<Vec<f32>>> = LazyLock::new(|| {
 
 /// Reads a signal from a position that lies between samples.
 pub struct Sampler {
-    first: usize,
-    taps: [f32; TAPS],
+    pub(super) first: usize,
+    pub(super) taps: [f32; TAPS],
 }
 
 impl Sampler {
@@ -61,31 +57,9 @@ impl Sampler {
         Self { first: position as usize + 1 - REACH, taps }
     }
 
-    pub fn value(&self, signal: &[f32]) -> f32 {
-        vector::sum_of(&signal[self.first..][..TAPS], &self.taps, |a, b| a * b)
-    }
-
-    /// The value of each of many samplers, eight at a time.
-    pub fn values(samplers: &[Self], signal: &[f32]) -> Vec<f32> {
-        let mut values = vec![0.0; samplers.len()];
-        let (runs, rest) = samplers.as_chunks::<LANES>();
-        let (outs, last_outs) = values.as_chunks_mut::<LANES>();
-        vectorised!(simd => for (out, run) in outs.iter_mut().zip(runs) {
-            sums_of_lanes(eight!(n => run[n].products(simd, signal))).store_array(out);
-        });
-        last_outs.iter_mut().zip(rest).for_each(|(out, sampler)| *out = sampler.value(signal));
-        values
-    }
-
-    /// They add up to the value.
-    #[inline(always)]
-    fn products<S: Simd>(&self, simd: S, signal: &[f32]) -> f32x8<S> {
-        let values = signal[self.first..][..TAPS].as_chunks::<LANES>().0;
-        let mut sum = f32x8::splat(simd, 0.0);
-        for (values, taps) in values.iter().zip(self.taps.as_chunks::<LANES>().0) {
-            sum = f32x8::load_array_ref(simd, values).mul_add(f32x8::load_array_ref(simd, taps), sum);
-        }
-        sum
+    /// What [`Self::fill`] reads for so many values.
+    pub fn window<'a>(&self, signal: &'a [f32], values: usize) -> &'a [f32] {
+        &signal[self.first..][..values + TAPS - 1]
     }
 
     /// Fills `out` with the values at the position and at whole samples after it.
@@ -134,14 +108,10 @@ mod tests {
     fn a_sine_is_read_between_its_samples() {
         let signal: Vec<f32> = (0..100).map(|n| (n as f32 * 1.5).sin()).collect();
         for position in [20.0, 20.25, 31.5, 47.999] {
-            let error = f64::from(Sampler::at(position).value(&signal)) - (position * 1.5).sin();
+            let mut value = [0.0];
+            Sampler::at(position).fill(&signal, &mut value);
+            let error = f64::from(value[0]) - (position * 1.5).sin();
             assert!(error.abs() < 5e-4, "{error} at {position}");
-        }
-
-        let positions = (0..19).map(|n| 20.0 + 1.37 * f64::from(n));
-        let samplers: Vec<Sampler> = positions.clone().map(Sampler::at).collect();
-        for (value, position) in Sampler::values(&samplers, &signal).into_iter().zip(positions) {
-            assert!((f64::from(value) - (position * 1.5).sin()).abs() < 5e-4, "at {position}");
         }
     }
 }

@@ -142,20 +142,6 @@ pub fn transposed<S: Simd>(simd: S, rows: [&[f32; LANES]; LANES]) -> [f32x8<S>; 
     rows
 }
 
-/// The sum of each of eight vectors' lanes.
-#[inline(always)]
-pub fn sums_of_lanes<S: Simd>([a, b, c, d, e, f, g, h]: [f32x8<S>; LANES]) -> f32x8<S> {
-    let (first_low, first_high) = add_pairs(add_pairs(a, b), add_pairs(c, d)).split();
-    let (last_low, last_high) = add_pairs(add_pairs(e, f), add_pairs(g, h)).split();
-    first_low.combine(last_high) + first_high.combine(last_low)
-}
-
-/// In each half, the sums of neighbouring lanes of `a`, then those of `b`.
-#[inline(always)]
-fn add_pairs<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
-    within_halves!(unzip_low, a, b) + within_halves!(unzip_high, a, b)
-}
-
 /// The columns of a square tile with a row for each lane.
 #[inline(always)]
 pub fn transposed_tile<S: Simd>(simd: S, rows: [&[f32]; MOST_LANES], at: usize) -> [Floats<S>; MOST_LANES] {

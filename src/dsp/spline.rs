@@ -1,11 +1,16 @@
 //! The natural cubic spline.
 
+use fearless_simd::prelude::*;
+
+use super::lanes::{Floats, Ints, lane_numbers, width};
+use super::vector::update;
 use crate::simd::vectorised;
 
 pub struct Spline {
     knots: Vec<f64>,
     /// For each knot, the coefficients of the cubic in the distance from it.
     cubics: Vec<[f64; 4]>,
+    pieces_per_unit: f64,
 }
 
 impl Spline {
@@ -32,42 +37,64 @@ impl Spline {
             let linear = slope(i) - width(i) * (2.0 * curve[i] + curve[i + 1]) / 3.0;
             [points[i].1, linear, curve[i], (curve[i + 1] - curve[i]) / (3.0 * width(i))]
         };
-        Self { knots: points.iter().map(|point| point.0).collect(), cubics: (0..count).map(cubic).collect() }
+        Self {
+            knots: points.iter().map(|point| point.0).collect(),
+            cubics: (0..count).map(cubic).collect(),
+            pieces_per_unit: (count - 1) as f64 / (points[count - 1].0 - points[0].0),
+        }
     }
 
     pub fn at(&self, x: f64) -> f64 {
-        let piece = self.knots.partition_point(|&knot| knot <= x).saturating_sub(1);
+        // Knots are mostly about even. A guess is then near, and spares a search that waits for each of its steps.
+        let last = self.knots.len() - 1;
+        let mut piece = (((x - self.knots[0]) * self.pieces_per_unit) as u32 as usize).min(last);
+        while piece > 0 && self.knots[piece] > x {
+            piece -= 1;
+        }
+        while piece < last && self.knots[piece + 1] <= x {
+            piece += 1;
+        }
         let [a, b, c, d] = self.cubics[piece];
         let distance = (x - self.knots[piece]).max(0.0);
         a + distance * (b + distance * (c + distance * d))
     }
 
-    /// The values less the spline at `first`, `first + step`, …
-    pub fn subtracted_from(&self, values: &[f32], first: f64, step: f64) -> Vec<f32> {
-        vectorised!({
-            let index_of = |x: f64| (((x - first) / step).ceil().max(0.0) as usize).min(values.len());
-            let mut left = Vec::with_capacity(values.len());
-            left.extend(
-                values[..index_of(self.knots[0])].iter().map(|value| value - self.cubics[0][0] as f32),
-            );
+    /// From values at `first`, `first + step`, …
+    pub fn subtract_from(&self, values: &mut [f32], first: f64, step: f64) {
+        vectorised!(simd => {
+            let length = values.len();
+            let index_of = |x: f64| (((x - first) / step).ceil().max(0.0) as usize).min(length);
+            let mut done = index_of(self.knots[0]);
+            values[..done].iter_mut().for_each(|value| *value -= self.cubics[0][0] as f32);
             for (piece, cubic) in self.cubics.iter().enumerate() {
-                let end = self.knots.get(piece + 1).map_or(values.len(), |&next| index_of(next));
-                let done = left.len();
+                let end = self.knots.get(piece + 1).map_or(length, |&next| index_of(next));
                 let start = (first + done as f64 * step - self.knots[piece]) as f32;
-                left.extend_from_slice(&values[done..end]);
-                subtract_cubic(&mut left[done..], cubic.map(|c| c as f32), start, step as f32);
+                subtract_cubic(simd, &mut values[done..end], cubic.map(|c| c as f32), start, step as f32);
+                done = end;
             }
-            left
         })
     }
 }
 
 #[inline(always)]
-fn subtract_cubic(values: &mut [f32], cubic: [f32; 4], start: f32, step: f32) {
-    for (index, value) in values.iter_mut().enumerate() {
-        let distance = start + index as i32 as f32 * step;
-        *value -= cubic[0] + distance * (cubic[1] + distance * (cubic[2] + distance * cubic[3]));
+fn subtract_cubic<S: Simd>(simd: S, values: &mut [f32], [a, b, c, d]: [f32; 4], start: f32, step: f32) {
+    if values.len() < width::<S>() {
+        for (index, value) in values.iter_mut().enumerate() {
+            let distance = start + index as f32 * step;
+            *value -= a + distance * (b + distance * (c + distance * d));
+        }
+        return;
     }
+    let lanes: Ints<S> = lane_numbers(simd);
+    update(
+        simd,
+        values,
+        #[inline(always)]
+        |values, at| {
+            let distance = (lanes + at as i32).to_float::<Floats<S>>() * step + start;
+            values - (distance * (distance * (distance * d + c) + b) + a)
+        },
+    );
 }
 
 #[cfg(test)]
@@ -79,8 +106,13 @@ mod tests {
         let points: Vec<(f64, f64)> =
             (0..40).map(|n| n as f64 * 0.4 + 0.1 * (n % 3) as f64).map(|x| (x, x.sin())).collect();
         let spline = Spline::through(&points);
-        let values: Vec<f32> = (0..100).map(|n| (3.0 + n as f32 * 0.1).sin()).collect();
-        assert!(spline.subtracted_from(&values, 3.0, 0.1).iter().all(|value| value.abs() < 1e-3));
+        crate::simd::on_each_level(|| {
+            for step in [0.1, 0.01] {
+                let mut values: Vec<f32> = (0..100).map(|n| (3.0 + n as f32 * step).sin()).collect();
+                spline.subtract_from(&mut values, 3.0, step.into());
+                assert!(values.iter().all(|value| value.abs() < 1e-3));
+            }
+        });
         assert!((spline.at(7.77) - 7.77f64.sin()).abs() < 1e-3);
         assert_eq!(Spline::through(&[(1.0, 5.0)]).at(-3.0), 5.0);
     }

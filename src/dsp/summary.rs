@@ -22,9 +22,17 @@ pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
 #[inline]
 pub fn extremes(values: &[f64], so_far: [f64; 2]) -> [f64; 2] {
     // Unlike `f64::min`, a plain comparison is one instruction.
-    values.iter().fold(so_far, |[low, high], &value| {
-        [if value < low { value } else { low }, if value > high { value } else { high }]
-    })
+    let widened = |[low, high]: [f64; 2], [lower, higher]: [f64; 2]| {
+        [if lower < low { lower } else { low }, if higher > high { higher } else { high }]
+    };
+    // Four run side by side, since each comparison must wait for the one before.
+    let (runs, rest) = values.as_chunks::<4>();
+    let mut four = [so_far; 4];
+    for run in runs {
+        four = [0, 1, 2, 3].map(|n| widened(four[n], [run[n]; 2]));
+    }
+    let all = widened(widened(four[0], four[1]), widened(four[2], four[3]));
+    rest.iter().fold(all, |all, &value| widened(all, [value; 2]))
 }
 
 pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {

@@ -91,7 +91,7 @@ pub fn quick_sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
 
 /// Replaces each vector of `out`, which holds at least one, by `new` of it and of its start.
 #[inline(always)]
-fn update<S: Simd>(simd: S, out: &mut [f32], new: impl Fn(Floats<S>, usize) -> Floats<S>) {
+pub(super) fn update<S: Simd>(simd: S, out: &mut [f32], new: impl Fn(Floats<S>, usize) -> Floats<S>) {
     // The last vector overlaps the one before, so it is worked out while that is still as it was.
     let last = out.len() - width::<S>();
     let last_values = new(floats(simd, out, last), last);
@@ -124,6 +124,72 @@ fn add_scaled_with<S: Simd>(simd: S, out: &mut [f32], values: &[f32], scale: f32
     );
 }
 
+/// `each` of the values, which must be simple enough to be inlined.
+pub fn mapped<T: Copy>(values: &[T], each: impl Fn(T) -> f32) -> Vec<f32> {
+    vectorised!({
+        let mut out = vec![0.0; values.len()];
+        for (out, &value) in out.iter_mut().zip(values) {
+            *out = each(value);
+        }
+        out
+    })
+}
+
+/// The samples that are at least so high, above the one before, and not below the one after.
+pub fn peaks_from(values: &[f32], least: f32) -> Vec<usize> {
+    vectorised!(simd => peaks_with(simd, values, least))
+}
+
+#[inline(always)]
+fn peaks_with<S: Simd>(simd: S, values: &[f32], least: f32) -> Vec<usize> {
+    let mut peaks = Vec::new();
+    let mut at = 1;
+    while at + width::<S>() < values.len() {
+        let own = floats(simd, values, at);
+        let turns = own.simd_gt(floats(simd, values, at - 1)) & own.simd_ge(floats(simd, values, at + 1));
+        let mut lanes = (turns & own.simd_ge(least)).to_bitmask();
+        while lanes != 0 {
+            peaks.push(at + lanes.trailing_zeros() as usize);
+            lanes &= lanes - 1;
+        }
+        at += width::<S>();
+    }
+    let is_peak =
+        |&at: &usize| values[at] > values[at - 1] && values[at] >= values[at + 1] && values[at] >= least;
+    peaks.extend((at..values.len().saturating_sub(1)).filter(is_peak));
+    peaks
+}
+
+/// `out = Σ factor × values`, in the order of the terms.
+pub fn mix(terms: &[(&[f32], f32)], out: &mut [f32]) {
+    vectorised!(simd => mix_floats(simd, terms, out))
+}
+
+#[inline(always)]
+fn mix_floats<S: Simd>(simd: S, terms: &[(&[f32], f32)], out: &mut [f32]) {
+    // Each sum must wait for its last step, so four are advanced together.
+    let run = 4 * width::<S>();
+    if out.len() < run {
+        out.fill(0.0);
+        for &(values, factor) in terms {
+            add_scaled_with(simd, out, &values[..out.len()], factor);
+        }
+        return;
+    }
+    for_each_vector!(at in out.len(), run => {
+        let mut sums = [splat(simd, 0.0); 4];
+        for &(values, factor) in terms {
+            let values = &values[at..at + run];
+            for (vector, sum) in sums.iter_mut().enumerate() {
+                *sum += floats(simd, values, vector * width::<S>()) * factor;
+            }
+        }
+        for (vector, sum) in sums.into_iter().enumerate() {
+            store(sum, out, at + vector * width::<S>());
+        }
+    });
+}
+
 /// Counts that stand for `(counts − offset) × scale`.
 #[derive(Clone, Copy)]
 pub struct Scaled<'a> {
@@ -149,9 +215,11 @@ fn mix_with<S: Simd>(simd: S, terms: &[Scaled], start: f32, step: f32, out: &mut
         return;
     }
     let lanes: Ints<S> = lane_numbers(simd);
+    let Some((first, others)) = terms.split_first() else { return };
+    let (counts, offset, scale) = (&first.counts[..out.len()], first.offset, first.scale);
     for_each_vector!(at in out.len(), width::<S>() => {
-        let mut sum = splat(simd, 0.0);
-        for term in terms {
+        let mut sum = (ints(simd, counts, at) - offset).to_float::<Floats<S>>() * scale;
+        for term in others {
             sum += (ints(simd, term.counts, at) - term.offset).to_float::<Floats<S>>() * term.scale;
         }
         store(sum - ((lanes + at as i32).to_float::<Floats<S>>() * step + start), out, at);
@@ -209,9 +277,10 @@ pub fn largest_change_with<S: Simd>(simd: S, from: &[i32], to: &[i32]) -> u32 {
 
 /// Asks for values to be brought into the cache, where the processor can be asked. Stable Rust has no
 /// portable way.
-pub fn prefetch(values: &[i32]) {
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
     #[cfg(target_arch = "x86_64")]
-    for cache_line in values.as_chunks::<16>().0 {
+    for cache_line in values.chunks(64 / size_of::<T>()) {
         use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
         // SAFETY: every x86-64 processor has the instruction, and it reads nothing.
         unsafe { _mm_prefetch::<_MM_HINT_T1>(cache_line.as_ptr().cast()) };
@@ -321,6 +390,30 @@ fn extreme_keys<S: Simd>(simd: S, bits: &[i32]) -> [i32; 2] {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_mix_is_its_plain_sum() {
+        let values: Vec<f32> = (0..200).map(|n| (n * n % 23) as f32 / 7.0).collect();
+        crate::simd::on_each_level(|| {
+            for length in 0..150 {
+                let mut out = vec![f32::NAN; length];
+                mix(&[(&values, 0.3), (&values[5..], -1.1)], &mut out);
+                assert!((0..length).all(|at| out[at] == 0.3 * values[at] + -1.1 * values[at + 5]));
+            }
+        });
+    }
+
+    #[test]
+    fn the_peaks_are_those_of_a_plain_search() {
+        let values: Vec<f32> = (0..90).map(|n| (n * n % 23 / 2) as f32).collect();
+        let is_peak = |&at: &usize| values[at] > values[at - 1] && values[at] >= values[at + 1].max(6.0);
+        crate::simd::on_each_level(|| {
+            for length in 0..values.len() {
+                let expected: Vec<usize> = (1..length.saturating_sub(1)).filter(is_peak).collect();
+                assert_eq!(peaks_from(&values[..length], 6.0), expected);
+            }
+        });
+    }
 
     #[test]
     fn a_swing_spans_both_signs() {

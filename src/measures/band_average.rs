@@ -7,7 +7,10 @@ use rustfft::{Fft, FftPlanner};
 
 use super::beat_groups::BeatGroups;
 use crate::compute::{BandPlan, BandSums, PlannedBand};
-use crate::dsp::interpolate::{REACH, Sampler};
+use crate::dsp::fourier::transform;
+use crate::dsp::interpolate::REACH;
+use crate::dsp::regrid::Regrid;
+use crate::dsp::vector::{add_scaled, mapped};
 use crate::simd::vectorised;
 
 /// The weighted sum of some beats' spectra. It is kept in `f64` and added in the order of the
@@ -97,9 +100,11 @@ impl LeadAverage {
         let signs = Signs::of(&sums.weights);
         self.noise_gain += f64::from(signs.noise_gain);
         self.alternating_gain += f64::from(signs.alternating_gain);
-        for (total, bin) in self.alternating.iter_mut().zip(signs.balanced(sums)) {
-            *total += bin;
-        }
+        add_scaled(
+            bytemuck::cast_slice_mut(&mut self.alternating),
+            bytemuck::cast_slice(&signs.balanced(sums)),
+            1.0,
+        );
     }
 }
 
@@ -124,11 +129,10 @@ impl Signs {
     }
 
     /// The alternating sum, less the part of the QRS that unequal signs have left in it.
-    pub fn balanced(&self, sums: &BandSums) -> impl Iterator<Item = Complex32> {
-        sums.alternating
-            .iter()
-            .zip(&sums.spectrum)
-            .map(|(alternating, plain)| alternating - plain * self.mean)
+    pub fn balanced(&self, sums: &BandSums) -> Vec<Complex32> {
+        let mut balanced = sums.alternating.clone();
+        add_scaled(bytemuck::cast_slice_mut(&mut balanced), bytemuck::cast_slice(&sums.spectrum), -self.mean);
+        balanced
     }
 }
 
@@ -142,27 +146,27 @@ pub struct CurveMaker<'a> {
 struct Tables {
     inverse: Arc<dyn Fft<f32>>,
     /// For each band, how each sample of a curve is read from the envelope's coarser points.
-    samplers: Vec<Vec<Sampler>>,
+    regrids: Vec<Regrid>,
     /// For each band, the transform that gives those points.
     short_inverses: Vec<Arc<dyn Fft<f32>>>,
 }
 
 impl Tables {
     fn new(plan: &BandPlan) -> Self {
-        let samplers = |band: &PlannedBand| {
+        let regrid = |band: &PlannedBand| {
             let point = |sample: usize| {
                 (plan.origin - plan.before + sample) as f64 * band.length as f64 / plan.length as f64
             };
             let within = |point: f64| {
                 (point - band.kept.start as f64).clamp(REACH as f64, (band.kept.len() - REACH - 1) as f64)
             };
-            (0..plan.curve_samples()).map(|sample| Sampler::at(within(point(sample)))).collect()
+            Regrid::at(&(0..plan.curve_samples()).map(|sample| within(point(sample))).collect::<Vec<_>>())
         };
         let mut planner = FftPlanner::new();
         Self {
             inverse: planner.plan_fft_inverse(plan.length),
             short_inverses: plan.bands.iter().map(|band| planner.plan_fft_inverse(band.length)).collect(),
-            samplers: plan.bands.iter().map(samplers).collect(),
+            regrids: plan.bands.iter().map(regrid).collect(),
         }
     }
 }
@@ -179,8 +183,13 @@ impl<'a> CurveMaker<'a> {
     /// The curve of a spectrum that starts at a bin.
     fn analytic(&self, first_bin: usize, spectrum: impl Iterator<Item = Complex32>) -> Vec<Complex32> {
         let mut bins = vec![Complex32::ZERO; self.plan.length];
-        bins[first_bin..].iter_mut().zip(spectrum).for_each(|(bin, value)| *bin = value);
-        self.tables.inverse.process(&mut bins);
+        let places = bins[first_bin..].iter_mut().zip(spectrum);
+        vectorised!({
+            for (bin, value) in places {
+                *bin = value;
+            }
+        });
+        transform(&*self.tables.inverse, &mut bins);
         bins[self.plan.origin - self.plan.before..][..self.plan.curve_samples()].to_vec()
     }
 
@@ -203,20 +212,22 @@ impl<'a> CurveMaker<'a> {
     /// square that is interpolated.
     pub fn envelope(&self, average: &LeadAverage, band: usize) -> Vec<f32> {
         let points = &average.envelopes[self.plan.bands[band].points()];
-        let squares = points.iter().map(|sum| (sum / average.coherent.weight).powi(2) as f32);
-        self.interpolated(&squares.collect::<Vec<_>>(), band).map(f32::sqrt).collect()
+        let scale = average.coherent.weight.recip();
+        self.roots(&mapped(points, |sum| (sum * scale).powi(2) as f32), band)
     }
 
     /// The mean of the square of the band's envelope.
     pub fn power(&self, average: &LeadAverage, band: usize) -> Vec<f32> {
         let points = &average.powers[self.plan.bands[band].points()];
-        let means: Vec<f32> = points.iter().map(|sum| (sum / average.coherent.weight) as f32).collect();
-        self.interpolated(&means, band).collect()
+        let scale = average.coherent.weight.recip();
+        mapped(&self.tables.regrids[band].values(&mapped(points, |sum| (sum * scale) as f32)), |power| {
+            power.max(0.0)
+        })
     }
 
-    /// A curve from the squares at a band's own points.
-    pub fn interpolated(&self, squares: &[f32], band: usize) -> impl Iterator<Item = f32> + use<> {
-        Sampler::values(&self.tables.samplers[band], squares).into_iter().map(|square| square.max(0.0))
+    /// A curve from its squares at a band's own points.
+    pub fn roots(&self, squares: &[f32], band: usize) -> Vec<f32> {
+        mapped(&self.tables.regrids[band].values(squares), |square| square.max(0.0).sqrt())
     }
 
     /// The mean beat itself, up to the highest frequency that is kept, on an arbitrary level.

@@ -8,6 +8,7 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -15,8 +16,11 @@ use super::band_average::{CurveMaker, LeadAverage};
 use super::band_parameters::smoothed;
 use super::beat_groups::MOST_GROUPS;
 use crate::compute::PlannedBand;
+use crate::dsp::abreast::{gather, total};
+use crate::dsp::fourier::transform;
+use crate::dsp::lanes::{Floats, each_lane, splat, width};
 use crate::dsp::summary::mean;
-use crate::dsp::vector::{LANES, add_scaled, dot, largest_magnitude, sum, sum_of};
+use crate::dsp::vector::{add_scaled, dot, largest_magnitude, mapped};
 use crate::settings::Settings;
 use crate::simd::vectorised;
 
@@ -64,23 +68,22 @@ impl Pulls {
         let PlannedBand { first_bin, gains, .. } = &grid.maker.plan.bands[grid.band];
         let mean_spectrum: Vec<Complex32> =
             average.coherent.mean_from(*first_bin).take(gains.len()).collect();
-        let centre = grid.analytic(mean_spectrum.iter().copied());
+        let mut room = Vec::new();
+        let centre = grid.analytic(&mean_spectrum, &mean_spectrum, 0.0, 1.0, &mut room).to_vec();
         let total = average.coherent.weight as f32;
         let mut curves = Vec::new();
         for group in groups.iter().filter(|group| group.weight > 0.0) {
             // A group lies nearer to an average that it is part of.
             let scale = (filled as f32 / (1.0 - group.weight / total)).sqrt() / total;
-            let own = group.spectrum[*first_bin..].iter().zip(&mean_spectrum);
-            let apart = grid.analytic(own.map(|(sum, mean)| (sum - mean * group.weight) * scale));
-            curves.extend([1.0, -1.0].map(|sign| grid.curve(&centre, &apart, sign)));
+            let apart =
+                grid.analytic(&group.spectrum[*first_bin..], &mean_spectrum, group.weight, scale, &mut room);
+            curves.extend([1.0, -1.0].map(|sign| grid.curve(&centre, apart, sign)));
         }
 
         let (mean_uv, variance) = mean_and_variance(&curves);
         let threshold = Threshold::new(grid, measured_uv, &mean_uv, &variance);
-        let near_r: Vec<&[f32]> = curves.iter().map(|curve| &curve.uv()[grid.near_r.clone()]).collect();
-        let above_uv = near_r.chunks(LANES).flat_map(|curves| threshold.rms_above(curves));
-        let each = curves.iter().zip(above_uv).map(|(curve, above_uv)| grid.estimates(curve, above_uv));
-        let mut pulls = centred(each.collect()).into_iter();
+        let (curves, threshold) = (&curves, &threshold);
+        let mut pulls = centred(vectorised!(simd => grid.estimates(simd, curves, threshold))).into_iter();
         let mut estimates = Vec::new();
         for group in groups.iter().flat_map(|group| [group; 2]) {
             estimates.push(if group.weight > 0.0 { pulls.next()? } else { Estimates::default() });
@@ -96,9 +99,12 @@ fn mean_and_variance(curves: &[Curve]) -> (Vec<f32>, Vec<f32>) {
 
     let mut variance = vec![0.0; mean_uv.len()];
     for curve in curves {
-        for (variance, (uv, mean_uv)) in variance.iter_mut().zip(curve.uv().iter().zip(&mean_uv)) {
-            *variance += share * (uv - mean_uv).powi(2);
-        }
+        let points = variance.iter_mut().zip(curve.uv().iter().zip(&mean_uv));
+        vectorised!({
+            for (variance, (uv, mean_uv)) in points {
+                *variance += share * (uv - mean_uv) * (uv - mean_uv);
+            }
+        });
     }
     (mean_uv, variance)
 }
@@ -201,24 +207,32 @@ impl<'a> Grid<'a> {
         }
     }
 
-    /// From a spectrum that starts at the band's first bin. The bins wrap around the short transform
-    /// and start at 0, which moves the band in frequency and leaves its envelope as it is.
-    fn analytic(&self, spectrum: impl Iterator<Item = Complex32>) -> Vec<Complex32> {
-        let planned = &self.maker.plan.bands[self.band];
-        let mut bins = vec![Complex32::ZERO; planned.gains.len().max(planned.length)];
-        let products = bins.iter_mut().zip(spectrum.zip(&planned.gains));
+    /// That of `scale × (sum − weight × mean)`, two spectra that start at the band's first bin. The bins wrap around
+    /// the short transform and start at 0, which moves the band in frequency and leaves its envelope as it is.
+    fn analytic<'r>(
+        &self,
+        sum: &[Complex32],
+        mean: &[Complex32],
+        weight: f32,
+        scale: f32,
+        room: &'r mut Vec<Complex32>,
+    ) -> &'r [Complex32] {
+        let PlannedBand { gains, length, .. } = &self.maker.plan.bands[self.band];
+        room.resize(gains.len().max(*length), Complex32::ZERO);
+        room[gains.len()..].fill(Complex32::ZERO);
+        let products = room.iter_mut().zip(gains).zip(sum.iter().zip(mean));
         vectorised!({
-            for (product, (bin, gain)) in products {
-                *product = bin * gain;
+            for ((product, gain), (sum, mean)) in products {
+                *product = (sum - mean * weight) * (scale * gain);
             }
         });
-        let (folded, beyond) = bins.split_at_mut(planned.length);
-        for lap in beyond.chunks(planned.length) {
-            folded.iter_mut().zip(lap).for_each(|(sum, bin)| *sum += bin);
+        let (folded, beyond) = room.split_at_mut(*length);
+        for lap in beyond.chunks(*length) {
+            add_scaled(bytemuck::cast_slice_mut(folded), bytemuck::cast_slice(lap), 1.0);
         }
 
-        self.maker.short_inverse(self.band).process(folded);
-        folded[self.points.clone()].to_vec()
+        transform(self.maker.short_inverse(self.band), folded);
+        &folded[self.points.clone()]
     }
 
     fn curve(&self, centre: &[Complex32], apart: &[Complex32], sign: f32) -> Curve {
@@ -233,22 +247,76 @@ impl<'a> Grid<'a> {
         Curve { smoothed_uv: (self.settings.smooth_hz > 0.0).then(smooth), plain_uv }
     }
 
-    fn estimates(&self, curve: &Curve, rms_above_uv: f32) -> Estimates {
-        let rms = |uv: &[f32]| (dot(uv, uv) / uv.len() as f32).sqrt();
-        let near_r = &curve.uv()[self.near_r.clone()];
+    /// Each curve is a lane.
+    #[inline(always)]
+    fn estimates<S: Simd>(&self, simd: S, curves: &[Curve], threshold: &Threshold) -> Vec<Estimates> {
+        let first = self.near_r.start.min(self.rms80.start);
+        let mut columns = vec![splat(simd, 0.0); self.near_r.end.max(self.rms80.end) - first];
+        let mut all = Vec::with_capacity(curves.len());
+        for curves in curves.chunks(width::<S>()) {
+            gather(
+                simd,
+                each_lane!(S, lane => &curves[lane.min(curves.len() - 1)].uv()[first..]),
+                &mut columns,
+            );
+            let rms80 = &columns[self.rms80.start - first..self.rms80.end - first];
+            let rms80_uv = (total(
+                simd,
+                rms80,
+                #[inline(always)]
+                |uv| uv * uv,
+            ) / rms80.len() as f32)
+                .sqrt();
 
-        let centre_uv = sum(near_r) / near_r.len() as f32;
-        let second = sum_of(near_r, near_r, |uv, _| (uv - centre_uv).powi(2));
-        let fourth = sum_of(near_r, near_r, |uv, _| (uv - centre_uv).powi(4));
-        [
-            largest_magnitude(near_r),
-            rms(&curve.uv()[self.rms80.clone()]),
-            rms_above_uv,
-            near_r.len() as f32 * fourth / (second * second),
-            // A narrow band's signal has half the power of its envelope.
-            self.qrs.clone().map_or(f32::NAN, |qrs| rms(&curve.plain_uv[qrs]) / std::f32::consts::SQRT_2),
-        ]
+            let near_r = &mut columns[self.near_r.start - first..self.near_r.end - first];
+            let mut amax_uv = splat(simd, 0.0);
+            for &uv in near_r.iter() {
+                amax_uv = amax_uv.max(uv);
+            }
+            let centre_uv = total(
+                simd,
+                near_r,
+                #[inline(always)]
+                |uv| uv,
+            ) / near_r.len() as f32;
+            let second = total(
+                simd,
+                near_r,
+                #[inline(always)]
+                |uv| square::<S>(uv - centre_uv),
+            );
+            let fourth = total(
+                simd,
+                near_r,
+                #[inline(always)]
+                |uv| square::<S>(square::<S>(uv - centre_uv)),
+            );
+            let kurtosis = fourth * near_r.len() as f32 / (second * second);
+            let above_uv = threshold.rms_above(simd, near_r, amax_uv);
+
+            for (lane, curve) in curves.iter().enumerate() {
+                all.push([
+                    amax_uv[lane],
+                    rms80_uv[lane],
+                    above_uv[lane],
+                    kurtosis[lane],
+                    self.rms_qrs_uv(curve),
+                ]);
+            }
+        }
+        all
     }
+
+    fn rms_qrs_uv(&self, curve: &Curve) -> f32 {
+        let Some(uv) = self.qrs.clone().map(|qrs| &curve.plain_uv[qrs]) else { return f32::NAN };
+        // A narrow band's signal has half the power of its envelope.
+        (dot(uv, uv) / uv.len() as f32 / 2.0).sqrt()
+    }
+}
+
+#[inline(always)]
+fn square<S: Simd>(values: Floats<S>) -> Floats<S> {
+    values * values
 }
 
 /// The samples that `rms10pct_uv` counts. One more or fewer moves it by more than noise does, so they
@@ -270,8 +338,8 @@ struct Threshold<'a> {
 struct Doubtful {
     uv: f32,
     position: f32,
-    /// It passes the level gradually over this width, or rounding would show in the error.
-    edge_uv: f32,
+    /// It passes the level gradually, by this share for each µV, or rounding would show in the error.
+    share_per_uv: f32,
 }
 
 impl<'a> Threshold<'a> {
@@ -286,18 +354,24 @@ impl<'a> Threshold<'a> {
             sure: 0.0,
             sure_power: 0.0,
             sure_gains: vec![0.0; near_r.len()],
-            doubtful: Vec::new(),
+            doubtful: Vec::with_capacity(samples.len()),
         };
 
         let points_a_sample = (grid.rate_hz / maker.plan.rate_hz) as f32;
         let first_point = (maker.plan.origin - maker.plan.before) as f32 * points_a_sample;
         let start = (grid.points.start + near_r.start) as f32 - first_point;
-        for (sample, &uv) in samples.clone().zip(&measured_uv[samples]) {
-            let position = (sample as f32 * points_a_sample - start).clamp(0.0, (near_r.len() - 1) as f32);
-            let nearest = (position + 0.5) as usize;
-            let error_uv = variance[near_r.start + nearest].sqrt();
+        let errors_uv = mapped(&variance[near_r.clone()], f32::sqrt);
+        let last = (near_r.len() - 1) as f32;
+        for (sample, &uv) in (samples.start as i32..).zip(&measured_uv[samples]) {
+            let position = (sample as f32 * points_a_sample - start).clamp(0.0, last);
+            let nearest = (position + 0.5) as u32 as usize;
+            let error_uv = errors_uv[nearest];
             if (uv - threshold.level_uv).abs() < DOUBTFUL_ERRORS * error_uv {
-                threshold.doubtful.push(Doubtful { uv, position, edge_uv: EDGE_ERRORS * error_uv });
+                threshold.doubtful.push(Doubtful {
+                    uv,
+                    position,
+                    share_per_uv: (EDGE_ERRORS * error_uv).recip(),
+                });
             } else if uv > threshold.level_uv {
                 threshold.sure += 1.0;
                 threshold.sure_power += uv * uv;
@@ -307,37 +381,26 @@ impl<'a> Threshold<'a> {
         threshold
     }
 
-    /// `rms10pct_uv` of up to eight curves on the grid, near R. Each curve is a lane.
-    fn rms_above(&self, curves: &[&[f32]]) -> [f32; LANES] {
-        // The spare point lets the last one be interpolated like the others.
-        let mut changes_uv = vec![[0.0; LANES]; self.mean_uv.len() + 1];
-        let mut levels_uv = [self.level_uv; LANES];
-        let mean_peak_uv = largest_magnitude(self.mean_uv);
-        for (lane, curve) in curves.iter().enumerate() {
-            for (changes_uv, (uv, mean_uv)) in changes_uv.iter_mut().zip(curve.iter().zip(self.mean_uv)) {
-                changes_uv[lane] = uv - mean_uv;
-            }
-            levels_uv[lane] += self.fraction * (largest_magnitude(curve) - mean_peak_uv);
+    /// `rms10pct_uv` of a curve in each lane, from its points near R, which are overwritten, and its peak.
+    #[inline(always)]
+    fn rms_above<S: Simd>(&self, simd: S, points: &mut [Floats<S>], peak_uv: Floats<S>) -> Floats<S> {
+        let level_uv = (peak_uv - largest_magnitude(self.mean_uv)) * self.fraction + self.level_uv;
+        let mut count = splat(simd, self.sure);
+        let mut power = splat(simd, self.sure_power);
+        for (change_uv, (&mean_uv, &gain)) in points.iter_mut().zip(self.mean_uv.iter().zip(&self.sure_gains))
+        {
+            *change_uv -= mean_uv;
+            power += *change_uv * gain;
         }
-
-        vectorised!({
-            let mut counts = [self.sure; LANES];
-            let mut powers = [self.sure_power; LANES];
-            for (gain, changes_uv) in self.sure_gains.iter().zip(&changes_uv) {
-                powers.iter_mut().zip(changes_uv).for_each(|(power, change_uv)| *power += gain * change_uv);
-            }
-            for sample in &self.doubtful {
-                let point = sample.position as u32;
-                let part = sample.position - point as f32;
-                let (before, after) = (changes_uv[point as usize], changes_uv[point as usize + 1]);
-                for lane in 0..LANES {
-                    let uv = sample.uv + before[lane] + part * (after[lane] - before[lane]);
-                    let share = (0.5 + (uv - levels_uv[lane]) / sample.edge_uv).clamp(0.0, 1.0);
-                    counts[lane] += share;
-                    powers[lane] += share * uv * uv;
-                }
-            }
-            std::array::from_fn(|lane| (powers[lane].max(0.0) / counts[lane]).sqrt())
-        })
+        for sample in &self.doubtful {
+            let point = sample.position as u32;
+            let (before, after) =
+                (points[point as usize], points[(point as usize + 1).min(points.len() - 1)]);
+            let uv = (after - before).mul_add(sample.position - point as f32, before + sample.uv);
+            let share = (uv - level_uv).mul_add(sample.share_per_uv, 0.5).max(0.0).min(1.0);
+            count += share;
+            power += share * uv * uv;
+        }
+        (power.max(0.0) / count).sqrt()
     }
 }

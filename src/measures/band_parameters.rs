@@ -4,8 +4,8 @@ use num_complex::Complex32;
 
 use super::band_average::{CurveMaker, LeadAverage};
 use crate::dsp::butterworth::Sections;
-use crate::dsp::summary::{mean, rms};
-use crate::dsp::vector::{arg_extreme, wide_sum_of};
+use crate::dsp::summary::mean;
+use crate::dsp::vector::{arg_extreme, mapped, peaks_from, wide_sum_of};
 use crate::results::labels::Averaging;
 use crate::settings::Settings;
 
@@ -83,15 +83,15 @@ pub fn measure(
     let coherent = MeasuredCurve { uv, parameters };
 
     // Noise does not cancel between envelopes, so it is left as a floor to subtract.
-    let mut uv = smoothed(maker.envelope(average, band));
+    let uv = smoothed(maker.envelope(average, band));
     let floor_uv = noise_of(&uv, maker, settings);
-    uv.iter_mut().for_each(|value| *value = (*value - floor_uv as f32).max(0.0));
+    let uv = mapped(&uv, move |value| (value - floor_uv as f32).max(0.0));
     let envelope = MeasuredCurve { parameters: parameters_of(&uv, floor_uv, maker, settings), uv };
 
     // Noise adds to the QRS in power, so only there does subtracting it leave the QRS whole.
     let powers = maker.power(average, band);
     let floor = noise_of(&powers, maker, settings);
-    let uv = smoothed(powers.iter().map(|power| (power - floor as f32).max(0.0).sqrt()).collect());
+    let uv = smoothed(mapped(&powers, move |power| (power - floor as f32).max(0.0).sqrt()));
     let power = MeasuredCurve { parameters: parameters_of(&uv, floor.sqrt(), maker, settings), uv };
 
     let noise_peak_uv = maker.alternating(average, band).map_or(f64::NAN, |noise| {
@@ -99,7 +99,7 @@ pub fn measure(
         let qrs = &uv[maker.between(-settings.qrs_half_ms, settings.qrs_half_ms)];
         qrs[arg_extreme(qrs, 1.0)].into()
     });
-    let filtered_uv = analytic.iter().map(|z| z.re).collect();
+    let filtered_uv = mapped(&analytic, |z| z.re);
     MeasuredBand { coherent, envelope, power, filtered_uv, noise_peak_uv }
 }
 
@@ -113,13 +113,13 @@ pub fn is_only_noise(leads: &[&MeasuredBand], averaging: Averaging, settings: &S
 }
 
 fn magnitudes(analytic: &[Complex32]) -> Vec<f32> {
-    analytic.iter().map(|z| z.norm_sqr().sqrt()).collect()
+    mapped(analytic, |z| z.norm_sqr().sqrt())
 }
 
 /// The RMS of the filtered average itself between two times; NaN if they are unknown.
 pub fn filtered_rms(maker: &CurveMaker, analytic: &[Complex32], (from_ms, to_ms): (f64, f64)) -> f64 {
     if from_ms < to_ms {
-        rms(analytic[maker.between(from_ms, to_ms)].iter().map(|z| z.re.into()))
+        mean_of(&mapped(&analytic[maker.between(from_ms, to_ms)], |z| z.re), |uv| uv * uv).sqrt()
     } else {
         f64::NAN
     }
@@ -196,10 +196,9 @@ impl Zone {
 /// The deepest valley between the maximum and another peak, relative to that peak.
 pub fn raz(curve: &[f32], sample_ms: f64, settings: &Settings) -> Option<Zone> {
     let top = arg_extreme(curve, 1.0);
-    (1..curve.len().saturating_sub(1))
-        .filter(|&at| curve[at] > curve[at - 1] && curve[at] >= curve[at + 1])
+    peaks_from(curve, (settings.raz_height * f64::from(*curve.get(top)?)) as f32)
+        .into_iter()
         .filter(|&peak| peak.abs_diff(top) as f64 * sample_ms >= settings.raz_gap_ms - ROUNDING_MS)
-        .filter(|&peak| f64::from(curve[peak]) >= settings.raz_height * f64::from(curve[top]))
         .map(|peak| Zone::between(curve, top, peak))
         .max_by(|a, b| a.depth.total_cmp(&b.depth))
 }

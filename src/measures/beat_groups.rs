@@ -1,5 +1,7 @@
 //! A lead's beats in a few groups of consecutive ones, whose differences give the standard errors.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
 use crate::compute::BandSums;
@@ -14,14 +16,15 @@ pub struct Group {
     offered: f32,
     /// That of the beats which this lead took.
     pub weight: f32,
-    pub spectrum: Vec<Complex32>,
+    pub spectrum: Arc<Vec<Complex32>>,
 }
 
 impl Group {
     fn take_in(&mut self, offered: f32, weight: f32, spectrum: &[Complex32]) {
         self.offered += offered;
         self.weight += weight;
-        add_scaled(bytemuck::cast_slice_mut(&mut self.spectrum), bytemuck::cast_slice(spectrum), 1.0);
+        let sum = Arc::make_mut(&mut self.spectrum);
+        add_scaled(bytemuck::cast_slice_mut(sum), bytemuck::cast_slice(spectrum), 1.0);
     }
 }
 
@@ -43,7 +46,7 @@ impl BeatGroups {
 
     /// Once there are enough groups, the two neighbours that are smallest together become one. That
     /// keeps them of about one size, however long the recording turns out to be.
-    fn add_part(&mut self, offered: f32, weight: f32, spectrum: &[Complex32]) {
+    fn add_part(&mut self, offered: f32, weight: f32, spectrum: &Arc<Vec<Complex32>>) {
         let groups = &mut self.0;
         if groups.len() == MOST_GROUPS {
             let with_next = |first: usize| {
@@ -56,7 +59,7 @@ impl BeatGroups {
             let next = groups.remove(first + 1);
             groups[first].take_in(next.offered, next.weight, &next.spectrum);
         }
-        groups.push(Group { offered, weight, spectrum: spectrum.to_vec() });
+        groups.push(Group { offered, weight, spectrum: Arc::clone(spectrum) });
     }
 }
 
@@ -68,7 +71,8 @@ mod tests {
     fn groups_stay_consecutive_and_of_about_one_size() {
         for parts in [13, 100, 4321] {
             let mut groups = BeatGroups::default();
-            (0..parts).for_each(|part| groups.add_part(1.0, 1.0, &[Complex32::new(part as f32, 0.0)]));
+            (0..parts)
+                .for_each(|part| groups.add_part(1.0, 1.0, &vec![Complex32::new(part as f32, 0.0)].into()));
             assert_eq!(groups.all().len(), MOST_GROUPS);
 
             let mut first = 0.0;

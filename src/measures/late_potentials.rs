@@ -128,26 +128,27 @@ impl FilteredQrs {
 /// The vector magnitude of the filtered axes.
 struct Magnitude {
     uv: Vec<f64>,
+    /// Of all before each sample.
+    sums_uv: Vec<f64>,
 }
 
 impl Magnitude {
     fn filtered(axes: &[Vec<f32>], junction: usize, rate_hz: f64, settings: &Settings) -> Self {
-        let filters = [
-            Sections::high_pass(FILTER_ORDER, settings.late_low_hz, rate_hz),
-            Sections::low_pass(FILTER_ORDER, settings.late_high_hz, rate_hz),
-        ];
+        let filter = Sections::high_pass(FILTER_ORDER, settings.late_low_hz, rate_hz)
+            .then(Sections::low_pass(FILTER_ORDER, settings.late_high_hz, rate_hz));
 
         let mut uv = vec![0.0f64; axes[0].len()];
-        for axis in parallel::map(axes, |axis| filtered_inwards(axis, junction, &filters)) {
-            for (sum, value) in uv.iter_mut().zip(axis) {
-                *sum = sum.hypot(value);
-            }
+        for axis in parallel::map(axes, |axis| filtered_inwards(axis, junction, &filter)) {
+            uv.iter_mut().zip(axis).for_each(|(power, value)| *power += value * value);
         }
-        Self { uv }
+        uv.iter_mut().for_each(|power| *power = power.sqrt());
+        let mut sums_uv = vec![0.0; uv.len() + 1];
+        (0..uv.len()).for_each(|at| sums_uv[at + 1] = sums_uv[at] + uv[at]);
+        Self { uv, sums_uv }
     }
 
     fn level_uv(&self, first: usize, length: usize) -> f64 {
-        mean(self.uv[first..first + length].iter().copied())
+        (self.sums_uv[first + length] - self.sums_uv[first]) / length as f64
     }
 
     /// The window of this length with the lowest mean.
@@ -167,15 +168,13 @@ impl Magnitude {
 }
 
 /// Both runs go towards the junction in the QRS, so that neither rings outside it.
-fn filtered_inwards(axis: &[f32], junction: usize, filters: &[Sections]) -> Vec<f64> {
+fn filtered_inwards(axis: &[f32], junction: usize, filter: &Sections) -> Vec<f64> {
     let mut signal: Vec<f64> = axis.iter().map(|&value| value.into()).collect();
     let (early, late) = signal.split_at_mut(junction);
 
     late.reverse();
-    for filter in filters {
-        filter.run(early);
-        filter.run(late);
-    }
+    filter.run(early);
+    filter.run(late);
     late.reverse();
     signal
 }

@@ -4,12 +4,11 @@
 use std::ops::Range;
 
 use super::slopes::{Measure, MeasuredBeat};
-use crate::parallel;
+use crate::dsp::lanes::MOST_LANES;
+use crate::simd::vectorised;
 
 /// A beat on the edge of the next block may lie this much before it.
 const EDGE_S: f64 = 0.3;
-/// A lead of a block takes some ten microseconds.
-const LEADS_IN_A_TASK: usize = 4;
 /// An R under this share of the peak-to-peak amplitude has no say in the scale,
 const SMALL_R: f32 = 0.35;
 /// and one over this share has all of it. Its say grows evenly between them, so that the scale never jumps.
@@ -66,36 +65,45 @@ impl Neighbourhood {
     /// The same, with them.
     pub fn scaled(mut self) -> Vec<MeasuredBeat> {
         let leads = self.unscaled().first().map_or(0, |beat| beat.leads.len());
-        let factors = parallel::map_in_runs(0..leads, LEADS_IN_A_TASK, |lead| self.factors(lead));
-
-        let mut ready: Vec<MeasuredBeat> = self.beats.drain(self.ready).collect();
-        for (index, beat) in ready.iter_mut().enumerate() {
-            for (measure, factors) in beat.leads.iter_mut().zip(&factors) {
-                measure.normalizer = factors[index];
-            }
+        for first in (0..leads).step_by(MOST_LANES) {
+            let own = &mut self;
+            vectorised!({ own.scale(first..leads.min(first + MOST_LANES)) });
         }
-        ready
+        self.beats.drain(self.ready).collect()
     }
 
-    fn factors(&self, lead: usize) -> Vec<f32> {
-        let mut r_window = SortedWindow::default();
-        let mut qrs_window = SortedWindow::default();
-        let mut entering = self.beats.iter().peekable();
-        let mut leaving = self.beats.iter().peekable();
-        let mut factors = Vec::new();
-        for beat in self.unscaled() {
-            while let Some(next) = entering.next_if(|next| next.time_s <= beat.time_s + self.half_s) {
-                r_window.insert(next.leads[lead].r_uv);
-                qrs_window.insert(next.leads[lead].peak_to_peak_uv);
+    /// Each of the leads is a lane.
+    #[inline(always)]
+    fn scale(&mut self, leads: Range<usize>) {
+        let mut r_window = SortedWindows::default();
+        let mut qrs_window = SortedWindows::default();
+        let (mut first, mut end) = (0, 0);
+        for index in self.ready.clone() {
+            let time_s = self.beats[index].time_s;
+            while let Some(next) = self.beats.get(end).filter(|next| next.time_s <= time_s + self.half_s) {
+                r_window.insert(lanes(&next.leads[leads.clone()], |lead| lead.r_uv));
+                qrs_window.insert(lanes(&next.leads[leads.clone()], |lead| lead.peak_to_peak_uv));
+                end += 1;
             }
-            while let Some(past) = leaving.next_if(|past| past.time_s < beat.time_s - self.half_s) {
-                r_window.remove(past.leads[lead].r_uv);
-                qrs_window.remove(past.leads[lead].peak_to_peak_uv);
+            while let Some(past) = self.beats.get(first).filter(|past| past.time_s < time_s - self.half_s) {
+                r_window.remove(lanes(&past.leads[leads.clone()], |lead| lead.r_uv));
+                qrs_window.remove(lanes(&past.leads[leads.clone()], |lead| lead.peak_to_peak_uv));
+                first += 1;
             }
-            factors.push(factor(&beat.leads[lead], r_window.median(), qrs_window.median()));
+            for (lane, measure) in self.beats[index].leads[leads.clone()].iter_mut().enumerate() {
+                measure.normalizer = factor(measure, r_window.median(lane), qrs_window.median(lane));
+            }
         }
-        factors
     }
+}
+
+/// A value that is not positive counts as none, and so is infinite.
+fn lanes(leads: &[Measure], value: impl Fn(&Measure) -> f32) -> Lanes {
+    let mut lanes = NO_VALUES;
+    for (lane, value) in lanes.iter_mut().zip(leads.iter().map(value)) {
+        *lane = if value > 0.0 { value } else { f32::INFINITY };
+    }
+    lanes
 }
 
 fn factor(measure: &Measure, usual_r_uv: f32, usual_qrs_uv: f32) -> f32 {
@@ -110,31 +118,77 @@ fn factor(measure: &Measure, usual_r_uv: f32, usual_qrs_uv: f32) -> f32 {
     say * usual_r_uv / measure.r_uv + (1.0 - say) * by_qrs
 }
 
-/// The positive values in a sliding window.
+type Lanes = [f32; MOST_LANES];
+const NO_VALUES: Lanes = [f32::INFINITY; MOST_LANES];
+
+/// In each lane, the values in a sliding window, in order.
 #[derive(Default)]
-struct SortedWindow(Vec<f32>);
+struct SortedWindows {
+    ranks: Vec<Lanes>,
+    /// Of those that are finite.
+    counts: [u32; MOST_LANES],
+}
 
-impl SortedWindow {
-    fn place(&self, value: f32) -> usize {
-        self.0.iter().filter(|&&known| known < value).count()
+impl SortedWindows {
+    #[inline(always)]
+    fn insert(&mut self, mut values: Lanes) {
+        (0..MOST_LANES).for_each(|lane| self.counts[lane] += u32::from(values[lane].is_finite()));
+        for rank in &mut self.ranks {
+            let (known, new) = (*rank, values);
+            for lane in 0..MOST_LANES {
+                rank[lane] = if new[lane] < known[lane] { new[lane] } else { known[lane] };
+                values[lane] = if new[lane] > known[lane] { new[lane] } else { known[lane] };
+            }
+        }
+        self.ranks.push(values);
     }
 
-    fn insert(&mut self, value: f32) {
-        if value > 0.0 {
-            self.0.insert(self.place(value), value);
+    #[inline(always)]
+    fn remove(&mut self, values: Lanes) {
+        (0..MOST_LANES).for_each(|lane| self.counts[lane] -= u32::from(values[lane].is_finite()));
+        let mut above = self.ranks.pop().unwrap_or(NO_VALUES);
+        for rank in self.ranks.iter_mut().rev() {
+            let known = *rank;
+            for lane in 0..MOST_LANES {
+                rank[lane] = if known[lane] < values[lane] { known[lane] } else { above[lane] };
+            }
+            above = known;
         }
     }
 
-    fn remove(&mut self, value: f32) {
-        if value > 0.0 {
-            self.0.remove(self.place(value));
+    #[inline(always)]
+    fn median(&self, lane: usize) -> f32 {
+        match self.counts[lane] as usize {
+            0 => f32::NAN,
+            count => (self.ranks[(count - 1) / 2][lane] + self.ranks[count / 2][lane]) / 2.0,
         }
     }
+}
 
-    fn median(&self) -> f32 {
-        if self.0.is_empty() {
-            return f32::NAN;
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_lane_has_the_median_of_its_sorted_window() {
+        let value =
+            |beat: usize, lane: usize| Some((beat * beat + lane) % (lane + 1)).filter(|&value| value > 0);
+        let lanes_at =
+            |beat: usize| std::array::from_fn(|lane| value(beat, lane).map_or(f32::INFINITY, |v| v as f32));
+        let mut windows = SortedWindows::default();
+        for beat in 0..40usize {
+            windows.insert(lanes_at(beat));
+            beat.checked_sub(7).into_iter().for_each(|past| windows.remove(lanes_at(past)));
+            assert!(windows.median(0).is_nan());
+            for lane in 1..MOST_LANES {
+                let mut sorted: Vec<usize> =
+                    (beat.saturating_sub(6)..=beat).filter_map(|beat| value(beat, lane)).collect();
+                sorted.sort_unstable();
+                assert_eq!(
+                    windows.median(lane),
+                    (sorted[(sorted.len() - 1) / 2] + sorted[sorted.len() / 2]) as f32 / 2.0
+                );
+            }
         }
-        (self.0[(self.0.len() - 1) / 2] + self.0[self.0.len() / 2]) / 2.0
     }
 }

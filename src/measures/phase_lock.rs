@@ -6,11 +6,13 @@
 //! shift beyond doubt, the block's sums and beats are moved by it.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
 
 use crate::compute::{BandPlan, BandSums};
 use crate::dsp::interpolate::{REACH, Sampler};
+use crate::simd::vectorised;
 
 /// The largest shift of one block: a further one could be a neighbouring cycle of the same content.
 const REACH_S: f64 = 0.001;
@@ -77,11 +79,14 @@ impl CrossSpectrum {
         let mut variances = vec![0.0f32; plan.bins];
         for (reference, sums) in reference.iter().zip(sums) {
             let totals = products.iter_mut().zip(&mut variances);
-            for ((total, variance), (old, new)) in totals.zip(reference.iter().zip(&sums.spectrum)) {
-                let product = new * old.conj() * CROSS_SCALE;
-                *total += product;
-                *variance += product.norm_sqr() / 2.0;
-            }
+            let bins = totals.zip(reference.iter().zip(&sums.spectrum));
+            vectorised!({
+                for ((total, variance), (old, new)) in bins {
+                    let product = new * old.conj() * CROSS_SCALE;
+                    *total += product;
+                    *variance += product.norm_sqr() / 2.0;
+                }
+            });
         }
 
         let gains = power_gains(plan);
@@ -103,13 +108,17 @@ impl CrossSpectrum {
     /// The real part of the sum of [`Self::turned`] at each shift, by Horner's rule. Each
     /// step waits for the last, so all shifts take it together.
     fn matches(&self, shifts_s: &[f64]) -> Vec<f64> {
-        let turns: Vec<Complex64> =
-            shifts_s.iter().map(|shift_s| Complex64::cis(self.bin_omega * shift_s)).collect();
-        let mut sums = vec![Complex64::ZERO; turns.len()];
-        for bin in self.bins.iter().rev() {
-            sums.iter_mut().zip(&turns).for_each(|(sum, turn)| *sum = *sum * turn + bin);
-        }
-        sums.iter().map(|sum| sum.re).collect()
+        let cis = |shift_s: &f64| (self.bin_omega * shift_s).sin_cos();
+        let (sines, cosines): (Vec<f64>, Vec<f64>) = shifts_s.iter().map(cis).unzip();
+        vectorised!({
+            let [mut re, mut im] = [0, 1].map(|_| vec![0.0; sines.len()]);
+            for bin in self.bins.iter().rev() {
+                for ((re, im), (sine, cosine)) in re.iter_mut().zip(&mut im).zip(sines.iter().zip(&cosines)) {
+                    (*re, *im) = (*re * cosine - *im * sine + bin.re, *re * sine + *im * cosine + bin.im);
+                }
+            }
+            re
+        })
     }
 
     /// The shift that matches best, if it is beyond doubt.
@@ -169,7 +178,11 @@ fn phasors(plan: &BandPlan, shift_s: f64) -> Vec<Complex32> {
 }
 
 fn turn(spectrum: &mut [Complex32], phasors: &[Complex32]) {
-    spectrum.iter_mut().zip(phasors).for_each(|(bin, phasor)| *bin *= phasor);
+    vectorised!({
+        for (bin, phasor) in spectrum.iter_mut().zip(phasors) {
+            *bin *= phasor;
+        }
+    })
 }
 
 /// Moves the sums that [`PhaseLock::lock`] has left alone, since no later block waits for them.
@@ -178,7 +191,7 @@ pub fn advance_the_rest(plan: &BandPlan, leads: &mut [BandSums], shift_s: f64) {
     let window_s = plan.length as f64 / plan.rate_hz;
     for sums in leads {
         turn(&mut sums.alternating, &phasors);
-        sums.parts.iter_mut().for_each(|part| turn(part, &phasors));
+        sums.parts.iter_mut().for_each(|part| turn(&mut Arc::make_mut(part)[..], &phasors));
 
         for band in &plan.bands {
             let shift = shift_s * band.length as f64 / window_s;

@@ -181,6 +181,7 @@ impl SlopeMeter {
         let longest = spans.iter().map(Range::len).max().unwrap_or(0) + MOST_LANES;
         signal_uv.resize(signal_uv.len().max((spans.len() + 1) * longest), 0.0);
         for ((beat, span), row) in sound().zip(&spans).zip(signal_uv.chunks_mut(longest)) {
+            lead.fetch_levels(beat);
             lead.read_uv(beat, span.start, &mut row[..span.len()]);
         }
 
@@ -190,10 +191,14 @@ impl SlopeMeter {
             let signal = Excerpt { uv: &signal_uv[row * longest..], start_ms };
             complexes.push(Qrs { signal, found: lead.delineated(beat), sample_ms: self.fitter.sample_ms });
         }
-        let mut measures = self.measure_complexes(&complexes).into_iter();
+        let mut measures = self.measure_complexes(&complexes).into_iter().zip(spans);
         let measure = |(beat, problem): (&OwnBeat, &Option<Problem>)| match *problem {
             Some(problem) => Measure::none(BeatStatus::Damaged(problem)),
-            None => self.with_levels(measures.next().expect("one for each sound beat"), lead, beat),
+            None => {
+                let (measure, span) = measures.next().expect("one for each sound beat");
+                lead.fetch_next(span);
+                self.with_levels(measure, lead, beat)
+            }
         };
         beats.iter().zip(&problems).map(measure).collect()
     }
@@ -281,9 +286,23 @@ impl<'a> MeasuredView<'a> {
 
     fn read_uv(&self, beat: &OwnBeat, first: usize, out: &mut [f32]) {
         self.waves.read_uv(self.block, self.view, beat.among_all, first, out);
-        // The next lead's samples come in from memory while this one is measured.
+    }
+
+    /// Where [`SlopeMeter::with_levels`] will read.
+    fn fetch_levels(&self, beat: &OwnBeat) {
+        let Marks { qrs_on, qrs_off, t_peak, .. } = self.delineated(beat).marks;
+        let sample = |ms: f32| ((beat.time_at(ms) - self.block.origin_s) * FINE_HZ) as u32 as usize;
+        for (from_ms, to_ms) in [(qrs_on, qrs_off + ST_LEVEL_MS), (t_peak, t_peak)] {
+            prefetch(
+                self.waves.views[self.view].fine.get(sample(from_ms)..=sample(to_ms)).unwrap_or_default(),
+            );
+        }
+    }
+
+    /// The next view's samples come in from memory, a beat at a time, while this one is finished.
+    fn fetch_next(&self, span: Range<usize>) {
         if let Some(next) = self.next.and_then(|next| self.block.traces.get(next)) {
-            prefetch(&next.counts[first..][..out.len()]);
+            prefetch(&next.counts[span]);
         }
     }
 }

@@ -161,8 +161,7 @@ impl<'a> BandResults<'a> {
             }
             all.push(self.band_curves(band, "filtered", |lead| Some(lead.measured.filtered_uv.clone())));
             all.push(self.band_curves(band, "coherent_se", |lead| {
-                let variance = self.maker.interpolated(&lead.pulls.as_ref()?.curve_variance, band);
-                Some(variance.map(f32::sqrt).collect())
+                Some(self.maker.roots(&lead.pulls.as_ref()?.curve_variance, band))
             }));
         }
         all.retain(|curves| !curves.rows.is_empty());

@@ -38,13 +38,7 @@ fn thinned(uv: &[f64], run: usize) -> Vec<f32> {
         // It is the lowest or the highest, and finding those need not wait for the run before.
         let [low, high] = extremes(run, [run[0]; 2]);
         let is_high = (high - kept).abs() > (low - kept).abs();
-        kept = if kept.is_nan() {
-            run[0]
-        } else if is_high {
-            high
-        } else {
-            low
-        };
+        kept = if kept.is_nan() { run[0] } else { std::hint::select_unpredictable(is_high, high, low) };
         kept as f32
     };
     uv.chunks(run).map(furthest).collect()

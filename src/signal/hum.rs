@@ -7,9 +7,11 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::mains::WANDER;
+use crate::dsp::fourier::transform;
 use crate::dsp::summary::median;
-use crate::dsp::vector::{dot, sum};
+use crate::dsp::vector::{add_scaled, dot, mapped, sum};
 use crate::dsp::welch::hann;
+use crate::simd::vectorised;
 
 /// Long enough for bins under 1 Hz wide, in which a line stands out.
 const SEGMENT_S: f64 = 1.2;
@@ -49,16 +51,17 @@ impl HumMeter {
         let segments: Vec<&[f32]> = uv.windows(length).step_by(length / 2).collect();
         let mut powers = vec![0.0; length];
         let mut bins = vec![Complex32::ZERO; length];
-        let mut scratch = vec![Complex32::ZERO; self.fft.get_inplace_scratch_len()];
         // Two real segments go through one transform. Their powers add up to those of a bin and its mirror.
         for &[first, second] in segments.as_chunks().0 {
             let mean = Complex32::new(sum(first), sum(second)) / length as f32;
-            for ((bin, window), (&re, &im)) in bins.iter_mut().zip(&self.window).zip(first.iter().zip(second))
-            {
-                *bin = (Complex32::new(re, im) - mean) * window;
-            }
-            self.fft.process_with_scratch(&mut bins, &mut scratch);
-            powers.iter_mut().zip(&bins).for_each(|(power, bin)| *power += bin.norm_sqr());
+            let samples = bins.iter_mut().zip(&self.window).zip(first.iter().zip(second));
+            vectorised!({
+                for ((bin, window), (&re, &im)) in samples {
+                    *bin = (Complex32::new(re, im) - mean) * window;
+                }
+            });
+            transform(&*self.fft, &mut bins);
+            add_scaled(&mut powers, &mapped(&bins, |bin| bin.norm_sqr()), 1.0);
         }
 
         let scale = 1.0 / (SEGMENTS as f32 * self.rate_hz as f32 * dot(&self.window, &self.window));

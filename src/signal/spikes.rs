@@ -3,7 +3,10 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+
 use super::cells::{CELLS_PER_BEAT, Cells, swing};
+use crate::dsp::lanes::{ints, width};
 use crate::dsp::summary::{median, quantile_of};
 use crate::dsp::vector::nearest_index;
 use crate::simd::vectorised;
@@ -24,9 +27,6 @@ const LONGEST_LAG_S: f64 = 1.0 / LEAST_RATE_HZ;
 const TURNS_FROM_HZ: f64 = 2000.0;
 /// The leads take so many turns, each as long as a slow beat.
 const TURNS: usize = 8;
-
-/// A cell that may hold a spike is narrowed down to runs of so many samples.
-const RUN_SAMPLES: usize = 64;
 
 /// A spike is this many times the noise's largest step,
 const HEIGHT_OVER_NOISE: f32 = 2.0;
@@ -93,31 +93,52 @@ pub fn excess(counts: &[i32], at: usize, lag: usize) -> f64 {
     (6 * i64::from(counts[at]) - 4 * pair(lag) + pair(2 * lag)) as f64 * (1.0 / 6.0)
 }
 
-/// Six times the size of [`excess`] at each of some samples.
+/// The counts two lags and one before some samples, at them, and one and two after.
 #[inline(always)]
-fn sixfold(counts: &[i32], samples: Range<usize>, lag: usize) -> impl Iterator<Item = u32> {
-    let [a, b, c, d, e] =
-        [0, 1, 2, 3, 4].map(|lags| &counts[samples.start + lags * lag - 2 * lag..][..samples.len()]);
-    // An offset may overflow the terms, but it cancels in their sum.
-    (0..c.len()).map(move |at| {
-        let near = b[at].wrapping_add(d[at]).wrapping_mul(4);
-        let far = a[at].wrapping_add(e[at]);
-        c[at].wrapping_mul(6).wrapping_sub(near).wrapping_add(far).unsigned_abs()
-    })
+fn lagged(counts: &[i32], samples: Range<usize>, lag: usize) -> [&[i32]; 5] {
+    let from = |lags: usize| &counts[samples.start + lags * lag - 2 * lag..][..samples.len()];
+    [from(0), from(1), from(2), from(3), from(4)]
+}
+
+/// Six times the size of [`excess`]. An offset may overflow the terms, but it cancels in their sum.
+#[inline(always)]
+fn sixfold([a, b, c, d, e]: [&[i32]; 5], at: usize) -> u32 {
+    let near = b[at].wrapping_add(d[at]).wrapping_mul(4);
+    c[at].wrapping_mul(6).wrapping_sub(near).wrapping_add(a[at].wrapping_add(e[at])).unsigned_abs()
 }
 
 pub fn sixfold_sizes(counts: &[i32], samples: Range<usize>, lag: usize, out: &mut Vec<f32>) {
     out.resize(samples.len(), 0.0);
     vectorised!({
-        for (out, size) in out.iter_mut().zip(sixfold(counts, samples, lag)) {
-            *out = size as f32;
+        let lagged = lagged(counts, samples, lag);
+        for (at, out) in out[..lagged[0].len()].iter_mut().enumerate() {
+            *out = sixfold(lagged, at) as f32;
         }
     })
 }
 
-/// The largest size of [`excess`] over some samples.
-fn largest_excess(counts: &[i32], samples: Range<usize>, lag: usize) -> f64 {
-    f64::from(vectorised!({ sixfold(counts, samples, lag).fold(0, u32::max) })) / 6.0
+/// Appends those of some samples whose [`sixfold`] is at least `least`.
+#[inline(always)]
+fn find_excesses<S: Simd>(
+    simd: S,
+    counts: &[i32],
+    samples: Range<usize>,
+    lag: usize,
+    least: u32,
+    found: &mut Vec<usize>,
+) {
+    let all @ [a, b, c, d, e] = lagged(counts, samples.clone(), lag);
+    let whole = c.len() - c.len() % width::<S>();
+    for at in (0..whole).step_by(width::<S>()) {
+        let near = ints(simd, b, at) + ints(simd, d, at);
+        let far = ints(simd, a, at) + ints(simd, e, at);
+        let mut lanes = (ints(simd, c, at) * 6 - near * 4 + far).unsigned_abs().simd_ge(least).to_bitmask();
+        while lanes != 0 {
+            found.push(samples.start + at + lanes.trailing_zeros() as usize);
+            lanes &= lanes - 1;
+        }
+    }
+    found.extend((whole..c.len()).filter(|&at| sixfold(all, at) >= least).map(|at| samples.start + at));
 }
 
 /// The samples in a time, and at least one.
@@ -205,19 +226,16 @@ impl Search<'_> {
     /// Looks at one sample in `stride`, in those of some cells that have a step of `least_jump`.
     fn scan(&self, cells: Range<usize>, lag: usize, stride: usize, least_jump: f32, spikes: &mut Vec<Spike>) {
         let reach = REACH_LAGS * lag + 1;
+        let least_sixfold = (6.0 * self.least_height) as u32;
+        let mut found = Vec::new();
         for index in cells.filter(|&index| self.cells.cells[index].jump as f32 >= least_jump) {
             let samples = self.cells.range(index, self.counts.len().saturating_sub(reach));
-            let samples = samples.start.max(reach)..samples.end;
-            let may_hold_one =
-                |samples: Range<usize>| largest_excess(self.counts, samples, lag) >= self.least_height;
-            if samples.is_empty() || !may_hold_one(samples.clone()) {
-                continue;
-            }
-            for first in samples.clone().step_by(RUN_SAMPLES * stride) {
-                let run = first..samples.end.min(first + RUN_SAMPLES * stride);
-                if stride > 1 || may_hold_one(run.clone()) {
-                    spikes.extend(run.step_by(stride).filter_map(|at| self.peak_at(at, lag, stride)));
-                }
+            let (first, end) = (samples.start.max(reach), samples.end);
+            if first < end {
+                let room = &mut found;
+                vectorised!(simd => find_excesses(simd, self.counts, first..end, lag, least_sixfold, room));
+                let tried = found.drain(..).filter(|at| stride == 1 || (at - first).is_multiple_of(stride));
+                spikes.extend(tried.filter_map(|at| self.peak_at(at, lag, stride)));
             }
         }
     }
@@ -301,5 +319,25 @@ impl Search<'_> {
 
         let extremes: Vec<i32> = cells.iter().flat_map(|cell| [cell.low, cell.high]).collect();
         jump >= OVERFLOW_JUMP * f64::from(swing(&extremes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_large_excesses_are_those_of_the_samples_one_by_one() {
+        let counts: Vec<i32> = (0..120).map(|n| 2_000_000_000 + n * n * n % 1009).collect();
+        crate::simd::on_each_level(|| {
+            for end in 7..110 {
+                let expected: Vec<usize> =
+                    (6..end).filter(|&at| excess(&counts, at, 3).abs() > 300.1).collect();
+                let mut found = Vec::new();
+                let (counts, room) = (&counts, &mut found);
+                vectorised!(simd => find_excesses(simd, counts, 6..end, 3, 1801, room));
+                assert_eq!(found, expected);
+            }
+        });
     }
 }

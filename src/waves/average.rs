@@ -8,7 +8,7 @@ use super::wavelet::{self, Scale};
 use crate::beats::Beat;
 use crate::dsp::fir::halve;
 use crate::dsp::summary::median;
-use crate::dsp::vector::{add_scaled, dot};
+use crate::dsp::vector::{dot, mix};
 use crate::signal::damage::{Damage, Problem};
 use crate::signal::{Block, FINE_HZ};
 
@@ -36,17 +36,19 @@ pub fn of_group(view: &View, block: &Block, beats: &[Beat], group: &Group) -> Te
         .collect();
 
     let mut fine = vec![0.0; LENGTH];
-    for &start in &starts {
-        add_beat(&mut fine, &view.fine, start, 1.0 / starts.len() as f32);
-    }
+    let weight = 1.0 / starts.len() as f32;
+    mix(&starts.iter().flat_map(|&start| terms_of(&view.fine, start, weight)).collect::<Vec<_>>(), &mut fine);
     Template { noise_uv: noise_uv(view, &starts, group.qrs), ..unmarked(fine, starts.len(), group.qrs) }
 }
 
 /// A beat lies between samples, so its two neighbours on the grid share its weight.
-fn add_beat(sum: &mut [f32], signal: &[f32], start: f64, weight: f32) {
-    let fraction = start.fract() as f32;
-    add_scaled(sum, &signal[start as usize..], weight * (1.0 - fraction));
-    add_scaled(sum, &signal[start as usize + 1..], weight * fraction);
+fn terms_of(signal: &[f32], start: f64, weight: f32) -> [(&[f32], f32); 2] {
+    let first = start as u32;
+    let fraction = (start - f64::from(first)) as f32;
+    [
+        (&signal[first as usize..], weight * (1.0 - fraction)),
+        (&signal[first as usize + 1..], weight * fraction),
+    ]
 }
 
 /// Averaging with alternating signs cancels the QRS and its slow change, and leaves the noise.
@@ -58,10 +60,10 @@ fn noise_uv(view: &View, starts: &[f64], qrs: Limits) -> f32 {
     let weight = 1.0 / starts.len() as f32;
 
     let mut noise = vec![0.0; ((qrs.off_ms - qrs.on_ms) / FINE_MS) as usize];
-    for pair in starts.chunks_exact(2) {
-        add_beat(&mut noise, &view.fine, pair[0] + onset, weight);
-        add_beat(&mut noise, &view.fine, pair[1] + onset, -weight);
-    }
+    let signed =
+        starts.as_chunks::<2>().0.iter().flat_map(|&[first, second]| [(first, weight), (second, -weight)]);
+    let terms = signed.flat_map(|(start, weight)| terms_of(&view.fine, start + onset, weight));
+    mix(&terms.collect::<Vec<_>>(), &mut noise);
     (dot(&noise, &noise) / noise.len() as f32).sqrt()
 }
 

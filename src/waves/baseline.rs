@@ -45,9 +45,8 @@ impl Baseline {
         self.0.at(time_s) as f32
     }
 
-    /// The lead's fine signal without its baseline.
-    pub fn removed_from(&self, block: &Block, trace: &Trace) -> Vec<f32> {
-        self.0.subtracted_from(&trace.fine, block.origin_s, 1.0 / FINE_HZ)
+    pub fn remove_from(&self, block: &Block, fine: &mut [f32]) {
+        self.0.subtract_from(fine, block.origin_s, 1.0 / FINE_HZ);
     }
 }
 

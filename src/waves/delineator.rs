@@ -37,9 +37,8 @@ impl Delineator {
             groups.iter().map(|group| self.marked_template(view, block, beats, group)).collect()
         };
         // Each lead is averaged while it is still in the cache.
-        let of_leads = parallel::map(block.traces.iter().enumerate(), |(lead, trace)| {
-            let baseline = Baseline::through_pr_segments(block, trace, &beats.all, &onsets_ms);
-            let view = View::of_lead(block, lead, &baseline);
+        let of_leads = parallel::map(0..block.traces.len(), |lead| {
+            let (view, baseline) = View::of_lead(block, lead, &beats.all, &onsets_ms);
             (baseline, templates_of(&view), view)
         });
         let (baselines, mut templates, mut views): (Vec<_>, Vec<_>, Vec<_>) = of_leads.into_iter().collect();

@@ -1,7 +1,7 @@
 //! The vectorcardiogram by the inverse Dower matrix, and each beat's main direction in it.
 
 use crate::dsp::interpolate::{linear, refined_peak};
-use crate::dsp::vector::{add_scaled, arg_extreme};
+use crate::dsp::vector::{arg_extreme, mix};
 use crate::signal::LeadSet;
 
 pub(super) const SOURCES: [&str; 8] = ["V1", "V2", "V3", "V4", "V5", "V6", "I", "II"];
@@ -34,8 +34,6 @@ pub fn main_direction(sources: [&[f32]; 8]) -> [f32; 8] {
 
 fn mixed(sources: [&[f32]; 8], factors: [f32; 8]) -> Vec<f32> {
     let mut sum = vec![0.0; sources[0].len()];
-    for (source, factor) in sources.into_iter().zip(factors) {
-        add_scaled(&mut sum, source, factor);
-    }
+    mix(&std::array::from_fn::<_, 8, _>(|n| (sources[n], factors[n])), &mut sum);
     sum
 }

@@ -3,7 +3,7 @@
 use super::baseline::Baseline;
 use super::vcg;
 use crate::beats::Beat;
-use crate::dsp::vector::add_scaled;
+use crate::dsp::vector;
 use crate::recording::leads::{INVERTED_AVR, VCG};
 use crate::signal::damage::Damage;
 use crate::signal::{Block, FINE_HZ, LeadSet};
@@ -37,13 +37,13 @@ pub struct View {
 }
 
 impl View {
-    pub(super) fn of_lead(block: &Block, lead: usize, baseline: &Baseline) -> Self {
+    pub(super) fn of_lead(block: &Block, lead: usize, beats: &[Beat], onsets_ms: &[f32]) -> (Self, Baseline) {
         let trace = &block.traces[lead];
-        Self {
-            fine: baseline.removed_from(block, trace),
-            damage: trace.damage.clone(),
-            mixes: vec![vec![Term { lead, factor: 1.0 }]],
-        }
+        // Copying first brings the knots into the cache too.
+        let mut fine = trace.fine.clone();
+        let baseline = Baseline::through_pr_segments(block, trace, beats, onsets_ms);
+        baseline.remove_from(block, &mut fine);
+        (Self { fine, damage: trace.damage.clone(), mixes: vec![vec![Term { lead, factor: 1.0 }]] }, baseline)
     }
 
     fn inverted(views: &[Self], lead: usize) -> Self {
@@ -137,9 +137,8 @@ fn projected(
             sources.into_iter().zip(factors).map(|(lead, factor)| Term { lead, factor }).collect();
 
         let end = beats.get(index + 1).map_or(fine.len(), |next| sample(hand_over_s(beat, next))).max(done);
-        for term in &mix {
-            add_scaled(&mut fine[done..end], &views[term.lead].fine[done..], term.factor);
-        }
+        let terms: [_; 8] = std::array::from_fn(|n| (&views[sources[n]].fine[done..], factors[n]));
+        vector::mix(&terms, &mut fine[done..end]);
         mixes.push(mix);
         done = end;
     }

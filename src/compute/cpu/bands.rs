@@ -101,7 +101,9 @@ impl<'a> Transforms<'a> {
         self.lay_out(&work, |sums| &sums.power, &mut powers);
         let Work { mut parts, mut alternating, .. } = work;
         parts.iter_mut().chain([&mut alternating]).for_each(|bins| bins.truncate(self.job.plan.bins));
-        BandSums { levels, weights, spectrum: BandSums::total(&parts), alternating, envelopes, powers, parts }
+        let spectrum = BandSums::total(&parts);
+        let parts = parts.into_iter().map(Arc::new).collect();
+        BandSums { levels, weights, spectrum, alternating, envelopes, powers, parts }
     }
 
     pub fn envelopes(&self, lead: usize) -> Vec<f32> {
@@ -124,7 +126,7 @@ impl<'a> Transforms<'a> {
             inverse: Inverse::EMPTY,
             pending: [0, 1].map(|_| vec![Run::ZEROS; zeros.len() / MOST_LANES]),
             part: 0,
-            parts: vec![zeros.clone(); self.job.parts],
+            parts: (0..self.job.parts).map(|_| bytemuck::zeroed_vec(zeros.len())).collect(),
             alternating: zeros,
             envelope_sums: vec![PhaseSums::ZEROS; self.tables.phases.iter().flatten().count()],
             levels: Vec::with_capacity(self.job.windows.len() * self.job.plan.bands.len()),

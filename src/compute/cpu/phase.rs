@@ -11,7 +11,7 @@ use super::spectrum::{Run, runs_of};
 use crate::compute::plan::BASE_LENGTH;
 use crate::compute::{Level, PlannedBand};
 use crate::dsp::complexes::Complexes;
-use crate::dsp::lanes::{MOST_LANES, floats, store};
+use crate::dsp::lanes::{MOST_LANES, floats, store, width};
 use crate::dsp::vector::quick_sum;
 use crate::simd::with_vectors;
 
@@ -125,12 +125,16 @@ impl Phase {
                     columns,
                 );
             }
+            let needed = self.kept.start.saturating_sub(width::<S>() - 1)..self.kept.end;
             second_half(
                 simd,
                 columns,
                 1,
                 #[inline(always)]
                 |at, values| {
+                    if !needed.contains(&at) {
+                        return;
+                    }
                     let powers = values.power();
                     let magnitudes = powers.sqrt();
                     store(magnitudes, envelope, at);

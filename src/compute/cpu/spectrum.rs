@@ -196,7 +196,7 @@ impl Spectrum {
                 eight!(n => if n * width::<S>() < MOST_LANES {
                     let direct = Complexes::load(simd, onwards.0, onwards.1, starts[n]);
                     let back = Complexes::load(simd, backwards.0, backwards.1, MOST_LANES - width::<S>() - starts[n]);
-                    let mirror = Complexes { re: back.re.reverse(), im: -back.im.reverse() };
+                    let mirror = back.mirrored();
                     let odd = (direct - mirror).quarter_turned();
                     let values = odd.times_plus(delays.load(simd, starts[n]), direct + mirror) * shifts[n];
                     shifts[n] = shifts[n].times_plus(growth, shifts[n]);

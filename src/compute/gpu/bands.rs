@@ -116,7 +116,7 @@ pub fn sums(job: &BandJob, answers: &[Vec<f32>]) -> Vec<BandSums> {
                 alternating: alternating.to_vec(),
                 envelopes: envelopes.to_vec(),
                 powers: powers.to_vec(),
-                parts,
+                parts: parts.into_iter().map(std::sync::Arc::new).collect(),
             });
         }
     }

@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
-use super::cells::Cells;
 use super::amplitudes::Amplitudes;
+use super::cells::Cells;
 use super::phasors::{Phasors, hann};
 use crate::dsp::abreast::window_sums;
 use crate::dsp::complexes::Complexes;

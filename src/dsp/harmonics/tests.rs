@@ -117,7 +117,8 @@ fn the_fit_is_the_plain_one_with_any_instruction_set() {
         assert!((lines.len()..harmonics.max(3)).contains(&kept), "{kept} at {rate_hz} Hz");
 
         crate::simd::on_each_level(|| {
-            assert!((cells.fundamental_hz(nominal_hz, 0.3, harmonics.min(9)) - hz).abs() < 1e-9);
+            let found_hz = cells.fundamental_hz(nominal_hz, 0.3, harmonics.min(9));
+            assert!((found_hz - hz).abs() < 1e-9, "{found_hz} Hz, not {hz}");
             let mut cleaned = counts.clone();
             cells.sinusoids(hz, harmonics).subtract_from(&mut cleaned, OFFSET, FINER_BITS);
             for ((count, hum), cleaned) in counts.iter().zip(&hum).zip(cleaned) {

@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 use fearless_simd::prelude::*;
 use num_complex::{Complex32, Complex64};
 
-use super::cells::Cells;
 use super::amplitudes::{Amplitudes, as_rows};
+use super::cells::Cells;
 use crate::dsp::complexes::{Complexes, narrowed};
 use crate::dsp::lanes::{splat, width};
 use crate::dsp::summary::highest_by;

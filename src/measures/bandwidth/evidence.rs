@@ -2,13 +2,17 @@
 
 use std::f64::consts::PI;
 
-use num_complex::Complex32;
+use fearless_simd::prelude::*;
 
 use super::resampling;
-use super::spectrum::{PairTransform, Spectrum};
+use super::spectrum::{PairSpectrum, PairTransform, Spectrum};
 use crate::compute::{BandPlan, BandSums};
+use crate::dsp::complexes::Complexes;
+use crate::dsp::lanes::{Floats, floats, ints, store, width};
+use crate::dsp::vector::{mapped, prefetch};
 use crate::measures::band_average::Signs;
 use crate::signal::Block;
+use crate::simd::vectorised;
 
 /// The noise is taken from this long after R. The taper hides what is left of a wide QRS.
 pub(super) const QUIET_FROM_S: f64 = 0.11;
@@ -84,11 +88,11 @@ impl Meter {
 
         Evidence {
             beats: times_s.len(),
-            noise: self.noise(block, lead, times_s),
+            noise: vectorised!(simd => self.noise(simd, block, lead, times_s)),
             rounding: block.traces[lead].uv_per_count.powi(2) / 12.0,
-            qrs: Spectrum { power: sums.spectrum.iter().map(|bin| bin.norm_sqr() * scale).collect(), bin_hz },
+            qrs: Spectrum { power: mapped(&sums.spectrum, move |bin| bin.norm_sqr() * scale), bin_hz },
             qrs_noise: Spectrum {
-                power: signs.balanced(sums).map(|bin| bin.norm_sqr() * noise_scale).collect(),
+                power: mapped(&signs.balanced(sums), move |bin| bin.norm_sqr() * noise_scale),
                 bin_hz,
             },
             rate_hz: plan.rate_hz,
@@ -100,28 +104,43 @@ impl Meter {
         resampling::rate_hz(&self.transform, block, lead, times_s)
     }
 
-    fn noise(&self, block: &Block, lead: usize, times_s: &[f64]) -> Spectrum {
+    #[inline(always)]
+    fn noise<S: Simd>(&self, simd: S, block: &Block, lead: usize, times_s: &[f64]) -> Spectrum {
         let trace = &block.traces[lead];
         let wanted = (WINDOWS_IN_ALL / block.recorded).max(FEWEST_WINDOWS);
-        let pairs = spread(times_s.as_chunks::<2>().0, wanted / 2);
-        // Differences take out the T wave, which would leak into the noise's own frequencies.
-        let steps = |time_s: f64| {
-            let counts = &trace.counts[block.position(time_s + QUIET_FROM_S) as usize..];
-            counts.iter().zip(&counts[1..]).map(|(count, next)| next.wrapping_sub(*count) as f32)
+        let window = |time_s: f64| {
+            &trace.counts[block.position(time_s + QUIET_FROM_S) as usize..][..=self.transform.taper.len()]
         };
+        let pairs: Vec<_> =
+            spread(times_s.as_chunks::<2>().0, wanted / 2).map(|pair| pair.map(window)).collect();
 
-        let mut power = vec![0.0; self.transform.bins()];
-        let scale = trace.uv_per_count.powi(2) / (2 * pairs.len()) as f32;
-        for &[first_s, second_s] in pairs {
-            let both =
-                steps(first_s).zip(steps(second_s)).map(|(first, second)| Complex32::new(first, second));
-            for (sum, [first, second]) in power.iter_mut().zip(self.transform.of(both).apart()) {
-                *sum += first.norm_sqr() + second.norm_sqr();
+        let mut power = vec![0.0; self.transform.padded_bins()];
+        let mut spectrum = PairSpectrum::default();
+        for (index, &[first, second]) in pairs.iter().enumerate() {
+            // Differences take out the T wave, which would leak into the noise's own frequencies.
+            self.transform.of(
+                simd,
+                #[inline(always)]
+                |at| Complexes { re: steps(simd, first, at), im: steps(simd, second, at) },
+                &mut spectrum,
+            );
+            pairs.get(index + 1).into_iter().flatten().for_each(|next| prefetch(next));
+            for bin in (0..self.transform.bins()).step_by(width::<S>()) {
+                let [first, second] = spectrum.apart(simd, bin);
+                store(floats(simd, &power, bin) + first.power() + second.power(), &mut power, bin);
             }
         }
+        power.truncate(self.transform.bins());
+        let scale = trace.uv_per_count.powi(2) / (2 * pairs.len()) as f32;
         power.iter_mut().zip(&self.scales).for_each(|(sum, undo)| *sum *= undo * scale);
         Spectrum { power, bin_hz: self.transform.bin_hz }
     }
+}
+
+/// From each of a vector of counts to the next.
+#[inline(always)]
+pub(super) fn steps<S: Simd>(simd: S, counts: &[i32], at: usize) -> Floats<S> {
+    (ints(simd, counts, at + 1) - ints(simd, counts, at)).to_float()
 }
 
 /// At most `count` of some items, from all along them.

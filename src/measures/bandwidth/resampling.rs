@@ -6,11 +6,15 @@
 
 use std::f32::consts::TAU;
 
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
-use super::evidence::{FEWEST_BEATS, QUIET_FROM_S, spread};
-use super::spectrum::{PairTransform, WINDOW_S};
+use super::evidence::{FEWEST_BEATS, QUIET_FROM_S, spread, steps};
+use super::spectrum::{PairSpectrum, PairTransform, WINDOW_S};
+use crate::dsp::complexes::Complexes;
+use crate::dsp::lanes::{Floats, splat, width};
 use crate::signal::Block;
+use crate::simd::vectorised;
 
 /// With so many beats, chance leaves the depth within a fifth of its true value.
 const BEATS: usize = 8;
@@ -28,53 +32,27 @@ const LEAST_QRS_POWER: f32 = 1.5;
 const COMMON_HZ: [f64; 12] = [100.0, 125.0, 128.0, 200.0, 250.0, 256.0, 360.0, 400.0, 500.0, 512.0, 1e3, 2e3];
 const COMMON_WITHIN_HZ: f64 = 2.5;
 
-/// One bin of one kind of difference, summed over the beats.
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    aligned: Complex32,
-    power: f32,
-    quiet_power: f32,
+/// A vector of bins of one kind of difference, summed over the beats.
+#[derive(Clone, Copy)]
+struct Sums<S: Simd> {
+    aligned: Complexes<S>,
+    power: Floats<S>,
+    quiet_power: Floats<S>,
 }
 
 pub fn rate_hz(transform: &PairTransform, block: &Block, lead: usize, times_s: &[f64]) -> Option<f64> {
     if times_s.len() < FEWEST_BEATS {
         return None;
     }
-    let counts = &block.traces[lead].counts;
-    let spectrum_from = |first: usize| {
-        transform.of(counts[first..].array_windows().map(|&[a, b, c]| {
-            let step = c.wrapping_sub(b) as f32;
-            let corner = step - b.wrapping_sub(a) as f32;
-            Complex32::new(step * step, corner * corner)
-        }))
-    };
-
-    // `[bin][step or corner]`
-    let mut sums = vec![[Sums::default(); 2]; transform.bins()];
-    let beats = spread(times_s, BEATS);
-    let count = beats.len() as f32;
-    for &time_s in beats {
-        let position = block.position(time_s - WINDOW_S / 2.0);
-        let qrs = spectrum_from(position as usize);
-        let quiet = spectrum_from(block.position(time_s + QUIET_FROM_S) as usize);
-        // Squares of large counts are scaled, or their powers would not fit.
-        let scale = qrs.apart().next()?.map(|total| total.re.max(1.0).recip());
-        let turn = Complex32::cis(TAU * (position.fract() * transform.bin_hz / block.rate_hz) as f32);
-        let mut phasor = Complex32::ONE;
-        for (sums, (qrs, quiet)) in sums.iter_mut().zip(qrs.apart().zip(quiet.apart())) {
-            for (kind, sums) in sums.iter_mut().enumerate() {
-                sums.aligned += qrs[kind] * scale[kind] * phasor;
-                sums.power += (qrs[kind] * scale[kind]).norm_sqr();
-                sums.quiet_power += (quiet[kind] * scale[kind]).norm_sqr();
-            }
-            phasor *= turn;
-        }
-    }
-
-    let lines_hz = (0..2).filter_map(|kind| {
-        let sums: Vec<Sums> = sums.iter().map(|both| both[kind]).collect();
-        lowest_line_hz(&depths(&sums, count)?, transform.bin_hz)
+    let beats = BEATS.min(times_s.len()) as f32;
+    let both = vectorised!(simd => {
+        let [steps, corners] = sums(simd, transform, block, lead, times_s);
+        [depths(&steps, beats), depths(&corners, beats)]
     });
+    let lines_hz = both
+        .iter()
+        .flatten()
+        .filter_map(|depths| lowest_line_hz(&depths[..transform.bins()], transform.bin_hz));
     let hz = lines_hz.reduce(f64::min)?;
     let nearest = COMMON_HZ.into_iter().min_by(|a, b| (a - hz).abs().total_cmp(&(b - hz).abs()));
     Some(nearest.filter(|common_hz| (common_hz - hz).abs() < COMMON_WITHIN_HZ).unwrap_or(hz.round()))
@@ -84,15 +62,70 @@ pub fn is_common_rate(hz: f64) -> bool {
     COMMON_HZ.contains(&hz)
 }
 
+/// Those of the steps, and those of the corners.
+#[inline(always)]
+fn sums<S: Simd>(
+    simd: S,
+    transform: &PairTransform,
+    block: &Block,
+    lead: usize,
+    times_s: &[f64],
+) -> [Vec<Sums<S>>; 2] {
+    let zeros = Complexes::splat(simd, Complex32::ZERO);
+    let none = Sums { aligned: zeros, power: zeros.re, quiet_power: zeros.re };
+    let mut sums = [0, 1].map(|_| vec![none; transform.bins().div_ceil(width::<S>())]);
+    let (mut qrs, mut quiet) = (PairSpectrum::default(), PairSpectrum::default());
+    for &time_s in spread(times_s, BEATS) {
+        let position = block.position(time_s - WINDOW_S / 2.0);
+        for (first, spectrum) in [(position, &mut qrs), (block.position(time_s + QUIET_FROM_S), &mut quiet)] {
+            let counts = &block.traces[lead].counts[first as usize..];
+            transform.of(
+                simd,
+                #[inline(always)]
+                |at| {
+                    let step = steps(simd, counts, at + 1);
+                    let corner = step - steps(simd, counts, at);
+                    Complexes { re: step * step, im: corner * corner }
+                },
+                spectrum,
+            );
+        }
+
+        let turn = TAU * (position.fract() * transform.bin_hz / block.rate_hz) as f32;
+        let (mut phasors, mut phasor, one_bin) = (zeros, Complex32::ONE, Complex32::cis(turn));
+        for lane in 0..width::<S>() {
+            Complex32 { re: phasors.re[lane], im: phasors.im[lane] } = phasor;
+            phasor *= one_bin;
+        }
+        // Squares of large counts are scaled, or their powers would not fit.
+        let scales = qrs.apart(simd, 0).map(|total| total.re[0].max(1.0).recip());
+        for vector in 0..sums[0].len() {
+            let (qrs, quiet) =
+                (qrs.apart(simd, vector * width::<S>()), quiet.apart(simd, vector * width::<S>()));
+            for kind in 0..2 {
+                let (sums, scale) = (&mut sums[kind][vector], splat(simd, scales[kind]));
+                sums.aligned = qrs[kind].scaled(scale).times_plus(phasors, sums.aligned);
+                sums.power += qrs[kind].scaled(scale).power();
+                sums.quiet_power += quiet[kind].scaled(scale).power();
+            }
+            phasors = phasors * Complexes::splat(simd, phasor);
+        }
+    }
+    sums
+}
+
 /// For each bin, how deeply the QRS's differences beat at it, from 0 to about 1.
-fn depths(sums: &[Sums], beats: f32) -> Option<Vec<f32>> {
-    let total = (sums[0].power / beats).sqrt();
-    let quiet_total = (sums[0].quiet_power / beats).sqrt();
-    let depth = |sums: &Sums| {
-        let variance = (sums.power - sums.aligned.norm_sqr() / beats).max(0.0) / (beats - 1.0);
-        (variance.sqrt() - (sums.quiet_power / beats).sqrt()) / (total - quiet_total)
-    };
-    (total > LEAST_QRS_POWER * quiet_total).then(|| sums.iter().map(depth).collect())
+#[inline(always)]
+fn depths<S: Simd>(sums: &[Sums<S>], beats: f32) -> Option<Vec<f32>> {
+    let total = (sums[0].power[0] / beats).sqrt();
+    let quiet_total = (sums[0].quiet_power[0] / beats).sqrt();
+    let mut depths = Vec::with_capacity(sums.len() * width::<S>());
+    for sums in sums {
+        let variance = (sums.power - sums.aligned.power() / beats).max(0.0) / (beats - 1.0);
+        let depth = (variance.sqrt() - (sums.quiet_power / beats).sqrt()) / (total - quiet_total);
+        depths.extend_from_slice(depth.as_slice());
+    }
+    (total > LEAST_QRS_POWER * quiet_total).then_some(depths)
 }
 
 fn lowest_line_hz(depths: &[f32], bin_hz: f64) -> Option<f64> {

@@ -3,10 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use crate::dsp::complexes::Complexes;
+use crate::dsp::fourier::transform;
 use crate::dsp::interpolate::kaiser;
+use crate::dsp::lanes::{MOST_LANES, floats, splat, width};
 use crate::dsp::summary::quantile_of;
 
 /// It fits between two QRS complexes up to 170 a minute, and sets mains lines 15 Hz wide apart.
@@ -39,6 +43,7 @@ impl Spectrum {
 /// Transforms two real windows at a time, as the real and imaginary parts of one.
 pub struct PairTransform {
     fft: Arc<dyn Fft<f32>>,
+    /// With zeros up to whole vectors.
     pub taper: Vec<f32>,
     pub bin_hz: f64,
 }
@@ -46,12 +51,12 @@ pub struct PairTransform {
 impl PairTransform {
     pub fn new(rate_hz: f64) -> Self {
         let samples = (WINDOW_S * rate_hz) as usize;
-        let length = samples.next_power_of_two();
+        let length = samples.next_power_of_two().max(2 * MOST_LANES);
         let taper =
             (0..samples).map(|n| kaiser((2 * n + 1) as f64 / samples as f64 - 1.0, TAPER_BETA) as f32);
         Self {
             fft: FftPlanner::new().plan_fft_forward(length),
-            taper: taper.collect(),
+            taper: taper.chain(std::iter::repeat(0.0)).take(samples.next_multiple_of(MOST_LANES)).collect(),
             bin_hz: rate_hz / length as f64,
         }
     }
@@ -61,26 +66,70 @@ impl PairTransform {
         self.fft.len() / 2 + 1
     }
 
-    /// The joint spectrum of two windows that are as long as the taper.
-    pub fn of(&self, pairs: impl Iterator<Item = Complex32>) -> PairSpectrum {
-        let mut bins = Vec::with_capacity(self.fft.len());
-        bins.extend(pairs.zip(&self.taper).map(|(pair, taper)| pair * taper));
-        bins.resize(self.fft.len(), Complex32::ZERO);
-        self.fft.process(&mut bins);
-        PairSpectrum(bins)
+    /// The same in whole vectors.
+    pub fn padded_bins(&self) -> usize {
+        self.bins().next_multiple_of(MOST_LANES)
+    }
+
+    /// The joint spectrum of two windows. `pairs` gives a vector of both from a sample on.
+    #[inline(always)]
+    pub fn of<S: Simd>(&self, simd: S, pairs: impl Fn(usize) -> Complexes<S>, out: &mut PairSpectrum) {
+        let (length, PairSpectrum(bins)) = (self.fft.len(), out);
+        bins.resize(length + 1, Complex32::ZERO);
+        bins[self.taper.len()..].fill(Complex32::ZERO);
+        for at in (0..self.taper.len()).step_by(width::<S>()) {
+            pairs(at).scaled(floats(simd, &self.taper, at)).store_joined(bins, at);
+        }
+        transform(&*self.fft, &mut bins[..length]);
+        bins[length] = bins[0];
     }
 }
 
+/// Bin 0 stands again after the last, so that they can be read backwards.
+#[derive(Default)]
 pub struct PairSpectrum(Vec<Complex32>);
 
 impl PairSpectrum {
-    /// From 0 Hz up, each bin of both windows.
-    pub fn apart(&self) -> impl Iterator<Item = [Complex32; 2]> {
-        let length = self.0.len();
-        self.0[..=length / 2].iter().enumerate().map(move |(index, bin)| {
-            let mirror = self.0.get(length - index).unwrap_or(bin);
-            let difference = bin - mirror.conj();
-            [(bin + mirror.conj()) * 0.5, Complex32::new(difference.im, -difference.re) * 0.5]
-        })
+    /// A vector of bins of each window, from `bin` on.
+    #[inline(always)]
+    pub fn apart<S: Simd>(&self, simd: S, bin: usize) -> [Complexes<S>; 2] {
+        let direct = Complexes::load_joined(simd, &self.0, bin);
+        let mirror = Complexes::load_joined(simd, &self.0, self.0.len() - bin - width::<S>()).mirrored();
+        let half = splat(simd, 0.5);
+        [(direct + mirror).scaled(half), (direct - mirror).quarter_turned().scaled(half)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{on_each_level, vectorised};
+
+    fn check<S: Simd>(simd: S, rate_hz: f64) {
+        let transform = PairTransform::new(rate_hz);
+        let windows = [7, 11].map(|modulus| (0..256).map(|n| (n * n % modulus) as f32).collect::<Vec<_>>());
+        let mut spectrum = PairSpectrum::default();
+        transform.of(simd, |at| Complexes::load(simd, &windows[0], &windows[1], at), &mut spectrum);
+        for bin in 0..transform.bins() {
+            let lane = bin % width::<S>();
+            for (window, found) in windows.iter().zip(spectrum.apart(simd, bin - lane)) {
+                let turn = |n: usize| {
+                    -std::f32::consts::TAU * ((n * bin) as f64 * transform.bin_hz / rate_hz).fract() as f32
+                };
+                let terms = transform.taper.iter().zip(window).enumerate();
+                let plain: Complex32 =
+                    terms.map(|(n, (taper, value))| Complex32::cis(turn(n)) * taper * value).sum();
+                assert!((Complex32::new(found.re[lane], found.im[lane]) - plain).norm() < 1e-3, "bin {bin}");
+            }
+        }
+    }
+
+    #[test]
+    fn each_window_has_its_plain_spectrum() {
+        on_each_level(|| {
+            for rate_hz in [100.0, 1000.0] {
+                vectorised!(simd => check(simd, rate_hz));
+            }
+        });
     }
 }

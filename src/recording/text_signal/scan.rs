@@ -104,7 +104,8 @@ impl<'a> Checker<'a> {
         let mut candidates = self.candidates.iter().peekable();
         for column in 0..self.columns {
             if let Some(signal) = candidates.next_if(|signal| signal.column == column) {
-                row.next_decimal().filter(|&(decimal, _)| signal.has_number && signal.marks.knows(decimal))?;
+                row.next_decimal()
+                    .filter(|&(decimal, _)| signal.has_number && signal.marks.knows(decimal))?;
             } else if time_column == Some(column) {
                 time = row.next().filter(|cell| cell.decimal.is_some())?;
             } else {

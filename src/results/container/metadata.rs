@@ -8,8 +8,14 @@ const COLLECTION_BYTES: usize = 4096;
 const HEAP_HEADER_BYTES: usize = 16;
 
 /// Bytes that are built field by field. The format's own numbers are little-endian.
-#[derive(Default)]
 pub struct Fields(pub Vec<u8>);
+
+impl Default for Fields {
+    /// With room for a usual message, which would otherwise grow several times.
+    fn default() -> Self {
+        Self(Vec::with_capacity(64))
+    }
+}
 
 impl Fields {
     pub fn bytes(mut self, bytes: &[u8]) -> Self {

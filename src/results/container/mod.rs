@@ -27,7 +27,7 @@ use objects::{Dataset, Group};
 /// Large enough that the index of a day's rows is small, and small enough to hold one for each table.
 pub const CHUNK_BYTES: usize = 64 << 10;
 /// Gathers small tables and the rows of curves into few system calls.
-const BUFFER_BYTES: usize = 64 << 10;
+const BUFFER_BYTES: usize = 256 << 10;
 
 /// An HDF5 file that is being written. It is valid only after [`Container::finish`].
 pub struct Container {
