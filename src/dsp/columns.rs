@@ -3,7 +3,11 @@
 use fearless_simd::{prelude::*, u8x16};
 
 use super::lanes::{LANES, eight, transposed};
+use super::vector::prefetch;
 use crate::simd::vectorised;
+
+/// Tiles between the one that is written and the one that is asked into the cache.
+const FETCHED_AHEAD: usize = 32;
 
 /// Each three bytes as the low bytes of a little-endian word. Its highest byte means nothing.
 pub fn words_of_triples(bytes: &[u8]) -> Vec<i32> {
@@ -48,6 +52,12 @@ fn fill<S: Simd>(simd: S, values: &[i32], width: usize, wanted: &[usize], outs: 
         lanes.iter_mut().enumerate().filter(|(_, lanes)| lanes.iter().any(|outs| !outs.is_empty()))
     {
         for tile in 0..tiles {
+            // So many streams of writes outrun the processor's own fetching.
+            if tile % 2 == 0 {
+                eight!(lane => for out in &lanes[lane] {
+                    prefetch(out.get(tile + FETCHED_AHEAD).map_or(&[], |coming| &coming[..]));
+                });
+            }
             let rows = &bits[LANES * (tile * width + group)..][..(LANES - 1) * width + LANES];
             let columns =
                 transposed(simd, eight!(row => rows[row * width..].first_chunk().expect("in the tile")));

@@ -48,12 +48,14 @@ impl Regrid {
         for (out, &(first, pattern)) in values.chunks_exact_mut(MOST_LANES).zip(&self.runs) {
             let pattern = &self.patterns[pattern];
             let starts = eight!(n => n * width::<S>() % MOST_LANES);
-            let mut sums = [splat(simd, 0.0); 8];
+            // Each sum must wait for its last step, so they take turns.
+            let [mut sums, mut others] = [[splat(simd, 0.0); 8]; 2];
             for (taps, &sample) in pattern.iter().zip(&signal[first..][..pattern.len()]) {
-                sums = eight!(n => floats(simd, taps, starts[n]).mul_add(sample, sums[n]));
+                (sums, others) =
+                    (others, eight!(n => floats(simd, taps, starts[n]).mul_add(sample, sums[n])));
             }
             eight!(n => if n * width::<S>() < MOST_LANES {
-                store(sums[n], out, starts[n]);
+                store(sums[n] + others[n], out, starts[n]);
             });
         }
         values.truncate(self.outputs);

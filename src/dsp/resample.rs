@@ -269,7 +269,7 @@ mod tests {
                 let resampler = Resampler::new(rate, 500.0, 170.0);
                 let counts: Vec<i32> =
                     (0..10 * rate as i64).map(|n| (n * n % 1009) as i32 - 70_000).collect();
-                let first = resampler.reach() as f64 + 0.31;
+                let first = resampler.reach() as f64 + 1.0 / std::f64::consts::PI;
                 let input = Scaled { counts: &counts, offset: -70_000, scale: 0.5 };
                 let [mut fast, mut plain] = [0, 1].map(|_| vec![f32::NAN; 4901]);
                 let mut visited = 0;

@@ -25,13 +25,15 @@ pub fn extremes(values: &[f64], so_far: [f64; 2]) -> [f64; 2] {
     let widened = |[low, high]: [f64; 2], [lower, higher]: [f64; 2]| {
         [if lower < low { lower } else { low }, if higher > high { higher } else { high }]
     };
-    // Four run side by side, since each comparison must wait for the one before.
-    let (runs, rest) = values.as_chunks::<4>();
-    let mut four = [so_far; 4];
+    // Several run side by side, since each comparison must wait for the one before.
+    let (runs, rest) = values.as_chunks::<16>();
+    let mut all = so_far;
     for run in runs {
-        four = [0, 1, 2, 3].map(|n| widened(four[n], [run[n]; 2]));
+        let of_four = |first: usize| {
+            run[first..first + 4].iter().fold(so_far, |four, &value| widened(four, [value; 2]))
+        };
+        all = widened(all, widened(widened(of_four(0), of_four(4)), widened(of_four(8), of_four(12))));
     }
-    let all = widened(widened(four[0], four[1]), widened(four[2], four[3]));
     rest.iter().fold(all, |all, &value| widened(all, [value; 2]))
 }
 

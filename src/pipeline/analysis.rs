@@ -40,7 +40,7 @@ pub fn analyze(
     let workers = &context.resources.workers;
     let _state =
         workers.charge((STATE_BYTES_PER_HZ * recording.rate_hz) as u64 * pipeline.leads.names.len() as u64);
-    let maker = &workers.compute(|| CurveMaker::new(&pipeline.plan));
+    let maker = &CurveMaker::new(&pipeline.plan);
     let sink = &mut TimedSink { sink, timers: context.timers };
 
     let (course, epochs_s) = Course::by_epochs(pipeline, span_s.clone());

@@ -34,12 +34,13 @@ impl Excerpt {
 /// Of each run, the sample furthest from the one kept before. A filter would hide pacing pulses and noise.
 fn thinned(uv: &[f64], run: usize) -> Vec<f32> {
     let mut kept = f64::NAN;
-    let furthest = |run: &[f64]| {
+    let mut thinned = vec![0.0; uv.len().div_ceil(run)];
+    for (out, run) in thinned.iter_mut().zip(uv.chunks(run)) {
         // It is the lowest or the highest, and finding those need not wait for the run before.
         let [low, high] = extremes(run, [run[0]; 2]);
         let is_high = (high - kept).abs() > (low - kept).abs();
         kept = if kept.is_nan() { run[0] } else { std::hint::select_unpredictable(is_high, high, low) };
-        kept as f32
-    };
-    uv.chunks(run).map(furthest).collect()
+        *out = kept as f32;
+    }
+    thinned
 }

@@ -95,7 +95,7 @@ fn the_fit_is_the_plain_one_with_any_instruction_set() {
     for (rate_hz, nominal_hz, lines) in
         [(2500.0, 50.0, &[1, 3, 22][..]), (977.0, 60.0, &[1, 2]), (250.0, 50.0, &[1])]
     {
-        let true_hz = nominal_hz + 0.1372;
+        let true_hz = nominal_hz + 0.137;
         let count = |sample: i64| {
             let time_s = sample as f64 / rate_hz;
             let line =
