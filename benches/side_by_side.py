@@ -119,7 +119,9 @@ class Bench(Inputs):
     def pandas(self) -> None:
         for has_commas, marks in ((False, ",."), (True, ";,")):
             path = self.text(has_commas)
-            runs = in_turn(self.rounds, 1, hfecg=self.hfecg(path), pandas=[sys.executable, "-c", PANDAS_READ, path, *marks])
+            runs = in_turn(
+                self.rounds, 1, hfecg=self.hfecg(path), pandas=[sys.executable, "-c", PANDAS_READ, path, *marks]
+            )
             ratio(f"pandas reading {path.name} over hfecg analysing it", runs["pandas"], runs["hfecg"])
 
     def card(self) -> None:

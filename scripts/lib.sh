@@ -26,18 +26,12 @@ need_packages() {
     fi
 }
 
-# Builds the program, and sets HFECG_BINARY to it.
+# Builds the program in HFECG_PROFILE, or else as a release, and sets HFECG_BINARY to it. The examples bring in the tests'
+# dependencies, and with those the features that `cargo test` would otherwise compile everything again for.
 build_hfecg() {
     need_packages "${BUILD_PACKAGES[@]}"
-    cargo build --release --locked --manifest-path "$ROOT/Cargo.toml"
-    export HFECG_BINARY=$TARGET/release/hfecg
-}
-
-# The same in a given profile, with the examples. They bring in the tests' dependencies, and with those the features
-# that `cargo test` would otherwise compile the library again for.
-build_for_tests() {
-    cargo build --profile "$1" --bins --examples --locked --manifest-path "$ROOT/Cargo.toml"
-    export HFECG_BINARY=$TARGET/$1/hfecg
+    cargo build --profile "${HFECG_PROFILE:-release}" --bins --examples --locked --manifest-path "$ROOT/Cargo.toml"
+    export HFECG_BINARY=$TARGET/${HFECG_PROFILE:-release}/hfecg
 }
 
 # Removes the builds of hfecg itself, and keeps those of its dependencies.

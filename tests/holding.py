@@ -13,7 +13,9 @@ def held(*arguments, **after_bytes):
     """A run that has stopped itself, given `read=BYTES` or `write=BYTES`."""
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "hold.so")
-        subprocess.run(["cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("hold.c"), "-ldl"], check=True)
+        subprocess.run(
+            ["cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("hold.c"), "-ldl"], check=True
+        )
         points = {f"HOLD_AFTER_{call.upper()}": str(count) for call, count in after_bytes.items()}
         run = subprocess.Popen(
             [BINARY, *map(str, arguments)],

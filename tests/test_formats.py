@@ -121,6 +121,34 @@ def test_wfdb_formats(tmp_path, check, fmt):
     check(write_wfdb(tmp_path, fmt, 100.0 if is_coarse else 1000.0), step_uv=5 * is_coarse)
 
 
+@pytest.mark.parametrize("damage", ["none", "cut", "flipped"])
+def test_a_flac_stream_ends_at_its_last_sound_frame(tmp_path, damage):
+    # Noise that cannot be packed is full of bytes that look like the start of a frame.
+    counts = np.random.default_rng(0).integers(-32767, 32768, (300_000, 2))
+    wfdb.wrsamp(
+        "x", FS, ["mV"] * 2, ["I", "V1"], None, counts, fmt=["516"] * 2, adc_gain=[1e3] * 2, baseline=[0] * 2,
+        write_dir=tmp_path,
+    )  # fmt: skip
+    stream = bytearray((tmp_path / "x.dat").read_bytes())
+    middle = len(stream) // 2
+    stream[middle] ^= damage == "flipped"
+    (tmp_path / "x.dat").write_bytes(stream[:middle] if damage == "cut" else stream)
+    uv, _ = converted_uv(tmp_path / "x.hea", out=tmp_path / "converted.h5")
+    assert uv.shape[1] == len(counts) if damage == "none" else 150_000 - 4096 < uv.shape[1] <= 150_000
+    np.testing.assert_allclose(uv, counts.T[:, : uv.shape[1]], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cell", "problem"),
+    [("x", 'line 15002 holds "x"'), ("1;2", "line 15002 has too many"), ("1.5", "points (line 15002)")],
+)
+def test_one_odd_row_among_usual_ones_is_noticed(tmp_path, cell, problem):
+    rows = [f"{a:.2f};{b:.2f}".replace(".", ",") for a, b in UV[:2].T]
+    rows[15_000] = f"1,25;{cell}"
+    (tmp_path / "x.csv").write_text("\n".join(["I (uV);V1 (uV)", *rows]))
+    assert problem in refusal("analyze", tmp_path / "x.csv", "--fs", FS, "-o", tmp_path / "out")
+
+
 def pack_tens(counts, fmt):
     a, b, c = (counts.reshape(-1, 3) & 0x3FF).T
     words = a | b << 10 | c << 20 if fmt == "311" else a << 1 | (c & 31) << 11 | b << 17 | c >> 5 << 27

@@ -19,12 +19,17 @@ DATASETS = {
     "many chunks": {"chunks": (1, 5), "compression": "gzip"},
     "one chunk": {"chunks": COUNTS.shape, "compression": "lzf"},
     "growing": {"chunks": (2, 700), "maxshape": (3, None), "fletcher32": True},
+    "scale-offset": {"chunks": (2, 700), "scaleoffset": 0},
+    "scale-offset by leads": {"chunks": (1, COUNTS.shape[1]), "scaleoffset": 0, "compression": "gzip"},
     "room to grow": {"chunks": (2, 700), "maxshape": (3, 20_000)},
 }
 
 
 def store(file, dtype="<i2", **options):
-    ecg = file.create_dataset("ecg", data=COUNTS, dtype=dtype, **options)
+    describe(file.create_dataset("ecg", data=COUNTS, dtype=dtype, **options))
+
+
+def describe(ecg):
     ecg.attrs.update(sampling_rate=500, leads=["I", "II", "V1"], uv_per_unit=0.5, zero=[0, -4, 9])
 
 
@@ -46,6 +51,22 @@ def test_every_storage_gives_the_same_samples(tmp_path, file, dataset):
 def test_every_number_type_gives_the_same_samples(tmp_path, dtype):
     with h5py.File(tmp_path / "x.h5", "w") as file:
         store(file, dtype)
+    assert_reads_right(tmp_path / "x.h5")
+
+
+@pytest.mark.parametrize("kind", ["scale-offset", "virtual"])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_what_the_library_unpacks_reads_alike_either_way_round(tmp_path, kind, transposed):
+    counts = COUNTS.T if transposed else COUNTS
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        if kind == "virtual":
+            with h5py.File(tmp_path / "source.h5", "w") as other:
+                layout = h5py.VirtualLayout(counts.shape, ">i2")
+                layout[:] = h5py.VirtualSource(other.create_dataset("x", data=counts, dtype="<i2", compression="gzip"))
+            describe(file.create_virtual_dataset("ecg", layout))
+        else:
+            chunks = (700, 2) if transposed else (2, 700)
+            describe(file.create_dataset("ecg", data=counts, dtype="<i4", chunks=chunks, scaleoffset=0))
     assert_reads_right(tmp_path / "x.h5")
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import os
 import re
 import shutil
 import subprocess
@@ -61,6 +62,19 @@ def test_the_index_keeps_earlier_runs_and_a_stale_report_is_named(tmp_path):
     assert "from 2 s" in (tmp_path / "out" / "a.html").read_text()
     assert "a.html" not in hfecg("analyze", a, "-o", tmp_path / "out", "--from", 2).stderr
     assert "a.html" in hfecg("analyze", a, "-o", tmp_path / "out").stderr
+
+
+def test_resuming_writes_only_the_reports_that_are_missing_or_stale(tmp_path):
+    paths = [write_native(tmp_path / f"{name}.h5", render(beat_times(12), 12, 1000), 1000) for name in "abc"]
+    out = tmp_path / "out"
+    hfecg("analyze", *paths, "-o", out, "--report")
+    pages = {path.name: path.read_text() for path in out.glob("*.html")}
+    kept, stale = ((out / name).stat() for name in ("a.html", "b.html"))
+    os.utime(out / "b.html", (0, 0))
+    (out / "c.html").unlink()
+    hfecg("analyze", *paths, "-o", out, "--report")
+    assert (out / "a.html").stat().st_mtime_ns == kept.st_mtime_ns and (out / "b.html").stat().st_mtime > stale.st_mtime
+    assert {path.name: path.read_text() for path in out.glob("*.html")} == pages
 
 
 def test_a_cohorts_report_is_of_the_chosen_averaging(tmp_path):

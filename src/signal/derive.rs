@@ -43,3 +43,27 @@ pub fn derive(trace: &mut Trace, parts: &[Part; 2], recorded: &[Trace]) {
     trace.swing_uv = a.swing_uv.max(b.swing_uv);
     trace.damage.spans.clear();
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_and_fine_signal_are_the_weighted_sum_of_the_sources() {
+        let source = |modulus: i32, offset: i32, uv_per_count: f32| {
+            let counts: Vec<i32> = (0..101).map(|n| offset + n * n % modulus).collect();
+            let fine = counts.iter().map(|count| (count - offset) as f32 * uv_per_count).collect();
+            Trace { counts, fine, offset, uv_per_count, ..Trace::default() }
+        };
+        let recorded = [source(97, 30_000_000, 0.5), source(61, -5, -0.3)];
+        crate::simd::on_each_level(|| {
+            let mut trace = Trace::default();
+            derive(&mut trace, &[Part { lead: 0, factor: 1.0 }, Part { lead: 1, factor: -0.5 }], &recorded);
+            for at in 0..101 {
+                let expected_uv = recorded[0].fine[at] - 0.5 * recorded[1].fine[at];
+                assert!((trace.fine[at] - expected_uv).abs() < 1e-4);
+                assert!((trace.counts[at] as f32 - expected_uv / trace.uv_per_count).abs() < 0.501);
+            }
+        });
+    }
+}

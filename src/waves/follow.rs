@@ -95,7 +95,9 @@ impl<'a> Follower<'a> {
 
             let previous = index.checked_sub(1).map(|previous| &beats.all[previous]);
             let mut marks = Marks::NONE;
-            beat.mark_qrs_limits(&mut marks, onsets[place], ends[place]);
+            // A template that has no beats has no marks to move.
+            let move_of = |moves: &[Move]| moves.get(place).copied().unwrap_or_default();
+            beat.mark_qrs_limits(&mut marks, move_of(&onsets), move_of(&ends));
             beat.mark_qrs_peaks(&mut marks);
             if let Some(&found) = t_waves.get(place) {
                 beat.mark_t(&mut marks, found, beat.distance_ms(beats.all.get(index + 1)));

@@ -15,7 +15,7 @@ use crate::simd::vectorised;
 const LEAST_PIECE_SAMPLES: usize = 4;
 
 /// How far a piece of wave has moved, and how well it matches there.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Move {
     ms: f32,
     pub correlation: f32,
