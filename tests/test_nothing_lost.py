@@ -13,7 +13,7 @@ import wfdb
 
 from holding import held, resume
 from signals import beat_times, render, write_native
-from support import BINARY, Result, hfecg, refusal
+from support import Result, hfecg, refusal
 
 FS = 1000
 UV = render(beat_times(80), 80, FS, 2)

@@ -1,5 +1,5 @@
 //! hfecg's readers, without the rest of it.
-#![allow(dead_code, unused_imports, clippy::len_without_is_empty, clippy::new_without_default)]
+#![allow(dead_code, unused_imports, unused_macros, clippy::len_without_is_empty, clippy::new_without_default)]
 
 #[path = "../../src/dsp"]
 mod dsp {
