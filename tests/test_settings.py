@@ -23,6 +23,11 @@ def test_settings_come_back_from_a_result_and_from_toml(recording, tmp_path):
         assert_same_tables(first, again)
 
 
+def test_the_lowest_family_correlation_still_founds_a_family(recording):
+    lenient, usual = (analyze(recording, *flags)["beats"] for flags in (["--set", "family_correlation=0.5"], []))
+    assert len(lenient) == len(usual) and 1 <= lenient.family.nunique() <= usual.family.nunique()
+
+
 def test_a_flag_overrides_a_file_and_a_file_a_preset(recording, tmp_path):
     text = "slope_window_ms = 10\r\nangle_scale\u00a0= 2\r\n[bands]\r\nB = [100, 200]\r\n"
     (toml := tmp_path / "s.toml").write_text(text, encoding="utf-16")

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::energy::around;
 use super::shape::Placed;
 use crate::dsp::summary::median;
+use crate::dsp::vector::prefetch;
 use crate::signal::{Block, COARSE_HZ, FINE_HZ};
 
 /// The signal is averaged in bins of 16 ms, which keeps a P wave and little of the muscle noise.
@@ -74,7 +75,10 @@ impl Outline {
     }
 
     fn dot(&self, other: &Self) -> f32 {
-        self.0.iter().zip(&other.0).map(|(a, b)| a * b).sum()
+        // Four sums run side by side, since each must wait for its last step.
+        let of_fourth =
+            |first: usize| (first..BINS).step_by(4).map(|bin| self.0[bin] * other.0[bin]).sum::<f32>();
+        (of_fourth(0) + of_fourth(2)) + (of_fourth(1) + of_fourth(3))
     }
 
     fn plus(&self, other: &Self, scale: f32) -> Self {
@@ -120,7 +124,13 @@ pub fn of_family(block: &Block, beats: &[Placed], onset: usize) -> Vec<Atria> {
     let mut repetitions = likenesses.clone();
     for (lead, trace) in block.recorded_traces().iter().enumerate() {
         let mut outlines = Vec::with_capacity(beats.len());
-        for (beat, window) in beats.iter().zip(&windows) {
+        for (index, (beat, window)) in beats.iter().zip(&windows).enumerate() {
+            prefetch(
+                windows
+                    .get(index + 4)
+                    .and_then(|coming| trace.coarse.get(coming.clone()))
+                    .unwrap_or_default(),
+            );
             let signal = trace.coarse.get(window.clone()).filter(|_| beat.usable.has(lead));
             outlines.push(signal.and_then(Outline::of));
         }

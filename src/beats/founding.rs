@@ -101,7 +101,7 @@ impl<'a> Founder<'a> {
         let usual_fit = median(kin.strays.iter().map(|&stray| self.strays[stray].fit));
         let seed_fit = self.strays[self.seeds[kin.seed]].fit;
         let others = (kin.strays.len() - 1) as f32;
-        usual_fit.min(seed_fit) < UNLIKE + (self.correlator.join - UNLIKE) * others / CONVINCING_KIN
+        usual_fit.min(seed_fit) < UNLIKE + (self.correlator.join - UNLIKE).max(0.0) * others / CONVINCING_KIN
     }
 
     fn mean_of(&self, kin: &Kin) -> Shape {

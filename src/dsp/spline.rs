@@ -45,15 +45,13 @@ impl Spline {
     }
 
     pub fn at(&self, x: f64) -> f64 {
-        // Knots are mostly about even. A guess is then near, and spares a search that waits for each of its steps.
-        let last = self.knots.len() - 1;
-        let mut piece = (((x - self.knots[0]) * self.pieces_per_unit) as u32 as usize).min(last);
-        while piece > 0 && self.knots[piece] > x {
-            piece -= 1;
-        }
-        while piece < last && self.knots[piece + 1] <= x {
-            piece += 1;
-        }
+        // Where the knots are about even, a guess spares most steps of a search, which each wait for the last.
+        let guess = ((x - self.knots[0]) * self.pieces_per_unit) as u32 as usize;
+        let first = guess.saturating_sub(1);
+        let piece = match self.knots.get(first..first + 4) {
+            Some(&[a, b, c, d]) if a <= x && x < d => first + usize::from(b <= x) + usize::from(c <= x),
+            _ => self.knots.partition_point(|&knot| knot <= x).saturating_sub(1),
+        };
         let [a, b, c, d] = self.cubics[piece];
         let distance = (x - self.knots[piece]).max(0.0);
         a + distance * (b + distance * (c + distance * d))
@@ -113,7 +111,9 @@ mod tests {
                 assert!(values.iter().all(|value| value.abs() < 1e-3));
             }
         });
-        assert!((spline.at(7.77) - 7.77f64.sin()).abs() < 1e-3);
+        assert!((30..130).map(|n| 0.1 * f64::from(n)).all(|x| (spline.at(x) - x.sin()).abs() < 1e-3));
+        let crowded = Spline::through(&[&[(-50.0, 0.0)], &points[..]].concat());
+        assert!((crowded.at(7.77) - 7.77f64.sin()).abs() < 1e-3);
         assert_eq!(Spline::through(&[(1.0, 5.0)]).at(-3.0), 5.0);
     }
 }
