@@ -1,6 +1,7 @@
 //! Spikes in one lead: excursions that are over within a few milliseconds and come back. Whether
 //! they are a pacemaker's, a muscle's or an electrode's shows only in all leads together.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
@@ -189,7 +190,10 @@ pub fn find(counts: &[i32], cells: &Cells, rate_hz: f64, turn: usize) -> Vec<Spi
     for lag in wide {
         scan_wide(0..count, lag, &mut spikes);
     }
-    spikes.retain(|spike| !search.is_overflow(spike));
+    let range = LazyCell::new(|| {
+        swing(&cells.cells.iter().flat_map(|cell| [cell.low, cell.high]).collect::<Vec<_>>())
+    });
+    spikes.retain(|spike| !search.is_overflow(spike, || *range));
     spikes
 }
 
@@ -308,17 +312,12 @@ impl Search<'_> {
     }
 
     /// Whether the spike is the tip of a wave that has wrapped around to the other end of the range.
-    fn is_overflow(&self, spike: &Spike) -> bool {
-        let cells = &self.cells.cells;
-        let jump = f64::from(cells[spike.at / self.cells.samples].jump);
+    fn is_overflow(&self, spike: &Spike, range: impl Fn() -> u32) -> bool {
+        let jump = f64::from(self.cells.cells[spike.at / self.cells.samples].jump);
         let start = self.counts[spike.at - NEAR_LAGS * spike.lag];
         let resting = self.counts[spike.at.saturating_sub(self.cells.samples)];
-        if f64::from(start.abs_diff(resting)) < OVERFLOW_START * jump {
-            return false;
-        }
-
-        let extremes: Vec<i32> = cells.iter().flat_map(|cell| [cell.low, cell.high]).collect();
-        jump >= OVERFLOW_JUMP * f64::from(swing(&extremes))
+        f64::from(start.abs_diff(resting)) >= OVERFLOW_START * jump
+            && jump >= OVERFLOW_JUMP * f64::from(range())
     }
 }
 

@@ -17,10 +17,10 @@ const LEAST_EXCESS: f32 = 1.0;
 /// The ECG around an event is taken in steps of this length,
 const STEP_S: f64 = 0.008;
 /// so many before it and after it, which reaches a QRS from an atrial pulse too,
-const STEPS_BEFORE: isize = 25;
-const STEPS_AFTER: isize = 50;
+const STEPS_BEFORE: usize = 25;
+const STEPS_AFTER: usize = 50;
 /// and without so many on each side, which the pulse itself may fill.
-const STEPS_SKIPPED: isize = 3;
+const STEPS_SKIPPED: usize = 3;
 /// P and T waves stay under this share of the slope of the QRS.
 const CALM_SLOPE: f64 = 0.3;
 
@@ -32,7 +32,8 @@ const HOLD_S: f64 = 0.008;
 const MOVED_OVER_HELD: f64 = 8.0;
 
 /// How many times sharper a sample is than those beside it, in the lead and at the lag that show it best.
-pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64) -> f32 {
+/// The search stops once that is `enough`.
+pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64, enough: f32) -> f32 {
     let reach = samples_in(BESIDE_S, rate_hz);
     let mut best = 0.0;
     let (mut sizes, mut beside) = (Vec::new(), Vec::new());
@@ -40,7 +41,7 @@ pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64) -> f32 {
         let needed = reach + 2 * lag;
         for lead in leads.iter().filter(|lead| at >= needed && at + needed < lead.counts.len()) {
             let size = excess(lead.counts, at, lag).abs() as f32;
-            if size > best * LEAST_EXCESS {
+            if best < enough && size > best * LEAST_EXCESS {
                 sixfold_sizes(lead.counts, at - reach..at + reach + 1, lag, &mut sizes);
                 let clear = CLEAR_LAGS * lag + 1;
                 beside.clear();
@@ -54,16 +55,35 @@ pub fn contrast(leads: &[Lead], at: usize, rate_hz: f64) -> f32 {
     best
 }
 
-/// Whether a QRS comes after a sample, and none lies at it or before it.
-pub fn precedes_qrs(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
-    let step = samples_in(STEP_S, rate_hz);
-    let steepness = |steps: isize| {
-        leads.iter().map(|lead| slope(lead.counts, at, steps, step).powi(2)).sum::<f64>().sqrt()
-    };
-    // The slopes one step away end on the event itself.
-    let so_far = (-STEPS_BEFORE..-1).chain([0]).map(steepness).fold(0.0, f64::max);
-    let to_come = (2..=STEPS_AFTER).map(steepness).fold(0.0, f64::max);
-    so_far < CALM_SLOPE * to_come
+/// The ECG around an event: for each lead, the change across two steps, at each step.
+pub struct Surroundings(Vec<[f64; STEPS_BEFORE + 1 + STEPS_AFTER]>);
+
+impl Surroundings {
+    pub fn of(leads: &[Lead], at: usize, rate_hz: f64) -> Self {
+        let step = samples_in(STEP_S, rate_hz);
+        let of_lead = |Lead { counts, .. }: &Lead| {
+            let sample = |steps: usize| (at + steps * step).saturating_sub((STEPS_BEFORE + 1) * step);
+            let values: [i32; STEPS_BEFORE + 3 + STEPS_AFTER] =
+                std::array::from_fn(|steps| counts[sample(steps).min(counts.len() - 1)]);
+            std::array::from_fn(|steps| f64::from(values[steps + 2]) - f64::from(values[steps]))
+        };
+        Self(leads.iter().map(of_lead).collect())
+    }
+
+    /// Whether a QRS comes after the event, and none lies at it or before it.
+    pub fn precede_qrs(&self) -> bool {
+        let steepness = |steps: usize| self.0.iter().map(|slopes| slopes[steps].powi(2)).sum::<f64>().sqrt();
+        // The slopes one step away end on the event itself.
+        let so_far = (0..STEPS_BEFORE - 1).chain([STEPS_BEFORE]).map(steepness).fold(0.0, f64::max);
+        let to_come = (STEPS_BEFORE + 2..=STEPS_BEFORE + STEPS_AFTER).map(steepness).fold(0.0, f64::max);
+        so_far < CALM_SLOPE * to_come
+    }
+
+    /// Each lead's slopes before and after the event, which tell the point of the beat.
+    pub fn slopes_beside(&self) -> impl Iterator<Item = Vec<f64>> {
+        let (before, after) = (..STEPS_BEFORE - STEPS_SKIPPED, STEPS_BEFORE + STEPS_SKIPPED + 1..);
+        self.0.iter().map(move |slopes| [&slopes[before], &slopes[after.clone()]].concat())
+    }
 }
 
 /// Whether all leads stopped dead just before a sample, as they do while a recorder loses or blanks some.
@@ -77,19 +97,4 @@ pub fn ends_a_hold(leads: &[Lead], at: usize, rate_hz: f64) -> bool {
     let moved: f64 =
         leads.iter().map(|lead| f64::from(lead.counts[start].abs_diff(lead.counts[earlier]))).sum();
     moved > MOVED_OVER_HELD * held
-}
-
-/// The slopes of one lead before and after a sample, which tell the point of the beat.
-pub fn slopes_around(counts: &[i32], at: usize, rate_hz: f64) -> Vec<f64> {
-    let steps = (-STEPS_BEFORE..=STEPS_AFTER).filter(|steps| steps.abs() > STEPS_SKIPPED);
-    let step = samples_in(STEP_S, rate_hz);
-    steps.map(|steps| slope(counts, at, steps, step)).collect()
-}
-
-/// The change across two steps, centred so many `steps` from a sample.
-fn slope(counts: &[i32], at: usize, steps: isize, step: usize) -> f64 {
-    let step = step as isize;
-    let value =
-        |steps: isize| f64::from(counts[at.saturating_add_signed(steps * step).min(counts.len() - 1)]);
-    value(steps + 1) - value(steps - 1)
 }

@@ -129,7 +129,16 @@ impl Bends {
 
 impl Window {
     fn of(leads: &[Lead], samples: Range<usize>, rate_hz: f64) -> Self {
-        let values = |lead: &Lead| lead.counts[samples.clone()].iter().map(|&count| count.into()).collect();
+        let values = |lead: &Lead| {
+            let counts = &lead.counts[samples.clone()];
+            vectorised!({
+                let mut values = vec![0.0; counts.len()];
+                for (value, &count) in values.iter_mut().zip(counts) {
+                    *value = count.into();
+                }
+                values
+            })
+        };
         Self { leads: leads.iter().map(values).collect(), rate_hz }
     }
 

@@ -4,7 +4,7 @@
 use std::ops::RangeInclusive;
 
 use super::arithmetic::{cosine, dot};
-use super::evidence::{contrast, ends_a_hold, precedes_qrs, slopes_around};
+use super::evidence::{Surroundings, contrast, ends_a_hold};
 use super::lead::Lead;
 use crate::dsp::summary::median;
 use crate::signal::spikes::{Spike, excess, samples_in};
@@ -85,8 +85,10 @@ pub fn pulses(leads: &[Lead], rate_hz: f64) -> Vec<Pulse> {
             continue;
         }
 
-        let contrast = usual_contrast(&train, leads, rate_hz);
-        let early = train.iter().filter(|event| precedes_qrs(leads, event.spike.at, rate_hz)).count();
+        let around: Vec<_> =
+            train.iter().map(|event| Surroundings::of(leads, event.spike.at, rate_hz)).collect();
+        let contrast = usual_contrast(&train, &around, leads, rate_hz);
+        let early = around.iter().filter(|around| around.precede_qrs()).count();
         let precedes = 2 * early > train.len();
         let is_plain = contrast >= PLAIN_CONTRAST
             && (precedes || is_no_tip(contrast, usual_growth(&train, leads, rate_hz)));
@@ -95,7 +97,7 @@ pub fn pulses(leads: &[Lead], rate_hz: f64) -> Vec<Pulse> {
             continue;
         }
 
-        let partners = partners(&train, leads, rate_hz);
+        let partners = partners(&around, leads.len());
         let in_step = partners.iter().filter(|others| others.len() + 1 >= LEAST_PULSES).count();
         let paces = 2 * in_step >= train.len() && (is_plain || in_step >= LEAST_FAINT_PULSES);
         let is_steady = train.len() as f64 * SLOWEST_PACING_S * rate_hz >= leads[0].counts.len() as f64;
@@ -169,12 +171,13 @@ fn has_pauses(train: &[Event], rate_hz: f64) -> bool {
     INTERVALS_PER_PAUSE * intervals_s.filter(|&interval_s| interval_s >= LEAST_PAUSE_S).count() >= train.len()
 }
 
-fn usual_contrast(train: &[Event], leads: &[Lead], rate_hz: f64) -> f32 {
-    median(train.iter().map(|event| {
+/// It is exact up to the highest limit that it is compared with.
+fn usual_contrast(train: &[Event], around: &[Surroundings], leads: &[Lead], rate_hz: f64) -> f32 {
+    median(train.iter().zip(around).map(|(event, around)| {
         let at = event.spike.at;
         // The leap that makes up for a held part of a QRS is as sharp as a pulse.
-        let is_leap = ends_a_hold(leads, at, rate_hz) && !precedes_qrs(leads, at, rate_hz);
-        if is_leap { 0.0 } else { contrast(leads, at, rate_hz) }
+        let is_leap = ends_a_hold(leads, at, rate_hz) && !around.precede_qrs();
+        if is_leap { 0.0 } else { contrast(leads, at, rate_hz, BEYOND_TIP_CONTRAST) }
     }))
 }
 
@@ -197,23 +200,22 @@ fn is_no_tip(contrast: f32, growth: f32) -> bool {
 }
 
 /// For each event, its neighbours that lie at the same point of their beats.
-fn partners(train: &[Event], leads: &[Lead], rate_hz: f64) -> Vec<Vec<usize>> {
+fn partners(train: &[Surroundings], leads: usize) -> Vec<Vec<usize>> {
     // Of unit length, so that a product is a cosine.
-    let shape = |lead: &Lead, event: &Event| {
-        let mut slopes = slopes_around(lead.counts, event.spike.at, rate_hz);
+    let shape = |mut slopes: Vec<f64>| {
         let scale = dot(&slopes, &slopes).sqrt().recip();
         slopes.iter_mut().for_each(|slope| *slope *= scale);
         slopes
     };
     let slopes: Vec<Vec<Vec<f64>>> =
-        train.iter().map(|event| leads.iter().map(|lead| shape(lead, event)).collect()).collect();
+        train.iter().map(|event| event.slopes_beside().map(shape).collect()).collect();
 
     let mut partners = vec![Vec::new(); train.len()];
     for later in 0..train.len() {
         for earlier in later.saturating_sub(NEIGHBOURS)..later {
             let pairs = slopes[earlier].iter().zip(&slopes[later]);
             let matches = pairs.filter(|(a, b)| dot(a, b) > SAME_POINT_COSINE).count();
-            if LEADS_PER_MATCH * matches >= leads.len() {
+            if LEADS_PER_MATCH * matches >= leads {
                 partners[earlier].push(later);
                 partners[later].push(earlier);
             }
