@@ -6,6 +6,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::text::printable;
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
@@ -15,6 +17,7 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, Clone)]
 pub struct Error {
     kind: ErrorKind,
+    /// With the marks of [`Private`].
     message: String,
     source: Option<Arc<io::Error>>,
 }
@@ -23,8 +26,30 @@ pub struct Error {
 impl UnwindSafe for Error {}
 impl RefUnwindSafe for Error {}
 
+/// A part of a message that may name a person: a path, or words from a file. It is shown on the
+/// terminal, and left out of files that are made for sharing.
+pub(crate) struct Private<T>(pub T);
+
+/// Unicode keeps these two for a program's own use.
+const PRIVATE_MARKS: [char; 2] = ['\u{fdd0}', '\u{fdd1}'];
+
+impl<T: Display> Display for Private<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [opening, closing] = PRIVATE_MARKS;
+        write!(f, "{opening}{}{closing}", self.0.to_string().replace(PRIVATE_MARKS, ""))
+    }
+}
+
+/// An error on its way from another process.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Carried {
+    kind: ErrorKind,
+    message: String,
+    system_code: Option<i32>,
+}
+
 /// What sort of thing went wrong.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// An argument or a setting is wrong.
@@ -64,7 +89,7 @@ impl Error {
     }
 
     pub(crate) fn file(path: &Path, problem: impl Display, cure: impl Display) -> Self {
-        Self::new(ErrorKind::Input, format_args!("{}: {problem}; {cure}", path.display()))
+        Self::new(ErrorKind::Input, format_args!("{}: {problem}; {cure}", Private(path.display())))
     }
 
     pub(crate) fn damaged(path: &Path, problem: impl Display) -> Self {
@@ -103,6 +128,21 @@ impl Error {
         Self { source: Some(Arc::new(copy)), ..self }
     }
 
+    /// The message without its [`Private`] parts.
+    pub(crate) fn for_sharing(&self) -> String {
+        let open_parts: Vec<&str> = self.message.split(PRIVATE_MARKS).step_by(2).collect();
+        open_parts.join("…").trim_start_matches("…: ").to_owned()
+    }
+
+    pub(crate) fn carried(self) -> Carried {
+        let system_code = self.source.and_then(|source| source.raw_os_error());
+        Carried { kind: self.kind, message: self.message, system_code }
+    }
+
+    pub(crate) fn arrived(Carried { kind, message, system_code }: Carried) -> Self {
+        Self { kind, message, source: system_code.map(|code| Arc::new(io::Error::from_raw_os_error(code))) }
+    }
+
     /// Whether whoever read standard output has gone.
     pub(crate) fn is_closed_pipe(&self) -> bool {
         self.source.as_ref().is_some_and(|source| source.kind() == io::ErrorKind::BrokenPipe)
@@ -111,7 +151,7 @@ impl Error {
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        self.message.split(PRIVATE_MARKS).try_for_each(|part| f.write_str(part))
     }
 }
 

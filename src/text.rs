@@ -39,6 +39,11 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
+/// A file's name as text. One from an older system is not UTF-8.
+pub fn file_name(name: &std::ffi::OsStr) -> String {
+    printable(&decode(name.as_encoded_bytes()))
+}
+
 /// A name without what differs only by how it was typed: case, Unicode form, spacing, a closing period,
 /// and characters that cannot be seen or that stand for a stray byte.
 pub fn folded(name: &str) -> String {

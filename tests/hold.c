@@ -1,6 +1,9 @@
-// Preloaded, this stops the process once it has read HOLD_AFTER_READ bytes from files, or written HOLD_AFTER_WRITE.
+// Preloaded, this stops the process once it has read HOLD_AFTER_READ bytes from files, or written HOLD_AFTER_WRITE,
+// or made HOLD_AFTER_LINK links, or let the HDF5 library write HOLD_AFTER_PIECES times.
+// With NO_LINKS, the disk has none.
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#include <errno.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -26,4 +29,20 @@ ssize_t write(int file, const void *data, size_t bytes) {
     __typeof__(write) *real = dlsym(RTLD_NEXT, "write");
     ssize_t written = real(file, data, bytes);
     return file > STDERR_FILENO ? counted(written, &total, "HOLD_AFTER_WRITE") : written;
+}
+
+int linkat(int from_folder, const char *from, int to_folder, const char *to, int flags) {
+    static atomic_long total;
+    __typeof__(linkat) *real = dlsym(RTLD_NEXT, "linkat");
+    int outcome = getenv("NO_LINKS") ? -1 : real(from_folder, from, to_folder, to, flags);
+    counted(1, &total, "HOLD_AFTER_LINK");
+    if (getenv("NO_LINKS")) errno = EPERM;
+    return outcome;
+}
+
+ssize_t pwrite64(int file, const void *data, size_t bytes, off64_t position) {
+    static atomic_long total;
+    __typeof__(pwrite64) *real = dlsym(RTLD_NEXT, "pwrite64");
+    counted(1, &total, "HOLD_AFTER_PIECES");
+    return real(file, data, bytes, position);
 }

@@ -10,7 +10,7 @@ from support import BINARY
 
 
 def held(*arguments, **after_bytes):
-    """A run that has stopped itself, given `read=BYTES` or `write=BYTES`."""
+    """A run that has stopped itself, given `read=BYTES`, `write=BYTES`, `link=COUNT` or `pieces=COUNT`."""
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "hold.so")
         subprocess.run(

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import zlib
 from pathlib import Path
 
 import h5py
@@ -81,6 +82,20 @@ def converted_uv(path, *flags, out):
         ecg = file["ecg"]
         stored = np.where(ecg[:] == ecg.attrs.get("missing", np.nan), np.nan, ecg[:])
         return (stored - ecg.attrs["zero"][:, None]) * ecg.attrs["uv_per_unit"][:, None], dict(ecg.attrs)
+
+
+def files_in(folder):
+    """Without `.sources/`, which is no output."""
+    found = (path.relative_to(folder) for path in Path(folder).rglob("*") if path.is_file())
+    return sorted(str(path) for path in found if ".sources" not in path.parts)
+
+
+def short(name, seed=None, *flags):
+    """A synthetic recording of its own for each name."""
+    seed = zlib.crc32(Path(name).name.encode()) if seed is None else seed
+    hfecg("synth", path := Path(f"{name}.h5"), "--duration", 12, "--fs", 1000, "--seed", seed, *flags)
+    path.with_suffix(".truth.json").unlink()
+    return path
 
 
 def truth_of(recording):

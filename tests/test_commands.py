@@ -9,13 +9,14 @@ import shutil
 import signal
 import subprocess
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
 from holding import held, resume
 from signals import beat_times, render, write_native
-from support import BINARY, Result, analyze, assert_same_tables, hfecg, needs_gpu, refusal
+from support import BINARY, Result, analyze, assert_same_tables, files_in, hfecg, needs_gpu, refusal
 
 UV = render(beat_times(12), 12, 1000)
 
@@ -23,10 +24,6 @@ UV = render(beat_times(12), 12, 1000)
 @pytest.fixture
 def recording(tmp_path):
     return write_native(tmp_path / "x.h5", UV, 1000)
-
-
-def files_in(folder):
-    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
 
 
 def test_bad_input_gives_one_line_and_no_result(tmp_path, recording):
@@ -108,7 +105,8 @@ def test_only_a_matching_result_is_skipped(tmp_path, recording):
     for flags in (["--smooth", 60], ["--leads", "V1"], ["--to", 9], []):
         assert [is_skipped(*flags), is_skipped(*flags)] == [False, True]
     before = recording.stat()
-    write_native(recording, 2 * UV, 1000)
+    with h5py.File(recording, "r+") as file:
+        file["ecg"][0, 0] += 5000
     os.utime(recording, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert not is_skipped()
     os.truncate(tmp_path / "x.hfecg.h5", 5000)
@@ -123,7 +121,7 @@ def copies(recording, count):
 
 
 def assert_same_folders(a, b):
-    assert files_in(a) == files_in(b)
+    assert files_in(a) == files_in(b) and os.listdir(a / ".sources") == os.listdir(b / ".sources")
     assert (a / "summary.csv").read_text() == (b / "summary.csv").read_text()
     for path in sorted(a.glob("*.h5"))[::10]:
         assert_same_tables(Result(path), Result(b / path.name))

@@ -4,11 +4,12 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from manual import blocks, run_commands
-from support import BINARY, ROOT, analyze, hfecg
+from support import BINARY, ROOT, analyze, files_in, hfecg
 
 PAGES = [*ROOT.glob("*.md"), ROOT / "data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -41,7 +42,7 @@ def test_every_output_file_is_named(tmp_path):
         hfecg(*command.split(), cwd=tmp_path)
     section = (ROOT / "docs" / "results.md").read_text().split("## Reading")[0]
     named = set(re.findall(r"`([^`]+)`", section))
-    written = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
+    written = [Path(name) for name in files_in(tmp_path / "out")]
     assert len(written) > 100
     for path in written:
         name = re.sub(r"^(synthetic_\w+|stress)", "NAME", path.name)

@@ -233,8 +233,10 @@ def read(
 
 
 def open(path: FilePath) -> Result:
-    """Reads a result file, of this release or an earlier one."""
-    return Result(_native.open(as_path(path)))
+    """Reads a result file, of this release or an earlier one. A cohort that is out of date raises a warning."""
+    result = Result(_native.open(as_path(path)))
+    warn(result._about["origin"]["remarks"])
+    return result
 
 
 def cohort(
@@ -245,27 +247,32 @@ def cohort(
     lead: str = "mean",
     measures: Names | None = None,
     adjust: Names | None = None,
+    covariates: Names | None = None,
+    name: str = "cohort",
     progress: Progress = True,
 ) -> Result:
     """Compares groups of subjects, as `hfecg cohort` does.
 
     Args:
         results: Results, their files or folders of those; or a dict of results by their names.
-        groups: A CSV file or a DataFrame with the columns `recording` and `group`, optionally `subject`, and any
-            covariates; or a dict of groups by the results' names.
+        groups: A CSV file or a DataFrame with the columns `recording` and `group`, optionally `subject`, `age` and
+            `sex`, and any others; or a dict of groups by the results' names.
         averaging: The one that is shown and plotted; all are in the tables.
         lead: That of the band parameters, slopes and angles: "mean", "mean_v" for V1 to V6, or any one.
         measures: Columns of `features` to compare; `*` stands for any text.
         adjust: What is held equal: columns of the groups, measures, or "noise".
+        covariates: Further columns of the groups to use and store. Those that no keyword names are left out.
+        name: What the result is called.
         progress: As for `analyze`.
     """
     if averaging not in ("coherent", "envelope", "power"):
         raise ValueError(f"averaging is {averaging!r}; give coherent, envelope or power")
     design = {"averaging": averaging, "lead": lead, "measures": as_names(measures), "adjust": as_names(adjust)}
+    design["covariates"] = as_names(covariates)
     with scratch_folder() as folder, machine_of(progress) as machine:
         paths = result_files(results, folder)
-        result = Result(_native.cohort(paths, groups_file(groups, folder), json.dumps(design), machine))
-    warn(result.warnings)
+        result = Result(_native.cohort(paths, groups_file(groups, folder), json.dumps(design), name, folder, machine))
+    warn([*result.warnings, *result._about["origin"]["remarks"]])
     return result
 
 

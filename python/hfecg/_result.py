@@ -121,19 +121,23 @@ class Result(Mapping[str, pd.DataFrame]):
             curves["name"]: Curves._of(curves) for curves in sorted(self._stored["curves"], key=lambda c: c["name"])
         }
 
-    def save(self, path: FilePath) -> None:
-        """Writes the file that the command would. End its name in `.hfecg.h5`, by which folders are searched."""
-        _native.save(self._stored, as_path(path))
+    def save(self, path: FilePath, *, force: bool = False) -> None:
+        """Writes the file that the command would. End its name in `.hfecg.h5`, by which folders are searched.
 
-    def report(self, path: FilePath) -> None:
-        """Writes the HTML report."""
+        Another result at that path moves to the folder `replaced` beside it. Any other file is replaced only with
+        `force`, and otherwise raises `FileExistsError`.
+        """
+        _native.save(self._stored, as_path(path), force)
+
+    def report(self, path: FilePath, *, force: bool = False) -> None:
+        """Writes the HTML report. A file that is not hfecg's is replaced only with `force`."""
         with self._on_disk(self.name or as_path(path).stem) as result:
-            _native.report(result, as_path(path))
+            _native.report(result, as_path(path), force, self._stored["about_json"])
 
     def to_wfdb(self, path: FilePath, *, force: bool = False) -> None:
         """Writes the beats as WFDB annotations. Those of another program are replaced only with `force`."""
         with self._on_disk(self.name, without=LONG_TABLES) as result:
-            _native.annotate(result, as_path(path), force)
+            _native.annotate(result, as_path(path), force, self._stored["about_json"])
 
     def plot(
         self,
@@ -167,7 +171,7 @@ class Result(Mapping[str, pd.DataFrame]):
     def _remember(self, recording: Any, reading: Reading) -> None:
         """Weakly, so that a list of results does not keep a whole archive in memory."""
         self._reading = reading
-        if not self._about["input"]["files"]:
+        if not self._about["origin"]["files"]:
             with suppress(TypeError):
                 self._lent = weakref.ref(recording)
 
@@ -179,12 +183,11 @@ class Result(Mapping[str, pd.DataFrame]):
 
     def _signal(self, from_s: float, to_s: float, recording: Any) -> Curves:
         """From the recording, or else from a stored strip."""
-        stored = self._about["input"]["reading"]
-        reading = self._reading or Reading.of_result(stored["options"])
-        if recording is None and self._about["input"]["files"] and Path(stored["path"]).is_file():
-            recording = stored["path"]
+        reading = self._reading or Reading.of_result(self._about["input"]["reading"]["options"])
         if recording is None and self._lent is not None:
             recording = self._lent()
+        if recording is None:
+            recording = _native.locate(self._stored["about_json"])
         if recording is not None:
             return Curves._of(_native.excerpt(reading.input(recording, from_s, to_s), PLOTTED_POINTS / (to_s - from_s)))
 
@@ -200,7 +203,7 @@ class Result(Mapping[str, pd.DataFrame]):
     def _save_as(self, path: Path, name: str, without: tuple[str, ...] = ()) -> Path:
         tables = [table for table in self._stored["tables"] if table["name"] not in without]
         about_json = json.dumps(self._about | {"name": name})
-        _native.save({"about_json": about_json, "tables": tables, "curves": self._stored["curves"]}, path)
+        _native.save({"about_json": about_json, "tables": tables, "curves": self._stored["curves"]}, path, False)
         return path
 
     @contextmanager

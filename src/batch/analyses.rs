@@ -3,43 +3,27 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::claims::{Claim, Shelf};
-use super::corrections::{CorrectionFiles, Member};
+use super::corrections::{Given, Member};
 use super::done::{Done, contained};
 use super::inputs::Input;
-use super::progress::{Progress, Voice};
+use super::progress::Progress;
+use super::run::{Batch, estimated_samples};
+use super::shelf::{Claim, Shelf, Subjects};
 use super::{names, summary_csv};
-use crate::error::{Error, Result};
-use crate::library::identity::Request;
+use crate::error::Result;
+use crate::library::corrections::StoredCorrections;
+use crate::library::request::Request;
 use crate::library::{Engine, Study};
 use crate::parallel;
 use crate::pipeline::timers::Timers;
-use crate::recording::corrections::Corrections;
-use crate::recording::{ReadOptions, Recording, Span};
-use crate::results::file::{EXTENSION, Only};
-use crate::results::{Provenance, staging};
-use crate::settings::Settings;
+use crate::recording::Recording;
+use crate::results::labels::ResultKind;
+use crate::results::readers::Readers;
+use crate::results::sources::{Entry, Sources};
+use crate::results::{ResultReader, staging};
 
 /// Looking for a finished result takes a few system calls.
 const LOOKS_IN_A_TASK: usize = 8;
-/// A sample's size in a file is two to four bytes in the usual formats.
-const USUAL_SAMPLE_BYTES: u64 = 3;
-
-/// What all results of a run share.
-pub struct Batch<'a> {
-    pub settings: &'a Settings,
-    pub options: ReadOptions,
-    pub span: Span,
-    /// For analyses.
-    pub only: Option<Only>,
-    pub corrections: CorrectionFiles,
-    pub folder: &'a Path,
-    /// The NAME that the user gives to the only input.
-    pub name: Option<&'a str>,
-    /// Finished results are made again.
-    pub force: bool,
-    pub voice: Voice,
-}
 
 /// One of several jobs that share a run's recordings, counted from 1.
 #[derive(Debug, Clone, Copy)]
@@ -52,109 +36,133 @@ impl Part {
     pub const WHOLE: Self = Self { number: 1, of: 1 };
 }
 
-pub struct Job {
-    pub input: Input,
-    corrections: Corrections,
-    claim: Claim,
-    request: Request,
-    finished: Option<Provenance>,
+/// The recordings of a run.
+pub struct Jobs {
+    /// Those of this part.
+    own: Vec<Job>,
+    /// Those of every part.
+    names: Vec<String>,
+}
+
+struct Job {
+    input: Input,
+    name: String,
+    given: Given,
+}
+
+impl Jobs {
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.own.iter().map(|job| job.input.path.as_path())
+    }
+}
+
+/// What the jobs share while they are done.
+struct Work<'a> {
+    batch: &'a Batch<'a>,
+    shelf: Shelf<'a>,
+    engine: &'a Engine,
+    timers: Option<&'a Timers>,
+    progress: Progress,
 }
 
 impl Batch<'_> {
-    /// Puts the user's NAME in place of the inputs' own.
-    pub(super) fn named(&self, own: Vec<String>) -> Result<Vec<String>> {
-        match (self.name, own.len()) {
-            (None, _) => Ok(own),
-            (Some(name), 1) => Ok(vec![name.to_owned()]),
-            (Some(_), count) => Err(Error::usage(format_args!(
-                "--name is for one recording, and there are {count}; leave it out"
-            ))),
-        }
-    }
-
     /// Names all inputs, so that every part agrees on the names, and keeps those of one part.
-    pub fn plan_analyses(&self, inputs: Vec<Input>, part: Part) -> Result<Vec<Job>> {
+    pub fn plan_analyses(&self, inputs: Vec<Input>, part: Part) -> Result<Jobs> {
         let names = self.named(names::unique(&inputs))?;
-        let shelf = Shelf::new(self.folder, EXTENSION, names.iter());
         let members = inputs.iter().zip(&names);
         let members = members.map(|(input, name)| Member { name, path: &input.path, is_control: false });
         let assigned = self.corrections.assign(&members.collect::<Vec<_>>(), self.folder)?;
 
-        let own = inputs.into_iter().zip(names).skip(part.number - 1).step_by(part.of);
-        Ok(parallel::map_in_runs(own, LOOKS_IN_A_TASK, |(input, name)| {
-            let claim = shelf.claim(&name, &input.path);
-            let corrections = assigned.of(&input.path);
-            let request =
-                Request::analysis(&claim.name, &input.path, &self.options, self.span, self.settings)
-                    .corrected(&corrections.digest(), None)
-                    .only(self.only);
-            let finished = if self.force { None } else { claim.finished(&request) };
-            Job { input, corrections, claim, request, finished }
-        }))
+        let own = inputs.into_iter().zip(&names).skip(part.number - 1).step_by(part.of);
+        let own = own.map(|(input, name)| Job { given: assigned.of(&input.path), input, name: name.clone() });
+        Ok(Jobs { own: own.collect(), names })
     }
 
     /// Does the jobs that are not finished, and brings `summary.csv` up to date.
-    pub fn analyze(&self, jobs: &[Job], engine: &Engine, timers: Option<&Timers>) -> Result<Vec<Done>> {
-        let shelf = Shelf::new(self.folder, EXTENSION, jobs.iter().map(|job| &job.claim.name));
-        let folders: BTreeSet<&Path> = jobs.iter().filter_map(|job| job.claim.result.parent()).collect();
-        folders.into_iter().for_each(staging::clear_leftovers);
-        let to_do = jobs.iter().filter(|job| job.finished.is_none());
-        engine.kernels_for(estimated_samples(to_do.map(|job| job.input.path.as_path())));
+    pub fn analyze(&self, jobs: Jobs, engine: &Engine, timers: Option<&Timers>) -> Result<Vec<Done>> {
+        staging::prepare_folder(self.folder)?;
+        let sources = Sources::read(self.folder);
+        let shelf = Shelf::new(self, ResultKind::Analysis, &sources, jobs.names.iter());
+        let folders: BTreeSet<_> =
+            jobs.own.iter().filter_map(|job| Some(shelf.path_of(&job.name).parent()?.to_owned())).collect();
+        folders.iter().for_each(|folder| staging::clear_leftovers(folder));
 
-        let progress = Progress::new(jobs.len(), self.voice);
-        let all = engine.workers().side_by_side(jobs, |job| {
-            let input = &job.input.path;
-            let mut claim = job.claim.clone();
-            let outcome = match (&job.input.problem, &job.finished) {
-                (Some(problem), _) => Err(problem.clone()),
-                (_, Some(about)) => Ok(about.clone()),
-                _ => shelf.fill(&mut claim, input, |claim| {
-                    contained(input, || self.analyze_one(job, claim, engine, timers, &progress))
-                }),
-            };
-            let warnings = claim.warnings(&job.request);
-            let Claim { name, result, .. } = claim;
-            let done = Done {
-                name,
-                input: input.clone(),
-                result,
-                outcome,
-                skipped: job.finished.is_some(),
-                warnings,
-            };
-            progress.announce(&done);
-            done
-        });
-        progress.finish(&all);
+        let work =
+            Work { batch: self, shelf, engine, timers, progress: Progress::new(jobs.own.len(), self.voice) };
+        let mut all = parallel::map_in_runs(&jobs.own, LOOKS_IN_A_TASK, |job| work.finished(job));
+        all.iter().flatten().for_each(|done| work.progress.announce(done));
+        let to_do: Vec<&Job> =
+            jobs.own.iter().zip(&all).filter_map(|(job, done)| done.is_none().then_some(job)).collect();
+        engine.kernels_for(estimated_samples(to_do.iter().map(|job| job.input.path.as_path())));
 
-        let rows = parallel::map_in_runs(&all, LOOKS_IN_A_TASK, |done| summary_csv::row(done, self.settings));
-        summary_csv::update(self.folder, &rows).map(|()| all)
-    }
+        let made = engine.workers().side_by_side(&to_do, |job| work.make(job));
+        all.iter_mut().filter(|done| done.is_none()).zip(made).for_each(|(place, done)| *place = Some(done));
+        let all: Vec<Done> = all.into_iter().flatten().collect();
+        work.progress.finish(&all);
 
-    pub fn open(&self, path: &Path, corrections: &Corrections) -> Result<Recording<'static>> {
-        let recording = Recording::open(path, &self.options)?.between(self.span.from_s, self.span.to_s)?;
-        recording.with_corrections(corrections.clone())
-    }
-
-    fn analyze_one(
-        &self,
-        job: &Job,
-        claim: &Claim,
-        engine: &Engine,
-        timers: Option<&Timers>,
-        progress: &Progress,
-    ) -> Result<Provenance> {
-        let input = &job.input.path;
-        let recording = self.open(input, &job.corrections)?;
-        let study =
-            Study::analysis(&recording, self.settings).named(&claim.name).timed_by(timers).only(self.only);
-        let report = progress.of_item(study.samples());
-        study.on_progress(report).run_to_own_file(engine, &claim.result, input)
+        Sources::tidy(self.folder);
+        summary_csv::update(self, &all, &sources).map(|()| all)
     }
 }
 
-/// From the files' sizes, since opening them all would take too long.
-pub(super) fn estimated_samples<'a>(paths: impl Iterator<Item = &'a Path>) -> u64 {
-    let bytes = |path: &Path| path.metadata().map_or(0, |metadata| metadata.len());
-    paths.map(|path| bytes(path).max(bytes(&path.with_extension("dat")))).sum::<u64>() / USUAL_SAMPLE_BYTES
+impl Work<'_> {
+    fn finished(&self, Job { input, name, given }: &Job) -> Option<Done> {
+        let Batch { options, span, settings, only, .. } = self.batch;
+        let stored = self.shelf.untouched(name, &input.path)?;
+        let digest = given.over(own_corrections(Some(&stored)), name).ok()?.digest();
+        let request = Request::analysis(name, options, *span, settings).corrected(&digest, None).only(*only);
+        let done =
+            || Done { skipped: true, ..Done::new(name, &input.path, stored.path.clone(), Ok(&stored.about)) };
+        request.is_answered_by(&stored.about).then(done)
+    }
+
+    fn make(&self, job: &Job) -> Done {
+        let input = &job.input.path;
+        let mut name = job.name.clone();
+        let made =
+            job.input.problem.clone().map_or_else(|| contained(input, || self.analyze(job, &mut name)), Err);
+        let done = made.unwrap_or_else(|error| {
+            Entry::of_failure(self.batch.folder, &name, input).note(&Readers::of_files([input]));
+            Done::new(&name, input, self.shelf.path_of(&name), Err(error))
+        });
+        self.progress.announce(&done);
+        done
+    }
+
+    /// `name` becomes the NAME that the recording gets.
+    fn analyze(&self, job: &Job, name: &mut String) -> Result<Done> {
+        let mut recording = self.batch.open(&job.input.path)?;
+        loop {
+            let claim = self.shelf.claim(&job.name, &recording);
+            name.clone_from(&claim.name);
+            recording =
+                recording.with_corrections(job.given.over(own_corrections(claim.stored.as_ref()), name)?)?;
+            match self.fill(&claim, &recording) {
+                // Another run has taken the NAME meanwhile.
+                Err(_) if self.shelf.look_at(name, &recording).is_none() => {
+                    recording = self.batch.open(&job.input.path)?
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    fn fill(&self, claim: &Claim, recording: &Recording) -> Result<Done> {
+        let study = Study::analysis(recording, self.batch.settings)
+            .named(&claim.name)
+            .timed_by(self.timers)
+            .only(self.batch.only);
+        let report = self.progress.of_item(study.samples());
+        self.shelf.fill(
+            claim,
+            &claim.name,
+            &study.on_progress(report),
+            Subjects { recording, control: None },
+            self.engine,
+        )
+    }
+}
+
+fn own_corrections(stored: Option<&ResultReader>) -> Option<StoredCorrections<'_>> {
+    stored.map(|result| StoredCorrections { result, of_control: false })
 }

@@ -1,12 +1,14 @@
-//! Which rows of `--edits` and `--beats` are for which recording of a run.
+//! Which rows of `--edits` and `--beats` are for which recording of a run, and which stored ones stay.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::recording::corrections::{Addressed, BeatList, BeatSource, Corrections, Edits};
+use crate::library::corrections::StoredCorrections;
+use crate::recording::corrections::{Addressed, BeatList, Corrections, Edits};
+use crate::recording::sheet::{self, Sheet};
 use crate::recording::{ENDINGS, locate};
-use crate::results::file::EXTENSION;
+use crate::results::file::{EXTENSION, ISCHEMIA_ENDING};
 use crate::studies::groups::NameIndex;
 
 /// The files that the user names.
@@ -25,16 +27,57 @@ pub struct Member<'a> {
     pub is_control: bool,
 }
 
-/// The corrections of each recording, by its path.
+/// What the files say of one recording. `None` says nothing, and leaves what a result has stored.
+#[derive(Clone, Default)]
+pub struct Given {
+    edits: Option<Edits>,
+    beats: Option<BeatSource>,
+}
+
+#[derive(Clone)]
+enum BeatSource {
+    Detection,
+    /// It is read when its recording's turn comes.
+    File(PathBuf),
+    Listed(BeatList),
+}
+
+impl Given {
+    /// `name` is the recording's.
+    pub fn over(&self, stored: Option<StoredCorrections>, name: &str) -> Result<Corrections> {
+        let edits = match (&self.edits, stored) {
+            (None, Some(stored)) => stored.edits()?,
+            (given, _) => given.clone().unwrap_or_default(),
+        };
+        let beats = match (&self.beats, stored) {
+            (Some(BeatSource::File(path)), _) => Some(BeatList::read(path)?),
+            (Some(BeatSource::Listed(list)), _) => Some(list.clone()),
+            (None, Some(stored)) => match stored.file_of_beats() {
+                Some(file) => Some(own_rows(BeatList::read(file)?, name)),
+                None => stored.beats()?,
+            },
+            (Some(BeatSource::Detection) | None, _) => None,
+        };
+        Ok(Corrections { edits, beats })
+    }
+}
+
+fn own_rows(mut list: BeatList, name: &str) -> BeatList {
+    let index = NameIndex::of(&[name]);
+    list.rows.retain(|row| row.recording.is_empty() || !index.find(&row.recording).is_empty());
+    list
+}
+
+/// What is given for each recording, by its path.
 #[derive(Default)]
-pub struct Assigned(HashMap<PathBuf, Corrections>);
+pub struct Assigned(HashMap<PathBuf, Given>);
 
 impl Assigned {
-    pub fn of(&self, path: &Path) -> Corrections {
+    pub fn of(&self, path: &Path) -> Given {
         self.0.get(path).cloned().unwrap_or_default()
     }
 
-    fn entry(&mut self, member: &Member) -> &mut Corrections {
+    fn entry(&mut self, member: &Member) -> &mut Given {
         self.0.entry(member.path.to_owned()).or_default()
     }
 }
@@ -44,37 +87,16 @@ impl CorrectionFiles {
     pub fn assign(&self, members: &[Member], folder: &Path) -> Result<Assigned> {
         let mut assigned = Assigned::default();
         let sorter = Sorter { members, folder };
-
-        if let Some(path) = &self.edits {
-            let Edits { path, rows } = Edits::read(path)?;
-            for (member, rows) in members.iter().zip(sorter.sort(&path, rows)?) {
-                assigned.entry(member).edits = Edits { path: path.clone(), rows };
-            }
-        }
-
-        match &self.beats {
-            Some(ending) if BeatSource::is_ending(ending) => {
-                for member in members {
-                    assigned.entry(member).beats =
-                        Some(BeatSource::beside(member.path, &ending.to_string_lossy()));
-                }
-            }
-            Some(path) => {
-                let mut list = BeatList::read(path)?;
-                let sorted = sorter.sort(path, std::mem::take(&mut list.rows))?;
-                let listed = members
-                    .iter()
-                    .zip(sorted)
-                    .filter(|(member, rows)| !member.is_control || !rows.is_empty());
-                for (member, rows) in listed {
-                    assigned.entry(member).beats =
-                        Some(BeatSource::Listed(BeatList { rows, ..list.clone() }));
-                }
-            }
-            None => {}
-        }
+        self.edits.as_deref().map_or(Ok(()), |path| sorter.assign_edits(path, &mut assigned))?;
+        self.beats.as_deref().map_or(Ok(()), |path| sorter.assign_beats(path, &mut assigned))?;
         Ok(assigned)
     }
+}
+
+/// Whether a word is meant as the ending of each recording's own file, rather than as one file.
+fn is_ending(word: &Path) -> bool {
+    let is_plain = |text: &str| !text.trim_start_matches('.').contains(['.', '/', '\\']);
+    !word.is_file() && word.to_str().is_some_and(is_plain)
 }
 
 struct Sorter<'a> {
@@ -83,6 +105,39 @@ struct Sorter<'a> {
 }
 
 impl Sorter<'_> {
+    /// A table with no rows and no column `recording` is for all, and ends their corrections.
+    fn assign_edits(&self, path: &Path, assigned: &mut Assigned) -> Result<()> {
+        let sheet = (!sheet::is_blank(path)).then(|| Sheet::read(path, Edits::KEY_COLUMN)).transpose()?;
+        let edits = sheet.as_ref().map(Edits::of).transpose()?.unwrap_or_default();
+        let ends_all = edits.rows.is_empty() && sheet.is_none_or(|sheet| sheet.column("recording").is_none());
+        for (member, rows) in self.members.iter().zip(self.sort(path, edits.rows)?) {
+            if ends_all || !rows.is_empty() {
+                assigned.entry(member).edits = Some(Edits { path: path.to_owned(), rows, are_stored: false });
+            }
+        }
+        Ok(())
+    }
+
+    fn assign_beats(&self, path: &Path, assigned: &mut Assigned) -> Result<()> {
+        if is_ending(path) {
+            for member in self.members {
+                let beside = member.path.with_extension(path.to_string_lossy().trim_start_matches('.'));
+                assigned.entry(member).beats = Some(BeatSource::File(beside));
+            }
+            return Ok(());
+        }
+        let list = (!sheet::is_blank(path)).then(|| BeatList::read(path)).transpose()?;
+        let Some(mut list) = list.filter(|list| !list.rows.is_empty() || list.names_recordings) else {
+            self.members.iter().for_each(|member| assigned.entry(member).beats = Some(BeatSource::Detection));
+            return Ok(());
+        };
+        let sorted = self.sort(path, std::mem::take(&mut list.rows))?;
+        for (member, rows) in self.members.iter().zip(sorted).filter(|(_, rows)| !rows.is_empty()) {
+            assigned.entry(member).beats = Some(BeatSource::Listed(BeatList { rows, ..list.clone() }));
+        }
+        Ok(())
+    }
+
     /// The rows of each member.
     fn sort<T>(&self, table: &Path, rows: Vec<Addressed<T>>) -> Result<Vec<Vec<Addressed<T>>>> {
         let index = NameIndex::of(&self.members.iter().map(|member| member.name).collect::<Vec<_>>());
@@ -134,7 +189,7 @@ impl Sorter<'_> {
 
     /// One table may serve a whole archive, of which a run takes a part. A misspelt name must not pass for that.
     fn exists_elsewhere(&self, recording: &str) -> bool {
-        let has_result = ["", ".ischemia"]
+        let has_result = ["", ISCHEMIA_ENDING]
             .iter()
             .any(|kind| self.folder.join(format!("{recording}{kind}{EXTENSION}")).is_file());
         let is_in = |folder: &Path| {

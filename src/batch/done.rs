@@ -3,6 +3,8 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
+use serde_json::json;
+
 use crate::error::{Error, Result};
 use crate::results::Provenance;
 
@@ -11,11 +13,50 @@ pub struct Done {
     pub name: String,
     pub input: PathBuf,
     pub result: PathBuf,
-    pub outcome: Result<Provenance>,
+    pub outcome: Result<Headline>,
     /// The result was there already.
     pub skipped: bool,
-    /// About where the result went, and what it replaced.
+    /// About where the result went.
     pub warnings: Vec<String>,
+    /// For each earlier result that has moved to `replaced/`, a line that says so.
+    pub replaced: Vec<String>,
+}
+
+impl Done {
+    pub fn new(name: &str, input: &Path, result: PathBuf, outcome: Result<&Provenance>) -> Self {
+        let outcome = outcome.map(Headline::of);
+        Self {
+            name: name.to_owned(),
+            input: input.to_owned(),
+            result,
+            outcome,
+            skipped: false,
+            warnings: Vec::new(),
+            replaced: Vec::new(),
+        }
+    }
+
+    pub fn about(&self) -> Option<Provenance> {
+        self.outcome.as_ref().ok().map(Headline::about)
+    }
+}
+
+/// What lists show of a result. As text it takes a thirtieth of the memory, which counts in an archive.
+#[derive(Clone)]
+pub struct Headline(Box<str>);
+
+impl Headline {
+    pub fn of(about: &Provenance) -> Self {
+        let Provenance { kind, input, summary, warnings, .. } = about;
+        Self(serde_json::to_string(&(kind, &input["format"], summary, warnings)).expect("plain data").into())
+    }
+
+    /// With no more than the kind, the format, the summary and the warnings.
+    pub fn about(&self) -> Provenance {
+        let (kind, format, summary, warnings): (_, serde_json::Value, _, _) =
+            serde_json::from_str(&self.0).expect("as it was written");
+        Provenance { kind, input: json!({ "format": format }), summary, warnings, ..Provenance::default() }
+    }
 }
 
 /// How many inputs were analysed, skipped and failed, in words.

@@ -9,8 +9,9 @@ use crate::error::{Error, Result};
 use crate::parallel;
 use crate::recording::native::RESULT_MARK;
 use crate::recording::stamp::place_of;
-use crate::recording::{self, Format, hdf5_access, wfdb};
+use crate::recording::{self, Format, hdf5, wfdb};
 use crate::results::file::EXTENSION;
+use crate::results::{REPLACED, marks};
 
 /// Looking at one file takes a few system calls, which is too little for a task.
 const FILES_IN_TASK: usize = 8;
@@ -60,17 +61,21 @@ fn is_result(path: &Path) -> bool {
     path.to_string_lossy().ends_with(EXTENSION)
 }
 
+fn is_marked_as_result(path: &Path) -> bool {
+    hdf5::root::attributes(path, &[RESULT_MARK]).is_ok_and(|found| !found.is_empty())
+}
+
 /// A file with a recording's extension is taken whatever it holds, so that a broken one is reported.
 fn as_recording(input: Input) -> Option<Input> {
     let path = &input.path;
     let is_recording = match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
         _ if is_result(path) => false,
         "hea" | "edf" | "bdf" => true,
-        "h5" | "hdf5" | "hdf" | "nwb" => !hdf5_access::is_marked(path, RESULT_MARK),
+        "h5" | "hdf5" | "hdf" | "nwb" => !is_marked_as_result(path),
         _ if path.with_extension("hea").exists() => false,
         _ => match recording::probe(path).ok()? {
             Format::Edf => true,
-            Format::Hdf5 => !hdf5_access::is_marked(path, RESULT_MARK),
+            Format::Hdf5 => !is_marked_as_result(path),
             other => return other.is_device_ecg(path).then_some(Input { gives_way: true, ..input }),
         },
     };
@@ -120,7 +125,7 @@ fn recordings_in(folder: &Path, include: &GlobSet) -> Vec<Input> {
 }
 
 fn is_included(file: &Path, folder: &Path, include: &GlobSet) -> bool {
-    let is_summary = file.ends_with(super::summary_csv::NAME) && super::summary_csv::is_ours(file);
+    let is_summary = file.ends_with(super::summary_csv::NAME) && marks::is_summary(file);
     let relative = file.strip_prefix(folder).unwrap_or(file);
     let matches = include.is_match(relative) || file.file_name().is_some_and(|name| include.is_match(name));
     matches && !is_result(file) && !is_summary
@@ -134,7 +139,7 @@ fn segments_of(path: &Path) -> Vec<PathBuf> {
     wfdb::segment_headers(path).into_iter().filter(|segment| segment != path).collect()
 }
 
-/// The result files that paths stand for, each once.
+/// The result files that paths stand for, each once. A folder does not give those that were replaced.
 pub fn results(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut results = Vec::new();
     for path in paths {
@@ -143,7 +148,9 @@ pub fn results(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
             results.push(path.clone());
             continue;
         }
-        for input in walk(path) {
+        let is_replaced =
+            |input: &Input| input.path.iter().rev().take(input.depth).any(|part| part == REPLACED);
+        for input in walk(path).filter(|input| !is_replaced(input)) {
             input.problem.map_or(Ok(()), Err)?;
             results.extend(Some(input.path).filter(|path| is_result(path)));
         }

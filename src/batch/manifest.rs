@@ -87,7 +87,7 @@ fn check_columns(sheet: &Sheet) -> Result<Vec<String>> {
             sheet.path.display()
         )
     });
-    Ok(unread.into_iter().chain(sheet.unnamed_column_warning()).collect())
+    Ok(unread.into_iter().chain(sheet.unnamed_column_warning("the manifest")).collect())
 }
 
 fn case_of(sheet: &Sheet, line: usize, row: &[String]) -> Result<Case> {

@@ -2,7 +2,6 @@
 //! side by side, and listing the outcome.
 
 pub mod analyses;
-mod claims;
 pub mod corrections;
 mod done;
 pub mod inputs;
@@ -10,6 +9,10 @@ pub mod manifest;
 pub mod names;
 pub mod occlusions;
 pub mod progress;
+mod run;
+mod shelf;
 pub mod summary_csv;
+mod summary_file;
 
-pub use done::{Done, contained, tally};
+pub use done::{Done, Headline, contained, tally};
+pub use run::Batch;

@@ -13,6 +13,9 @@ const TICKS_PER_ITEM: f64 = 1e4;
 /// A log gets a line this often while nothing finishes.
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
 
+/// More results that are replaced are only counted.
+const LISTED_REPLACEMENTS: usize = 5;
+
 /// How much a run says on standard error.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Voice {
@@ -125,7 +128,14 @@ impl Progress {
     /// Ends the run with a line for each cause of a warning, in results that were up to date too.
     pub fn finish(self, all: &[super::Done]) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
-        let results = all.iter().filter_map(|done| Some((done.name.as_str(), done.outcome.as_ref().ok()?)));
+        let replaced: Vec<&String> = all.iter().flat_map(|done| &done.replaced).collect();
+        match replaced[..] {
+            [first, ..] if replaced.len() > LISTED_REPLACEMENTS => {
+                self.note(&format!("warning: {first}; the same goes for {} more", replaced.len() - 1));
+            }
+            _ => replaced.iter().for_each(|line| self.note(&format!("warning: {line}"))),
+        }
+        let results = all.iter().filter_map(|done| Some((done.name.as_str(), done.about()?)));
         causes::by_cause(results).iter().for_each(|line| self.note(&format!("warning: {line}")));
     }
 

@@ -38,7 +38,13 @@ pub struct Receipt {
     /// Each with the index of its edit.
     pub outcomes: Vec<(usize, Outcome)>,
     pub given: GivenTally,
+    /// The times of the beats that edits have added, deleted, and given a class.
+    pub changed_s: [Vec<f64>; 3],
 }
+
+const ADDED: usize = 0;
+const DELETED: usize = 1;
+const CLASSED: usize = 2;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct GivenTally {
@@ -72,6 +78,7 @@ pub fn corrected(block: &Block, detection: &Detection, corrected: &Corrected) ->
     for &(index, edit) in &edits {
         if let Action::Class(class) = edit.action {
             let taken = editor.take(index, edit);
+            editor.count(CLASSED, taken.clone());
             editor.marks[taken].iter_mut().for_each(|mark| mark.class = Some(class));
         }
     }
@@ -141,7 +148,9 @@ impl Editor<'_> {
     fn delete<'e>(&mut self, edits: impl Iterator<Item = (usize, &'e Edit)>) {
         let mut are_kept = vec![true; self.marks.len()];
         for (index, edit) in edits {
-            are_kept[self.take(index, edit)].fill(false);
+            let taken = self.take(index, edit);
+            self.count(DELETED, taken.clone());
+            are_kept[taken].fill(false);
         }
         let mut are_kept = are_kept.into_iter();
         self.marks.retain(|_| are_kept.next() == Some(true));
@@ -170,7 +179,9 @@ impl Editor<'_> {
             _ if could_be_qrs => Outcome::Replaced,
             _ => return Outcome::AlreadyThere,
         };
-        self.marks.splice(rivals, [Mark { time_s, class }]);
+        self.count(DELETED, rivals.clone());
+        self.marks.splice(rivals.clone(), [Mark { time_s, class }]);
+        self.count(ADDED, rivals.start..rivals.start + 1);
         outcome
     }
 
@@ -201,6 +212,12 @@ impl Editor<'_> {
 
     fn distance_s(&self, mark: usize, time_s: f64) -> f64 {
         (self.marks[mark].time_s - time_s).abs()
+    }
+
+    /// Two edits may take one beat, which then is listed twice.
+    fn count(&mut self, change: usize, marks: std::ops::Range<usize>) {
+        let times_s = self.marks[marks].iter().map(|mark| mark.time_s);
+        self.receipt.changed_s[change].extend(times_s.filter(|time_s| self.block.own_s.contains(time_s)));
     }
 
     /// An edit in a margin is the neighbouring block's to report.

@@ -8,17 +8,16 @@ use super::Status;
 use super::describing::describe;
 use super::flags::{BackendFlags, CorrectionFlags, Globals, OutputFlags, ReadFlags, SpanFlags};
 use super::method::MethodFlags;
-use super::output::{batch_json, ignoring_closed_pipe, print_json, print_lines, table_lines};
-use super::replacing::refuse_foreign;
-use crate::batch::analyses::{Batch, Part};
+use super::output::{ignoring_closed_pipe, print_batch, print_lines, table_lines};
+use crate::batch::analyses::Part;
 use crate::batch::inputs::{self, Input};
-use crate::batch::{self, Done, summary_csv};
+use crate::batch::{self, Batch, Done, summary_csv};
 use crate::error::{Error, Result};
 use crate::pipeline::summary::Summary;
 use crate::recording::sheet;
+use crate::results::ResultReader;
 use crate::results::file::Only;
 use crate::results::labels::Parameter;
-use crate::results::{ResultReader, staging};
 use crate::studies::Listing;
 use crate::studies::unmeasured::Unmeasured;
 use crate::text::{NO_VALUE, duration, fixed, rounded};
@@ -76,18 +75,13 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let jobs = batch.plan_analyses(find_inputs(arguments)?, arguments.part.unwrap_or(Part::WHOLE))?;
     let engine = arguments.backend.engine(globals)?;
 
-    staging::prepare_folder(batch.folder)?;
-    let summary = batch.folder.join(summary_csv::NAME);
-    let read: Vec<PathBuf> = jobs.iter().map(|job| &job.input.path).chain(&arguments.list).cloned().collect();
-    staging::refuse_to_overwrite(&summary, &read)?;
-    refuse_foreign(&summary, batch.force, || summary_csv::is_ours(&summary))?;
+    summary_csv::check(&batch, jobs.inputs().chain(arguments.list.as_deref()).map(Path::to_owned).collect())?;
 
-    let all = batch.analyze(&jobs, &engine, None)?;
+    let all = batch.analyze(jobs, &engine, None)?;
     let reported = super::report::after_batch(&all, &arguments.out);
     let printed = match &all[..] {
         _ if arguments.out.json => {
-            let rows = all.iter().map(|done| summary_csv::row(done, &settings));
-            print_json(&batch_json(&all, rows, engine.kernels()))
+            print_batch(&all, |done| summary_csv::row(done, &settings), engine.kernels())
         }
         [Done { outcome: Err(_), .. }] => Ok(()),
         [only] => print_lines(describe_one(only)?),
@@ -124,7 +118,7 @@ fn describe_many(all: &[Done], folder: &Path) -> Vec<String> {
 
 fn list_each(all: &[Done]) -> Vec<String> {
     let summaries: Vec<Option<Summary>> =
-        all.iter().map(|done| done.outcome.as_ref().ok().map(Summary::of)).collect();
+        all.iter().map(|done| done.about().as_ref().map(Summary::of)).collect();
     let mut headings = Vec::from(
         ["Recording", "Duration", "ST episodes", "Beats", "Averaged", "Undamaged, %"].map(String::from),
     );

@@ -7,19 +7,20 @@ use serde_json::json;
 use super::Status;
 use super::describing::describe;
 use super::flags::{Globals, OutputFlags, trimmed};
-use super::output::{ignoring_closed_pipe, print_json, print_lines};
-use super::replacing::refuse_foreign;
+use super::output::{announce, ignoring_closed_pipe, print_json, print_lines};
 use crate::batch::inputs;
 use crate::batch::progress::say;
 use crate::error::{Error, Result};
-use crate::library::{Engine, Study};
+use crate::library::{Destination, Engine, Study};
 use crate::results::csv::CsvWriter;
 use crate::results::file::EXTENSION;
-use crate::results::labels::MEAN_LEAD;
-use crate::results::{ResultReader, causes, staging};
+use crate::results::labels::{MEAN_LEAD, ResultKind};
+use crate::results::readers::Readers;
+use crate::results::sources::{Entry, Sources};
+use crate::results::{Content, Output, ResultReader, causes, staging};
 use crate::studies::Listing;
-use crate::studies::cohort::Design;
 use crate::studies::cohort::paper_table::{self, Rows};
+use crate::studies::cohort::{Design, USUAL_NAME};
 
 /// Compute the papers' statistics over subjects, from the results of analyze and ischemia
 #[derive(clap::Args)]
@@ -30,7 +31,7 @@ pub struct Arguments {
     /// Result files, or folders to search for them
     #[arg(required = true)]
     results: Vec<PathBuf>,
-    /// A table with the columns recording and group, optionally subject, and any covariates
+    /// A table with the columns recording and group, optionally subject, age and sex, and any others
     #[arg(long, value_name = "CSV")]
     groups: PathBuf,
     /// The averaging whose band tables are printed and reported; all are stored
@@ -45,6 +46,9 @@ pub struct Arguments {
     /// Also give each difference with these held equal: columns of the groups file, measures, or `noise`
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     adjust: Vec<String>,
+    /// Further columns of the groups file to describe, correlate and store [default: age, sex, and those that a flag names]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    covariates: Vec<String>,
     #[command(flatten)]
     out: OutputFlags,
 }
@@ -52,27 +56,29 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let results = inputs::results(&arguments.results)?;
     staging::prepare_folder(&arguments.out.output)?;
-    let path = arguments.out.output.join(format!("cohort{EXTENSION}"));
+    let name = arguments.out.name.as_deref().unwrap_or(USUAL_NAME);
+    let path = arguments.out.output.join(format!("{name}{EXTENSION}"));
     let design = Design {
         averaging: arguments.averaging.clone(),
         lead: arguments.lead.clone(),
         measures: trimmed(&arguments.measures),
         adjust: trimmed(&arguments.adjust),
+        covariates: trimmed(&arguments.covariates),
     };
-    let tables = TableFiles::in_folder(&arguments.out, &arguments.groups)?;
-    let study = Study::cohort(&results, &arguments.groups).designed(design);
-    let about = study.run_to_file(&Engine::new(&globals.engine_options())?, &path)?.about;
+    let tables = TableFiles::in_folder(&arguments.out, name, &arguments.groups)?;
+    let study = Study::cohort(&results, &arguments.groups).designed(design).named(name);
+    let is_rival = &|stored: &ResultReader| stored.about.result_kind() != ResultKind::Cohort;
+    let destination = Destination { path: &path, force: arguments.out.force, is_rival };
+    let (about, placed) = study.write(&Engine::new(&globals.engine_options())?, destination)?;
+    Entry::of(&path, &about).note(&about.origin.readers);
+    Sources::tidy(&arguments.out.output);
+    announce(placed);
+    about.origin.remarks.iter().for_each(|remark| say(&format!("note: {remark}")));
     causes::worst_first(&about.warnings).iter().for_each(|warning| say(&format!("warning: {warning}")));
 
-    let status = super::report::after_run(
-        std::slice::from_ref(&path),
-        &[],
-        &Default::default(),
-        Vec::new(),
-        &arguments.out,
-    );
+    let status = super::report::after_cohort(&path, &arguments.out);
     let result = ResultReader::open(&path)?;
-    let written = tables.write(&paper_table::listings(&result, Rows::All)?)?;
+    let written = tables.write(&paper_table::listings(&result, Rows::All)?, &about.origin.readers)?;
     let printed = if arguments.out.json {
         print_json(
             &json!({ "result": path.to_string_lossy(), "summary": about.summary, "warnings": about.warnings }),
@@ -87,44 +93,44 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
 }
 
 /// The comparison, ready to paste.
-struct TableFiles {
-    csv: PathBuf,
-    markdown: PathBuf,
+struct TableFiles<'a> {
+    /// The CSV file, and the one in Markdown.
+    paths: [PathBuf; 2],
+    groups: &'a Path,
+    force: bool,
 }
 
-impl TableFiles {
+impl<'a> TableFiles<'a> {
     /// Spreadsheets need this mark to read ± and µ.
-    const CSV_OPENING: &str = "\u{feff}";
+    const CSV_OPENING: &'static str = "\u{feff}";
 
-    fn in_folder(out: &OutputFlags, groups: &Path) -> Result<Self> {
-        let [csv, markdown] = ["csv", "md"].map(|ending| out.output.join(format!("cohort-table.{ending}")));
-        for path in [&csv, &markdown] {
-            staging::refuse_to_overwrite(path, &[groups.to_owned()])?;
-            let is_ours = || std::fs::read_to_string(path).is_ok_and(|text| text.contains(paper_table::MARK));
-            refuse_foreign(path, out.force, is_ours)?;
-        }
-        Ok(Self { csv, markdown })
+    fn in_folder(out: &OutputFlags, name: &str, groups: &'a Path) -> Result<Self> {
+        let paths = ["csv", "md"].map(|ending| out.output.join(format!("{name}-table.{ending}")));
+        let files = Self { paths, groups, force: out.force };
+        files.outputs(&Readers::default()).iter().try_for_each(Output::check)?;
+        Ok(files)
+    }
+
+    fn outputs(&self, readers: &Readers) -> [Output<'_>; 2] {
+        let outputs = self.paths.each_ref().map(|path| Output::new(path, Content::CohortTable));
+        outputs.map(|output| output.forced(self.force).sparing(vec![self.groups.to_owned()]).kept_to(readers))
     }
 
     /// Returns the files. With nothing to compare, those of an earlier run go.
-    fn write(self, listings: &[Listing]) -> Result<Vec<PathBuf>> {
-        let paths = vec![self.csv, self.markdown];
+    fn write(&self, listings: &[Listing], readers: &Readers) -> Result<&[PathBuf]> {
+        let [csv_file, markdown_file] = self.outputs(readers);
         if listings.is_empty() {
-            let mut stale = paths.iter().filter(|path| path.exists());
-            stale.try_for_each(|path| {
-                std::fs::remove_file(path).map_err(|error| Error::writing(path, error))
-            })?;
-            return Ok(Vec::new());
+            return csv_file.withdraw().and(markdown_file.withdraw()).map(|_| &[][..]);
         }
 
         let mut csv = Vec::from(Self::CSV_OPENING);
         for listing in listings {
-            write_csv(listing, &mut csv).map_err(|error| Error::writing(&paths[0], error))?;
+            write_csv(listing, &mut csv).map_err(|error| Error::writing(&self.paths[0], error))?;
         }
-        staging::write_whole(&paths[0], &csv)?;
+        csv_file.write(&csv)?;
         let markdown: Vec<String> = listings.iter().map(Listing::markdown).collect();
-        staging::write_whole(&paths[1], markdown.join("\n").as_bytes())?;
-        Ok(paths)
+        markdown_file.write(markdown.join("\n").as_bytes())?;
+        Ok(&self.paths)
     }
 }
 

@@ -5,18 +5,15 @@ use std::path::PathBuf;
 
 use hdf5::{File, H5Type};
 
-use super::flags::{ReadFlags, SpanFlags};
-use super::replacing::ReplaceFlag;
+use super::flags::{ReadFlags, ReplaceFlag, SpanFlags, check_hdf5_name};
 use crate::batch::progress::say;
 use crate::error::Result;
 use crate::recording::{Event, MISSING, Recording, hdf5_access, native};
-use crate::results::staging::{self, Staged};
+use crate::results::staging::Staged;
+use crate::results::{Content, Output};
 
 /// Values of all leads that are converted at a time.
 const PIECE_VALUES: usize = 4 << 20;
-
-/// The root attribute of a file that this command wrote, which holds the source's format.
-const CONVERTED_FROM: &str = "converted_from";
 
 /// Write a recording in the native HDF5 layout, exact to the count
 #[derive(clap::Args)]
@@ -45,17 +42,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
     let span_s = recording.span_s();
     let [first, end] = [span_s.start, span_s.end].map(|time_s| (time_s * recording.rate_hz).round() as u64);
-    staging::refuse_to_overwrite(&arguments.output, &recording.files())?;
-    arguments.replace.check_hdf5(&arguments.output, |attribute| attribute(CONVERTED_FROM).is_some())?;
-    let staged = Staged::new(&arguments.output)?;
+    check_hdf5_name(&arguments.output)?;
+    let output = Output::new(&arguments.output, Content::Conversion(recording.fingerprint()));
+    let output = output.forced(arguments.replace.force).made_from(recording.files());
+    let staged = output.stage()?;
     let file = hdf5_access::create(staged.path()).map_err(|error| staged.error(error))?;
-    if recording.leads.iter().all(|lead| lead.integer) {
+    recording.vouch_for(if recording.leads.iter().all(|lead| lead.integer) {
         copy(&recording, first..end, (&file, &staged), Some(MISSING), |value| {
             if value.is_nan() { MISSING } else { value as i32 }
-        })?;
+        })
     } else {
-        copy(&recording, first..end, (&file, &staged), None, |value| value)?;
-    }
+        copy(&recording, first..end, (&file, &staged), None, |value| value)
+    })?;
     let is_cut = arguments.span.from.or(arguments.span.to).is_some();
     let inside = recording
         .events
@@ -67,12 +65,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         if recording.format.starts_with(native::SYNTHETIC_MARK) {
             hdf5_access::write_string(&file, native::SYNTHETIC_MARK, "converted from a synthetic recording")?;
         }
-        hdf5_access::write_string(&file, CONVERTED_FROM, recording.format)?;
+        hdf5_access::write_string(&file, native::CONVERTED_FROM, &recording.format)?;
+        hdf5_access::write_string(&file, native::SOURCE_FINGERPRINT, recording.fingerprint())?;
         native::write_events(&file, &events)?;
         file.flush()
     };
     finish().and_then(|()| file.close()).map_err(|error| staged.error(error))?;
-    staged.commit()
+    output.place(staged).map(drop)
 }
 
 fn copy<T: H5Type>(

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::flags::{BackendFlags, Globals, OutputFlags};
+use super::flags::{BackendFlags, Globals, OutputFlags, ReplaceFlag};
 use super::output::print_lines;
 use super::{Status, analyze};
 use crate::error::Result;
@@ -16,16 +16,18 @@ pub struct Arguments {
     #[arg(short, long, value_name = "DIR", default_value = "hfecg-demo")]
     output: PathBuf,
     #[command(flatten)]
+    replace: ReplaceFlag,
+    #[command(flatten)]
     backend: BackendFlags,
 }
 
-pub fn run(Arguments { output, backend }: Arguments, globals: &Globals) -> Result<Status> {
+pub fn run(Arguments { output, replace, backend }: Arguments, globals: &Globals) -> Result<Status> {
     let recording = output.join("synthetic.h5");
-    synth::write(&Model::DEFAULT, &recording)?;
+    synth::write(&Model::DEFAULT, &recording, replace.force)?;
     print_lines([
         "This recording is synthetic: its bursts are 14, 6 and 2 µV, with a notch in 3 of its 12 leads.",
         "",
     ])?;
-    let out = OutputFlags { output, report: true, ..OutputFlags::default() };
+    let out = OutputFlags { output, report: true, force: replace.force, ..OutputFlags::default() };
     analyze::run(&analyze::Arguments { inputs: vec![recording], out, backend, ..Default::default() }, globals)
 }

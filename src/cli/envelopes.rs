@@ -7,17 +7,16 @@ use half::slice::HalfFloatSliceExt;
 use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File};
 
-use super::flags::{BackendFlags, Globals, ReadFlags, SpanFlags, positive};
+use super::flags::{BackendFlags, Globals, ReadFlags, ReplaceFlag, SpanFlags, check_hdf5_name, positive};
 use super::method::FilterFlags;
-use super::replacing::ReplaceFlag;
+use super::output::announce;
 use crate::batch::progress::{Progress, say};
 use crate::error::Result;
-use crate::library::identity::{Request, Sources};
+use crate::library::request::{Request, origin_of};
 use crate::pipeline::Context;
 use crate::pipeline::envelopes::Envelopes;
-use crate::recording::stamp::real_path;
 use crate::recording::{Recording, hdf5_access as access, native};
-use crate::results::staging::{self, Staged};
+use crate::results::{Content, Output, Provenance};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Layout {
@@ -70,7 +69,6 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let options = arguments.read.options();
     let span = arguments.span.span()?;
     let recording = Recording::open(&arguments.input, &options)?.between(span.from_s, span.to_s)?;
-    let sources = Sources::of(&recording, None);
 
     let samples = recording.samples_in(&recording.span_s());
     let engine = arguments.backend.engine(globals)?;
@@ -80,15 +78,17 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let context = Context { progress: &|share| progress.advance(share, samples), ..plain };
     let envelopes = Envelopes::new(&recording, arguments.rate, context)?;
 
-    staging::refuse_to_overwrite(&arguments.output, &recording.files())?;
-    arguments.replace.check_hdf5(&arguments.output, |attribute| {
-        attribute("kind").is_some_and(|kind| kind == native::ENVELOPES_KIND)
-    })?;
-    let staged = Staged::new(&arguments.output)?;
+    let request = Request::new(native::ENVELOPES_KIND, "", &options, span, &settings);
+    let about = request.provenance(&recording, origin_of(&recording, None), kernels);
+    check_hdf5_name(&arguments.output)?;
+    let output = Output::new(&arguments.output, Content::Envelopes)
+        .forced(arguments.replace.force)
+        .made_from(recording.files());
+    let staged = output.stage()?;
     let file = access::create(staged.path()).map_err(|error| staged.error(error))?;
     let create = if arguments.layout == Layout::Native { create_native } else { create_signalplant };
     let datasets = create(&file, &envelopes).map_err(|error| staged.error(error))?;
-    envelopes.run(|first, bands| {
+    recording.vouch_for(envelopes.run(|first, bands| {
         let written = match arguments.layout {
             Layout::Signalplant => native::write_rows(&datasets[0], first as u64, &bands.concat()),
             Layout::Native => datasets.iter().zip(&bands).try_for_each(|(dataset, leads)| {
@@ -100,20 +100,14 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
             }),
         };
         written.map_err(|error| staged.error(error))
-    })?;
+    }))?;
     drop(datasets);
 
     let warnings = envelopes.warnings()?;
     warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
-    let reading = serde_json::json!({ "path": real_path(&recording.path), "options": options });
-    let about = Request::new(native::ENVELOPES_KIND, "", reading, &settings).provenance(
-        sources,
-        kernels,
-        serde_json::Value::Null,
-        warnings,
-    );
+    let about = Provenance { warnings, ..about };
     about.write(&file).and_then(|()| file.close()).map_err(|error| staged.error(error))?;
-    staged.commit()
+    output.place(staged).map(announce)
 }
 
 fn halves(values: &[f32]) -> Vec<f16> {

@@ -7,21 +7,20 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexSet;
 
 use super::flags::{SpanFlags, trimmed};
-use super::output::print_lines;
-use super::replacing::refuse_foreign;
+use super::output::{announce, open_and_warn, print_lines};
 use crate::batch::inputs;
 use crate::batch::progress::say;
 use crate::error::{Error, Result};
 use crate::recording::Span;
 use crate::recording::leads::{INVERTED_AVR, among, spelling};
 use crate::recording::native::ENVELOPES_KIND;
-use crate::recording::wfdb::annotations;
 use crate::results::csv::CsvWriter;
 use crate::results::file::EXTENSION;
+use crate::results::readers::Readers;
 use crate::results::row::Row;
 use crate::results::table::{LEAD_COLUMN, TIME_COLUMN};
 use crate::results::tables::analysis::HfqrsRow;
-use crate::results::{Record, ResultReader, Table, staging, tables};
+use crate::results::{Content, Output, Placed, Record, ResultReader, Table, tables};
 use crate::studies::annotated;
 use crate::text::list;
 
@@ -90,10 +89,15 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         let ([result], None | Some("beats")) = (&paths[..], table) else {
             return Err(Error::usage("--wfdb writes the beats of one result; give RESULT beats --wfdb FILE"));
         };
-        return write_annotations(result, arguments.span.span()?, file, arguments.force);
+        let readers = Readers::of_files([result]);
+        return write_annotations(result, arguments.span.span()?, file, arguments.force, &readers)
+            .map(announce);
     }
     let Some(name) = table else {
-        let names = paths.iter().map(|path| Ok(open(path)?.table_names())).collect::<Result<Vec<_>>>()?;
+        let names = paths
+            .iter()
+            .map(|path| with_tables(open_and_warn(path)?)?.table_names())
+            .collect::<Result<Vec<_>>>()?;
         return print_lines(names.into_iter().flatten().collect::<BTreeSet<_>>());
     };
 
@@ -102,7 +106,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let headings = is_many.then_some(RECORDING_COLUMN).into_iter().chain(columns.iter().map(String::as_str));
     let mut writer = CsvWriter::new(std::io::stdout().lock(), headings).map_err(Error::stdout)?;
     for path in holders {
-        let result = open(path)?;
+        let result = open_and_warn(path)?;
         let (own, pieces) = result.stream(name)?;
         // A result of an earlier release lacks some columns.
         let fields: Vec<_> =
@@ -130,17 +134,28 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     writer.finish().map_err(Error::stdout)
 }
 
-pub fn write_annotations(result: &Path, span: Span, file: &Path, force: bool) -> Result<()> {
+pub fn write_annotations(
+    result: &Path,
+    span: Span,
+    file: &Path,
+    force: bool,
+    readers: &Readers,
+) -> Result<Placed> {
     let bytes = annotated::beats(&open(result)?, span.within(f64::INFINITY))?;
-    staging::refuse_to_overwrite(file, &[result.to_owned()])?;
-    refuse_foreign(file, force, || annotations::is_ours(file))?;
-    staging::write_whole(file, &bytes)
+    Output::new(file, Content::Annotations)
+        .forced(force)
+        .sparing(vec![result.to_owned()])
+        .kept_to(readers)
+        .write(&bytes)
 }
 
 fn open(path: &Path) -> Result<ResultReader> {
-    let result = ResultReader::open(path)?;
+    with_tables(ResultReader::open(path)?)
+}
+
+fn with_tables(result: ResultReader) -> Result<ResultReader> {
     if result.about.kind == ENVELOPES_KIND {
-        return Err(Error::file(path, "it holds no tables", "read it with h5py, MATLAB or R"));
+        return Err(Error::file(&result.path, "it holds no tables", "read it with h5py, MATLAB or R"));
     }
     Ok(result)
 }
@@ -161,7 +176,7 @@ impl<'a> Survey<'a> {
         for path in paths {
             let result = open(path)?;
             if !result.has_table(table) {
-                lacking.push(result.about);
+                lacking.push((result.about.kind, result.about.name));
                 continue;
             }
             survey.holders.push(path);
@@ -181,9 +196,9 @@ impl<'a> Survey<'a> {
             return Err(open(&paths[0])?.no_such_table(table));
         }
         // It goes without saying that a cohort has no beats.
-        lacking.retain(|about| kinds.contains(&about.kind));
+        lacking.retain(|(kind, _)| kinds.contains(kind));
         if !lacking.is_empty() {
-            say(&format!("warning: no table {table} in {}", list(lacking.iter().map(|about| &about.name))));
+            say(&format!("warning: no table {table} in {}", list(lacking.iter().map(|(_, name)| name))));
         }
         Ok(survey)
     }

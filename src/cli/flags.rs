@@ -1,15 +1,15 @@
 //! The flags that commands share, and what they resolve to.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::batch::analyses::Batch;
+use crate::batch::Batch;
 use crate::batch::corrections::CorrectionFiles;
 use crate::batch::names;
 use crate::batch::progress::{Voice, say};
 use crate::compute::Backend;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::library::{Engine, EngineOptions};
 use crate::recording::{ReadOptions, Span, units};
 use crate::report::Format;
@@ -53,6 +53,26 @@ fn bytes(text: &str) -> std::result::Result<u64, String> {
         Ok(count) if unit_bytes > 0 => Ok((count * unit_bytes as f64) as u64),
         _ => Err("give a size such as 500M or 4G".into()),
     }
+}
+
+/// Refuses an ending that promises something other than HDF5.
+pub fn check_hdf5_name(path: &Path) -> Result<()> {
+    const OTHER_FORMATS: [&str; 7] = ["csv", "tsv", "txt", "edf", "bdf", "hea", "dat"];
+    let ending = path.extension().unwrap_or_default();
+    if OTHER_FORMATS.iter().any(|other| ending.eq_ignore_ascii_case(other)) {
+        return Err(Error::usage(format_args!(
+            "{}: the output is HDF5; end its name in .h5",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct ReplaceFlag {
+    /// Also replace a file that is in the way
+    #[arg(long, help_heading = "Output")]
+    pub force: bool,
 }
 
 /// The flags that every command takes.
@@ -142,10 +162,10 @@ impl SpanFlags {
 #[derive(Args, Default)]
 #[command(next_help_heading = "Corrections")]
 pub struct CorrectionFlags {
-    /// A table with time_s and action (add, delete, class or exclude), and where needed end_s, value, lead and recording
+    /// A table with time_s and action (add, delete, class or exclude), and where needed end_s, value, lead and recording [default: those stored in the result; an empty file ends them]
     #[arg(long, value_name = "CSV")]
     edits: Option<PathBuf>,
-    /// Beats in place of those detected: WFDB annotations or a CSV file, or the ending of one beside each recording, such as atr
+    /// Beats in place of those detected: WFDB annotations or a CSV file, or the ending of one beside each recording, such as atr [default: likewise]
     #[arg(long, value_name = "FILE|EXT")]
     beats: Option<PathBuf>,
 }
@@ -208,7 +228,7 @@ pub struct OutputFlags {
     /// Folder for the results
     #[arg(short, long, value_name = "DIR")]
     pub output: PathBuf,
-    /// NAME of the result, for one recording [default: that of its file]
+    /// NAME of the result, for one recording or a cohort [default: that of its file, or `cohort`]
     #[arg(long, value_name = "NAME", value_parser = names::checked)]
     pub name: Option<String>,
     /// Also write an HTML report beside each result
@@ -216,7 +236,7 @@ pub struct OutputFlags {
     pub report: bool,
     #[command(flatten)]
     pub figures: FigureFlags,
-    /// Redo results that are already there
+    /// Redo results that are already there, and replace files that are in the way
     #[arg(long)]
     pub force: bool,
     /// Print the summary as JSON

@@ -8,13 +8,13 @@ use super::Status;
 use super::describing::describe;
 use super::flags::{BackendFlags, CorrectionFlags, Globals, OutputFlags, ReadFlags, SpanFlags, seconds};
 use super::method::MethodFlags;
-use super::output::{aligned, batch_json, ignoring_closed_pipe, print_json, print_lines};
+use super::output::{aligned, ignoring_closed_pipe, print_batch, print_lines};
 use crate::batch::manifest::{self, Case, Manifest};
 use crate::batch::progress::say;
 use crate::batch::{self, Done};
 use crate::error::{Error, Result};
 use crate::library::recipe::Recipe;
-use crate::results::{ResultReader, staging};
+use crate::results::ResultReader;
 use crate::studies::ischemia::protocol::{Phase, Protocol};
 use crate::studies::ischemia::{self, listing};
 use crate::text::printable;
@@ -99,19 +99,12 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
         (None, None) => Vec::new(),
     };
     let engine = arguments.backend.engine(globals)?;
-    let jobs = batch.plan_occlusions(&cases, &protocol, &engine)?;
-    if let ([only], None) = (&jobs[..], &arguments.manifest) {
-        only.plan.clone()?;
-    }
-    staging::prepare_folder(batch.folder)?;
-
-    let all = batch.compare(&jobs, &engine);
+    let all = batch.compare(&cases, arguments.manifest.is_none(), &protocol, &engine)?;
     let reported = super::report::after_batch(&all, &arguments.out);
     let printed = match &all[..] {
         _ if arguments.out.json => {
-            let summary = |done: &Done| done.outcome.as_ref().ok().map(|about| about.summary.clone());
-            let rows = all.iter().map(|done| Map::from_iter([("summary".into(), json!(summary(done)))]));
-            print_json(&batch_json(&all, rows, engine.kernels()))
+            let summary = |done: &Done| json!(done.about().map(|about| about.summary));
+            print_batch(&all, |done| Map::from_iter([("summary".into(), summary(done))]), engine.kernels())
         }
         _ if arguments.manifest.is_some() => print_lines(describe_many(&all)),
         _ => all
@@ -131,7 +124,7 @@ fn describe_one(path: &Path) -> Result<Vec<String>> {
 
 fn describe_many(all: &[Done]) -> Vec<String> {
     let row = |done: &Done| {
-        let Ok(about) = &done.outcome else { return vec![done.name.clone(), "failed".into()] };
+        let Some(about) = &done.about() else { return vec![done.name.clone(), "failed".into()] };
         let summary = ischemia::IschemiaSummary::of(about);
         vec![
             done.name.clone(),

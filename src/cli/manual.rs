@@ -5,12 +5,12 @@ use std::path::Path;
 use clap::CommandFactory;
 
 use super::Cli;
-use super::output::{aligned, print, print_lines};
+use super::output::{aligned, open_and_warn, print, print_lines};
 use crate::error::{Error, Result};
 use crate::library::recipe::Recipe;
 use crate::results::row::Row;
 use crate::results::tables::analysis::{HfqrsRow, TrendRow};
-use crate::results::{ResultReader, tables};
+use crate::results::{Content, Output, tables};
 use crate::settings::{Constant, Settings};
 use crate::studies::methods;
 
@@ -34,7 +34,7 @@ pub fn settings(recipe: &Recipe, as_toml: bool) -> Result<()> {
 }
 
 pub fn methods(result: &Path) -> Result<()> {
-    print_lines(methods::lines(&ResultReader::open(result)?)?)
+    print_lines(methods::lines(&open_and_warn(result)?)?)
 }
 
 pub fn columns(only: Option<&str>) -> Result<()> {
@@ -70,8 +70,14 @@ pub fn completions(shell: clap_complete::Shell) -> Result<()> {
     print(&String::from_utf8_lossy(&script))
 }
 
-pub fn pages(folder: &Path) -> Result<()> {
-    let written =
-        std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(Cli::command(), folder));
-    written.map_err(|error| Error::writing(folder, error))
+pub fn pages(folder: &Path, force: bool) -> Result<()> {
+    let mut program = Cli::command().disable_help_subcommand(true);
+    program.build();
+    for command in std::iter::once(&program).chain(program.get_subcommands()) {
+        let page = clap_mangen::Man::new(command.clone());
+        let (path, mut text) = (folder.join(page.get_filename()), Vec::new());
+        page.render(&mut text).map_err(|error| Error::writing(&path, error))?;
+        Output::new(&path, Content::ManualPage).forced(force).write(&text)?;
+    }
+    Ok(())
 }

@@ -16,7 +16,6 @@ mod ischemia;
 mod manual;
 mod method;
 mod output;
-mod replacing;
 mod report;
 mod strip;
 mod synth;
@@ -91,6 +90,8 @@ enum Command {
     Man {
         /// Folder for the pages
         folder: std::path::PathBuf,
+        #[command(flatten)]
+        replace: flags::ReplaceFlag,
     },
 }
 
@@ -154,6 +155,6 @@ fn run(Cli { command, globals }: Cli) -> Result<Status> {
         Command::Settings { toml, method } => done(manual::settings(&method.recipe()?, toml)),
         Command::Columns { table } => done(manual::columns(table.as_deref())),
         Command::Completions { shell } => done(manual::completions(shell)),
-        Command::Man { folder } => done(manual::pages(&folder)),
+        Command::Man { folder, replace } => done(manual::pages(&folder, replace.force)),
     }
 }

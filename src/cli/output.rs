@@ -1,12 +1,16 @@
 //! Text on standard output.
 
 use std::io::Write;
+use std::path::Path;
 
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 use crate::batch::Done;
+use crate::batch::progress::say;
 use crate::compute::Kernels;
 use crate::error::{Error, Result};
+use crate::results::{Placed, ResultReader};
 use crate::studies::Listing;
 use crate::text::printable;
 
@@ -21,6 +25,20 @@ pub fn print_lines<T: AsRef<str>>(lines: impl IntoIterator<Item = T>) -> Result<
 
 pub fn print_json(value: &serde_json::Value) -> Result<()> {
     print(&format!("{value:#}\n"))
+}
+
+/// Opens a result, and says so if it is a cohort that is out of date.
+pub fn open_and_warn(path: &Path) -> Result<ResultReader> {
+    let (result, warning) = ResultReader::open_checked(path)?;
+    warning.iter().for_each(|warning| say(&format!("warning: {}: {warning}", path.display())));
+    Ok(result)
+}
+
+/// Says where a file has gone that another has taken the place of.
+pub fn announce(placed: Placed) {
+    if let Placed::Displacing(kept) = placed {
+        say(&format!("warning: the file that was there is now {}", kept.display()));
+    }
 }
 
 /// Prints the summary of work that is done. A reader who has gone must not hide how the work went.
@@ -63,26 +81,43 @@ pub fn table_lines(listing: &Listing) -> Vec<String> {
     [table, notes].concat()
 }
 
-/// What `--json` prints for a run over recordings. `details` has the command's own keys for each.
-pub fn batch_json(
+/// Prints what `--json` gives for a run over recordings. `details` has the command's own keys for each.
+pub fn print_batch(
     all: &[Done],
-    details: impl IntoIterator<Item = Map<String, Value>>,
+    details: impl Fn(&Done) -> Map<String, Value>,
     kernels: &Kernels,
-) -> Value {
-    let describe = |(done, details): (&Done, Map<String, Value>)| {
-        let about = done.outcome.as_ref().ok();
+) -> Result<()> {
+    let describe = |done: &Done| {
+        let about = done.about();
         let mut entry = json!({
             "recording": done.name,
             "status": if about.is_some() { "ok" } else { "failed" },
-            "result": about.map(|_| done.result.to_string_lossy()),
-            "warnings": about.map_or(&[][..], |about| &about.warnings),
+            "result": about.as_ref().map(|_| done.result.to_string_lossy()),
+            "warnings": about.as_ref().map_or(&[][..], |about| &about.warnings),
             "error": done.outcome.as_ref().err().map(Error::to_string),
         });
-        for (key, value) in details {
+        for (key, value) in details(done) {
             entry.as_object_mut().expect("an object").entry(key).or_insert(value);
         }
         entry
     };
-    let recordings: Vec<Value> = all.iter().zip(details).map(describe).collect();
-    json!({ "backend": kernels.backend_name(), "device": kernels.device_name(), "recordings": recordings })
+    let recordings = OneByOne(|| all.iter().map(&describe));
+    let printed = PrintedBatch { backend: kernels.backend_name(), device: kernels.device_name(), recordings };
+    print(&(serde_json::to_string_pretty(&printed).expect("plain data") + "\n"))
+}
+
+#[derive(Serialize)]
+struct PrintedBatch<'a, R> {
+    backend: &'a str,
+    device: &'a str,
+    recordings: R,
+}
+
+/// A list whose items are never all in memory.
+struct OneByOne<F>(F);
+
+impl<F: Fn() -> I, I: Iterator<Item = Value>> Serialize for OneByOne<F> {
+    fn serialize<S: Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
+        out.collect_seq(self.0())
+    }
 }

@@ -1,26 +1,26 @@
 //! `hfecg report`, and `--report` on the other commands.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Status;
-use super::flags::{FigureFlags, OutputFlags};
-use super::output::{ignoring_closed_pipe, print_lines};
+use super::flags::{FigureFlags, OutputFlags, ReplaceFlag};
+use super::output::{announce, ignoring_closed_pipe, open_and_warn, print_lines};
 use crate::batch::inputs::{self, Input};
 use crate::batch::progress::say;
-use crate::batch::{self, Done, names};
+use crate::batch::{self, Done, Headline, names};
 use crate::error::{Error, Result};
-use crate::recording::stamp;
-use crate::report::index::{self, Entry};
-use crate::report::{Format, Page};
-use crate::results::file::EXTENSION;
+use crate::parallel;
+use crate::recording::stamp::{self, State};
+use crate::report::index::{self, Line};
+use crate::report::{Format, Page, page_beside};
 use crate::results::labels::ResultKind;
-use crate::results::staging::write_whole;
-use crate::results::{Provenance, ResultReader};
+use crate::results::readers::Readers;
+use crate::results::{Content, Output, Provenance, ResultReader, marks};
 use crate::text::list;
 
-/// Results that were up to date, as their reports are.
-pub type Current<'a> = HashMap<&'a Path, &'a Provenance>;
+/// Looking at a report takes a few system calls.
+const LOOKS_IN_A_TASK: usize = 16;
 
 /// Write a self-contained HTML report of each result, and an index page if there are several
 #[derive(clap::Args)]
@@ -32,171 +32,190 @@ pub struct Arguments {
     /// Folder for the reports [default: beside each result]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// Accepted for symmetry: a report is always written anew
-    #[arg(long, hide = true)]
-    force: bool,
+    #[command(flatten)]
+    replace: ReplaceFlag,
     #[command(flatten)]
     figures: FigureFlags,
 }
 
-pub fn run(arguments: &Arguments) -> Result<Status> {
-    let (status, written) = write_all(
-        &inputs::results(&arguments.results)?,
-        &[],
-        &Current::new(),
-        Vec::new(),
-        arguments.output.as_deref(),
-        &arguments.figures,
-    );
-    ignoring_closed_pipe(print_lines(written.iter().map(|path| path.to_string_lossy()))).map(|()| status)
+/// A result that the index lists.
+struct Listed<'a> {
+    result: PathBuf,
+    report: Report<'a>,
 }
 
-fn page_beside(result: &Path) -> PathBuf {
-    let text = result.to_string_lossy();
-    text.strip_suffix(EXTENSION).map_or(result.with_extension("html"), |stem| format!("{stem}.html").into())
+enum Report<'a> {
+    Wanted,
+    /// It is there. So is what the index says of it, if the run has come across the result.
+    Current(Option<&'a Headline>),
+}
+
+/// Where and how reports are written.
+struct Writer<'a> {
+    /// `None` puts each beside its result.
+    folder: Option<&'a Path>,
+    figures: &'a FigureFlags,
+    force: bool,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Status> {
+    let listed = inputs::results(&arguments.results)?
+        .into_iter()
+        .map(|result| Listed { result, report: Report::Wanted });
+    let writer = Writer {
+        folder: arguments.output.as_deref(),
+        figures: &arguments.figures,
+        force: arguments.replace.force,
+    };
+    let (status, written) = writer.write_all(listed.collect(), Vec::new());
+    ignoring_closed_pipe(print_lines(written.iter().map(|path| path.to_string_lossy()))).map(|()| status)
 }
 
 /// Whether a result's report is at least as new as it; `None` if it has no report.
 fn is_reported(result: &Path) -> Option<bool> {
-    let modified = |path: &Path| path.metadata().and_then(|metadata| metadata.modified()).ok();
-    Some(modified(&page_beside(result))? >= modified(result)?)
+    let page = page_beside(result);
+    let [of_page, of_result] = [State::of(&page)?, State::of(result)?].map(|state| state.modified_ns);
+    marks::title_of_page(&page).map(|_| of_page >= of_result)
 }
 
-/// Reports on the results of a command, if that was asked for. The index also links the `earlier` ones.
-pub fn after_run(
-    results: &[PathBuf],
-    earlier: &[PathBuf],
-    current: &Current,
-    failed: Vec<Entry>,
-    flags: &OutputFlags,
-) -> Status {
+pub fn after_cohort(result: &Path, flags: &OutputFlags) -> Status {
+    after_run(vec![Listed { result: result.to_owned(), report: Report::Wanted }], Vec::new(), flags)
+}
+
+pub fn after_batch(all: &[Done], flags: &OutputFlags) -> Status {
+    // Figures go to a folder of their own, which may be a new one.
+    let may_keep = flags.report && flags.figures.figures.is_none();
+    let own = parallel::map_in_runs(all, LOOKS_IN_A_TASK, |done| {
+        let headline = done.outcome.as_ref().ok()?;
+        let is_current = may_keep && done.skipped && is_reported(&done.result) == Some(true);
+        let report = if is_current { Report::Current(Some(headline)) } else { Report::Wanted };
+        Some(Listed { result: done.result.clone(), report })
+    });
+    let mut listed: Vec<Listed> = own.into_iter().flatten().collect();
+
+    if flags.wants_reports() {
+        let own: HashSet<&PathBuf> = all.iter().map(|done| &done.result).collect();
+        let earlier = inputs::results(std::slice::from_ref(&flags.output)).unwrap_or_default().into_iter();
+        let reported = earlier.filter(|result| !own.contains(result) && is_reported(result) == Some(true));
+        listed.extend(reported.map(|result| Listed { result, report: Report::Current(None) }));
+    }
+    let failed =
+        all.iter().filter_map(|done| Some(Line::of_failure(&done.name, done.outcome.as_ref().err()?)));
+    after_run(listed, failed.collect(), flags)
+}
+
+/// Reports on the results of a command, if that was asked for.
+fn after_run(listed: Vec<Listed>, failed: Vec<Line>, flags: &OutputFlags) -> Status {
     if !flags.wants_reports() {
-        let pages = results
-            .iter()
-            .filter(|result| is_reported(result) == Some(false))
-            .map(|result| page_beside(result));
-        let pages: Vec<String> = pages.map(|page| page.display().to_string()).collect();
+        let outdated = listed.iter().filter(|own| is_reported(&own.result) == Some(false));
+        let pages = list(outdated.map(|own| page_beside(&own.result).display().to_string()));
         if !pages.is_empty() {
-            say(&format!("warning: out of date now: {}; --report writes reports anew", list(pages)));
+            say(&format!("warning: out of date now: {pages}; --report writes reports anew"));
         }
         return Status::AllDone;
     }
-    let (status, written) = write_all(results, earlier, current, failed, None, &flags.figures);
-    let shown = if results.len() == 1 { written.first() } else { written.last() };
+    let is_alone = listed.iter().filter(|own| !matches!(own.report, Report::Current(None))).count() == 1;
+    let (status, written) =
+        Writer { folder: None, figures: &flags.figures, force: flags.force }.write_all(listed, failed);
+    let shown = if is_alone { written.first() } else { written.last() };
     shown.inspect(|path| say(&format!("report: {}", path.display())));
     status
 }
 
-pub fn after_batch(all: &[Done], flags: &OutputFlags) -> Status {
-    let failure = |done: &Done| {
-        Some(Entry { name: done.name.clone(), outcome: Err(done.outcome.as_ref().err()?.clone()) })
-    };
-    let results: Vec<PathBuf> =
-        all.iter().filter(|done| done.outcome.is_ok()).map(|done| done.result.clone()).collect();
-    let (own, mut earlier) = (all.iter().map(|done| &done.result).collect::<HashSet<_>>(), Vec::new());
-    if flags.wants_reports() {
-        earlier = inputs::results(std::slice::from_ref(&flags.output)).unwrap_or_default();
-        earlier.retain(|result| !own.contains(result) && is_reported(result) == Some(true));
-    }
-    // Figures go to a folder of their own, which may be a new one.
-    let is_current = |done: &&Done| {
-        done.skipped && flags.figures.figures.is_none() && is_reported(&done.result) == Some(true)
-    };
-    let current = all
-        .iter()
-        .filter(is_current)
-        .filter_map(|done| Some((done.result.as_path(), done.outcome.as_ref().ok()?)));
-    after_run(&results, &earlier, &current.collect(), all.iter().filter_map(failure).collect(), flags)
+/// The folder that holds all the results.
+fn common_folder(listed: &[Listed]) -> Option<PathBuf> {
+    let holds =
+        |folder: &Path, path: &Path| path.starts_with(folder) && path.is_absolute() == folder.is_absolute();
+    let mut folders = listed.first()?.result.ancestors().skip(1);
+    folders.find(|folder| listed.iter().all(|own| holds(folder, &own.result))).map(Path::to_owned)
 }
 
-/// The folder that holds all the paths.
-fn common_folder(paths: &[PathBuf]) -> Option<&Path> {
-    paths.first()?.ancestors().skip(1).find(|folder| {
-        paths.iter().all(|path| path.starts_with(folder) && path.is_absolute() == folder.is_absolute())
-    })
-}
-
-/// Returns the pages, the index last. Those of the `earlier` results are there already.
-fn write_all(
-    own: &[PathBuf],
-    earlier: &[PathBuf],
-    current: &Current,
-    mut entries: Vec<Entry>,
-    output: Option<&Path>,
-    figures: &FigureFlags,
-) -> (Status, Vec<PathBuf>) {
-    let results = &[own, earlier].concat();
-    let absolute: Vec<PathBuf> = results.iter().map(|path| stamp::absolute(path)).collect();
-    let results = if common_folder(results).is_some() { results } else { &absolute };
-    let common = common_folder(results).unwrap_or(Path::new(""));
-    // Reports keep the results' subfolders.
-    let as_input = |path: &PathBuf| {
-        let page = page_beside(path);
-        Input::at(page, path.components().count() - common.components().count())
-    };
-    let pages: Vec<Input> = results.iter().map(as_input).collect();
-    let jobs: Vec<_> = results.iter().zip(&pages).zip(names::unique(&pages)).enumerate().collect();
-    let reported = crate::parallel::map(&jobs, |(index, ((result, beside), name))| {
-        let (path, link) = match output {
-            Some(folder) => (folder.join(format!("{name}.html")), format!("{name}.html")),
-            None => (
-                beside.path.clone(),
-                beside.path.strip_prefix(common).unwrap_or(&beside.path).to_string_lossy().replace('\\', "/"),
-            ),
-        };
-        let outcome =
-            batch::contained(result, || match own.get(*index).map(|own| current.get(own.as_path())) {
-                Some(Some(&about)) => Ok(about.clone()),
-                Some(None) => write_one(result, &path, name, figures),
-                None => Ok(ResultReader::open(result)?.about),
-            });
-        (path, Entry { name: name.clone(), outcome: outcome.map(|about| (about, link)) })
-    });
-    let mut errors: Vec<Error> =
-        reported.iter().filter_map(|(_, entry)| entry.outcome.as_ref().err().cloned()).collect();
-    let mut written: Vec<PathBuf> =
-        reported.iter().filter(|(_, entry)| entry.outcome.is_ok()).map(|(path, _)| path.clone()).collect();
-    entries.extend(reported.into_iter().map(|(_, entry)| entry));
-    if entries.len() > 1 && !written.is_empty() {
-        // A recording may itself be called "index", and the user may have such a page.
-        let places = (1..).map(|n| {
-            output.unwrap_or(common).join(if n == 1 {
-                "index.html".into()
-            } else {
-                format!("index-{n}.html")
-            })
-        });
-        let path = { places }
-            .find(|path| !written.contains(path) && !index::is_other_page(path))
-            .unwrap_or_default();
-        match write_whole(&path, index::page(&entries).html().as_bytes()) {
-            Ok(()) => written.push(path),
-            Err(error) => errors.push(error),
+impl Writer<'_> {
+    /// Returns the pages, the index last. `lines` are those of the recordings that have no result.
+    fn write_all(&self, mut listed: Vec<Listed>, mut lines: Vec<Line>) -> (Status, Vec<PathBuf>) {
+        if common_folder(&listed).is_none() {
+            listed.iter_mut().for_each(|own| own.result = stamp::absolute(&own.result));
         }
+        let common = &common_folder(&listed).unwrap_or_default();
+        // Reports keep the results' subfolders.
+        let depth = |path: &Path| path.components().count() - common.components().count();
+        let pages: Vec<Input> =
+            listed.iter().map(|own| Input::at(page_beside(&own.result), depth(&own.result))).collect();
+
+        let reported =
+            parallel::map(listed.iter().zip(&pages).zip(names::unique(&pages)), |((own, beside), name)| {
+                let path =
+                    self.folder.map_or(beside.path.clone(), |folder| folder.join(format!("{name}.html")));
+                let link = path
+                    .strip_prefix(self.folder.unwrap_or(common))
+                    .unwrap_or(&path)
+                    .to_string_lossy()
+                    .replace('\\', "/");
+                let about = batch::contained(&own.result, || match own.report {
+                    Report::Wanted => self.write_one(&own.result, &path, &name),
+                    Report::Current(Some(headline)) => Ok(headline.about()),
+                    Report::Current(None) => Ok(ResultReader::open(&own.result)?.about),
+                });
+                match about {
+                    Ok(about) => (Line::of(&name, &about, &link), Ok(path)),
+                    Err(error) => (Line::of_failure(&name, &error), Err(error)),
+                }
+            });
+        let (own_lines, mut outcomes): (Vec<Line>, Vec<Result<PathBuf>>) = reported.into_iter().unzip();
+        lines.extend(own_lines);
+
+        if lines.len() > 1 && outcomes.iter().any(Result::is_ok) {
+            let readers = Readers::of_files(listed.iter().map(|own| &own.result));
+            outcomes.push(write_index(self.folder.unwrap_or(common), lines, &readers));
+        }
+        outcomes
+            .iter()
+            .filter_map(|outcome| outcome.as_ref().err())
+            .for_each(|error| say(&format!("error: {error}")));
+        (Status::of(outcomes.iter().any(Result::is_err)), outcomes.into_iter().flatten().collect())
     }
-    errors.iter().for_each(|error| say(&format!("error: {error}")));
-    (Status::of(!errors.is_empty()), written)
+
+    /// The files of the figures start with `name`.
+    fn write_one(&self, result: &Path, path: &Path, name: &str) -> Result<Provenance> {
+        let reader = open_and_warn(result)?;
+        let page = Page::of(&reader)?;
+        let readers = Readers::of_files([result]);
+        let write = |path: &Path, bytes: &[u8]| {
+            let output =
+                Output::new(path, Content::Drawing).forced(self.force).sparing(vec![result.to_owned()]);
+            output.kept_to(&readers).write(bytes).map(announce)
+        };
+        let mut outcomes = vec![write(path, page.html().as_bytes())];
+
+        if let Some(folder) = &self.figures.figures {
+            // It is a cohort's figures that go into a paper; an archive's would take minutes as PNG.
+            let formats = match &self.figures.figure_formats[..] {
+                [] if reader.about.result_kind() == ResultKind::Cohort => &Format::ALL,
+                [] => &[Format::Svg][..],
+                chosen => chosen,
+            };
+            let files = page.figures().flat_map(|figure| formats.iter().map(move |format| (figure, format)));
+            outcomes.extend(parallel::map(files, |(figure, format)| {
+                let path = folder.join(format!("{name}-{}.{}", figure.name, format.ending()));
+                write(&path, &format.bytes(figure).map_err(|reason| Error::writing(&path, reason))?)
+            }));
+        }
+
+        // Each file that is in the way is named. The last is the caller's to tell of.
+        let mut errors: Vec<Error> = outcomes.into_iter().filter_map(Result::err).collect();
+        let last = errors.pop();
+        errors.iter().for_each(|error| say(&format!("error: {error}")));
+        last.map_or(Ok(reader.about), Err)
+    }
 }
 
-/// The files of the figures start with `name`.
-fn write_one(result: &Path, path: &Path, name: &str, flags: &FigureFlags) -> Result<Provenance> {
-    let reader = ResultReader::open(result)?;
-    let page = Page::of(&reader)?;
-    crate::results::staging::refuse_to_overwrite(path, &[result.to_owned()])?;
-    write_whole(path, page.html().as_bytes())?;
-
-    let Some(folder) = &flags.figures else { return Ok(reader.about) };
-    // It is a cohort's figures that go into a paper; an archive's would take minutes as PNG.
-    let formats = match &flags.figure_formats[..] {
-        [] if reader.about.result_kind() == ResultKind::Cohort => &Format::ALL,
-        [] => &[Format::Svg][..],
-        chosen => chosen,
-    };
-    let files: Vec<_> =
-        page.figures().flat_map(|figure| formats.iter().map(move |format| (figure, format))).collect();
-    let written = crate::parallel::map(&files, |(figure, format)| {
-        let path = folder.join(format!("{name}-{}.{}", figure.name, format.ending()));
-        write_whole(&path, &format.bytes(figure).map_err(|reason| Error::writing(&path, reason))?)
-    });
-    written.into_iter().collect::<Result<()>>().map(|()| reader.about)
+/// A recording may itself be called "index", and the user may have such a page.
+fn write_index(folder: &Path, lines: Vec<Line>, readers: &Readers) -> Result<PathBuf> {
+    let names =
+        std::iter::once("index.html".to_owned()).chain((2..).map(|number| format!("index-{number}.html")));
+    let path =
+        names.map(|name| folder.join(name)).find(|path| !index::is_other_page(path)).unwrap_or_default();
+    let written =
+        Output::new(&path, Content::Drawing).kept_to(readers).write(index::page(lines).html().as_bytes());
+    written.map(announce).map(|()| path)
 }

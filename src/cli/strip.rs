@@ -3,17 +3,21 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::flags::{seconds, trimmed};
+use globset::GlobSet;
+
+use super::flags::{ReplaceFlag, seconds, trimmed};
+use super::output::announce;
+use crate::batch::inputs;
 use crate::batch::progress::say;
 use crate::error::{Error, Result};
-use crate::library::identity;
+use crate::library::identity::{self, Located};
 use crate::recording::leads::{among, in_usual_order, telling_leads};
-use crate::recording::{ReadOptions, Recording, Span};
+use crate::recording::{Recording, Span};
 use crate::report::Format;
 use crate::report::strip::{self, Strip};
 use crate::results::file::Curves;
 use crate::results::tables::checks::STRIP_CURVES;
-use crate::results::{ResultReader, staging};
+use crate::results::{Content, Output, ResultReader};
 use crate::signal::Excerpt;
 use crate::text::list;
 
@@ -44,9 +48,11 @@ pub struct Arguments {
     /// Leads to draw, or `all` [default: all on one line, and three on several]
     #[arg(long, value_name = "A,B|all", value_delimiter = ',', allow_hyphen_values = true)]
     leads: Vec<String>,
-    /// The recording, if it is no longer where it was analysed
-    #[arg(long, value_name = "FILE")]
+    /// The recording, or a folder to find it in, if it is no longer where it was analysed
+    #[arg(long, value_name = "PATH")]
     recording: Option<PathBuf>,
+    #[command(flatten)]
+    replace: ReplaceFlag,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -59,8 +65,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let span_s = arguments.span_s(&result)?;
 
     let lines_s = lines(&span_s);
-    let signal = match arguments.open_recording(&result)? {
-        Some(recording) => arguments.read(&recording, &span_s, &lines_s)?,
+    let recording = arguments.open_recording(&result)?;
+    let signal = match &recording {
+        Some(recording) => recording.vouch_for(arguments.read(recording, &span_s, &lines_s))?,
         None => arguments.stored(&result, &span_s)?,
     };
     let title =
@@ -70,7 +77,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 
     let bytes =
         format.bytes(&strip::figure(&result, &strips)?).map_err(|reason| Error::writing(output, reason))?;
-    staging::write_whole(output, &bytes)
+    let read = recording.iter().flat_map(Recording::files).chain([result.path.clone()]).collect();
+    Output::new(output, Content::Drawing)
+        .forced(arguments.replace.force)
+        .made_from(read)
+        .write(&bytes)
+        .map(announce)
 }
 
 /// All have one length, and so one scale.
@@ -104,14 +116,31 @@ impl Arguments {
 
     /// `None` if it is not to be found.
     fn open_recording(&self, result: &ResultReader) -> Result<Option<Recording<'static>>> {
-        let reading = &result.about.input["reading"];
-        let analysed = reading["path"].as_str().map(Path::new).filter(|path| path.is_file());
-        let Some(path) = self.recording.as_deref().or(analysed) else { return Ok(None) };
-        if self.recording.is_none() && identity::is_outdated(&result.about) {
-            say(&format!("warning: {} has changed since it was analysed; analyse it again", path.display()));
-        }
-        let options: ReadOptions = serde_json::from_value(reading["options"].clone()).unwrap_or_default();
-        Recording::open(path, &options).map(Some)
+        let about = &result.about;
+        let Some(place) = &self.recording else {
+            let Some(Located { recording, has_changed }) = identity::locate(about) else { return Ok(None) };
+            if has_changed {
+                say(&format!(
+                    "warning: {} has changed since it was analysed; analyse it again",
+                    recording.path.display()
+                ));
+            }
+            return Ok(Some(recording));
+        };
+
+        let options = identity::read_options(about);
+        let found = if place.is_dir() {
+            let mut inputs = inputs::recordings(std::slice::from_ref(place), &GlobSet::empty());
+            inputs.sort_by_key(|input| !input.path.with_extension("").ends_with(&about.name));
+            let mut recordings =
+                inputs.iter().filter_map(|input| Recording::open(&input.path, &options).ok());
+            recordings.find(|recording| identity::is_of(result, recording))
+        } else {
+            Some(Recording::open(place, &options)?).filter(|recording| identity::may_be_of(about, recording))
+        };
+        let problem =
+            format_args!("it does not hold the samples that {} was made from", result.path.display());
+        found.map(Some).ok_or_else(|| Error::file(place, problem, "give that recording"))
     }
 
     fn read(&self, recording: &Recording, span_s: &Range<f64>, lines_s: &[Range<f64>]) -> Result<Curves> {
@@ -132,11 +161,10 @@ impl Arguments {
             let stored_s = strip::span_of(signal);
             stored_s.start - signal.step <= span_s.start && stored_s.end + signal.step >= span_s.end
         };
-        let mut stored = (0..).map_while(|strip| result.curves(&format!("{STRIP_CURVES}/{strip}")));
+        let mut stored =
+            result.all_curves()?.into_iter().filter(|curves| curves.name.starts_with(STRIP_CURVES));
         let mut signal = stored.find(covers).ok_or_else(|| {
-            let path = result.about.input["reading"]["path"].as_str().unwrap_or_default();
-            let problem = format_args!("its recording is not to be found ({path})");
-            Error::file(&result.path, problem, "give it with --recording FILE")
+            Error::file(&result.path, "its recording is not to be found", "give it with --recording PATH")
         })?;
 
         let names: Vec<&str> = signal.labels.iter().map(String::as_str).collect();

@@ -1,12 +1,10 @@
 //! `hfecg synth`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::replacing::ReplaceFlag;
+use super::flags::{ReplaceFlag, check_hdf5_name};
 use crate::batch::progress::say;
 use crate::error::Result;
-use crate::recording::native::SYNTHETIC_MARK;
-use crate::recording::wfdb::SYNTHETIC_COMMENT;
 use crate::synth::{self, Model, cohort};
 use crate::text::duration;
 
@@ -43,11 +41,12 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
     let (model, output) = (&arguments.model, &arguments.output);
     model.validate()?;
-    check_output(arguments)?;
+    let force = arguments.replace.force;
     match arguments.cohort {
-        None => synth::write(model, output)?,
-        Some(Study::Resting) => cohort::resting(model, arguments.subjects.into(), output, "h5")?,
-        Some(Study::Occlusion) => cohort::occluded(model, arguments.subjects.into(), output, "hea")?,
+        None if synth::is_wfdb(output) => synth::write(model, output, force)?,
+        None => check_hdf5_name(output).and_then(|()| synth::write(model, output, force))?,
+        Some(Study::Resting) => cohort::resting(model, arguments.subjects.into(), output, "h5", force)?,
+        Some(Study::Occlusion) => cohort::occluded(model, arguments.subjects.into(), output, "hea", force)?,
     }
     if !quiet {
         say(&format!(
@@ -58,17 +57,4 @@ pub fn run(arguments: &Arguments, quiet: bool) -> Result<()> {
         ));
     }
     Ok(())
-}
-
-fn check_output(Arguments { output, cohort, replace, .. }: &Arguments) -> Result<()> {
-    let holds = |path: &Path, text: &str| std::fs::read_to_string(path).is_ok_and(|all| all.contains(text));
-    if cohort.is_some() {
-        let tables = [cohort::GROUPS, cohort::MANIFEST].map(|name| output.join(name));
-        tables.iter().try_for_each(|table| replace.check(table, || holds(table, "\nsynthetic_")))
-    } else if synth::is_wfdb(output) {
-        let files = ["hea", "dat", "event"].map(|ending| output.with_extension(ending));
-        files.iter().try_for_each(|file| replace.check(file, || holds(output, SYNTHETIC_COMMENT)))
-    } else {
-        replace.check_hdf5(output, |attribute| attribute(SYNTHETIC_MARK).is_some())
-    }
 }

@@ -49,11 +49,3 @@ pub fn sd(values: &[f64]) -> f64 {
     let centre = mean(values.iter().copied());
     (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt()
 }
-
-/// The slope of the least-squares line through points.
-pub fn line_slope(points: &[(f64, f64)]) -> f64 {
-    let x0 = mean(points.iter().map(|p| p.0));
-    let y0 = mean(points.iter().map(|p| p.1));
-    let covariance: f64 = points.iter().map(|(x, y)| (x - x0) * (y - y0)).sum();
-    covariance / points.iter().map(|(x, _)| (x - x0).powi(2)).sum::<f64>()
-}

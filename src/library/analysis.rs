@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use super::identity;
+use super::study::{Destination, name_in};
 use crate::error::{Error, Result};
 use crate::recording::native::ENVELOPES_KIND;
 use crate::results::file::{Curves, Sink};
-use crate::results::{Provenance, ResultReader, ResultWriter, Table, staging};
+use crate::results::readers::Readers;
+use crate::results::sources::Entry;
+use crate::results::{Provenance, ResultReader, ResultWriter, Table};
 
 /// The tables and curves of a study, as the `hfecg` program would store them.
 #[derive(Debug, Clone)]
@@ -28,32 +30,36 @@ impl Analysis {
     /// The file cannot be read, is damaged, or is no result of an analysis, an ischemia study or a cohort.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let reader = ResultReader::open(path)?;
+        let (reader, outdated) = ResultReader::open_checked(path)?;
         if reader.about.kind == ENVELOPES_KIND {
             return Err(Error::file(path, "it holds no tables", "read it with h5py, MATLAB or R"));
         }
-        let mut contents = Contents::default();
-        for name in reader.table_names() {
-            contents.tables.push(reader.table(&name)?);
-        }
-        for name in reader.curve_names() {
-            let unreadable = || Error::damaged(path, format_args!("curves/{name} cannot be read"));
-            contents.curves.push(reader.curves(&name).ok_or_else(unreadable)?);
-        }
-        Ok(Self { contents, about: reader.about })
+        let tables = reader.table_names()?.iter().map(|name| reader.table(name)).collect::<Result<_>>()?;
+        let contents = Contents { tables, curves: reader.all_curves()? };
+        let mut about = reader.about;
+        about.origin.readers = Readers::of_files([path]);
+        about.origin.remarks.extend(outdated);
+        Ok(Self { contents, about })
     }
 
     /// Writes a result file, which appears whole or not at all. By convention its name ends in `.hfecg.h5`.
+    /// Another result at that path moves to the folder `replaced` beside it.
     ///
     /// # Errors
-    /// The file cannot be written, or is one that the result was made from.
+    /// The file cannot be written, or a file that is no result is in its way.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        staging::refuse_to_overwrite(path, &identity::files_of(&self.about))?;
-        let mut writer = ResultWriter::create(path)?;
+        self.save_to(Destination::at(path.as_ref()))
+    }
+
+    pub(crate) fn save_to(&self, destination: Destination) -> Result<()> {
+        let about = Provenance { name: name_in(destination.path, &self.about.name), ..self.about.clone() };
+        let output = destination.output(&about.name, &about.origin);
+        let mut writer = ResultWriter::new(output.stage()?)?;
         self.contents.tables.iter().try_for_each(|table| writer.put(table))?;
         self.contents.curves.iter().try_for_each(|curves| writer.put_curves(curves))?;
-        writer.finish(&identity::named_for(path, self.about.clone()))
+        output.place(writer.close(&about)?)?;
+        Entry::of(destination.path, &about).note(&about.origin.readers);
+        Ok(())
     }
 
     /// A table by its name, such as `beats`, `hfqrs` or `measures`.

@@ -1,233 +1,123 @@
-//! What a result was made from, and whether it still stands.
+//! Which recording a result is of, and where that is.
 
-use std::path::{Path, PathBuf};
+use std::collections::HashMap;
+use std::path::PathBuf;
 
-use serde_json::{Value, json};
+use crate::dsp::summary::median;
+use crate::recording::stamp::State;
+use crate::recording::{ReadOptions, Recording, Stamp};
+use crate::results::file::Curves;
+use crate::results::sources::Sources;
+use crate::results::tables::analysis::ExampleRow;
+use crate::results::tables::checks::STRIP_CURVES;
+use crate::results::{Provenance, ResultReader};
 
-use crate::compute::Kernels;
-use crate::recording::corrections::Digest;
-use crate::recording::stamp::{absolute, place_of, real_path, state_of};
-use crate::recording::{ReadOptions, Recording, Span, Stamp};
-use crate::results::Provenance;
-use crate::results::file::Only;
-use crate::results::file::{CONTROL_CORRECTIONS, CORRECTIONS, EXTENSION};
-use crate::settings::Settings;
-use crate::studies::ischemia::plan::Plan;
-use crate::text::list;
+/// A period of the mains, over which neither hum nor a baseline changes much.
+const LAG_S: f64 = 0.02;
+/// The same signal differs from its stored curve by noise alone, and another heart by all its beats.
+const MOST_MISFIT: f32 = 0.2;
 
-pub const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
-
-/// What is asked for. A stored result answers it if it was made for the same request, from files
-/// that have not changed since.
-pub struct Request {
-    pub kind: &'static str,
-    pub name: String,
-    /// The inputs' real paths, and the flags that say what is read of them.
-    pub reading: Value,
-    pub settings: Value,
-}
-
-/// The files of a recording as they were before it was read, so that a change during the run is
-/// noticed by the next.
-pub struct Sources {
-    format: &'static str,
-    /// Where the recording was named, which may be a link.
-    place: String,
-    stamps: Vec<Stamp>,
-}
-
-impl Sources {
-    pub fn of(recording: &Recording, control: Option<&Recording>) -> Self {
-        let stamps = std::iter::once(recording).chain(control).flat_map(|recording| recording.stamps.clone());
-        let place = place_of(&recording.path).to_string_lossy().into_owned();
-        Self { format: recording.format, place, stamps: stamps.collect() }
+pub fn is_of(result: &ResultReader, recording: &Recording) -> bool {
+    if let Some(fingerprint) = result.about.fingerprint() {
+        return fingerprint == recording.fingerprint();
     }
 
-    fn described(&self, reading: &Value) -> Value {
-        let (absent, present): (Vec<&Stamp>, Vec<&Stamp>) =
-            self.stamps.iter().partition(|stamp| stamp.state.is_null());
-        let files: Vec<Value> = present.into_iter().map(described).collect();
-        let absent: Vec<String> = absent.into_iter().map(named_path).collect();
-        json!({ "format": self.format, "reading": reading, "files": files, "absent": absent, "place": self.place })
-    }
-}
-
-fn named_path(stamp: &Stamp) -> String {
-    absolute(&stamp.path).to_string_lossy().into_owned()
-}
-
-/// A file that was reached through a link has that path too, since the link may be turned elsewhere.
-fn described(stamp: &Stamp) -> Value {
-    let mut file = stamp.state.clone();
-    let named = named_path(stamp);
-    if file.is_object() && file["path"] != named {
-        file["named"] = named.into();
-    }
-    file
-}
-
-/// The file that the same path leads to now.
-fn state_now(file: &Value) -> Value {
-    let path = file["named"].as_str().or(file["path"].as_str()).unwrap_or_default();
-    described(&Stamp::of(Path::new(path)))
-}
-
-pub fn stamps(files: &[PathBuf]) -> Vec<Value> {
-    files.iter().map(|file| state_of(file)).collect()
-}
-
-/// The recording that a result was made from, unless that is `input`. It still is when a link of that
-/// name has been turned elsewhere, or when the file has been moved.
-pub fn other_input(about: &Provenance, input: &Path) -> Option<PathBuf> {
-    let made_from = PathBuf::from(about.input["reading"]["path"].as_str().unwrap_or("another study"));
-    let is_same = made_from == Path::new(&real_path(input))
-        || about.input["place"] == *place_of(input).to_string_lossy();
-    (!is_same && !was_moved(&about.input["files"], &made_from, input)).then_some(made_from)
-}
-
-/// A move keeps the size and the times of each of a recording's files. Two files from one archive may
-/// share all of them but the time of their creation.
-fn was_moved(files: &Value, from: &Path, to: &Path) -> bool {
-    let is_there = |file: &Value| {
-        let old = Path::new(file["path"].as_str()?);
-        // A control, or a source in another folder, may have stayed where it was.
-        let Some(beside) = old.strip_prefix(from.parent()?).ok().filter(|_| !old.exists()) else {
-            return Some(old != from);
-        };
-        let now = state_of(&to.with_file_name(beside));
-        Some(["bytes", "modified", "created"].iter().all(|fact| now[fact] == file[fact]))
+    // A result of a release up to 0.5 has only its files' sizes and times, and a few seconds of signal.
+    let pairs = || {
+        result.about.origin.files.iter().zip(recording.stamps.iter().filter(|stamp| stamp.state.is_some()))
     };
-    let files = files.as_array().filter(|files| !files.is_empty());
-    from.file_name() == to.file_name()
-        && files.is_some_and(|files| files.iter().all(|file| is_there(file) == Some(true)))
-}
-
-/// The files that a result was made from.
-pub fn files_of(about: &Provenance) -> Vec<PathBuf> {
-    let files = about.input["files"].as_array().into_iter().flatten();
-    files.filter_map(|file| file["path"].as_str().map(PathBuf::from)).collect()
-}
-
-/// Gives a result that has no NAME that of its file, by which a groups file then finds it.
-pub fn named_for(path: &Path, mut about: Provenance) -> Provenance {
-    if about.name.is_empty() {
-        let file = path.file_name().unwrap_or_default().to_string_lossy();
-        let stem = file.strip_suffix(EXTENSION).unwrap_or(&file);
-        about.name = crate::text::printable(stem.strip_suffix(".ischemia").unwrap_or(stem));
-    }
-    about
-}
-
-/// Whether a file that a result was made from is still there, but has been written to since.
-pub fn is_outdated(about: &Provenance) -> bool {
-    let differs = |file: &Value| {
-        let now = state_now(file);
-        !now.is_null() && (now["bytes"] != file["bytes"] || now["modified"] != file["modified"])
+    let is_untouched = pairs().next().is_some() && pairs().all(|(then, now)| then.state == now.state);
+    let is_copy = || {
+        pairs().next().is_some()
+            && pairs().all(|(then, now)| {
+                !then.differs_from(now.state) && then.path.file_name() == now.path.file_name()
+            })
     };
-    about.input["files"].as_array().is_some_and(|files| files.iter().any(differs))
+    is_untouched || misfit(result, recording).map_or_else(is_copy, |misfit| misfit < MOST_MISFIT)
 }
 
-impl Request {
-    pub fn new(kind: &'static str, name: &str, reading: Value, settings: &Settings) -> Self {
-        Self { kind, name: name.to_owned(), reading, settings: json!(settings) }
+/// The share of a stored signal's power that the recording lacks, in the median lead; `None` if there is none.
+fn misfit(result: &ResultReader, recording: &Recording) -> Option<f32> {
+    let example = || {
+        let at_s = result.rows::<ExampleRow>().ok()?.iter().next()?.at.time_s;
+        let beat = result.curves("example_beat")?;
+        Some(Curves { start: at_s + beat.start / 1e3, step: beat.step / 1e3, ..beat })
+    };
+    let signal = result.curves(&format!("{STRIP_CURVES}/0")).or_else(example)?;
+    let places: Vec<u64> = signal.axis().map(|time_s| (time_s * recording.rate_hz).round() as u64).collect();
+    let (first, last) = (*places.first()?, *places.last()?);
+    if last >= recording.samples || last < first {
+        return Some(1.0);
     }
 
-    pub fn analysis(name: &str, path: &Path, options: &ReadOptions, span: Span, settings: &Settings) -> Self {
-        let reading =
-            json!({ "path": real_path(path), "options": options, "from_s": span.from_s, "to_s": span.to_s });
-        Self::new("analysis", name, reading, settings)
-    }
+    let lag = (LAG_S / signal.step).round().max(1.0) as usize;
+    let of_lead = |(name, stored_uv): (&str, &[f32])| {
+        let lead = recording.lead_names().iter().position(|own| *own == name)?;
+        let own_uv = recording.read_uv(&[lead], first, (last + 1 - first) as usize).ok()?.pop()?;
+        let own_at = |point: usize| own_uv[(places[point] - first) as usize] as f32;
+        let changes =
+            (lag..places.len()).map(|n| [stored_uv[n] - stored_uv[n - lag], own_at(n) - own_at(n - lag)]);
+        let [lacking, power] = (changes.filter(|[stored, own]| (stored + own).is_finite()))
+            .fold([0.0; 2], |[lacking, power], [stored, own]| {
+                [lacking + (stored - own).powi(2), power + stored.powi(2)]
+            });
+        (power > 0.0).then(|| lacking / power)
+    };
+    Some(median(signal.rows().filter_map(of_lead))).filter(|misfit| !misfit.is_nan())
+}
 
-    pub fn ischemia(
-        name: &str,
-        path: &Path,
-        control: Option<&Path>,
-        options: &ReadOptions,
-        plan: &Plan,
-        settings: &Settings,
-    ) -> Self {
-        let reading = json!({
-            "path": real_path(path),
-            "control": control.map(real_path),
-            "options": options,
-            "occlusion_s": plan.span_s,
-            "before_s": plan.control_s,
-            "protocol": plan.occasion,
-            "phases": plan.phases,
-        });
-        let mut request = Self::new("ischemia", name, reading, settings);
-        request.settings["normalize"] = plan.normalize.into();
-        request
-    }
+/// A result's recording, where it is known to be.
+pub struct Located {
+    pub recording: Recording<'static>,
+    /// Its file has been written to since it was analysed.
+    pub has_changed: bool,
+}
 
-    /// Adds the corrections of the recording, and of a control that is another one.
-    pub fn corrected(mut self, own: &Digest, of_control: Option<&Digest>) -> Self {
-        for (name, digest) in [(CORRECTIONS, Some(own)), (CONTROL_CORRECTIONS, of_control)] {
-            if let Some(digest) = digest.filter(|digest| **digest != Digest::default()) {
-                self.reading[name] = json!(digest);
-            }
+pub fn locate(about: &Provenance) -> Option<Located> {
+    let mut known: Vec<(PathBuf, &Stamp)> =
+        Vec::from_iter(about.origin.files.first().map(|file| (file.path.clone(), file)));
+    let sources =
+        about.fingerprint().filter(|_| known.is_empty()).map(|_| Sources::read(&Sources::folder_of(about)));
+    if let Some(sources) = &sources {
+        let mut entries: Vec<_> = sources
+            .entries()
+            .filter(|entry| Some(entry.fingerprint.as_str()) == about.fingerprint())
+            .collect();
+        entries.sort_by_key(|entry| entry.name != about.name);
+        for (entry, file) in entries.into_iter().filter_map(|entry| Some((entry, entry.files.first()?))) {
+            known.extend(sources.places(entry, &file.path).map(|place| (place, file)));
         }
-        self
     }
+    known.into_iter().find_map(|(place, then)| {
+        let recording =
+            Recording::open(&place, &read_options(about)).ok().filter(|own| may_be_of(about, own))?;
+        Some(Located { has_changed: place == then.path && then.differs_from(State::of(&place)), recording })
+    })
+}
 
-    pub fn only(mut self, only: Option<Only>) -> Self {
-        if let Some(only) = only {
-            self.reading["only"] = json!(only);
-        }
-        self
-    }
+/// Any recording may be that of a result without a fingerprint.
+pub fn may_be_of(about: &Provenance, recording: &Recording) -> bool {
+    about.fingerprint().is_none_or(|fingerprint| fingerprint == recording.fingerprint())
+}
 
-    pub fn is_answered_by(&self, about: &Provenance) -> bool {
-        let listed = |name: &str| about.input[name].as_array();
-        let has_appeared = |path: &Value| path.as_str().is_some_and(|path| Path::new(path).exists());
-        about.kind == self.kind
-            && about.name == self.name
-            && about.program_version == PROGRAM_VERSION
-            && about.settings == self.settings
-            && about.input["reading"] == self.reading
-            && listed("files").is_some_and(|files| files.iter().all(|file| state_now(file) == *file))
-            && !listed("absent").into_iter().flatten().any(has_appeared)
-    }
+pub fn read_options(about: &Provenance) -> ReadOptions {
+    serde_json::from_value(about.input["reading"]["options"].clone()).unwrap_or_default()
+}
 
-    /// How a result of the same recording was made otherwise, in words.
-    pub fn differences_from(&self, about: &Provenance) -> Option<String> {
-        let differs =
-            |names: &[&str]| names.iter().any(|name| about.input["reading"][name] != self.reading[name]);
-        // A setting that an older release did not have was no choice of the user's.
-        let settings = self.settings.as_object().into_iter().flatten();
-        let changed =
-            settings.filter(|(name, value)| about.settings.get(name).is_some_and(|stored| stored != *value));
-        let changed = list(changed.map(|(name, _)| name));
-        let differences = [
-            (differs(&["from_s", "to_s", "occlusion_s", "before_s"]), "another span".to_owned()),
-            (differs(&["control"]), "another control".to_owned()),
-            (differs(&[CORRECTIONS, CONTROL_CORRECTIONS]), "other corrections".to_owned()),
-            (differs(&["options"]), "other leads or reading flags".to_owned()),
-            (differs(&["only"]), "other tables (--only)".to_owned()),
-            (!changed.is_empty(), format!("other settings ({changed})")),
-        ];
-        let found: Vec<String> =
-            differences.into_iter().filter_map(|(differs, words)| differs.then_some(words)).collect();
-        (!found.is_empty()).then(|| found.join(" and "))
-    }
+/// Tells of opened results whether a file that they were made from is still there, but has been written to since.
+#[derive(Default)]
+pub struct Changes(HashMap<PathBuf, Sources>);
 
-    pub fn provenance(
-        &self,
-        sources: Sources,
-        kernels: &Kernels,
-        summary: Value,
-        warnings: Vec<String>,
-    ) -> Provenance {
-        Provenance {
-            kind: self.kind.into(),
-            name: self.name.clone(),
-            program_version: PROGRAM_VERSION.into(),
-            backend: kernels.backend_name().into(),
-            device: kernels.device_name().into(),
-            settings: self.settings.clone(),
-            input: sources.described(&self.reading),
-            summary,
-            warnings,
-        }
+impl Changes {
+    pub fn have_outdated(&mut self, about: &Provenance) -> bool {
+        let sources =
+            self.0.entry(Sources::folder_of(about)).or_insert_with_key(|folder| Sources::read(folder));
+        let entry = sources.at(&about.origin.opened);
+        let files = entry
+            .filter(|entry| Some(entry.fingerprint.as_str()) == about.fingerprint())
+            .map_or(&about.origin.files, |entry| &entry.files);
+        files.iter().any(|file| {
+            file.state.is_some() && State::of(&file.path).is_some_and(|now| file.differs_from(Some(now)))
+        })
     }
 }

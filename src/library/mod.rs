@@ -2,9 +2,11 @@
 
 mod analysis;
 pub mod automatic;
+pub mod corrections;
 mod engine;
 pub mod identity;
 pub mod recipe;
+pub mod request;
 mod study;
 #[cfg(test)]
 mod tests;
@@ -12,7 +14,7 @@ pub mod trial;
 
 pub use analysis::Analysis;
 pub use engine::{Engine, EngineOptions};
-pub use study::{Saved, Study};
+pub use study::{Destination, Saved, Study};
 
 use crate::compute::Backend;
 use crate::error::Result;

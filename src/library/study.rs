@@ -5,18 +5,23 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::analysis::{Analysis, Contents};
+use super::corrections;
 use super::engine::Engine;
-use super::identity::{self, PROGRAM_VERSION, Request, Sources};
+use super::identity::Changes;
+use super::request::{self, PROGRAM_VERSION, Request};
 use crate::error::{Error, Result};
 use crate::pipeline::timers::{Stage, Timers, timed};
 use crate::pipeline::{Context, analysis};
-use crate::recording::Recording;
-use crate::results::file::Only;
-use crate::results::file::Sink;
-use crate::results::{Provenance, ResultReader, ResultWriter, staging};
+use crate::recording::{Recording, Stamp};
+use crate::results::file::{CONTROL_CORRECTIONS, CORRECTIONS, EXTENSION, ISCHEMIA_ENDING, Only, Sink};
+use crate::results::origin::Origin;
+use crate::results::readers::Readers;
+use crate::results::sources::Entry;
+use crate::results::tally::{self, Tally};
+use crate::results::{Content, Output, Placed, Provenance, ResultReader, ResultWriter};
 use crate::settings::Settings;
 use crate::studies::cohort::{self, Design};
 use crate::studies::ischemia::plan::Plan;
@@ -32,6 +37,39 @@ pub struct Study<'a> {
     cancelled: Option<&'a AtomicBool>,
     timers: Option<&'a Timers>,
     only: Option<Only>,
+    /// For a recording's later occlusions, the NAME of the first.
+    follows: Option<String>,
+}
+
+/// Where a result is written.
+#[derive(Clone, Copy)]
+pub struct Destination<'a> {
+    pub path: &'a Path,
+    /// Whether a file that is in the way is replaced.
+    pub force: bool,
+    /// Whether a result that is there must stay in its place.
+    pub is_rival: &'a (dyn Fn(&ResultReader) -> bool + Sync),
+}
+
+impl<'a> Destination<'a> {
+    pub fn at(path: &'a Path) -> Self {
+        Self { path, force: false, is_rival: &|_| false }
+    }
+
+    pub(super) fn output(self, name: &'a str, origin: &Origin) -> Output<'a> {
+        let output = Output::new(self.path, Content::Result { name, is_rival: self.is_rival });
+        output.forced(self.force).sparing(origin.paths()).kept_to(&origin.readers)
+    }
+}
+
+/// A result that has no NAME gets that of its file, by which a groups file then finds it.
+pub(super) fn name_in(path: &Path, own: &str) -> String {
+    if !own.is_empty() {
+        return own.to_owned();
+    }
+    let file = crate::text::file_name(path.file_name().unwrap_or_default());
+    let stem = file.strip_suffix(EXTENSION).unwrap_or(&file);
+    stem.strip_suffix(ISCHEMIA_ENDING).unwrap_or(stem).to_owned()
 }
 
 enum Subject<'a> {
@@ -88,6 +126,16 @@ impl<'a> Study<'a> {
     pub fn cohort(results: impl IntoIterator<Item = impl AsRef<Path>>, groups: impl AsRef<Path>) -> Self {
         let results = results.into_iter().map(|path| path.as_ref().to_owned()).collect();
         Self::of(Subject::Cohort { results, groups: groups.as_ref().to_owned(), design: Design::default() })
+            .named(cohort::USUAL_NAME)
+    }
+
+    /// Has a cohort use and store these columns of its groups file, beside `age` and `sex`.
+    #[must_use]
+    pub fn with_covariates(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        if let Subject::Cohort { design, .. } = &mut self.subject {
+            design.covariates.extend(columns.into_iter().map(Into::into));
+        }
+        self
     }
 
     /// Has `report` called with the share of the work that is done, from 0 to 1, on the engine's threads.
@@ -111,42 +159,45 @@ impl<'a> Study<'a> {
     /// the run was cancelled.
     pub fn run(&self, engine: &Engine) -> Result<Analysis> {
         let mut contents = Contents::default();
-        let about = self.perform(engine, &mut contents)?;
+        let about = self.perform(engine, self.subject.origin(), &mut contents)?;
         Ok(Analysis { contents, about })
     }
 
-    /// The same, but the result streams into a file, which appears whole or not at all.
+    /// The same, but the result streams into a file, which appears whole or not at all. Another result at
+    /// that path moves to the folder `replaced` beside it.
     ///
     /// # Errors
-    /// Those of [`Self::run`]; and the file cannot be written, or is one of the inputs.
+    /// Those of [`Self::run`]; and the file cannot be written, or a file that is no result is in its way.
     pub fn run_to_file(&self, engine: &Engine, path: impl AsRef<Path>) -> Result<Saved> {
-        Ok(Saved { about: self.write(engine, path.as_ref(), |_| Ok(()))? })
+        let (about, _) = self.write(engine, Destination::at(path.as_ref()))?;
+        Entry::of(path.as_ref(), &about).note(&about.origin.readers);
+        Ok(Saved { about })
     }
 
-    /// The same, but a result that another run has made there from another input stays.
-    pub(crate) fn run_to_own_file(&self, engine: &Engine, path: &Path, input: &Path) -> Result<Provenance> {
-        self.write(engine, path, |path| {
-            let owner = ResultReader::about(path).and_then(|stored| identity::other_input(&stored, input));
-            owner.map_or(Ok(()), |owner| {
-                let problem = format_args!("another run has just made it from {}", owner.display());
-                Err(Error::output(path, problem, "run again"))
-            })
-        })
-    }
-
-    fn write(
-        &self,
-        engine: &Engine,
-        path: &Path,
-        may_replace: impl FnOnce(&Path) -> Result<()>,
-    ) -> Result<Provenance> {
-        staging::refuse_to_overwrite(path, &self.subject.recorded_files())?;
-        let mut writer = ResultWriter::create(path)?;
-        let about = identity::named_for(path, self.perform(engine, &mut writer)?);
+    pub(crate) fn write(&self, engine: &Engine, destination: Destination) -> Result<(Provenance, Placed)> {
+        let (name, origin) = (name_in(destination.path, &self.name), self.subject.origin());
+        let output = destination.output(&name, &origin);
+        let mut writer = ResultWriter::new(output.stage()?)?;
+        let about = Provenance { name: name.clone(), ..self.perform(engine, origin, &mut writer)? };
         // Which of its results a cohort takes is known only now.
-        staging::refuse_to_overwrite(path, &identity::files_of(&about))?;
-        timed(self.timers, Stage::Write, || writer.close(&about)?.commit_if(may_replace))?;
-        Ok(about)
+        let output = output.sparing(about.origin.paths());
+        let placed = timed(self.timers, Stage::Write, || output.place(writer.close(&about)?))?;
+        Ok((about, placed))
+    }
+
+    /// What a stored result must have been made for, to be this one. A cohort is always made anew.
+    pub(crate) fn request(&self) -> Option<Request> {
+        match &self.subject {
+            Subject::Analysis { recording, settings } => {
+                let request = Request::analysis(&self.name, &recording.options, recording.span, settings);
+                Some(request.corrected(&recording.corrected.digest, None).only(self.only))
+            }
+            Subject::Ischemia(IschemiaSubject { recording, control, plan, settings }) => {
+                let request = Request::ischemia(&self.name, recording, *control, plan, settings);
+                Some(request.following(self.follows.as_deref()))
+            }
+            Subject::Cohort { .. } => None,
+        }
     }
 
     fn of(subject: Subject<'a>) -> Self {
@@ -157,6 +208,7 @@ impl<'a> Study<'a> {
             cancelled: None,
             timers: None,
             only: None,
+            follows: None,
         }
     }
 
@@ -183,6 +235,10 @@ impl<'a> Study<'a> {
 
     pub(crate) fn named(self, name: &str) -> Self {
         Self { name: name.to_owned(), ..self }
+    }
+
+    pub(crate) fn following(self, first_name: Option<&str>) -> Self {
+        Self { follows: first_name.map(String::from), ..self }
     }
 
     pub(crate) fn timed_by(self, timers: Option<&'a Timers>) -> Self {
@@ -214,7 +270,7 @@ impl<'a> Study<'a> {
         Self { only, ..self }
     }
 
-    fn perform(&self, engine: &Engine, sink: &mut dyn Sink) -> Result<Provenance> {
+    fn perform(&self, engine: &Engine, origin: Origin, sink: &mut dyn Sink) -> Result<Provenance> {
         let done = Mutex::new(0.0f64);
         let advance = |share: f64| {
             let mut done = done.lock().unwrap_or_else(PoisonError::into_inner);
@@ -235,9 +291,17 @@ impl<'a> Study<'a> {
         };
 
         let about = match &self.subject {
-            Subject::Analysis { recording, settings } => self.analyze(recording, context(settings)?, sink),
-            Subject::Ischemia(subject) => self.compare(subject, context(subject.settings)?, sink),
-            Subject::Cohort { results, groups, design } => summarize(results, groups, design, sink),
+            Subject::Analysis { recording, settings } => {
+                recording.vouch_for(self.analyze(recording, origin, context(settings)?, sink))
+            }
+            Subject::Ischemia(subject) => {
+                let outcome = self.compare(subject, origin, context(subject.settings)?, sink);
+                subject.control.unwrap_or(subject.recording).vouch_for(subject.recording.vouch_for(outcome))
+            }
+            Subject::Cohort { results, groups, design } => {
+                let about = engine.workers().compute(|| summarize(results, groups, design, origin, sink));
+                about.map(|about| Provenance { name: self.name.clone(), ..about })
+            }
         }?;
         if self.cancelled.is_some_and(|flag| flag.load(std::sync::atomic::Ordering::Relaxed)) {
             return Err(Error::cancelled());
@@ -246,37 +310,54 @@ impl<'a> Study<'a> {
         Ok(about)
     }
 
-    fn analyze(&self, recording: &Recording, context: Context, sink: &mut dyn Sink) -> Result<Provenance> {
-        let sources = Sources::of(recording, None);
-        let outcome = analysis::analyze(recording, recording.span_s(), context, sink)?;
-        let request = Request::analysis(
-            &self.name,
-            &recording.path,
-            &recording.options,
-            recording.span,
-            context.settings,
-        )
-        .corrected(&recording.corrected.digest, None)
-        .only(self.only);
-        Ok(request.provenance(sources, context.kernels, json!(outcome.summary), outcome.warnings))
+    fn analyze(
+        &self,
+        recording: &Recording,
+        origin: Origin,
+        context: Context,
+        sink: &mut dyn Sink,
+    ) -> Result<Provenance> {
+        let about = self.provenance(recording, origin, context);
+        let analysis::Outcome { summary, warnings, mut corrected } =
+            analysis::analyze(recording, recording.span_s(), context, sink)?;
+        corrections::store_given_beats(recording, None, sink)?;
+        corrected += corrections::excluded(recording, &[recording.span_s()]);
+        Ok(completed(about, json!(summary), corrected, warnings))
     }
 
     fn compare(
         &self,
         subject: &IschemiaSubject,
+        origin: Origin,
         context: Context,
         sink: &mut dyn Sink,
     ) -> Result<Provenance> {
-        let IschemiaSubject { recording, control, plan, settings } = subject;
-        let sources = Sources::of(recording, *control);
-        let (summary, warnings) = ischemia::compare(&subject.comparison(), context, sink)?;
+        let IschemiaSubject { recording, control, plan, .. } = subject;
+        let about = self.provenance(recording, origin, context);
+        let ischemia::Outcome { summary, warnings, mut corrected } =
+            ischemia::compare(&subject.comparison(), context, sink)?;
+        corrections::store_given_beats(recording, *control, sink)?;
 
-        let control_path = control.map(|control| control.path.as_path());
-        let request =
-            Request::ischemia(&self.name, &recording.path, control_path, &recording.options, plan, settings)
-                .corrected(&recording.corrected.digest, control.map(|control| &control.corrected.digest));
-        Ok(request.provenance(sources, context.kernels, json!(summary), warnings))
+        let own_control_s = Some(plan.control_s.clone()).filter(|_| control.is_none());
+        corrected += corrections::excluded(
+            recording,
+            &Vec::from_iter(own_control_s.into_iter().chain([plan.span_s.clone()])),
+        );
+        control.iter().for_each(|control| corrected += corrections::excluded(control, &[control.span_s()]));
+        Ok(completed(about, json!(summary), corrected, warnings))
     }
+
+    /// It is taken first, while the chunks that the fingerprint needs may still be unpacked.
+    fn provenance(&self, recording: &Recording, origin: Origin, context: Context) -> Provenance {
+        self.request().expect("a study of a recording has one").provenance(recording, origin, context.kernels)
+    }
+}
+
+fn completed(about: Provenance, mut summary: Value, corrected: Tally, warnings: Vec<String>) -> Provenance {
+    if about.input["reading"].get(CORRECTIONS).or(about.input["reading"].get(CONTROL_CORRECTIONS)).is_some() {
+        summary[tally::KEY] = json!(corrected.of_one_result());
+    }
+    Provenance { summary, warnings, ..about }
 }
 
 impl fmt::Debug for Study<'_> {
@@ -286,14 +367,15 @@ impl fmt::Debug for Study<'_> {
 }
 
 impl Subject<'_> {
-    /// The files of its recordings.
-    fn recorded_files(&self) -> Vec<PathBuf> {
+    fn origin(&self) -> Origin {
         match self {
-            Self::Analysis { recording, .. } => recording.files(),
-            Self::Ischemia(IschemiaSubject { recording, control, .. }) => {
-                std::iter::once(recording).chain(control).flat_map(|recording| recording.files()).collect()
-            }
-            Self::Cohort { .. } => Vec::new(),
+            Self::Analysis { recording, .. } => request::origin_of(recording, None),
+            Self::Ischemia(subject) => request::origin_of(subject.recording, subject.control),
+            Self::Cohort { results, groups, .. } => Origin {
+                files: vec![Stamp::of(groups)],
+                readers: Readers::of_files(results.iter().chain([groups])),
+                ..Origin::default()
+            },
         }
     }
 }
@@ -312,28 +394,36 @@ impl IschemiaSubject<'_> {
 /// Empty for samples in memory, whose result is named by the file that it is saved in.
 fn stem_of(recording: &Recording) -> String {
     let stem = recording.path.file_stem().filter(|_| !recording.stamps.is_empty());
-    stem.map_or_else(String::new, |stem| crate::text::printable(&stem.to_string_lossy()))
+    stem.map_or_else(String::new, crate::text::file_name)
 }
 
-fn summarize(results: &[PathBuf], groups: &Path, design: &Design, sink: &mut dyn Sink) -> Result<Provenance> {
-    let (mut about, mut used) = cohort::study(results, groups, design, sink)?;
-    let described = used.iter().filter_map(|path| Some(ResultReader::open(path).ok()?.about));
-    let outdated: Vec<String> = described.filter(identity::is_outdated).map(|about| about.name).collect();
+fn summarize(
+    results: &[PathBuf],
+    groups: &Path,
+    design: &Design,
+    origin: Origin,
+    sink: &mut dyn Sink,
+) -> Result<Provenance> {
+    let (mut about, used) = cohort::study(results, groups, design, sink)?;
+    let mut changes = Changes::default();
+    let outdated = list(
+        used.iter().filter(|result| changes.have_outdated(&result.about)).map(|result| &result.about.name),
+    );
     if !outdated.is_empty() {
-        let names = list(outdated);
-        about
-            .warnings
-            .push(format!("counted, but their recordings have changed since: {names}; analyse them again"));
+        about.warnings.push(format!(
+            "counted, but their recordings have changed since: {outdated}; analyse them again"
+        ));
     }
 
-    used.push(groups.to_owned());
+    let results: Vec<_> = used.into_iter().map(|result| result.counted).collect();
+    let digests: String = results.iter().filter_map(|result| result.digest.as_deref()).collect();
     Ok(Provenance {
         kind: "cohort".into(),
-        name: "cohort".into(),
         program_version: PROGRAM_VERSION.into(),
         backend: "cpu".into(),
         device: "CPU".into(),
-        input: json!({ "files": identity::stamps(&used) }),
+        input: json!({ "results": format!("{:016x}", xxhash_rust::xxh3::xxh3_64(digests.as_bytes())) }),
+        origin: Origin { results, remarks: about.origin.remarks, ..origin },
         ..about
     })
 }

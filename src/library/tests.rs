@@ -144,7 +144,7 @@ fn files_are_opened_cut_compared_and_summed_up() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("synthetic.h5");
     let model = Model { duration_s: 70.0, rate_hz: 600.0, onset_s: 35.0, end_s: 65.0, ..Example::MODEL };
-    synth::write(&Model { occlusion: Some(Artery::Lad), ..model }, &path).unwrap();
+    synth::write(&Model { occlusion: Some(Artery::Lad), ..model }, &path, false).unwrap();
     let options = ReadOptions { leads: vec!["V2".into()], ..ReadOptions::default() };
     let (settings, engine) = (Settings::default(), engine(2, None));
 

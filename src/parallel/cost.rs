@@ -14,21 +14,14 @@ const FORK_S: f64 = 20e-6;
 pub struct Cost {
     /// On one core.
     pub work_s: f64,
-    /// The longest chain of tasks that must follow each other.
+    /// The longest chain of tasks that must follow each other, which is the time on unlimited cores.
     pub chain_s: f64,
-    /// Under a lock that all threads share. It is part of `work_s`, and no part of `chain_s`.
-    pub locked_s: f64,
 }
 
 impl Cost {
-    /// The time on unlimited cores, if the longest chain had to wait for all who hold the lock.
-    pub fn critical_path_s(self) -> f64 {
-        self.chain_s + self.locked_s
-    }
-
     /// The most cores that the work could keep busy.
     pub fn parallelism(self) -> f64 {
-        self.work_s / self.critical_path_s()
+        self.work_s / self.chain_s
     }
 }
 
@@ -37,7 +30,6 @@ impl Cost {
 struct Tally {
     /// Time that lies off the longest chain.
     saved_s: f64,
-    locked_s: f64,
 }
 
 thread_local! {
@@ -64,19 +56,6 @@ pub fn is_measuring() -> bool {
     TALLY.get().is_some()
 }
 
-/// Does work that holds a lock which all threads share. Calls may nest.
-pub fn locked<R>(work: impl FnOnce() -> R) -> R {
-    if !is_measuring() {
-        return work();
-    }
-    let (result, cost) = measure(work);
-    update(|tally| {
-        tally.saved_s += cost.work_s;
-        tally.locked_s += cost.work_s;
-    });
-    result
-}
-
 /// Does a part of the work that is being measured, and finds that part's cost.
 pub(super) fn of_part<R>(work: impl FnOnce() -> R) -> (R, Cost) {
     let before = TALLY.get().unwrap_or_default();
@@ -86,7 +65,7 @@ pub(super) fn of_part<R>(work: impl FnOnce() -> R) -> (R, Cost) {
     let after = TALLY.get().unwrap_or_default();
 
     let chain_s = work_s - (after.saved_s - before.saved_s);
-    (result, Cost { work_s, chain_s, locked_s: after.locked_s - before.locked_s })
+    (result, Cost { work_s, chain_s })
 }
 
 /// Records that parts which were just measured would together take `together_s` on many cores.
@@ -144,7 +123,7 @@ mod tests {
     fn assert_cost(task: impl FnOnce(), work_s: f64, critical_path_s: f64) {
         let ((), cost) = measure(task);
         assert!((cost.work_s - work_s).abs() < 1e-9, "{cost:?}");
-        assert!((cost.critical_path_s() - critical_path_s).abs() < 1e-9, "{cost:?}");
+        assert!((cost.chain_s - critical_path_s).abs() < 1e-9, "{cost:?}");
     }
 
     #[test]
@@ -172,14 +151,5 @@ mod tests {
     #[test]
     fn tiny_tasks_gain_nothing() {
         assert_cost(|| for_each([1e-6; 4], work), 4e-6, 4e-6);
-    }
-
-    #[test]
-    fn time_under_the_lock_adds_up_and_counts_once() {
-        let task = |_| {
-            locked(|| locked(|| work(1.0)));
-            work(10.0);
-        };
-        assert_cost(|| for_each(0..4, task), 44.0, 14.0 + FORK_S);
     }
 }

@@ -17,9 +17,8 @@ use crate::parallel::join;
 use crate::recording::Recording;
 use crate::results::Table;
 use crate::results::file::{Curves, Sink};
+use crate::results::tally::Tally;
 
-/// Rows of `beats` that are made at a time.
-const BEAT_ROWS: usize = 4096;
 /// What is left at the end joins the epoch before it, if it is no longer than this.
 const SLIVER_S: f64 = 1.0;
 /// What an analysis keeps for each sample a second of a lead: its sums, and in the end its curves.
@@ -28,6 +27,7 @@ const STATE_BYTES_PER_HZ: f64 = 180.0;
 pub struct Outcome {
     pub summary: Summary,
     pub warnings: Vec<String>,
+    pub corrected: Tally,
 }
 
 pub fn analyze(
@@ -134,10 +134,11 @@ fn finish(
     let mut warnings = warnings::of_analysis(collected, pipeline, &summary, hfqrs);
     let marks: Vec<_> = average.iter().flat_map(|average| &average.views).map(|view| view.marks()).collect();
     warnings.extend(rate_doubt::warning(pipeline.recording, &span_s, &collected.beats, &marks));
+    let corrected = pipeline.ledger.tally(&span_s);
     warnings.extend(recording_tables::flag_wiring(&mut collector, pipeline, span_s));
     warnings.extend(bandwidths.warnings(pipeline));
     sink.append(&collector.quality.take_rows(true))?;
-    Ok(Outcome { summary, warnings })
+    Ok(Outcome { summary, warnings, corrected })
 }
 
 /// What needs the whole recording, and is left out where only the bands are asked for.
@@ -184,9 +185,7 @@ fn store_beats(
 ) -> Result<Summary> {
     let Collector { beats, example, whole, families, quality, .. } = collected;
     let rate_hz = pipeline.recording.rate_hz;
-    for first in (0..beats.len().max(1)).step_by(BEAT_ROWS) {
-        sink.append(&beat_tables::beats(&beats[first..beats.len().min(first + BEAT_ROWS)], first))?;
-    }
+    beat_tables::store_beats(beats, sink)?;
     if pipeline.context.measures_each_beat() {
         sink.append(last_measures)?;
         // A recording with no beats has this table too.

@@ -3,9 +3,10 @@
 use super::Step;
 use super::step::Example;
 use crate::beats::{Beat, Class};
+use crate::error::Result;
 use crate::measures::slopes::{MeasuredBeat, Triangle};
 use crate::results::Table;
-use crate::results::file::Curves;
+use crate::results::file::{Curves, Sink};
 use crate::results::labels::BeatClass;
 use crate::results::statuses::BeatStatus;
 use crate::results::tables::analysis::{BeatRow, BeatTime, ExampleRow, MarkColumns, MeasureRow, WaveRow};
@@ -50,8 +51,15 @@ impl From<Marks> for MarkColumns {
     }
 }
 
+pub fn store_beats(all: &[Beat], sink: &mut dyn Sink) -> Result<()> {
+    const ROWS_AT_A_TIME: usize = 4096;
+    let mut firsts = (0..all.len().max(1)).step_by(ROWS_AT_A_TIME);
+    firsts
+        .try_for_each(|first| sink.append(&beats(&all[first..all.len().min(first + ROWS_AT_A_TIME)], first)))
+}
+
 /// `first` is the number of the first of the beats.
-pub fn beats(beats: &[Beat], first: usize) -> Table {
+fn beats(beats: &[Beat], first: usize) -> Table {
     Table::of_grid(&[], beats.len(), 1, |index, _| {
         let beat = &beats[index];
         BeatRow {

@@ -1,5 +1,6 @@
 //! What became of the user's corrections, over all blocks of a run.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -9,6 +10,7 @@ use crate::error::Result;
 use crate::recording::corrections::{Action, CLOSEST_BEATS_S, Corrected, Edit};
 use crate::results::Table;
 use crate::results::tables::checks::{EditRow, EditStatus};
+use crate::results::tally::Tally;
 use crate::text::list;
 
 /// Detection finds far more of the true beats even in heavy noise, and about a third of random times.
@@ -23,12 +25,20 @@ struct Entries {
     /// For each edit.
     outcomes: Vec<Outcome>,
     given: GivenTally,
+    changed_s: [Vec<f64>; 3],
 }
 
 impl<'a> Ledger<'a> {
     pub fn new(corrected: &'a Corrected) -> Self {
         let outcomes = vec![Outcome::Unseen; corrected.edits.rows.len()];
-        Self { corrected, entries: Mutex::new(Entries { outcomes, given: GivenTally::default() }) }
+        Self {
+            corrected,
+            entries: Mutex::new(Entries {
+                outcomes,
+                given: GivenTally::default(),
+                changed_s: Default::default(),
+            }),
+        }
     }
 
     fn entries(&self) -> MutexGuard<'_, Entries> {
@@ -43,6 +53,7 @@ impl<'a> Ledger<'a> {
                 entries.outcomes[edit] = outcome;
             }
         }
+        entries.changed_s.iter_mut().zip(receipt.changed_s).for_each(|(all, own)| all.extend(own));
         entries.given.all += receipt.given.all;
         entries.given.detected += receipt.given.detected;
         entries.given.without_signal += receipt.given.without_signal;
@@ -51,6 +62,9 @@ impl<'a> Ledger<'a> {
     /// Refuses the first edit that lies wholly in the span that was run, and could not be made.
     pub fn check(&self, span_s: Range<f64>) -> Result<()> {
         let edits = &self.corrected.edits;
+        if edits.are_stored {
+            return Ok(());
+        }
         for (row, outcome) in edits.rows.iter().zip(&self.entries().outcomes) {
             let Edit { time_s, end_s, .. } = row.item;
             let is_inside = time_s >= span_s.start && row.item.last_s() <= span_s.end;
@@ -81,6 +95,7 @@ impl<'a> Ledger<'a> {
                 Outcome::Replaced => EditStatus::Replaced,
                 Outcome::AlreadyThere => EditStatus::AlreadyThere,
                 Outcome::Excluded => EditStatus::Excluded,
+                Outcome::NoSignal | Outcome::NoBeat { .. } if span_s.contains(time_s) => EditStatus::NoBeat,
                 _ if overlaps && matches!(action, Action::Exclude(_)) => EditStatus::Ok,
                 _ => EditStatus::Outside,
             };
@@ -95,6 +110,17 @@ impl<'a> Ledger<'a> {
             }
         });
         Table::of(rows)
+    }
+
+    /// The beats that were changed within a span.
+    pub fn tally(&self, span_s: &Range<f64>) -> Tally {
+        let [added_beats, deleted_beats, reclassed_beats] =
+            self.entries().changed_s.each_ref().map(|times_s| {
+                let within = times_s.iter().filter(|time_s| span_s.contains(time_s));
+                within.map(|time_s| time_s.to_bits()).collect::<HashSet<u64>>().len()
+            });
+        let results_with_given_beats = self.corrected.given.is_some().into();
+        Tally { added_beats, deleted_beats, reclassed_beats, results_with_given_beats, ..Tally::default() }
     }
 
     pub fn warnings(&self, beats: &[Beat]) -> Vec<String> {
@@ -114,6 +140,17 @@ impl<'a> Ledger<'a> {
             let times = list(edits.map(|(row, _)| format!("{} s", row.item.time_s)));
             warnings.extend((!times.is_empty()).then(|| format!("{remark} {times}")));
         }
+
+        let edits = &self.corrected.edits;
+        let unmatched = edits.rows.iter().zip(&entries.outcomes);
+        let unmatched =
+            unmatched.filter(|(_, outcome)| matches!(outcome, Outcome::NoBeat { .. } | Outcome::NoSignal));
+        let times =
+            list(unmatched.filter(|_| edits.are_stored).map(|(row, _)| format!("{} s", row.item.time_s)));
+        warnings.extend(
+            (!times.is_empty())
+                .then(|| format!("stored edits without effect: there is no such beat now at {times}")),
+        );
 
         let GivenTally { all, detected, without_signal } = entries.given;
         if without_signal > 0 {

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::error::{Error, ErrorKind};
 
 /// Of two phrases that start alike, the longer comes first.
-const PYTHON_WORDS: [(&str, &str); 31] = [
+const PYTHON_WORDS: [(&str, &str); 32] = [
     ("--fs HZ", "fs="),
     ("--fs ", "fs="),
     ("--fs", "fs="),
@@ -35,6 +35,7 @@ const PYTHON_WORDS: [(&str, &str); 31] = [
     ("--protocol exercise", "protocol=\"exercise\""),
     ("--measures", "measures="),
     ("--adjust", "adjust="),
+    ("--covariates", "covariates="),
     ("--backend cpu", "backend=\"cpu\""),
     ("--device", "device="),
     ("--threads", "threads="),

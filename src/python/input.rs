@@ -77,7 +77,7 @@ impl Unopened {
         let assigned = files.assign(&members, Path::new(""))?;
 
         let open = |input: Self| {
-            let corrections = assigned.of(&input.path);
+            let corrections = assigned.of(&input.path).over(None, &input.name)?;
             input.open()?.with_corrections(corrections)
         };
         Ok((open(self)?, control.map(open).transpose()?))

@@ -26,12 +26,12 @@ mod _native {
     #[pymodule_export]
     use super::signals::{envelopes, excerpt, read};
     #[pymodule_export]
-    use super::stored::{annotate, describe, open, report, save};
+    use super::stored::{annotate, describe, locate, open, report, save};
     #[pymodule_export]
     use super::studies::{analyze, cohort, features, ischemia};
 
     #[pymodule_export]
-    const VERSION: &str = crate::library::identity::PROGRAM_VERSION;
+    const VERSION: &str = crate::library::request::PROGRAM_VERSION;
 
     #[pyfunction]
     fn setting_names() -> Vec<&'static str> {

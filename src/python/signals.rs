@@ -41,8 +41,11 @@ pub fn read(py: Python, input: Input, machine: Machine) -> PyResult<Signal> {
             for done in (0..samples).step_by(READ_SAMPLES) {
                 watch.stop_if_cancelled()?;
                 watch.report(done as f64 / samples as f64);
-                let piece =
-                    recording.read_uv(&leads, first + done as u64, READ_SAMPLES.min(samples - done))?;
+                let piece = recording.vouch_for(recording.read_uv(
+                    &leads,
+                    first + done as u64,
+                    READ_SAMPLES.min(samples - done),
+                ))?;
                 for (row, uv) in room.chunks_mut(row_bytes).zip(&piece) {
                     row[done * size_of::<f64>()..][..size_of_val(&uv[..])]
                         .copy_from_slice(bytemuck::cast_slice(uv));
@@ -108,11 +111,11 @@ pub fn envelopes(
             || envelopes.leads().iter().map(|lead| (lead.clone(), Vec::with_capacity(envelopes.samples)));
         let mut bands: Vec<Curves> =
             envelopes.bands().into_iter().map(|band| Curves::new(band.into(), "uV", axis, rows())).collect();
-        envelopes.run(|_, values| {
+        recording.vouch_for(envelopes.run(|_, values| {
             let rows = bands.iter_mut().flat_map(|band| &mut band.rows);
             rows.zip(values.iter().flatten()).for_each(|(row, piece)| row.extend_from_slice(piece));
             Ok(())
-        })?;
+        }))?;
         Ok((bands, envelopes.warnings()?))
     })?;
     Ok((bands.into_iter().map(|band| StoredCurves::of(py, band)).collect::<PyResult<_>>()?, warnings))

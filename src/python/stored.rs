@@ -8,11 +8,11 @@ use pyo3::types::PyBytes;
 
 use super::input::from_json;
 use super::supervising::Machine;
-use crate::library::Analysis;
+use crate::library::{Analysis, Destination, identity};
 use crate::report::Page;
 use crate::results::file::Curves;
 use crate::results::table::Kind;
-use crate::results::{ResultReader, Table, staging};
+use crate::results::{Content, Output, Provenance, ResultReader, Table};
 
 #[derive(FromPyObject, IntoPyObject)]
 #[pyo3(from_item_all)]
@@ -126,9 +126,9 @@ pub fn open(py: Python, path: PathBuf) -> PyResult<Stored> {
 }
 
 #[pyfunction]
-pub fn save(py: Python, stored: Stored, path: PathBuf) -> PyResult<()> {
+pub fn save(py: Python, stored: Stored, path: PathBuf, force: bool) -> PyResult<()> {
     let analysis = stored.analysis(py)?;
-    Machine::default().run(py, |_| analysis.save(path))
+    Machine::default().run(py, |_| analysis.save_to(Destination { force, ..Destination::at(&path) }))
 }
 
 /// What the program prints of a result.
@@ -137,13 +137,28 @@ pub fn describe(py: Python, result: PathBuf) -> PyResult<Vec<String>> {
     Machine::default().run(py, |_| crate::cli::describe(&ResultReader::open(&result)?))
 }
 
+/// The file of a result's recording, if that is still to be found.
 #[pyfunction]
-pub fn report(py: Python, result: PathBuf, page: PathBuf) -> PyResult<()> {
-    Machine::default()
-        .run(py, |_| staging::write_whole(&page, Page::of(&ResultReader::open(&result)?)?.html().as_bytes()))
+pub fn locate(py: Python, about_json: &str) -> PyResult<Option<PathBuf>> {
+    let about: Provenance = from_json(about_json)?;
+    Machine::default().run(py, |_| Ok(identity::locate(&about).map(|located| located.recording.path)))
+}
+
+/// `result` is a temporary file, here and below.
+#[pyfunction]
+pub fn report(py: Python, result: PathBuf, page: PathBuf, force: bool, about_json: &str) -> PyResult<()> {
+    let about: Provenance = from_json(about_json)?;
+    Machine::default().run(py, |_| {
+        let html = Page::of(&ResultReader::open(&result)?)?.html();
+        let output = Output::new(&page, Content::Drawing).forced(force).sparing(about.origin.paths());
+        output.kept_to(&about.origin.readers).write(html.as_bytes()).map(drop)
+    })
 }
 
 #[pyfunction]
-pub fn annotate(py: Python, result: PathBuf, file: PathBuf, force: bool) -> PyResult<()> {
-    Machine::default().run(py, |_| crate::cli::write_annotations(&result, Default::default(), &file, force))
+pub fn annotate(py: Python, result: PathBuf, file: PathBuf, force: bool, about_json: &str) -> PyResult<()> {
+    let readers = from_json::<Provenance>(about_json)?.origin.readers;
+    Machine::default().run(py, |_| {
+        crate::cli::write_annotations(&result, Default::default(), &file, force, &readers).map(drop)
+    })
 }

@@ -105,12 +105,17 @@ pub fn cohort(
     results: Vec<PathBuf>,
     groups: PathBuf,
     design_json: &str,
+    name: &str,
+    scratch: PathBuf,
     machine: Machine,
 ) -> PyResult<Stored> {
     let design = from_json(design_json)?;
-    let study =
-        |_: &_| Study::cohort(inputs::results(&results)?, groups).designed(design).run(&machine.engine()?);
-    Stored::of(py, machine.run(py, study)?)
+    let study = |_: &_| {
+        Study::cohort(inputs::results(&results)?, groups).designed(design).named(name).run(&machine.engine()?)
+    };
+    let mut analysis = machine.run(py, study)?;
+    analysis.about.origin.forget(&scratch);
+    Stored::of(py, analysis)
 }
 
 #[derive(IntoPyObject)]

@@ -1,5 +1,7 @@
 //! The rate and the gaps that time stamps show.
 
+use serde::{Deserialize, Serialize};
+
 use crate::text::rounded;
 
 /// Time stamps are rounded, often to more than a sample, so a step is a gap only if it exceeds
@@ -35,6 +37,7 @@ pub struct Clock {
     repeats: u64,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Timing {
     /// Samples in a unit of the stamps.
     pub rate: f64,

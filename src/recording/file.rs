@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use flate2::read::{DeflateDecoder, ZlibDecoder};
 
 use super::limits;
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 
 /// What unpacks to less stays in memory, so that many small parts need no open file each.
 const HELD_BYTES: u64 = 4 << 20;
@@ -45,6 +45,11 @@ impl ByteFile {
         }
         let file = File::open(path).map_err(|error| Error::reading(path, &error))?;
         Ok(Self { path: path.to_owned(), bytes: metadata.len(), store: Store::Disk(file) })
+    }
+
+    /// The same file under the name that messages are to give it.
+    pub fn called(self, path: &Path) -> Self {
+        Self { path: path.to_owned(), ..self }
     }
 
     pub fn read_into(&self, position: u64, out: &mut [u8]) -> Result<()> {
@@ -94,7 +99,8 @@ impl ByteFile {
         }
 
         let no_room = |error: io::Error| {
-            let problem = format!("cannot unpack it in {} ({error})", std::env::temp_dir().display());
+            let problem =
+                format!("cannot unpack it in {} ({error})", Private(std::env::temp_dir().display()));
             Error::output(&self.path, problem, "point TMPDIR at a folder with free space").because(&error)
         };
         let mut file = tempfile::tempfile().map_err(no_room)?;

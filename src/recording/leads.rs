@@ -1,7 +1,6 @@
 //! Lead names: one spelling for the standard leads, and telling ECG channels from the rest.
 
-use super::limits;
-use crate::text::{printable, truncated};
+use crate::text::printable;
 
 /// The 12 standard leads, in their usual order.
 pub const STANDARD: [&str; 12] = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"];
@@ -27,8 +26,7 @@ pub fn spelling(name: &str) -> String {
 
 /// The same, but a name that only [`known`] sees through keeps the file's spelling.
 pub(super) fn plain_spelling(name: &str) -> String {
-    plain(name)
-        .map_or_else(|| truncated(printable(name).trim(), limits::NAME_BYTES).to_owned(), str::to_owned)
+    plain(name).map_or_else(|| printable(name).trim().to_owned(), str::to_owned)
 }
 
 /// The standard spelling, where the name is that of a known lead.

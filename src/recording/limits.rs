@@ -21,8 +21,8 @@ pub const LINE_BYTES: usize = 1 << 20;
 pub const FRAME_SAMPLES: u64 = 1 << 24;
 /// One decompressed HDF5 chunk.
 pub const CHUNK_BYTES: usize = 1 << 30;
-/// A lead's name; a longer one is cut.
-pub const NAME_BYTES: usize = 60;
+/// A lead's name, which every row of a result repeats.
+pub const NAME_BYTES: usize = 1024;
 /// A shorter vector is taken for a table of settings. It is a second at the lowest rate that can be analysed.
 pub const FEWEST_SAMPLES: usize = 100;
 /// An XML recording, which is held in memory.

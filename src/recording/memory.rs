@@ -122,7 +122,7 @@ fn source<'a, T: Sample>(
         low_pass_hz: None,
     });
     Ok(Source {
-        format: "memory",
+        format: "memory".into(),
         channels: channels.collect(),
         reader: Box::new(reader),
         events: Vec::new(),

@@ -10,9 +10,10 @@ mod excerpts;
 #[cfg(any(test, fuzzing))]
 pub mod exercise;
 mod exports;
-mod file;
+pub mod file;
+mod fingerprint;
 mod gaps;
-mod hdf5;
+pub mod hdf5;
 mod ishne;
 pub mod leads;
 pub mod limits;
@@ -41,6 +42,7 @@ mod xml;
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -74,7 +76,7 @@ pub trait Reader: Send + Sync {
 }
 
 /// One signal as its file describes it: physical value = (stored − `zero`) × `gain`, in `unit`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Channel {
     pub name: String,
     /// Empty where the file does not say.
@@ -106,7 +108,7 @@ impl Channel {
 }
 
 /// An annotation, such as a balloon inflation.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Event {
     pub time_s: f64,
     /// Where the file says how long it lasted.
@@ -116,7 +118,7 @@ pub struct Event {
 
 /// What a format's module makes of a file.
 pub struct Source<R = Box<dyn Reader>> {
-    pub format: &'static str,
+    pub format: String,
     pub channels: Vec<Channel>,
     pub reader: R,
     pub events: Vec<Event>,
@@ -126,8 +128,8 @@ pub struct Source<R = Box<dyn Reader>> {
 }
 
 impl Source {
-    pub fn new(format: &'static str, channels: Vec<Channel>, reader: impl Reader + 'static) -> Self {
-        let reader = Box::new(reader);
+    pub fn new(format: &str, channels: Vec<Channel>, reader: impl Reader + 'static) -> Self {
+        let (format, reader) = (format.to_owned(), Box::new(reader));
         Self { format, channels, reader, events: Vec::new(), warnings: Vec::new(), side_files: Vec::new() }
     }
 }
@@ -189,7 +191,7 @@ impl Lead {
 /// file, or with the program that lent them.
 pub struct Recording<'a> {
     pub(crate) path: PathBuf,
-    pub(crate) format: &'static str,
+    pub(crate) format: String,
     pub(crate) rate_hz: f64,
     pub(crate) samples: u64,
     pub(crate) leads: Vec<Lead>,
@@ -201,6 +203,9 @@ pub struct Recording<'a> {
     pub(crate) span: Span,
     pub(crate) corrected: corrections::Corrected,
     reader: Box<dyn Reader + 'a>,
+    /// The samples in each channel of the file, chosen or not.
+    channel_lengths: Vec<u64>,
+    fingerprint: OnceLock<String>,
 }
 
 impl fmt::Debug for Recording<'_> {
@@ -307,6 +312,22 @@ impl<'a> Recording<'a> {
 
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         self.stamps.iter().map(|stamp| stamp.path.clone()).collect()
+    }
+
+    /// The same for the same samples, in any file or in memory.
+    pub(crate) fn fingerprint(&self) -> &str {
+        self.fingerprint.get_or_init(|| fingerprint::of(&*self.reader, &self.channel_lengths))
+    }
+
+    /// The outcome of work that has read the recording, unless its files changed meanwhile. A reader may
+    /// then have given old and new samples, or zeros, or an error that is not the cause.
+    pub(crate) fn vouch_for<R>(&self, outcome: Result<R>) -> Result<R> {
+        match self.stamps.iter().find(|stamp| stamp.state.is_some() && !stamp.holds()) {
+            Some(Stamp { path, .. }) => {
+                Err(Error::file(path, "it changed while it was read", "run again when nothing writes to it"))
+            }
+            None => outcome,
+        }
     }
 
     /// The part that studies take.

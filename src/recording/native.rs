@@ -10,6 +10,10 @@ use super::hdf5::access;
 /// The root attribute that every file of results has, and no recording.
 pub const RESULT_MARK: &str = "hfecg_format_version";
 
+/// The root attributes of a recording that `hfecg convert` wrote: its source's format, and that one's fingerprint.
+pub const CONVERTED_FROM: &str = "converted_from";
+pub const SOURCE_FINGERPRINT: &str = "source_fingerprint";
+
 /// The `kind` of a result that holds continuous envelopes, and no tables.
 pub const ENVELOPES_KIND: &str = "envelopes";
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::exports::{self, Maker};
 use super::file::{ByteFile, unsigned};
 use super::{dicom, hdf5, ishne, matlab, npy, sheet, wav, wfdb, xml};
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -100,7 +100,7 @@ fn kind_of_text(file: &ByteFile, start: &[u8]) -> Result<Format> {
         }
     }
     if exports::is_cardiolab_header(&text) {
-        let cure = format!("name its samples, {}", path.with_extension("txt").display());
+        let cure = format!("name its samples, {}", Private(path.with_extension("txt").display()));
         return Err(Error::file(path, "this is the header of a CardioLab export", cure));
     }
     Ok(exports::recognise(path, &text).map_or(Format::Text, Format::Export))
@@ -124,7 +124,7 @@ fn is_biopac(path: &Path, start: &[u8]) -> bool {
 fn refusal(path: &Path, start: &[u8]) -> Error {
     let header = path.with_extension("hea");
     let cure = if !is_named(path, "hea") && header.is_file() {
-        format!("name its WFDB header, {}", header.display())
+        format!("name its WFDB header, {}", Private(header.display()))
     } else if start.get(16..22) == Some(b"SCPECG") || is_named(path, "scp") {
         return foreign(path, "SCP-ECG", "ecgdatakit");
     } else if start.get(2..6) == Some(b"MFR ") || is_named(path, "mwf") {

@@ -45,6 +45,11 @@ pub fn leads<'a>(
     for &index in &chosen {
         let Channel { gain, zero, integer, .. } = channels[index];
         let name = names[index].clone();
+        if name.len() > limits::NAME_BYTES {
+            let problem =
+                format_args!("the name of channel {} is over {} bytes long", index + 1, limits::NAME_BYTES);
+            return Err(Error::file(&path, problem, "give shorter ones with --lead-names"));
+        }
         let uv_per_unit = gain * settle_unit(&path, &name, &channels[index].unit, options, &mut warnings)?;
         if !uv_per_unit.is_normal() || !zero.is_finite() {
             let problem = format_args!("lead {name} has no usable calibration ({uv_per_unit} µV a unit)");
@@ -94,6 +99,8 @@ pub fn leads<'a>(
         span,
         corrected,
         reader,
+        channel_lengths: channels.iter().map(|channel| channel.samples).collect(),
+        fingerprint: Default::default(),
     })
 }
 

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::{Page, Section};
 use crate::error::Error;
 use crate::pipeline::summary::Summary;
-use crate::results::Provenance;
 use crate::results::labels::{Parameter, ResultKind};
+use crate::results::{Provenance, marks};
 use crate::studies::Listing;
 use crate::studies::ischemia::{IschemiaSummary, listing};
 use crate::text::{duration, rounded};
@@ -14,12 +14,6 @@ use crate::text::{duration, rounded};
 const TITLE: &str = "Recordings";
 /// Losing all of the signal, or all of the beats, makes a result as doubtful as so many warnings.
 const WARNINGS_PER_LOSS: f64 = 5.0;
-
-pub struct Entry {
-    pub name: String,
-    /// The result, with the path of its report from the index page.
-    pub outcome: Result<(Provenance, String), Error>,
-}
 
 struct Appraisal {
     /// In warnings.
@@ -72,7 +66,7 @@ impl Appraisal {
 }
 
 /// A recording's row of the page.
-struct Line {
+pub struct Line {
     doubt: f64,
     /// `None` where the recording failed.
     link: Option<String>,
@@ -82,21 +76,26 @@ struct Line {
 }
 
 impl Line {
-    fn of(entry: &Entry) -> Self {
-        let name = entry.name.clone();
-        match &entry.outcome {
-            Ok((about, path)) => {
-                let Appraisal { doubt, headline } = Appraisal::of(about);
-                let result = if about.is_synthetic() { format!("synthetic, {headline}") } else { headline };
-                Self { doubt, link: Some(as_link(path)), name, result, remarks: about.warnings.join(" · ") }
-            }
-            Err(error) => Self {
-                doubt: f64::INFINITY,
-                link: None,
-                name,
-                result: "failed".into(),
-                remarks: error.to_string(),
-            },
+    /// `path` is that of the result's report, from the index page.
+    pub fn of(name: &str, about: &Provenance, path: &str) -> Self {
+        let Appraisal { doubt, headline } = Appraisal::of(about);
+        let result = if about.is_synthetic() { format!("synthetic, {headline}") } else { headline };
+        Self {
+            doubt,
+            link: Some(as_link(path)),
+            name: name.to_owned(),
+            result,
+            remarks: about.warnings.join(" · "),
+        }
+    }
+
+    pub fn of_failure(name: &str, error: &Error) -> Self {
+        Self {
+            doubt: f64::INFINITY,
+            link: None,
+            name: name.to_owned(),
+            result: "failed".into(),
+            remarks: error.for_sharing(),
         }
     }
 }
@@ -107,8 +106,8 @@ fn as_link(path: &str) -> String {
     percent_encoding::utf8_percent_encode(path, KEPT).to_string()
 }
 
-pub fn page(entries: &[Entry]) -> Page {
-    let mut lines: Vec<Line> = entries.iter().map(Line::of).collect();
+pub fn page(mut lines: Vec<Line>) -> Page {
+    let count = lines.len();
     lines.sort_by(|a, b| b.doubt.total_cmp(&a.doubt));
     let failed = lines.iter().filter(|line| line.link.is_none()).count();
     let warned = lines.iter().filter(|line| line.link.is_some() && !line.remarks.is_empty()).count();
@@ -123,8 +122,8 @@ pub fn page(entries: &[Entry]) -> Page {
     Page {
         title: TITLE.into(),
         findings: vec![match failed {
-            0 => format!("Of {} results, {warned} have warnings.", entries.len()),
-            _ => format!("Of {} recordings, {failed} failed and {warned} have warnings.", entries.len()),
+            0 => format!("Of {count} results, {warned} have warnings."),
+            _ => format!("Of {count} recordings, {failed} failed and {warned} have warnings."),
         }],
         sections: vec![Section { links, ..Section::new("Reports", []).with_listings([listing]) }],
         ..Page::default()
@@ -133,6 +132,5 @@ pub fn page(entries: &[Entry]) -> Page {
 
 /// Whether a file is there, and is no index page of ours.
 pub fn is_other_page(path: &Path) -> bool {
-    let title = format!("<title>{TITLE} · hfecg</title>");
-    path.exists() && !std::fs::read_to_string(path).is_ok_and(|page| page.contains(&title))
+    path.exists() && marks::title_of_page(path).is_none_or(|title| title != TITLE)
 }

@@ -14,10 +14,13 @@ mod recording;
 pub mod strip;
 mod trends;
 
+use std::path::{Path, PathBuf};
+
 use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::recording::leads::in_usual_order;
+use crate::results::file::EXTENSION;
 use crate::results::labels::ResultKind;
 use crate::results::{Provenance, ResultReader};
 use crate::settings::Settings;
@@ -29,6 +32,13 @@ pub use plot::Figure;
 
 const TEMPLATE: &str = include_str!("../../templates/report.html");
 const FROM_R_LABEL: &str = "Time from R, ms";
+
+/// Where a result's report goes, unless the user says.
+pub fn page_beside(result: &Path) -> PathBuf {
+    let file = result.file_name().unwrap_or_default().to_string_lossy();
+    file.strip_suffix(EXTENSION)
+        .map_or(result.with_extension("html"), |stem| result.with_file_name(format!("{stem}.html")))
+}
 
 #[derive(Default, Serialize)]
 pub struct Page {
@@ -75,6 +85,7 @@ impl Section {
 
 impl Page {
     pub fn of(result: &ResultReader) -> Result<Self> {
+        result.all_curves()?;
         let about = &result.about;
         let settings: Settings = serde_json::from_value(about.settings.clone()).unwrap_or_default();
         let mut page = match about.result_kind() {

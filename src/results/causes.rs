@@ -2,6 +2,8 @@
 //!
 //! Warnings are stored as text, by this release and by others, so a cause is told by its wording.
 
+use std::borrow::Borrow;
+
 use indexmap::IndexMap;
 
 use super::Provenance;
@@ -50,6 +52,7 @@ const PHRASES: [(Gravity, &[&str]); 3] = [
             "given beats lie at a QRS",
             "the groups differ in noise",
             "each recording counts as a subject",
+            "this cohort is out of date",
         ],
     ),
     (
@@ -92,23 +95,24 @@ const SHARED_PHRASES: [&str; 1] = ["band-limited"];
 
 struct Cause<'a> {
     /// That of the first recording.
-    text: &'a str,
+    text: String,
     /// Some recording's text has other numbers or names.
     varies: bool,
     recordings: Vec<&'a str>,
 }
 
 /// One line for each cause among some results, which come with their names.
-pub fn by_cause<'a>(results: impl IntoIterator<Item = (&'a str, &'a Provenance)>) -> Vec<String> {
+pub fn by_cause<'a>(results: impl IntoIterator<Item = (&'a str, impl Borrow<Provenance>)>) -> Vec<String> {
     let mut causes: IndexMap<String, Cause> = IndexMap::new();
     for (name, about) in results {
+        let about = about.borrow();
         let leads = about.summary["leads"].as_array().into_iter().flatten();
         let leads: Vec<&str> =
             leads.filter_map(|lead| lead.as_str()).chain([MEAN_LEAD, MEAN_CHEST_LEAD]).collect();
         for text in &about.warnings {
-            let new = Cause { text, varies: false, recordings: Vec::new() };
-            let cause = causes.entry(key(text, &leads)).or_insert(new);
-            cause.varies |= cause.text != text;
+            let new = || Cause { text: text.clone(), varies: false, recordings: Vec::new() };
+            let cause = causes.entry(key(text, &leads)).or_insert_with(new);
+            cause.varies |= cause.text != *text;
             if cause.recordings.last() != Some(&name) {
                 cause.recordings.push(name);
             }
@@ -116,7 +120,7 @@ pub fn by_cause<'a>(results: impl IntoIterator<Item = (&'a str, &'a Provenance)>
     }
 
     let mut causes: Vec<Cause> = causes.into_values().collect();
-    causes.sort_by_key(|cause| (gravity(cause.text), std::cmp::Reverse(cause.recordings.len())));
+    causes.sort_by_key(|cause| (gravity(&cause.text), std::cmp::Reverse(cause.recordings.len())));
     causes.iter().map(Cause::line).collect()
 }
 

@@ -15,6 +15,10 @@ pub trait Columns {
 
     fn declare(name: &'static str, note: Self::Note, columns: &mut Vec<Column>);
     fn encode(&self, cells: &mut CellWriter);
+    /// Takes the width of each of its columns, and raises those that its text would not fit.
+    fn widen(&self, widths: &mut std::slice::IterMut<usize>) {
+        widths.next();
+    }
     fn decode<'t>(cells: &mut CellReader<'t, '_>) -> Self::Read<'t>;
 }
 
@@ -198,6 +202,10 @@ impl Columns for &str {
 
     fn declare(name: &'static str, note: Text, columns: &mut Vec<Column>) {
         columns.push(note.column(name));
+    }
+
+    fn widen(&self, widths: &mut std::slice::IterMut<usize>) {
+        widths.next().into_iter().for_each(|bytes| *bytes = self.len().max(*bytes));
     }
 
     #[inline]

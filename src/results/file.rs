@@ -1,11 +1,15 @@
 //! What a result file holds: tables as compound datasets in the root, curves under `/curves`, and
 //! the provenance as attributes. Nothing is compressed, so it opens without plug-ins.
 
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
 use hdf5::File;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use super::curves::Curves;
+use super::origin::Origin;
 use super::table::Table;
 use crate::error::Result;
 use crate::recording::corrections::Digest;
@@ -19,6 +23,12 @@ pub const CORRECTIONS: &str = "corrections";
 pub const CONTROL_CORRECTIONS: &str = "control_corrections";
 pub(super) const CURVES_GROUP: &str = "curves";
 
+/// What follows the NAME of an occlusion, before [`EXTENSION`].
+pub const ISCHEMIA_ENDING: &str = ".ischemia";
+/// The root's attributes of text, in the order of [`Provenance::texts`].
+pub(super) const TEXT_NAMES: [&str; 9] =
+    ["kind", "name", "program_version", "backend", "device", "settings", "input", "summary", "warnings"];
+
 /// How a result came to be.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Provenance {
@@ -30,11 +40,22 @@ pub struct Provenance {
     pub backend: String,
     pub device: String,
     pub settings: Value,
-    /// Which files and which part of them were read.
+    /// The recording's format and fingerprint, and what was read of it. It holds no path.
     pub input: Value,
     /// The headline facts, so that they can be listed without reading the tables.
     pub summary: Value,
     pub warnings: Vec<String>,
+    /// No result stores this.
+    #[serde(default)]
+    pub origin: Origin,
+}
+
+/// The folder that the results with this one's were written to: a NAME may have subfolders.
+pub fn home_of(result: &Path, name: &str) -> PathBuf {
+    let folder = result.parent().unwrap_or(Path::new(""));
+    let subfolders = Path::new(name).parent().filter(|subfolders| folder.ends_with(subfolders));
+    let depth = subfolders.map_or(0, |subfolders| subfolders.components().count());
+    folder.ancestors().nth(depth).unwrap_or(folder).to_owned()
 }
 
 /// The part of an analysis that is asked for.
@@ -48,6 +69,18 @@ pub enum Only {
 impl Provenance {
     pub fn has_only_bands(&self) -> bool {
         self.input["reading"]["only"] == serde_json::json!(Only::Bands)
+    }
+
+    /// That of its recording. Results of releases up to 0.5 have none.
+    pub fn fingerprint(&self) -> Option<&str> {
+        self.input["fingerprint"].as_str()
+    }
+
+    /// The same for two results that were made in the same way and found the same.
+    pub fn digest(&self) -> String {
+        let Self { kind, name, program_version, settings, input, summary, .. } = self;
+        let text = serde_json::to_vec(&(kind, name, program_version, settings, input, summary));
+        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&text.unwrap_or_default()))
     }
 
     pub fn is_synthetic(&self) -> bool {
@@ -71,18 +104,32 @@ impl Provenance {
     }
 
     /// The attributes that hold it, by name.
-    pub(super) fn texts(&self) -> [(&'static str, String); 9] {
-        [
-            ("kind", self.kind.clone()),
-            ("name", self.name.clone()),
-            ("program_version", self.program_version.clone()),
-            ("backend", self.backend.clone()),
-            ("device", self.device.clone()),
-            ("settings", self.settings.to_string()),
-            ("input", self.input.to_string()),
-            ("summary", self.summary.to_string()),
-            ("warnings", Value::from(self.warnings.clone()).to_string()),
-        ]
+    pub(super) fn texts(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let plain =
+            [&self.kind, &self.name, &self.program_version, &self.backend, &self.device].map(String::clone);
+        let json =
+            [&self.settings, &self.input, &self.summary, &self.warnings.clone().into()].map(Value::to_string);
+        TEXT_NAMES.into_iter().zip(plain.into_iter().chain(json))
+    }
+
+    /// `None` if one is missing or spoilt.
+    pub(super) fn of_texts(texts: &HashMap<String, String>) -> Option<Self> {
+        let text = |name: &str| texts.get(name).cloned();
+        let json = |name: &str| serde_json::from_str::<Value>(texts.get(name)?).ok();
+        let mut input = json("input")?;
+        let mut warnings: Vec<String> = serde_json::from_value(json("warnings")?).ok()?;
+        Some(Self {
+            origin: Origin::taken_from(&mut input, &mut warnings),
+            kind: text("kind")?,
+            name: text("name")?,
+            program_version: text("program_version")?,
+            backend: text("backend")?,
+            device: text("device")?,
+            settings: json("settings")?,
+            summary: json("summary")?,
+            input,
+            warnings,
+        })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Result files and their tables.
+//! Result files and their tables, and the one way by which any file is written.
 
 pub mod causes;
 mod cells;
@@ -7,14 +7,23 @@ pub mod csv;
 mod curves;
 pub mod file;
 pub mod labels;
+pub mod marks;
+pub mod origin;
+mod outdated;
+mod output;
+mod parsed;
 mod phrase;
 mod read;
 mod reader;
+pub mod readers;
+mod rewriting;
 pub mod row;
+pub mod sources;
 pub mod staging;
 pub mod statuses;
 pub mod table;
 pub mod tables;
+pub mod tally;
 #[cfg(test)]
 mod tests;
 pub mod turn;
@@ -22,6 +31,7 @@ mod writer;
 mod writers;
 
 pub use file::Provenance;
+pub use output::{Content, Output, Placed, REPLACED};
 pub use reader::ResultReader;
 pub use table::{Record, Table};
 pub use writer::ResultWriter;

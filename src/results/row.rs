@@ -46,6 +46,10 @@ macro_rules! rows {
                 $(<$kind>::encode(&self.$field, cells);)*
             }
 
+            fn widen(&self, widths: &mut std::slice::IterMut<usize>) {
+                $(<$kind>::widen(&self.$field, widths);)*
+            }
+
             #[inline]
             fn decode<'t>(cells: &mut $crate::results::cells::CellReader<'t, '_>) -> Self::Read<'t> {
                 $name { $($field: <$kind>::decode(cells),)* }
@@ -86,11 +90,15 @@ impl Table {
         Self::of_leads::<R>(&[], rows)
     }
 
-    /// A table whose `lead` column is no wider than these names need.
+    /// A table whose `lead` column is no wider than these names need. Any other is as wide as it is
+    /// declared, or as its longest text.
     pub(crate) fn of_leads<R: Row>(leads: &[String], rows: impl IntoIterator<Item = R>) -> Self {
-        let mut table = R::SCHEMA.table_for(leads);
-        let rows = rows.into_iter();
-        table.bytes.reserve(rows.size_hint().0 * table.row_bytes);
+        let rows: Vec<R> = rows.into_iter().collect();
+        let declared = R::SCHEMA.table_for(leads);
+        let mut widths: Vec<usize> = declared.fields.iter().map(|field| field.kind.bytes()).collect();
+        rows.iter().for_each(|row| row.widen(&mut widths.iter_mut()));
+        let mut table = declared.with_widths(&widths);
+        table.bytes.reserve(rows.len() * table.row_bytes);
 
         for row in rows {
             let start = table.bytes.len();

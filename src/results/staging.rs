@@ -3,20 +3,20 @@
 //! A file is written under a hidden name beside its destination and renamed when it is complete.
 //! That name has its writer's signature, so one whose writer has ended is a leftover.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
-use std::time::Duration;
 
 use tempfile::NamedTempFile;
 
-use super::writers;
+use super::readers::{Audience, Readers};
+use super::{turn, writers};
 use crate::error::{Error, Result};
 
 const PREFIX: &str = ".hfecg-";
 const SUFFIX: &str = ".partial";
-/// A file of another machine that has not changed for this long is taken for a leftover.
-const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
 pub struct Staged {
     file: NamedTempFile,
@@ -24,68 +24,54 @@ pub struct Staged {
     syncing: Option<JoinHandle<std::io::Result<()>>>,
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Creates a folder for output, and checks that files can be made in it.
 pub fn prepare_folder(folder: &Path) -> Result<()> {
     fs::create_dir_all(folder)
-        .and_then(|()| hidden_file(folder))
+        .and_then(|()| hidden_file(folder, Audience::Owner))
         .map_err(|error| Error::writing(folder, error.kind()).because(&error))?;
     clear_leftovers(folder);
     Ok(())
 }
 
-fn hidden_file(folder: &Path) -> std::io::Result<NamedTempFile> {
+fn hidden_file(folder: &Path, audience: Audience) -> std::io::Result<NamedTempFile> {
     let mut builder = tempfile::Builder::new();
-    // A result gets the permissions of any other new file, not those of a private temporary one.
     #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    builder.prefix(&format!("{PREFIX}{}", writers::signature())).suffix(SUFFIX).tempfile_in(folder)
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(audience.mode()));
+    let file =
+        builder.prefix(&format!("{PREFIX}{}", writers::signature())).suffix(SUFFIX).tempfile_in(folder)?;
+    audience.keep_to(file.as_file()).map(|()| file)
 }
 
-/// Removes what interrupted runs left in a folder.
+/// Removes what interrupted runs left in a folder. Listing a large one takes long, so a process does it once.
 pub fn clear_leftovers(folder: &Path) {
+    static CLEARED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+    if !CLEARED.lock().unwrap_or_else(PoisonError::into_inner).insert(folder.to_owned()) {
+        return;
+    }
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name();
-        let Some(signed) = name.to_str().and_then(|name| name.strip_prefix(PREFIX)?.strip_suffix(SUFFIX))
-        else {
-            continue;
+        let name = name.to_str().unwrap_or_default();
+        let signed = match name.strip_prefix(PREFIX).and_then(|name| name.strip_suffix(SUFFIX)) {
+            Some(signed) => signed.to_owned(),
+            None if name.starts_with(turn::PREFIX) => fs::read_to_string(entry.path()).unwrap_or_default(),
+            None => continue,
         };
-        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
-        let is_live = writers::is_running(signed).unwrap_or_else(|| age().is_none_or(|age| age < ABANDONED));
-        if !is_live {
+        if writers::has_left(&signed, &entry.path()) {
             // Another run may be clearing it too.
             let _ = fs::remove_file(entry.path());
         }
     }
 }
 
-/// Refuses a destination that is one of the inputs.
-pub fn refuse_to_overwrite(destination: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let Ok(real) = destination.canonicalize() else { return Ok(()) };
-    if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        return Err(Error::output(
-            destination,
-            "it is an input, and would be overwritten",
-            "choose another output",
-        ));
-    }
-    Ok(())
-}
-
 impl Staged {
-    pub fn new(destination: &Path) -> Result<Self> {
+    pub(super) fn new(destination: &Path, readers: &Readers) -> Result<Self> {
         let folder = folder_of(destination);
-        if destination.exists() && !destination.is_file() {
-            return Err(Error::output(
-                destination,
-                "it exists and is not an ordinary file",
-                "choose another output",
-            ));
-        }
-        let file = fs::create_dir_all(folder).and_then(|()| hidden_file(folder));
+        let file = fs::create_dir_all(folder).and_then(|()| hidden_file(folder, readers.audience_in(folder)));
+        clear_leftovers(folder);
         Ok(Self {
             file: file.map_err(|error| Error::writing(destination, error.kind()).because(&error))?,
             destination: destination.to_owned(),
@@ -128,34 +114,25 @@ impl Staged {
             .map_err(|error| self.error(error))
     }
 
-    /// Puts the file in place. It is on disk first, so that a power cut cannot leave an empty one.
-    pub fn commit(mut self) -> Result<()> {
-        self.sync()?;
-        replace(self.file, &self.destination)
+    pub(super) fn write_all(&self, bytes: &[u8]) -> Result<()> {
+        std::io::Write::write_all(&mut self.file.as_file(), bytes).map_err(|error| self.error(error))
     }
 
-    /// The same, but a file that is there by then is replaced only if `may_replace` agrees.
-    pub fn commit_if(mut self, may_replace: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
-        self.sync()?;
-        let Err(refused) = self.file.persist_noclobber(&self.destination) else { return Ok(()) };
-        may_replace(&self.destination)?;
-        replace(refused.file, &self.destination)
-    }
-
-    fn sync(&mut self) -> Result<()> {
+    /// A file is on disk before it is put in place, so that a power cut cannot leave an empty one.
+    pub(super) fn sync(&mut self) -> Result<()> {
         self.await_sync()?;
         self.file.as_file().sync_data().map_err(|error| self.error(error))
     }
-}
 
-fn replace(file: NamedTempFile, destination: &Path) -> Result<()> {
-    file.persist(destination)
-        .map(drop)
-        .map_err(|error| Error::writing(destination, &error.error).because(&error.error))
-}
+    /// Puts the file in place, over whatever is there.
+    pub(super) fn replace(self) -> Result<()> {
+        let moved = self.file.persist(&self.destination);
+        moved.map(drop).map_err(|error| Error::writing(&self.destination, &error.error).because(&error.error))
+    }
 
-pub fn write_whole(destination: &Path, bytes: &[u8]) -> Result<()> {
-    let staged = Staged::new(destination)?;
-    std::io::Write::write_all(&mut staged.file.as_file(), bytes).map_err(|error| staged.error(error))?;
-    staged.commit()
+    /// Puts the file in place if that is free, and else gives it back.
+    pub(super) fn take_free_place(self) -> Option<Self> {
+        let refused = self.file.persist_noclobber(&self.destination).err()?;
+        Some(Self { file: refused.file, ..self })
+    }
 }

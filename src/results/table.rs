@@ -92,6 +92,17 @@ impl Table {
         Self { name: name.to_owned(), fields: fields.into(), row_bytes, bytes: Vec::new() }
     }
 
+    /// The same columns without rows, each text in so many bytes.
+    pub(super) fn with_widths(self, widths: &[usize]) -> Self {
+        if self.fields.iter().map(|field| field.kind.bytes()).eq(widths.iter().copied()) {
+            return self;
+        }
+        let columns = self.fields.iter().zip(widths).map(|(Field { name, kind, .. }, &bytes)| {
+            (name.clone(), if matches!(kind, Kind::Text(_)) { Kind::Text(bytes) } else { *kind })
+        });
+        Self::new(&self.name, columns)
+    }
+
     /// The same columns, with other rows.
     pub(crate) fn with_bytes(&self, bytes: Vec<u8>) -> Self {
         Self { name: self.name.clone(), fields: Arc::clone(&self.fields), row_bytes: self.row_bytes, bytes }

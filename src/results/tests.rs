@@ -2,14 +2,14 @@ use std::fmt::{Debug, Display};
 
 use super::cells::{count, number, text};
 use super::csv::CsvWriter;
-use super::file::Sink;
+use super::file::{Curves, Sink};
 use super::labels::*;
 use super::phrase::Phrase;
 use super::row::{Mismatch, Rows, rows};
 use super::statuses::*;
 use super::table::Kind;
 use super::tables::{analysis, cohort, ischemia};
-use super::{Provenance, ResultReader, ResultWriter, Table};
+use super::{Content, Output, Provenance, ResultReader, ResultWriter, Table};
 use crate::signal::damage::Problem;
 
 rows! {
@@ -44,6 +44,13 @@ rows! {
 fn sample(lead: &str) -> Sample<'_> {
     let status = BandStatus::NoBeatsDueTo(Problem::Flat);
     Sample { place: Place { lead, time_s: 1.5 }, n: 7, level_uv: -2.25, status }
+}
+
+fn write(path: &std::path::Path, fill: impl FnOnce(&mut ResultWriter)) {
+    let output = Output::new(path, Content::Result { name: "", is_rival: &|_| false });
+    let mut writer = ResultWriter::new(output.stage().unwrap()).unwrap();
+    fill(&mut writer);
+    output.place(writer.close(&Provenance::default()).unwrap()).unwrap();
 }
 
 fn assert_round_trips<P>(column_bytes: usize)
@@ -162,13 +169,10 @@ fn a_grid_keeps_its_order_across_tasks() {
 }
 
 #[test]
-fn long_text_is_cut_between_characters() {
-    let status = BandStatus::from("skipped: needs a sampling rate of at least 556 Hz");
-    let table = Table::of([Sample { status, ..sample("abcdeµ") }]);
-    let row = table.own_rows::<Sample>()[0];
-
-    assert_eq!(row.place.lead, "abcde");
-    assert_eq!(row.status.to_string(), "skipped: needs a sampling rate");
+fn a_column_grows_to_hold_its_longest_text() {
+    let long = "Пациенты с острым инфарктом миокарда ".repeat(40);
+    let rows = [sample("V1"), sample(&long), sample("abcdeµ")];
+    assert_eq!(Table::of(rows).own_rows::<Sample>(), rows);
 }
 
 #[test]
@@ -186,9 +190,7 @@ fn an_older_table_may_lack_only_what_was_added_later() {
 fn a_file_gives_its_rows_back_or_is_named_in_the_error() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("one.hfecg.h5");
-    let mut writer = ResultWriter::create(&path).unwrap();
-    writer.put(&Table::of([sample("V1"), sample("V2")])).unwrap();
-    writer.finish(&Provenance::default()).unwrap();
+    write(&path, |writer| writer.put(&Table::of([sample("V1"), sample("V2")])).unwrap());
 
     let result = ResultReader::open(&path).unwrap();
     assert_eq!(result.rows::<Sample>().unwrap().to_vec(), [sample("V1"), sample("V2")]);
@@ -214,4 +216,31 @@ fn csv_cells_are_short_empty_where_not_finite_and_never_formulas() {
         '=1+1,1.500000,7,0.1,no beats to average: flat\n\
         \"a,b\",1.500000,7,,ok\n";
     assert_eq!(String::from_utf8(out).unwrap(), expected);
+}
+
+#[test]
+fn tables_and_curves_come_back_alike_as_parsed_and_through_the_library() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("x.hfecg.h5");
+    let names = ["average_beat", "bands/HF/coherent", "bands/HF/envelope", "families/0"];
+    let rows = [("I".to_owned(), vec![0.0, 0.0]), ("V1".to_owned(), vec![0.0, 0.0])];
+    let mut curves = names.map(|name| Curves::new(name.into(), "", ("time_ms", -50.0, 0.2), rows.clone()));
+    curves[1].rows[1] = vec![-3.0, 2.5];
+    let table = Table::of((0..100_000).map(|n| Sample { n, ..sample("V1") }));
+    let empty = Table::of::<analysis::BeatRow>([]);
+    write(&path, |writer| {
+        curves.iter().rev().for_each(|curves| writer.put_curves(curves).unwrap());
+        [&table, &empty].into_iter().for_each(|table| writer.put(table).unwrap());
+    });
+
+    let result = ResultReader::open(&path).unwrap();
+    assert_eq!(result.all_curves().unwrap(), curves);
+    assert_eq!(result.table_names().unwrap(), ["beats", "samples"]);
+    assert!(result.table("samples").unwrap() == table && result.table("beats").unwrap() == empty);
+
+    let rewritten = super::rewriting::rewritten(&path).unwrap();
+    let pieces = rewritten.pieces(rewritten.table("samples").unwrap());
+    assert!(pieces.flat_map(|piece| piece.unwrap().bytes).eq(table.bytes));
+    assert_eq!(rewritten.table("beats").unwrap().columns, empty);
+    assert_eq!(names.map(|name| rewritten.curves(name).unwrap().unwrap().unwrap()), curves);
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::writers;
 
-const NAME: &str = ".hfecg-turn";
+pub(super) const PREFIX: &str = ".hfecg-turn-";
 /// A turn takes well under a second, so one that lasts this long belongs to a run that has died.
 const LONGEST: Duration = Duration::from_secs(30);
 const PAUSE: Duration = Duration::from_millis(10);
@@ -17,8 +17,9 @@ pub struct Turn(PathBuf);
 
 impl Turn {
     /// `None` if the folder takes no files, which the write that follows will report.
-    pub fn wait_for(folder: &Path) -> Option<Self> {
-        let path = folder.join(NAME);
+    pub fn wait_for(file: &Path) -> Option<Self> {
+        let name = xxhash_rust::xxh3::xxh3_64(file.file_name()?.as_encoded_bytes());
+        let path = file.with_file_name(format!("{PREFIX}{name:016x}"));
         let mut holder = String::new();
         let mut since = Instant::now();
         loop {

@@ -1,10 +1,9 @@
 //! Writing a result file, which appears at its place only when it is complete.
 
 use std::io;
-use std::path::Path;
 
 use super::container::{Attribute, CHUNK_BYTES, Container, Value};
-use super::file::{CURVES_GROUP, Curves, FORMAT_VERSION, Provenance, Sink};
+use super::file::{Curves, FORMAT_VERSION, Provenance, Sink};
 use super::staging::Staged;
 use super::table::Table;
 use crate::error::{Error, Result};
@@ -21,18 +20,13 @@ pub struct ResultWriter {
 }
 
 impl ResultWriter {
-    pub fn create(destination: &Path) -> Result<Self> {
-        let staged = Staged::new(destination)?;
+    pub fn new(staged: Staged) -> Result<Self> {
         let container = staged.handle().and_then(|file| Container::new(file, CHUNK_BYTES));
         Ok(Self {
             container: container.map_err(|error| failure(&staged, &error))?,
             staged,
             unsynced_bytes: 0,
         })
-    }
-
-    pub fn finish(self, about: &Provenance) -> Result<()> {
-        self.close(about)?.commit()
     }
 
     /// The file is whole, and not yet in its place.
@@ -62,18 +56,7 @@ impl Sink for ResultWriter {
     }
 
     fn put_curves(&mut self, curves: &Curves) -> Result<()> {
-        let Curves { axis_name: axis, start, step, .. } = curves;
-        let attributes = vec![
-            Attribute { name: "rows", value: Value::Texts(curves.labels.clone()) },
-            Attribute { name: "unit", value: Value::Text(curves.unit.clone()) },
-            Attribute { name: "axis", value: Value::Text(axis.clone()) },
-            Attribute { name: "start", value: Value::Number(*start) },
-            Attribute { name: "step", value: Value::Number(*step) },
-        ];
-        let path = format!("{CURVES_GROUP}/{}", curves.name);
-        self.container
-            .put_matrix(&path, &curves.rows, attributes)
-            .map_err(|error| failure(&self.staged, &error))
+        self.container.put_curves(curves).map_err(|error| failure(&self.staged, &error))
     }
 }
 

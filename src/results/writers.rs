@@ -4,7 +4,12 @@
 //! `nolock` or on Lustre another node does not see it. So a writer signs its files instead.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
 use std::sync::LazyLock;
+use std::time::Duration;
+
+/// A file of another machine that has not changed for this long is taken for a leftover.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
 /// Stands for all that must be the same for a process number to mean the same process.
 static MACHINE: LazyLock<String> = LazyLock::new(|| {
@@ -25,6 +30,12 @@ pub fn signature() -> String {
 pub fn is_running(signed: &str) -> Option<bool> {
     let (process, _) = signed.strip_prefix(MACHINE.as_str())?.strip_prefix('-')?.split_once('-')?;
     exists(process.parse().ok()?)
+}
+
+/// Whether whoever signed a file has ended.
+pub fn has_left(signed: &str, file: &Path) -> bool {
+    let age = || file.metadata().ok()?.modified().ok()?.elapsed().ok();
+    is_running(signed).map_or_else(|| age().is_some_and(|age| age >= ABANDONED), |is_running| !is_running)
 }
 
 #[cfg(unix)]

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, Result};
 use crate::recording::ENDINGS;
 use crate::recording::sheet::{Sheet, cells};
-use crate::results::tables::cohort::GROUP_BYTES;
 use crate::text::{folded, truncated};
 
 /// The name under which all subjects are taken together.
@@ -42,6 +41,8 @@ pub struct Groups {
     pub covariates: Vec<String>,
     /// Columns that hold words.
     pub categories: Vec<String>,
+    /// The headings of those that were not wanted.
+    pub unused: Vec<String>,
     pub has_group_column: bool,
     pub warnings: Vec<String>,
 }
@@ -59,6 +60,11 @@ impl Spellings {
 
 impl Groups {
     pub fn read(path: &Path) -> Result<Self> {
+        Self::read_only(path, |_| true)
+    }
+
+    /// With only some of the further columns, which are asked for by their plain headings.
+    pub fn read_only(path: &Path, is_wanted: impl Fn(&str) -> bool) -> Result<Self> {
         let sheet = Sheet::read(path, "recording")?;
         let known @ [recording, group, subject] =
             ["recording", "group", "subject"].map(|name| sheet.column(name));
@@ -75,7 +81,7 @@ impl Groups {
                 line: *line,
                 recording: recording.replace('\\', "/"),
                 subject: cell(subject).map_or_else(|| recording.to_owned(), |name| subject_names.of(name)),
-                group: truncated(&group_names.of(cell(group).unwrap_or_default()), GROUP_BYTES).to_owned(),
+                group: group_names.of(cell(group).unwrap_or_default()),
                 covariates: Vec::new(),
                 categories: Vec::new(),
             });
@@ -86,14 +92,20 @@ impl Groups {
             if known.contains(&Some(column)) || name.is_empty() {
                 continue;
             }
-            groups.add_column(&sheet, column)?;
+            if is_wanted(name) {
+                groups.add_column(&sheet, column)?;
+            } else {
+                groups.unused.push(spelling.clone());
+            }
             if subject.is_none() && LIKE_SUBJECT.iter().any(|start| name.starts_with(start)) {
+                let heading =
+                    if is_wanted(name) { format!("`{spelling}`") } else { format!("column {}", column + 1) };
                 groups.warnings.push(format!(
-                    "each recording counts as a subject; if `{spelling}` names the subjects, rename it `subject`"
+                    "each recording counts as a subject; if {heading} names the subjects, rename it `subject`"
                 ));
             }
         }
-        groups.warnings.extend(sheet.unnamed_column_warning());
+        groups.warnings.extend(sheet.unnamed_column_warning("the groups file"));
         Ok(groups)
     }
 

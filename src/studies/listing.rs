@@ -42,8 +42,7 @@ impl Listing {
 
     /// As a table of Markdown, between its title and its notes.
     pub fn markdown(&self) -> String {
-        let escaped =
-            |text: &String| printable(text).replace('\\', "\\\\").replace('|', "\\|").replace('<', "\\<");
+        let escaped = |text: &String| as_plain_markdown(text);
         let line = |cells: &Vec<String>| {
             format!("| {} |\n", cells.iter().map(escaped).collect::<Vec<_>>().join(" | "))
         };
@@ -60,6 +59,27 @@ impl Listing {
             self.notes.push(note);
         }
     }
+}
+
+/// Text that Markdown shows as it is, with no emphasis, link, picture, formula or HTML.
+fn as_plain_markdown(text: &str) -> String {
+    let characters: Vec<char> = printable(text).chars().collect();
+    let mut plain = String::new();
+    for (place, &character) in characters.iter().enumerate() {
+        let next = characters.get(place + 1).copied().unwrap_or(' ');
+        let is_live = match character {
+            '_' => !(plain.ends_with(char::is_alphanumeric) && next.is_alphanumeric()),
+            ':' => !next.is_whitespace(),
+            '.' => {
+                place >= 3
+                    && characters[place - 3..place].iter().all(|letter| letter.eq_ignore_ascii_case(&'w'))
+            }
+            '-' | '+' => place == 0 && next.is_whitespace(),
+            _ => "\\`*[]<>|~&$#@^{}".contains(character),
+        };
+        plain.extend(is_live.then_some('\\').into_iter().chain([character]));
+    }
+    plain
 }
 
 #[cfg(test)]

@@ -3,21 +3,21 @@
 use serde_json::Value;
 
 use super::cohort::Design;
+use super::exclusions;
 use super::ischemia::IschemiaSummary;
 use super::ischemia::plan::Occasion;
 use super::unique;
 use super::words::{in_words, lead_label};
 use crate::error::{Error, Result};
 use crate::pipeline::summary::Summary;
-use crate::recording::corrections::Digest;
 use crate::results::ResultReader;
-use crate::results::file::CORRECTIONS;
 use crate::results::labels::{Averaging, Index, MEAN_CHEST_LEAD, MEAN_LEAD, ResultKind};
 use crate::results::tables::analysis::{HfqrsRow, LateRow, ModulationRow, RhythmRow};
 use crate::results::tables::cohort::{
     ComparisonRow, DifferenceRow, GroupMeanRow, ModulationMeanRow, TimeCourseRow,
 };
 use crate::results::tables::ischemia::ChangeRow;
+use crate::results::tally::Tally;
 use crate::settings::{Band, Settings};
 
 const BANDS: &str = "Leinveber P, Halamek J, Jurak P, Plesinger F, Lipoldova J, Jurco J, Novak M. \
@@ -75,6 +75,7 @@ impl Text<'_> {
     fn analysis(&mut self) -> Result<()> {
         let summary = Summary::of(&self.result.about);
         self.opening(&format!("ECGs sampled at {} Hz", summary.rate_hz));
+        self.sentences.extend(exclusions::of_reading(&self.result.about));
 
         let hfqrs = self.result.rows::<HfqrsRow>()?;
         let measured: Vec<HfqrsRow> = hfqrs.iter().filter(|row| !row.amax_uv.is_nan()).collect();
@@ -114,6 +115,7 @@ impl Text<'_> {
 
     fn ischemia(&mut self) -> Result<()> {
         self.opening("ECGs");
+        self.sentences.extend(exclusions::of_reading(&self.result.about));
         self.slopes();
         let changes = self.result.rows::<ChangeRow>()?;
         let indices = unique(changes.iter().filter(|row| !row.value.is_nan()).map(|row| row.index));
@@ -161,6 +163,7 @@ impl Text<'_> {
             self.changes(&indices, Occasion::Occlusion);
         }
 
+        self.sentences.extend(exclusions::of_cohort(self.result)?);
         self.say("A subject's recordings were averaged first.");
         if !compared.is_empty() || self.result.rows::<DifferenceRow>()?.iter().next().is_some() {
             self.tests(&design, comparisons.is_some());
@@ -174,32 +177,13 @@ impl Text<'_> {
         if mains_hz > 0.0 {
             self.say(format!("Harmonics of the {mains_hz} Hz mains were fitted and subtracted."));
         }
-        let Digest { edits: [added, deleted, classed, excluded], beats_from, .. } =
-            self.result.about.corrections(CORRECTIONS).unwrap_or_default();
-        let origin = if beats_from.is_some() {
-            "taken from existing annotations"
-        } else {
-            "detected in all leads together"
-        };
+        let corrected = Tally::of(&self.result.about);
+        let origin = exclusions::origin_of_beats(&corrected, &self.result.about);
         self.say(format!(
             "Beats were {origin}, sorted into families by correlation within ±{correlation_half_ms} ms of the R wave, \
              and aligned to a fraction of a sample. Only regular beats that correlated at least {min_correlation} with their template were averaged."
         ));
-
-        let edits = [
-            (added, "added beats"),
-            (deleted, "deleted beats"),
-            (classed, "reclassed beats"),
-            (excluded, "excluded spans"),
-        ];
-        let edits: Vec<String> = edits
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| format!("{what} ({count})"))
-            .collect();
-        if !edits.is_empty() {
-            self.say(format!("Before that, edits were applied that {}.", in_words(&edits)));
-        }
+        self.sentences.extend(exclusions::edits(&corrected, &self.result.about));
     }
 
     /// Names some bands, with their filter.
@@ -338,6 +322,9 @@ impl Text<'_> {
     fn other_settings(&mut self) {
         let changed = changed_settings(&self.result.about.settings);
         match changed.is_empty() {
+            true if !Tally::of(&self.result.about).is_empty() => {
+                self.say("Apart from those corrections, the analysis had its default settings.")
+            }
             true => self.say("All settings were the defaults."),
             false => {
                 self.say(format!("The settings that differed from the defaults were {}.", in_words(&changed)))

@@ -3,6 +3,7 @@
 pub mod annotated;
 pub mod cohort;
 pub mod episodes;
+mod exclusions;
 pub mod features;
 pub mod groups;
 pub mod ischemia;

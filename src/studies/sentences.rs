@@ -49,12 +49,11 @@ pub fn rhythm(result: &ResultReader) -> Result<Option<String>> {
 /// How the beats of a result differ from those that detection alone gives; `None` if they do not.
 pub fn corrections(about: &Provenance) -> Option<String> {
     let described = |name: &str, place: &str| {
-        let Digest { edits, beats_from, .. } = about.corrections(name)?;
-        let source = beats_from.as_deref().map(|path| path.rsplit(['/', '\\']).next().unwrap_or(path));
+        let Digest { edits, has_given_beats, .. } = about.corrections(name)?;
         let counted = edits.into_iter().zip(Action::NAMES).filter(|(count, _)| *count > 0);
         let counts: Vec<String> = counted.map(|(count, action)| format!("{count} {action}")).collect();
 
-        let mut parts = Vec::from_iter(source.map(|source| format!("beats given ({source})")));
+        let mut parts = Vec::from_iter(has_given_beats.then(|| "given beats".to_owned()));
         parts.extend((!counts.is_empty()).then(|| format!("edits ({})", counts.join(", "))));
         Some(format!("{}{place}", parts.join(" and ")))
     };

@@ -1,6 +1,7 @@
 //! The stored results that a study over many recordings starts from.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
@@ -8,23 +9,47 @@ use serde_json::{Map, Value};
 use super::ischemia::IschemiaSummary;
 use super::ischemia::plan::Occasion;
 use crate::error::{Error, Result};
+use crate::parallel;
+use crate::recording::Stamp;
 use crate::results::labels::ResultKind;
+use crate::results::origin::Counted;
 use crate::results::{Provenance, ResultReader};
+
+/// Results that are opened side by side, before those with the same settings are made to share them.
+const OPENED_AT_A_TIME: usize = 256;
+const OPENED_IN_A_TASK: usize = 8;
 
 pub struct Stored<'a> {
     pub path: &'a Path,
+    /// Its settings are the largest part, and are held apart.
     pub about: Provenance,
+    pub settings: Arc<Value>,
+    pub counted: Counted,
 }
 
 impl<'a> Stored<'a> {
+    fn open(path: &'a Path) -> Result<Self> {
+        let file = Stamp::of(path);
+        let mut about = ResultReader::open(path)?.about;
+        let counted = Counted { name: about.name.clone(), file, digest: Some(about.digest()) };
+        Ok(Self { path, settings: Arc::new(about.settings.take()), about, counted })
+    }
+
     /// The analyses and comparisons among the files, by name. No recording may have two of a kind.
     pub fn all_of(paths: &'a [PathBuf]) -> Result<Vec<Self>> {
-        let mut results = Vec::new();
-        for path in paths {
-            let about = ResultReader::open(path)?.about;
-            // An earlier cohort may lie in the same folder.
-            if matches!(about.result_kind(), ResultKind::Analysis | ResultKind::Ischemia) {
-                results.push(Self { path, about });
+        let mut results: Vec<Self> = Vec::new();
+        for paths in paths.chunks(OPENED_AT_A_TIME) {
+            for result in parallel::map_in_runs(paths, OPENED_IN_A_TASK, |path| Self::open(path)) {
+                let mut result = result?;
+                if let Some(alike) =
+                    results.iter().rev().take(2).find(|other| other.settings == result.settings)
+                {
+                    result.settings = Arc::clone(&alike.settings);
+                }
+                // An earlier cohort may lie in the same folder.
+                if matches!(result.about.result_kind(), ResultKind::Analysis | ResultKind::Ischemia) {
+                    results.push(result);
+                }
             }
         }
         results.sort_by_cached_key(|result| (result.about.name.clone(), result.about.kind.clone()));
@@ -55,8 +80,11 @@ impl<'a> Stored<'a> {
 pub fn shared_settings<'a>(results: impl IntoIterator<Item = &'a Stored<'a>>) -> Result<Value> {
     let mut shared = Map::new();
     let mut sources: IndexMap<&String, &Path> = IndexMap::new();
-    for Stored { path, about } in results {
-        for (name, value) in about.settings.as_object().into_iter().flatten() {
+    let mut seen = std::collections::HashSet::new();
+    for Stored { path, settings, .. } in
+        results.into_iter().filter(|result| seen.insert(Arc::as_ptr(&result.settings)))
+    {
+        for (name, value) in settings.as_object().into_iter().flatten() {
             let first = &*shared.entry(name).or_insert_with(|| value.clone());
             let source = sources.entry(name).or_insert(path);
             if first != value {

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::recording::leads::STANDARD;
 use crate::recording::wfdb::SYNTHETIC_COMMENT;
 use crate::recording::{Event, hdf5_access, native};
-use crate::results::staging::{Staged, write_whole};
+use crate::results::{Content, Output};
 
 /// 26 bits of this span ±335 mV.
 const UV_PER_COUNT: f64 = 0.01;
@@ -27,13 +27,16 @@ pub fn is_wfdb(path: &Path) -> bool {
 
 /// Writes the native layout, or for a path ending in `.hea` a WFDB record like STAFF III's, and
 /// beside it `NAME.truth.json`.
-pub fn write(model: &Model, path: &Path) -> Result<()> {
+pub fn write(model: &Model, path: &Path, force: bool) -> Result<()> {
+    let truth_path = path.with_extension("truth.json");
+    let truth_file = output(&truth_path, force);
+    truth_file.check()?;
     let beats = heart::beats(model);
     if is_wfdb(path) {
         // Sixteen bits have no room for an electrode offset.
-        write_wfdb(&Model { offset_mv: 0.0, ..model.clone() }, &beats, path)?;
+        write_wfdb(&Model { offset_mv: 0.0, ..model.clone() }, &beats, path, force)?;
     } else {
-        write_native(model, &beats, path)?;
+        write_native(model, &beats, path, force)?;
     }
     let waves = |ischemia: f64| {
         let typical = TrueBeat {
@@ -66,7 +69,11 @@ pub fn write(model: &Model, path: &Path) -> Result<()> {
     if let (Some(truth), Value::Object(course)) = (truth.as_object_mut(), model.course_truth()) {
         truth.extend(course);
     }
-    write_whole(&path.with_extension("truth.json"), truth.to_string().as_bytes())
+    truth_file.write(truth.to_string().as_bytes()).map(drop)
+}
+
+fn output(path: &Path, force: bool) -> Output<'_> {
+    Output::new(path, Content::Synthetic).forced(force)
 }
 
 fn samples(model: &Model) -> u64 {
@@ -93,8 +100,9 @@ fn events(model: &Model) -> Vec<Event> {
         .collect()
 }
 
-fn write_native(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
-    let staged = Staged::new(path)?;
+fn write_native(model: &Model, beats: &[TrueBeat], path: &Path, force: bool) -> Result<()> {
+    let output = output(path, force);
+    let staged = output.stage()?;
     let about = native::Description {
         rate_hz: model.rate_hz,
         samples: samples(model),
@@ -120,15 +128,18 @@ fn write_native(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
         file.flush()
     };
     write().map_err(|error| staged.error(error))?;
-    staged.commit()
+    output.place(staged).map(drop)
 }
 
-fn write_wfdb(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
+fn write_wfdb(model: &Model, beats: &[TrueBeat], path: &Path, force: bool) -> Result<()> {
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
     if name.contains(char::is_whitespace) {
         return Err(crate::Error::file(path, "a WFDB record's name cannot hold a space", "choose another"));
     }
-    let staged = Staged::new(&path.with_extension("dat"))?;
+    let paths = ["hea", "event", "dat"].map(|ending| path.with_extension(ending));
+    let files @ [header_file, events_file, signal_file] = &paths.each_ref().map(|path| output(path, force));
+    files.iter().try_for_each(Output::check)?;
+    let staged = signal_file.stage()?;
     let write = || {
         let mut out = std::io::BufWriter::new(staged.handle()?);
         out.write_all(&[0; STAFF_OFFSET])?;
@@ -141,16 +152,16 @@ fn write_wfdb(model: &Model, beats: &[TrueBeat], path: &Path) -> Result<()> {
         out.flush()
     };
     write().map_err(|error| staged.error(error))?;
-    staged.commit()?;
+    signal_file.place(staged)?;
     if model.occlusion.is_some() {
-        write_whole(
-            &path.with_extension("event"),
-            &crate::recording::wfdb::annotations::encode_notes(&events(model), model.rate_hz),
-        )?;
+        events_file
+            .write(&crate::recording::wfdb::annotations::encode_notes(&events(model), model.rate_hz))?;
+    } else {
+        events_file.withdraw()?;
     }
     let signals = STAFF_LEADS
         .map(|lead| format!("{name}.dat 16+{STAFF_OFFSET} {STAFF_GAIN} 16 0 0 0 0 {}\n", STANDARD[lead]));
     let header =
         format!("{name} 9 {} {}\n{}{SYNTHETIC_COMMENT}\n", model.rate_hz, samples(model), signals.concat());
-    write_whole(path, header.as_bytes())
+    header_file.write(header.as_bytes()).map(drop)
 }

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::flags::{BackendFlag, Globals, ReadFlags, SpanFlags, positive};
 use super::method::MethodFlags;
 use super::output::{print_json, print_lines};
-use crate::batch::analyses::Batch;
+use crate::batch::Batch;
 use crate::batch::inputs;
 use crate::batch::progress::{Voice, say};
 use crate::compute::Kernels;
@@ -76,7 +76,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let input = arguments.input.clone().unwrap_or_else(|| scratch.path().join("synthetic.h5"));
     if arguments.input.is_none() {
         let model = Model { duration_s: arguments.duration, ..Model::DEFAULT };
-        model.validate().and_then(|()| synth::write(&model, &input))?;
+        model.validate().and_then(|()| synth::write(&model, &input, false))?;
     }
 
     let folders = ["cpu", "gpu"].map(|backend| scratch.path().join(backend));
@@ -137,7 +137,7 @@ impl Workload {
         let mut workload = Self::default();
         for input in inputs::recordings(&[input.to_owned()], &GlobSet::empty()) {
             input.problem.map_or(Ok(()), Err)?;
-            let recording = batch.open(&input.path, &Default::default())?;
+            let recording = batch.open(&input.path)?;
             let span_s = recording.span_s();
             workload.recordings += 1;
             workload.duration_s += span_s.end - span_s.start;

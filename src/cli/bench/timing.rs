@@ -6,7 +6,8 @@ use std::time::Instant;
 use globset::GlobSet;
 use serde::Serialize;
 
-use crate::batch::analyses::{Batch, Part};
+use crate::batch::Batch;
+use crate::batch::analyses::Part;
 use crate::batch::inputs;
 use crate::compute::gpu::Traffic;
 use crate::dsp::summary::median;
@@ -14,7 +15,6 @@ use crate::error::Result;
 use crate::library::Engine;
 use crate::parallel::cost::{self, Cost};
 use crate::pipeline::timers::Timers;
-use crate::results::staging;
 
 #[derive(Serialize)]
 pub struct Timing {
@@ -41,8 +41,6 @@ pub struct Timing {
 pub struct Model {
     pub processor_s: f64,
     pub critical_path_s: f64,
-    /// The part of the critical path that is spent under the HDF5 library's lock.
-    pub locked_s: f64,
 }
 
 /// A backend, with what has been measured of it.
@@ -88,6 +86,7 @@ impl<'a> Contender<'a> {
     }
 
     pub fn time_whole(&mut self) -> Result<()> {
+        self.clear();
         let processor_before_s = self.engine.workers().processor_s();
         let began = Instant::now();
         self.analyze(None)?;
@@ -98,18 +97,22 @@ impl<'a> Contender<'a> {
         self.hosts_s.push((workers_s + self.traffic.map_or(0.0, |traffic| traffic.thread_s)) as f32);
 
         if self.traffic.is_none() {
+            self.clear();
             let (outcome, cost) = cost::measure(|| self.analyze(None));
             self.costs.push(outcome.map(|_| cost)?);
         }
         Ok(())
     }
 
+    /// A result that is there would only be compared with the new one.
+    fn clear(&self) {
+        self.results.iter().for_each(|result| _ = std::fs::remove_file(result));
+    }
+
     /// All that `hfecg analyze` does, from finding the recordings to `summary.csv`.
     fn analyze(&self, timers: Option<&Timers>) -> Result<Vec<PathBuf>> {
         let inputs = inputs::recordings(&[self.input.to_owned()], &GlobSet::empty());
-        let jobs = self.batch.plan_analyses(inputs, Part::WHOLE)?;
-        staging::prepare_folder(self.batch.folder)?;
-        let all = self.batch.analyze(&jobs, &self.engine, timers)?;
+        let all = self.batch.analyze(self.batch.plan_analyses(inputs, Part::WHOLE)?, &self.engine, timers)?;
         all.into_iter().map(|done| done.outcome.map(|_| done.result)).collect()
     }
 
@@ -137,11 +140,7 @@ impl<'a> Contender<'a> {
             host_s: median(self.hosts_s.iter().copied()).into(),
             gpu: self.traffic,
             parallelism: cost.map(|cost| cost.parallelism()),
-            model: cost.map(|cost| Model {
-                processor_s: cost.work_s,
-                critical_path_s: cost.critical_path_s(),
-                locked_s: cost.locked_s,
-            }),
+            model: cost.map(|cost| Model { processor_s: cost.work_s, critical_path_s: cost.chain_s }),
         }
     }
 }

@@ -140,5 +140,5 @@ fn the_critical_path_runs_along_the_slowest_ordered_stage() {
         Flow::new().parallel(stage(5.0)).in_order(stage(2.0)).parallel(stage(7.0)).in_order(stage(1.0));
     let (_, cost) = cost::measure(|| flow.parallel(|_| Ok(())).run(&workers(1, 0), &[1; 10]));
     assert_eq!(cost.work_s, 150.0);
-    assert!((cost.critical_path_s() - (5.0 + 10.0 * 2.0 + 7.0 + 1.0)).abs() < 1e-3);
+    assert!((cost.chain_s - (5.0 + 10.0 * 2.0 + 7.0 + 1.0)).abs() < 1e-3);
 }

@@ -1,6 +1,8 @@
 //! Which axis of a dataset is time.
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Axes {
     /// A vector, which is one channel.
     Samples,
@@ -9,7 +11,7 @@ pub enum Axes {
 }
 
 /// The size of a dataset, or of one of its chunks.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Extent {
     pub channels: usize,
     pub samples: u64,

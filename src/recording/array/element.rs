@@ -1,9 +1,11 @@
 //! The types of numbers that files hold, decoded from their bytes.
 
+use serde::{Deserialize, Serialize};
+
 use crate::recording::{MISSING, Row};
 use crate::simd::vectorised;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 enum Kind {
     I8,
     U8,
@@ -19,7 +21,7 @@ enum Kind {
     F64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Element {
     kind: Kind,
     pub bytes: usize,

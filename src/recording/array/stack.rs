@@ -1,11 +1,13 @@
 //! The channels of several matrices as those of one recording.
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::Result;
 use crate::parallel;
 use crate::recording::{Reader, Row};
 
 /// Where a channel is stored.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Place {
     pub matrix: usize,
     /// Among the channels of that matrix.

@@ -1,10 +1,10 @@
 //! The table of `--edits`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::class::{Class, Label};
 use super::row::{Addressed, SheetRow};
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::recording::sheet::Sheet;
 
 const TIME: [&str; 3] = ["time_s", "time", "start_s"];
@@ -37,6 +37,8 @@ pub struct Edit {
 pub struct Edits {
     pub path: PathBuf,
     pub rows: Vec<Addressed<Edit>>,
+    /// They come from the result at `path`. Under other settings, the beat of one may not be found.
+    pub are_stored: bool,
 }
 
 impl Action {
@@ -72,17 +74,24 @@ impl Edit {
 }
 
 impl Edits {
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::of(&Sheet::read(path, "action")?)
+    pub const KEY_COLUMN: &str = "action";
+
+    #[cfg(any(test, fuzzing))]
+    pub fn read(path: &std::path::Path) -> Result<Self> {
+        Self::of(&Sheet::read(path, Self::KEY_COLUMN)?)
     }
 
     pub fn of(sheet: &Sheet) -> Result<Self> {
         check_columns(sheet)?;
         let rows = SheetRow::all(sheet).map(|row| Ok(row.addressed(edit_of(&row)?)));
-        Ok(Self { path: sheet.path.clone(), rows: rows.collect::<Result<_>>()? })
+        Ok(Self { path: sheet.path.clone(), rows: rows.collect::<Result<_>>()?, are_stored: false })
     }
 
     pub fn error(&self, row: &Addressed<Edit>, problem: impl std::fmt::Display, cure: &str) -> Error {
+        if self.are_stored {
+            let cure = "give --edits with other edits, or with an empty file for none";
+            return Error::file(&self.path, format_args!("its stored edit {} {problem}", row.line), cure);
+        }
         Error::file(&self.path, format_args!("line {} {problem}", row.line), cure)
     }
 }
@@ -100,7 +109,11 @@ fn check_columns(sheet: &Sheet) -> Result<()> {
     // Rows that were copied from `beats` bring their old class along.
     let mut misnamed = unread.filter(|(_, (name, _))| is_nearly_read(name) && name != "class");
     misnamed.next().map_or(Ok(()), |(_, (_, spelled))| {
-        Err(Error::file(&sheet.path, format_args!("its column `{spelled}` would not be read"), cure))
+        Err(Error::file(
+            &sheet.path,
+            format_args!("its column `{}` would not be read", Private(spelled)),
+            cure,
+        ))
     })
 }
 
@@ -126,7 +139,9 @@ fn action_of(row: &SheetRow) -> Result<Action> {
     let class = || match (Label::parse(row.raw(&VALUE)), row.text(&VALUE)) {
         (Some(Label::Beat(class)), _) => Ok(Some(class)),
         (_, None) => Ok(None),
-        (_, Some(value)) => Err(row.error(format_args!("has \"{value}\" as its class"), &class_cure)),
+        (_, Some(value)) => {
+            Err(row.error(format_args!("has \"{}\" as its class", Private(value)), &class_cure))
+        }
     };
 
     let action = match word.to_lowercase().as_str() {
@@ -136,7 +151,7 @@ fn action_of(row: &SheetRow) -> Result<Action> {
         "class" => Action::Class(class()?.ok_or_else(|| row.error("has no class", &class_cure))?),
         _ => {
             let cure = "give add, delete, class or exclude";
-            return Err(row.error(format_args!("has \"{word}\" as its action"), cure));
+            return Err(row.error(format_args!("has \"{}\" as its action", Private(word)), cure));
         }
     };
     match lead {

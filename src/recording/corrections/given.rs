@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::class::{Class, Label};
 use super::row::{Addressed, SheetRow};
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::recording::file::ByteFile;
 use crate::recording::limits;
 use crate::recording::sheet::{Sheet, cells, is_text};
@@ -43,6 +43,8 @@ pub struct BeatList {
     pub rows: Vec<Addressed<ListedBeat>>,
     /// All had the label `N`, which detectors give to any beat, and so none has a class.
     pub were_all_plain: bool,
+    /// It is a table with a column `recording`.
+    pub names_recordings: bool,
 }
 
 /// The beats of one recording, in order and apart.
@@ -82,7 +84,8 @@ impl BeatList {
                 rows.push(row.addressed(beat));
             }
         }
-        Ok(Self::new(&sheet.path, unit, rows, are_all_plain))
+        let names_recordings = sheet.column("recording").is_some();
+        Ok(Self { names_recordings, ..Self::new(&sheet.path, unit, rows, are_all_plain) })
     }
 
     fn of_annotations(path: &Path, file: &annotations::AnnotationFile) -> Self {
@@ -101,11 +104,11 @@ impl BeatList {
         Self::new(path, unit, rows, are_all_plain)
     }
 
-    fn new(path: &Path, unit: Unit, mut rows: Vec<Addressed<ListedBeat>>, were_all_plain: bool) -> Self {
+    pub fn new(path: &Path, unit: Unit, mut rows: Vec<Addressed<ListedBeat>>, were_all_plain: bool) -> Self {
         if were_all_plain {
             rows.iter_mut().for_each(|row| row.item.class = None);
         }
-        Self { path: path.to_owned(), unit, rows, were_all_plain }
+        Self { path: path.to_owned(), unit, rows, were_all_plain, names_recordings: false }
     }
 
     /// Those that a recording can have, with a warning for any others.
@@ -154,7 +157,7 @@ fn beat_of(row: &SheetRow, unit: Unit) -> Result<Option<ListedBeat>> {
         (None, None) => None,
         (None, Some(label)) => {
             let cure = format_args!("give {}", Class::CHOICES);
-            return Err(row.error(format_args!("has \"{label}\" as its label"), cure));
+            return Err(row.error(format_args!("has \"{}\" as its label", Private(label)), cure));
         }
     };
     let at = match unit {

@@ -6,38 +6,30 @@ mod given;
 mod row;
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::stamp::real_path;
-use super::{Recording, Stamp, leads, wfdb};
-use crate::error::Result;
+use super::{Recording, leads, wfdb};
+use crate::error::{Private, Result};
 use crate::text::list;
 pub use class::{Class, wfdb_code};
 pub use edits::{Action, Edit, Edits};
-use given::Unit;
-pub use given::{BeatList, CLOSEST_BEATS_S, GivenBeats, ListedBeat};
+pub use given::{BeatList, CLOSEST_BEATS_S, GivenBeats, ListedBeat, Unit};
 pub use row::Addressed;
 
 /// Those of one recording, before it is opened.
 #[derive(Debug, Clone, Default)]
 pub struct Corrections {
     pub edits: Edits,
-    pub beats: Option<BeatSource>,
-}
-
-#[derive(Debug, Clone)]
-pub enum BeatSource {
-    /// It is read with the recording, and watched for changes like the recording's own files.
-    File(PathBuf),
-    Listed(BeatList),
+    pub beats: Option<BeatList>,
 }
 
 /// Corrections that fit an open recording.
 #[derive(Debug, Clone, Default)]
 pub struct Corrected {
     pub edits: Edits,
+    /// The beats as they were listed, and those of them that the recording can have.
+    pub listed: Option<BeatList>,
     pub given: Option<GivenBeats>,
     pub exclusions: Vec<Exclusion>,
     pub digest: Digest,
@@ -55,28 +47,9 @@ pub struct Exclusion {
 pub struct Digest {
     /// For each of [`Action::NAMES`].
     pub edits: [usize; 4],
-    pub beats_from: Option<String>,
+    pub has_given_beats: bool,
     /// Of the edits and the listed beats, whatever their lines.
     crc32: u32,
-}
-
-impl BeatSource {
-    /// The file beside a recording that has its stem and another ending.
-    pub fn beside(recording: &Path, ending: &str) -> Self {
-        Self::File(recording.with_extension(ending.trim_start_matches('.')))
-    }
-
-    /// Whether a word is meant as the ending of each recording's own file, rather than as one file.
-    pub fn is_ending(word: &Path) -> bool {
-        let is_plain = |text: &str| !text.trim_start_matches('.').contains(['.', '/', '\\']);
-        !word.is_file() && word.to_str().is_some_and(is_plain)
-    }
-
-    fn path(&self) -> &Path {
-        match self {
-            Self::File(path) | Self::Listed(BeatList { path, .. }) => path,
-        }
-    }
 }
 
 impl Corrections {
@@ -88,15 +61,15 @@ impl Corrections {
                 format!("{time_s} {end_s:?} {} {class:?} {:?}\n", action.name(), action.lead()).as_bytes(),
             );
         }
-        if let Some(BeatSource::Listed(list)) = &self.beats {
+        if let Some(list) = &self.beats {
+            crc.update(&[list.were_all_plain.into()]);
             for ListedBeat { at, class } in list.rows.iter().map(|row| row.item) {
                 crc.update(format!("{at} {:?} {:?}\n", list.unit, class.map(Class::name)).as_bytes());
             }
         }
 
         let count = |name: &str| self.edits.rows.iter().filter(|row| row.item.action.name() == name).count();
-        let beats_from = self.beats.as_ref().map(|source| real_path(source.path()));
-        Digest { edits: Action::NAMES.map(count), beats_from, crc32: crc.sum() }
+        Digest { edits: Action::NAMES.map(count), has_given_beats: self.beats.is_some(), crc32: crc.sum() }
     }
 }
 
@@ -110,14 +83,14 @@ impl Recording<'_> {
             let problem = format_args!(
                 "is at {} s, and {} lasts {duration_s:.1} s",
                 row.item.time_s,
-                self.path.display()
+                Private(self.path.display())
             );
             return Err(edits.error(row, problem, "give seconds from the start of the recording"));
         }
 
         let exclusions = self.exclusions(&edits)?;
-        let given = beats.map(|source| self.given_beats(source)).transpose()?;
-        self.corrected = Corrected { edits, given, exclusions, digest };
+        let given = beats.as_ref().map(|list| self.given_beats(list)).transpose()?;
+        self.corrected = Corrected { edits, listed: beats, given, exclusions, digest };
         Ok(self)
     }
 
@@ -139,7 +112,8 @@ impl Recording<'_> {
                 // The file may well have it, beside the leads that were chosen.
                 None if !self.options.leads.is_empty() && leads::is_ecg(lead) => unread.push(lead),
                 None => {
-                    let problem = format_args!("names lead {lead}, which {} lacks", self.path.display());
+                    let problem =
+                        format_args!("names lead {lead}, which {} lacks", Private(self.path.display()));
                     return Err(edits.error(row, problem, &format!("choose from {}", list(&names))));
                 }
             }
@@ -151,15 +125,7 @@ impl Recording<'_> {
         Ok(exclusions)
     }
 
-    fn given_beats(&mut self, source: BeatSource) -> Result<GivenBeats> {
-        let list = match source {
-            BeatSource::Listed(list) => list,
-            BeatSource::File(path) => {
-                // Samples in memory have no stamps, and are known by that.
-                self.stamps.extend((!self.stamps.is_empty()).then(|| Stamp::of(&path)));
-                BeatList::read(&path)?
-            }
-        };
+    fn given_beats(&mut self, list: &BeatList) -> Result<GivenBeats> {
         let units_per_s = match list.unit {
             Unit::Seconds => 1.0,
             Unit::Samples => self.rate_hz,

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::recording::sheet::times::{Moment, seconds_in};
 use crate::recording::sheet::{Sheet, cells};
 
@@ -51,7 +51,9 @@ impl<'a> SheetRow<'a> {
         let time_s = moment.zip(unit_s).map(|(moment, unit_s)| moment.seconds * unit_s);
         let time_s = time_s.filter(|time_s| time_s.is_finite() && *time_s >= 0.0);
         let cure = "give seconds from the start of the recording";
-        time_s.map(Some).ok_or_else(|| self.error(format_args!("has \"{cell}\" as its {heading}"), cure))
+        time_s
+            .map(Some)
+            .ok_or_else(|| self.error(format_args!("has \"{}\" as its {heading}", Private(cell)), cure))
     }
 
     pub fn addressed<T>(&self, item: T) -> Addressed<T> {

@@ -75,7 +75,7 @@ pub fn open(path: &Path, maker: Maker) -> Result<Source> {
     }
     channels.iter_mut().for_each(|channel| channel.samples = samples);
     source.warnings.extend(warnings);
-    Ok(Source { format, channels, side_files, ..source })
+    Ok(Source { format: format.into(), channels, side_files, ..source })
 }
 
 /// Enough for a header of eight lines a channel, with hundreds of channels.

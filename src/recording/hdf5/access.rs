@@ -1,10 +1,11 @@
 //! Opening HDF5 files, and reading the small things in them whatever their stored type.
 //!
 //! The `hdf5` crate wants types at compile time, while string widths and table columns are known
-//! only at run time. The few calls that take a type as a value are wrapped here.
+//! only at run time. The few calls that take a type as a value are wrapped here. Whatever reads a
+//! file with them runs [`apart`].
 
 use std::ffi::CString;
-use std::ops::{Deref, Range};
+use std::ops::Range;
 use std::path::Path;
 
 use hdf5::sync::sync;
@@ -15,13 +16,12 @@ use hdf5::{
 };
 use hdf5_sys::h5a::{H5Aexists, H5Aread};
 use hdf5_sys::h5d::{H5Dget_chunk_info_by_coord, H5Dread, H5Dread_chunk1};
+use hdf5_sys::h5f::{H5F_ACC_RDONLY, H5Fopen};
 use hdf5_sys::h5p::H5P_DEFAULT;
+use serde::{Deserialize, Serialize};
 
-use super::structure::header::Header;
-use super::structure::{Image, values};
-use crate::error::{Error, Result};
-use crate::parallel::cost;
-use crate::recording::file::ByteFile;
+use super::apart;
+use crate::error::{Error, Private, Result};
 use crate::text;
 
 /// Metadata larger than this is not read: its size is the file's claim, not a fact.
@@ -33,42 +33,10 @@ unsafe extern "C" {
     fn H5Dget_chunk_storage_size(dataset: hdf5_sys::h5i::hid_t, origin: *const u64, bytes: *mut u64) -> i32;
 }
 
-/// Does work with the library while holding its global lock, which `hfecg bench` then accounts for.
-/// Calls may nest. The work must start no parallel loop, whose tasks could wait for the lock.
-pub fn locked<R>(work: impl FnOnce() -> R) -> R {
-    cost::locked(|| sync(work))
-}
-
-/// An object of the library that outlives a call of [`locked`], and is closed in another.
-pub struct Handle<T>(Option<T>);
-
-impl<T> Handle<T> {
-    pub fn new(object: T) -> Self {
-        Self(Some(object))
-    }
-}
-
-impl<T> Deref for Handle<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        self.0.as_ref().expect("present until it is dropped")
-    }
-}
-
-impl<T> Drop for Handle<T> {
-    fn drop(&mut self) {
-        locked(|| self.0 = None);
-    }
-}
-
 /// Opens without locks, which read-only and network mounts often refuse.
 pub fn open(path: &Path) -> Result<File> {
-    let opened = File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
-    opened.map_err(|error| match full_reason(&error) {
-        _ if path.to_str().is_none() => {
-            Error::file(path, "the HDF5 library takes only UTF-8 paths", "rename it")
-        }
+    apart::allow_time_for(0);
+    open_any_name(path).map_err(|error| match full_reason(&error) {
         reason if is_from_newer_library(&reason) => {
             Error::file(path, format_args!("it {}", newer_library_problem()), NEWER_LIBRARY_CURE)
         }
@@ -76,8 +44,16 @@ pub fn open(path: &Path) -> Result<File> {
             let cure = "wait for that program, or if it has crashed, run `h5clear -s` on the file";
             Error::file(path, "it is marked as being written", cure)
         }
-        _ => Error::damaged(path, format_args!("cannot open it as HDF5 ({error})")),
+        _ => Error::damaged(path, format_args!("cannot open it as HDF5 ({})", Private(&error))),
     })
+}
+
+/// The crate's own call takes only names in UTF-8.
+fn open_any_name(path: &Path) -> hdf5::Result<File> {
+    let name = CString::new(path.as_os_str().as_encoded_bytes()).map_err(|error| error.to_string())?;
+    let access = hdf5::plist::FileAccess::build().file_locking(false).finish()?;
+    // SAFETY: the name and the list outlive the call, and nothing else owns the identifier that it gives.
+    sync(|| unsafe { hdf5::from_id(h5check(H5Fopen(name.as_ptr(), H5F_ACC_RDONLY, access.id()))?) })
 }
 
 /// Every level of the library's report. The first and the last alone may not name the cause.
@@ -102,8 +78,11 @@ pub(super) fn newer_library_problem() -> String {
 pub(super) const NEWER_LIBRARY_CURE: &str =
     "write it with libver=\"earliest\", or use a build of hfecg with the feature static-hdf5";
 
+/// The file holds no times, and so the same content gives the same bytes.
 pub fn create(path: &Path) -> hdf5::Result<File> {
-    File::with_options().with_fapl(|access| access.file_locking(false)).create(path)
+    let mut options = File::with_options();
+    options.with_fapl(|access| access.file_locking(false)).with_fcpl(|file| file.obj_track_times(false));
+    options.create(path)
 }
 
 fn is_small(container: &Container) -> bool {
@@ -119,43 +98,6 @@ pub fn parent_name(location: &Location) -> String {
 pub fn has_attribute(location: &Location, name: &str) -> bool {
     // SAFETY: the name ends in a zero, and outlives the call.
     CString::new(name).is_ok_and(|name| sync(|| unsafe { H5Aexists(location.id(), name.as_ptr()) }) > 0)
-}
-
-/// Whether a file is HDF5 with this attribute on its root. The answer "no" seldom needs the library.
-pub fn is_marked(path: &Path, mark: &str) -> bool {
-    lacks_mark(path, mark) != Some(true) && locked(|| open(path).is_ok_and(|file| has_attribute(&file, mark)))
-}
-
-fn lacks_mark(path: &Path, mark: &str) -> Option<bool> {
-    with_root_attributes(path, |_, all| Some(all.iter().all(|attribute| attribute.name != mark.as_bytes())))
-}
-
-fn with_root_attributes<R>(
-    path: &Path,
-    read: impl FnOnce(&Image, &[values::Attribute]) -> Option<R>,
-) -> Option<R> {
-    let bytes = ByteFile::open(path).ok()?;
-    let image = Image::of(&bytes)?;
-    let root = Header::read(&image, image.root)?;
-    read(&image, &values::attributes(&root)?)
-}
-
-/// A root attribute of one value.
-pub enum Plain {
-    Number(f64),
-    Text(String),
-}
-
-/// The root's attributes, without the library and its lock. `None` leaves the file to the library.
-pub fn plain_attributes(path: &Path) -> Option<Vec<(String, Plain)>> {
-    let read = |image: &Image, attribute: &values::Attribute| {
-        let value = match attribute.numbers() {
-            Some(numbers) => Plain::Number(*numbers.first()?),
-            None => Plain::Text(attribute.strings(image)?.into_iter().next()?),
-        };
-        Some((text::field(attribute.name), value))
-    };
-    with_root_attributes(path, |image, all| all.iter().map(|attribute| read(image, attribute)).collect())
 }
 
 fn small_attribute(location: &Location, name: &str) -> Option<Attribute> {
@@ -294,13 +236,15 @@ pub(super) fn is_unwritten(dataset: &Dataset, origin: &[u64]) -> bool {
     assert_eq!(origin.len(), dataset.ndim());
     let (mut filters, mut address, mut bytes) = (0, 0, 0);
     // SAFETY: `origin` has one coordinate for each dimension, and the others outlive the call.
-    let found = locked(|| unsafe {
+    let found = sync(|| unsafe {
         H5Dget_chunk_info_by_coord(dataset.id(), origin.as_ptr(), &mut filters, &mut address, &mut bytes)
     });
     found >= 0 && bytes == 0
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct StoredChunk {
+    #[serde(with = "serde_bytes")]
     pub bytes: Vec<u8>,
     /// A bit for each filter that was not applied to this chunk.
     pub skipped_filters: u32,
@@ -308,7 +252,7 @@ pub(super) struct StoredChunk {
 
 /// `None` where the library has none to give, as for a chunk that was never written.
 pub(super) fn stored_chunk(dataset: &Dataset, origin: &[u64], most_bytes: u64) -> Option<StoredChunk> {
-    locked(|| {
+    sync(|| {
         assert_eq!(origin.len(), dataset.ndim());
         let mut size = 0;
         // SAFETY: `origin` has one coordinate for each dimension.

@@ -5,27 +5,38 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use hdf5::filters::Filter;
+use serde::{Deserialize, Serialize};
 
 use super::access::StoredChunk;
-use super::filters;
+use super::filters::{self, Filter};
 use super::library::LibraryDataset;
 use super::shared_chunks::{Chunk, Claim, SharedChunks};
 use super::structure::Image;
 use super::structure::chunk_index::{self, Expected, Place};
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::recording::Row;
 use crate::recording::array::{Axes, Extent};
 use crate::recording::array::{Element, decode};
 use crate::recording::file::ByteFile;
 use crate::recording::row::fill_in_pieces;
+use crate::recording::{Row, fingerprint};
 
 /// Smaller chunks are taken several to a task, which is then worth handing to another thread.
 const TASK_BYTES: u64 = 128 << 10;
 /// The chunks in the first and the last of so many parts of a read are shared with its neighbours.
 /// More parts hold less memory, but no longer cover what the analysis's blocks have in common.
 const PARTS_OF_A_READ: u64 = 8;
+
+/// How a dataset is cut up.
+#[derive(Serialize, Deserialize)]
+pub struct Chunking {
+    /// Never empty.
+    pub chunk: Extent,
+    /// `None` where the library must undo them.
+    pub filters: Option<Vec<Filter>>,
+    /// Present where we may look for the chunks ourselves.
+    pub index: Option<Expected>,
+}
 
 pub struct Chunked {
     file: Arc<ByteFile>,
@@ -35,20 +46,11 @@ pub struct Chunked {
     chunk: Extent,
     /// In chunks.
     grid: Extent,
-    /// `None` where the library must undo them.
     filters: Option<Vec<Filter>>,
-    source: Source,
+    /// By the chunk's number. Without them, the library fetches each chunk.
+    places: Option<Vec<Place>>,
+    dataset: LibraryDataset,
     shared: SharedChunks,
-}
-
-enum Source {
-    /// By the chunk's number.
-    Places(Vec<Place>),
-    Library {
-        dataset: LibraryDataset,
-        /// Absent where the dataset is in another file.
-        index: Option<Expected>,
-    },
 }
 
 /// A row that is to be filled.
@@ -58,40 +60,25 @@ struct Lane<'a, 'b> {
 }
 
 impl Chunked {
-    /// `chunk` is not empty.
-    pub fn new(
-        file: &Arc<ByteFile>,
-        dataset: LibraryDataset,
-        whole: Extent,
-        chunk: Extent,
-        filters: Option<Vec<Filter>>,
-        index: Option<Expected>,
-    ) -> Self {
+    pub fn new(file: Arc<ByteFile>, dataset: LibraryDataset, whole: Extent, chunking: Chunking) -> Self {
+        let Chunking { chunk, filters, index } = chunking;
         let bands = whole.channels.div_ceil(chunk.channels);
         Self {
-            file: Arc::clone(file),
+            places: index.and_then(|expected| chunk_index::read(&Image::of(&file)?, &expected)),
+            file,
             element: dataset.element,
             axes: dataset.axes,
             chunk,
             grid: Extent { channels: bands, samples: whole.samples.div_ceil(chunk.samples) },
             filters,
-            source: Source::Library { dataset, index },
+            dataset,
             shared: SharedChunks::default(),
-        }
-    }
-
-    /// Finds the place of every chunk if it can, and then has no more need of the library.
-    pub fn index(&mut self, image: &Image) {
-        if let Source::Library { index: Some(expected), .. } = &self.source
-            && let Some(places) = chunk_index::read(image, expected)
-        {
-            self.source = Source::Places(places);
         }
     }
 
     #[cfg(test)]
     pub fn is_indexed(&self) -> bool {
-        matches!(self.source, Source::Places(_))
+        self.places.is_some()
     }
 
     pub fn read(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {
@@ -135,7 +122,8 @@ impl Chunked {
         let back = self.columns_of(samples.end - end_samples..samples.end);
         let numbers =
             front.chain(back).flat_map(|column| bands.iter().map(move |&band| self.number_of(band, column)));
-        self.shared.claim(numbers)
+        let is_glance = channels.len() == 1 && samples.end - samples.start <= fingerprint::PIECE_SAMPLES;
+        if is_glance { self.shared.glance(numbers) } else { self.shared.claim(numbers) }
     }
 
     /// Fills the rows of channels that lie in one band, from sample `start` on.
@@ -148,18 +136,11 @@ impl Chunked {
             let part = (first - start) as usize..(end.min(origin + self.chunk.samples) - start) as usize;
 
             let chunk = claim.get(self.number_of(band, column), || self.load(band, column))?;
-            let is_unwritten =
-                |dataset: &LibraryDataset| dataset.is_unwritten(band * self.chunk.channels, origin);
             for Lane { channel, row } in lanes.iter_mut() {
                 let row = &mut row.part(part.clone());
-                match (&chunk, &self.source) {
-                    (Some(chunk), _) => self.decode(chunk, *channel, first - origin, row),
-                    (None, Source::Library { dataset, .. }) if is_unwritten(dataset) => {
-                        row.put_missing(0, row.len())
-                    }
-                    // The library says what is wrong with the chunk.
-                    (None, Source::Library { dataset, .. }) => dataset.read(*channel, first, row)?,
-                    (None, Source::Places(_)) => unreachable!("an index has every chunk"),
+                match &chunk {
+                    Some(chunk) => self.decode(chunk, *channel, first - origin, row),
+                    None => row.put_missing(0, row.len()),
                 }
             }
         }
@@ -177,43 +158,28 @@ impl Chunked {
         );
     }
 
+    /// `None` for a chunk that was never written.
     fn load(&self, band: usize, column: u64) -> Result<Option<Chunk>> {
-        let Some(filters) = &self.filters else { return self.load_with_library(band, column) };
-        let Some(stored) = self.stored(band, column)? else { return Ok(None) };
+        let (channel, sample) = (band * self.chunk.channels, column * self.chunk.samples);
+        let Some(filters) = &self.filters else {
+            // The library would unpack a large chunk anew for each read, so it is asked for the whole.
+            return Ok(self.dataset.decoded_chunk(channel, sample, self.chunk)?.map(Arc::new));
+        };
+        let stored = match &self.places {
+            Some(places) => Some(self.stored_at(places[self.number_of(band, column) as usize])?),
+            None => self.dataset.stored_chunk(channel, sample, self.file.bytes)?,
+        };
+        let Some(stored) = stored else { return Ok(None) };
         let chunk_bytes = self.chunk.bytes(self.element.bytes) as usize;
         match filters::undo(stored.bytes, filters, stored.skipped_filters, self.element.bytes, chunk_bytes) {
             Ok(chunk) => Ok(Some(Arc::new(chunk))),
             Err(problem) => {
-                let sample = column * self.chunk.samples;
                 Err(Error::damaged(&self.file.path, format_args!("{problem} at sample {sample}")))
             }
         }
     }
 
-    /// The library would unpack a large chunk anew for each read, so it is asked for the whole.
-    fn load_with_library(&self, band: usize, column: u64) -> Result<Option<Chunk>> {
-        let Source::Library { dataset, .. } = &self.source else {
-            unreachable!("only our own filters get an index")
-        };
-        let (channel, sample) = (band * self.chunk.channels, column * self.chunk.samples);
-        if dataset.is_unwritten(channel, sample) {
-            return Ok(None);
-        }
-        dataset.decoded_chunk(channel, sample, self.chunk).map(|chunk| Some(Arc::new(chunk)))
-    }
-
-    fn stored(&self, band: usize, column: u64) -> Result<Option<StoredChunk>> {
-        match &self.source {
-            Source::Places(places) => {
-                let place = places[self.number_of(band, column) as usize];
-                let bytes = self.file.read_up_to(place.position, place.bytes as usize)?;
-                Ok(Some(StoredChunk { bytes, skipped_filters: place.skipped_filters }))
-            }
-            Source::Library { dataset, .. } => Ok(dataset.stored_chunk(
-                band * self.chunk.channels,
-                column * self.chunk.samples,
-                self.file.bytes,
-            )),
-        }
+    fn stored_at(&self, Place { position, bytes, skipped_filters }: Place) -> Result<StoredChunk> {
+        Ok(StoredChunk { bytes: self.file.read_up_to(position, bytes as usize)?, skipped_filters })
     }
 }

@@ -2,25 +2,44 @@
 
 use std::path::Path;
 
-use hdf5::filters::Filter;
+use hdf5::filters::Filter as AnyFilter;
 use hdf5::sync::sync;
+use serde::{Deserialize, Serialize};
 
+use super::structure::checksum::fletcher32;
 use crate::error::{Error, Result};
 use crate::simd::vectorised;
 
 /// Deflate cannot expand its input more than this, and LZF less.
 const MOST_EXPANSION: usize = 1040;
 
-pub fn is_ours(filter: &Filter) -> bool {
-    matches!(filter, Filter::Deflate(_) | Filter::Shuffle | Filter::Fletcher32 | Filter::LZF)
+/// Those that we can undo.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Filter {
+    Deflate,
+    Shuffle,
+    Fletcher32,
+    Lzf,
+}
+
+impl Filter {
+    pub fn of(filter: &AnyFilter) -> Option<Self> {
+        match filter {
+            AnyFilter::Deflate(_) => Some(Self::Deflate),
+            AnyFilter::Shuffle => Some(Self::Shuffle),
+            AnyFilter::Fletcher32 => Some(Self::Fletcher32),
+            AnyFilter::LZF => Some(Self::Lzf),
+            _ => None,
+        }
+    }
 }
 
 /// Refuses a filter that neither we nor the installed library can undo.
-pub fn check_available(path: &Path, filters: &[Filter]) -> Result<()> {
+pub fn check_available(path: &Path, filters: &[AnyFilter]) -> Result<()> {
     // SAFETY: the call takes a plain number.
     let is_available = |id| sync(|| unsafe { hdf5_sys::h5z::H5Zfilter_avail(id) }) > 0;
-    let Some(id) = filters.iter().filter(|f| !is_ours(f)).map(Filter::id).find(|&id| !is_available(id))
-    else {
+    let others = filters.iter().filter(|filter| Filter::of(filter).is_none());
+    let Some(id) = others.map(AnyFilter::id).find(|&id| !is_available(id)) else {
         return Ok(());
     };
     let name = match id {
@@ -54,16 +73,16 @@ pub fn undo(
         // A checksum may have been added before compression.
         let most_bytes = (chunk_bytes + 4).min(bytes.len() * MOST_EXPANSION);
         match filter {
-            Filter::Deflate(_) => {
+            Filter::Deflate => {
                 let mut out = vec![0; most_bytes];
                 let size =
                     libdeflater::Decompressor::new().zlib_decompress(&bytes, &mut out).or(Err(CORRUPT))?;
                 out.truncate(size);
                 bytes = out;
             }
-            Filter::LZF => bytes = lzf::decompress(&bytes, most_bytes).or(Err(CORRUPT))?,
+            Filter::Lzf => bytes = lzf::decompress(&bytes, most_bytes).or(Err(CORRUPT))?,
             Filter::Shuffle => bytes = unshuffle(&bytes, element_bytes),
-            _ => {
+            Filter::Fletcher32 => {
                 let (data, stored) = bytes.split_last_chunk::<4>().ok_or(CORRUPT)?;
                 let stored = u32::from_le_bytes(*stored);
                 let sum = fletcher32(data);
@@ -97,20 +116,4 @@ fn unshuffle(planes: &[u8], element_bytes: usize) -> Vec<u8> {
         }
         out
     })
-}
-
-fn fletcher32(bytes: &[u8]) -> u32 {
-    // HDF5 folds its sums, so that a non-zero multiple of 65535 is 65535 rather than 0.
-    let fold = |sum: u64| if sum == 0 { 0 } else { (sum - 1) % 65_535 + 1 };
-    let mut low = 0u64;
-    let mut high = 0u64;
-    for run in bytes.chunks(1 << 20) {
-        for pair in run.chunks(2) {
-            low += u64::from(pair[0]) << 8 | u64::from(pair.get(1).copied().unwrap_or(0));
-            high += low;
-        }
-        low = fold(low);
-        high = fold(high);
-    }
-    (high << 16 | low) as u32
 }

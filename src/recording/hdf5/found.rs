@@ -1,8 +1,7 @@
 //! What a layout finds in a file.
 
-use std::sync::Arc;
-
 use hdf5::File;
+use serde::{Deserialize, Serialize};
 
 use super::links::Reached;
 use super::matrix::Matrix;
@@ -15,18 +14,19 @@ use crate::recording::{Channel, Event, Stamp};
 /// One file, open as bytes and in the library.
 #[derive(Clone, Copy)]
 pub struct Opened<'a> {
-    pub bytes: &'a Arc<ByteFile>,
+    pub bytes: &'a ByteFile,
     pub file: &'a File,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Signal {
     pub place: Place,
     pub channel: Channel,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Found {
-    pub format: &'static str,
+    pub format: String,
     pub is_synthetic: bool,
     pub matrices: Vec<Matrix>,
     pub signals: Vec<Signal>,
@@ -38,14 +38,14 @@ pub struct Found {
 }
 
 impl Found {
-    pub fn new(format: &'static str) -> Self {
-        Self { format, ..Self::default() }
+    pub fn new(format: &str) -> Self {
+        Self { format: format.to_owned(), ..Self::default() }
     }
 
     /// Opens a dataset as a matrix, and notes the files behind it. With no `samples_first`, the longer axis is time.
     pub fn open(&mut self, opened: Opened, dataset: &Reached, samples_first: Option<bool>) -> Result<Matrix> {
         dataset.stamp_other_files(opened.file, &mut self.side_files)?;
-        Matrix::open(opened.bytes, dataset, samples_first)
+        Matrix::of(opened.bytes, dataset, samples_first)
     }
 
     /// Adds a matrix, and gives its channels to be described.

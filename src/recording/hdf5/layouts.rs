@@ -1,7 +1,5 @@
 //! Recognising an HDF5 layout, or finding the datasets that the user names.
 
-use std::sync::Arc;
-
 use hdf5::File;
 
 use super::access::{has_attribute, number, string};
@@ -10,14 +8,14 @@ use super::links::Reached;
 use super::members::{self, Members};
 use super::recorders::{opensignals, signalplant};
 use super::{described, nwb};
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::recording::file::ByteFile;
 use crate::recording::{ReadOptions, leads, native};
 use crate::text::list;
 
 const NATIVE_PATH: &str = "/ecg";
 
-pub fn recognise(bytes: &Arc<ByteFile>, file: &File, options: &ReadOptions) -> Result<Found> {
+pub fn recognise(bytes: &ByteFile, file: &File, options: &ReadOptions) -> Result<Found> {
     let opened = Opened { bytes, file };
     if has_attribute(file, native::RESULT_MARK) && !file.link_exists("Data") {
         let is_envelopes = string(file, "kind").is_some_and(|kind| kind == native::ENVELOPES_KIND);
@@ -91,8 +89,10 @@ fn no_such_dataset(opened: Opened, problem: &str) -> Error {
         return members.unreadable.first().map_or_else(empty, |path| unreadable(opened, path));
     }
     let found = list(members.signals.iter().map(|dataset| format!("{} {:?}", dataset.path, dataset.shape())));
-    let cure =
-        format_args!("add --dataset PATH, --fs HZ, --unit uV|mV|V and --lead-names A,B; candidates: {found}");
+    let cure = format_args!(
+        "add --dataset PATH, --fs HZ, --unit uV|mV|V and --lead-names A,B; candidates: {}",
+        Private(&found)
+    );
     Error::file(&opened.bytes.path, problem, cure)
 }
 

@@ -16,8 +16,8 @@ use hdf5_sys::h5p::{
     H5Pget_virtual_count, H5Pget_virtual_dsetname, H5Pget_virtual_filename, H5Pset_elink_cb,
 };
 
-use super::access;
-use crate::error::{Error, Result};
+use super::{access, apart};
+use crate::error::{Error, Private, Result};
 use crate::recording::Stamp;
 
 /// Virtual datasets may be made of each other, and in a circle.
@@ -44,6 +44,7 @@ impl Deref for Reached {
 
 impl Reached {
     pub fn open(file: &File, path: &str) -> hdf5::Result<Self> {
+        apart::allow_time_for(0);
         let path = format!("/{}", path.trim_matches('/'));
         Ok(Self { dataset: file.dataset(&path)?, path })
     }
@@ -84,8 +85,9 @@ impl Reached {
                     None if block > 0 => break,
                     None => {
                         let problem = format_args!(
-                            "{} takes samples from {dataset_name} in {file_name}, which cannot be opened",
-                            self.path
+                            "{} takes samples from {}, which cannot be opened",
+                            self.path,
+                            Private(format!("{dataset_name} in {file_name}"))
                         );
                         return Err(Error::file(&own, problem, "put that file beside it"));
                     }

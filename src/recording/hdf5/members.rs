@@ -7,6 +7,7 @@ use hdf5::File;
 use super::access;
 use super::links::{self, Reached};
 use super::number_type::NumberType;
+use crate::error::Private;
 use crate::recording::limits;
 
 /// These two bound the search, since links may form cycles.
@@ -70,7 +71,7 @@ pub fn cause(file: &File, path: &str) -> (String, &'static str) {
     }
     match links::crossings(file, path).pop() {
         Some(last) => (
-            format!("{path} links into {}, where it cannot be opened", last.to),
+            format!("{path} links into {}, where it cannot be opened", Private(last.to)),
             "put that file beside this one",
         ),
         None => (format!("{path} is damaged, or a link that leads nowhere"), "copy or export the file again"),

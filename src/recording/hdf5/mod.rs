@@ -1,9 +1,10 @@
 //! HDF5 recordings. A layout says which datasets are signals; a matrix reads one of them.
 //!
-//! The HDF5 library has one global lock. It is used to recognise a layout, while samples are read
-//! by their position in the file wherever that can be found.
+//! The HDF5 library recognises a layout, in a process apart. Samples are read here, by their position
+//! in the file, wherever that can be found.
 
 pub mod access;
+pub mod apart;
 mod chunked;
 mod described;
 mod filters;
@@ -18,11 +19,13 @@ mod number_type;
 mod nwb;
 mod plain;
 mod recorders;
+pub mod root;
 mod shared_chunks;
-mod structure;
+pub mod structure;
 #[cfg(test)]
 mod tests;
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -33,57 +36,45 @@ use super::native::SYNTHETIC_MARK;
 use super::{Channel, ReadOptions, Reader, Source};
 use crate::error::Result;
 use found::Found;
-use matrix::Storage;
+pub use library::open_anew;
 use structure::Image;
 pub use structure::superblock_position;
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let bytes = Arc::new(ByteFile::open(path)?);
-    // The library refuses a path that is not UTF-8, and whether a name works should not depend on the layout.
-    let image = Image::of(&bytes).filter(|_| path.to_str().is_some());
-    let plain =
-        image.as_ref().filter(|_| options.dataset.is_none()).and_then(|image| plain::read(&bytes, image));
-    let mut found = match plain {
+    let plain = Image::of(&bytes).filter(|_| options.dataset.is_none()).and_then(|image| plain::read(&image));
+    let found = match plain {
         Some(found) => found,
-        None => recognise_with_library(&bytes, options)?,
+        None => apart::call(path, recognise_with_library, (path.into(), options.clone()))?,
     };
-    if let Some(image) = &image {
-        index_chunks(&mut found, image);
-    }
-    Ok(source_of(found))
+    source_of(found, &bytes)
 }
 
-fn recognise_with_library(bytes: &Arc<ByteFile>, options: &ReadOptions) -> Result<Found> {
-    access::locked(|| {
-        let file = access::open(&bytes.path)?;
-        let found = layouts::recognise(bytes, &file, options)?;
-        Ok(Found { is_synthetic: access::has_attribute(&file, SYNTHETIC_MARK), ..found })
-    })
+fn recognise_with_library((path, options): (OsString, ReadOptions)) -> Result<Found> {
+    let bytes = ByteFile::open(Path::new(&path))?;
+    let file = open_anew(&bytes.path)?;
+    let found = layouts::recognise(&bytes, &file, &options)?;
+    Ok(Found { is_synthetic: access::has_attribute(&file, SYNTHETIC_MARK), ..found })
 }
 
-fn index_chunks(found: &mut Found, image: &Image) {
-    for matrix in &mut found.matrices {
-        if let Storage::Chunked(samples) = &mut matrix.storage {
-            samples.index(image);
-        }
-    }
-}
-
-fn source_of(mut found: Found) -> Source {
+fn source_of(mut found: Found, bytes: &Arc<ByteFile>) -> Result<Source> {
+    let opening = library::next_opening();
+    let matrices = found.matrices.into_iter().map(|matrix| matrix.reader(bytes, opening));
+    let matrices = matrices.collect::<Result<_>>()?;
     let places = found.signals.iter().map(|signal| signal.place).collect();
     let mut channels: Vec<Channel> = found.signals.into_iter().map(|signal| signal.channel).collect();
-    let mut reader: Box<dyn Reader> = Box::new(Stack { matrices: found.matrices, places });
+    let mut reader: Box<dyn Reader> = Box::new(Stack { matrices, places });
     if let Some(timing) = found.timing {
         channels.iter_mut().for_each(|channel| channel.samples = timing.samples());
         found.warnings.extend(timing.gap_warning());
         reader = Box::new(WithGaps { stored: reader, timing });
     }
-    Source {
-        format: if found.is_synthetic { "synthetic HDF5" } else { found.format },
+    Ok(Source {
+        format: if found.is_synthetic { "synthetic HDF5".into() } else { found.format },
         channels,
         reader,
         events: found.events,
         warnings: found.warnings,
         side_files: found.side_files,
-    }
+    })
 }

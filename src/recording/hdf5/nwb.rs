@@ -3,6 +3,7 @@
 use hdf5::File;
 
 use super::access::{self, number, string};
+use super::apart;
 use super::described::Attributes;
 use super::found::{Found, Opened};
 use super::links::Reached;
@@ -56,6 +57,9 @@ fn timing_of(
     if stamps.ndim() != 1 || Some(stamps.size()) != samples {
         return Err(damaged("differ in number from its samples"));
     }
-    let read = |samples| Some(stamps.read_slice_1d::<f64, _>(samples).ok()?.to_vec());
+    let read = |samples| {
+        apart::allow_time_for(stamps.chunk().map_or(0, |shape| shape[0] * size_of::<f64>()) as u64);
+        Some(stamps.read_slice_1d::<f64, _>(samples).ok()?.to_vec())
+    };
     timing_of_stamps(stamps.size(), rate_hz, read).ok_or_else(|| damaged("do not rise, or cannot be read"))
 }

@@ -1,10 +1,8 @@
 //! The native layout in its plainest form, opened without the HDF5 library.
 //!
-//! Opening a file with the library is a large share of the work on a short recording, and all of it
-//! is under one lock. Only a file that leaves no doubt is taken here: `/ecg` is contiguous, and has
+//! Opening a file with the library is a large share of the work on a short recording, and takes a
+//! helper. Only a file that leaves no doubt is taken here: `/ecg` is contiguous, and has
 //! the native attributes and no others. It is read as `described` would read it.
-
-use std::sync::Arc;
 
 use super::described::{FORMAT, spread};
 use super::found::Found;
@@ -12,16 +10,14 @@ use super::matrix::Matrix;
 use super::structure::header::Header;
 use super::structure::values::{self, Attribute};
 use super::structure::{Image, group};
-use crate::recording::array::Contiguous;
 use crate::recording::array::{Axes, samples_first_by_names};
-use crate::recording::file::ByteFile;
 use crate::recording::limits;
 use crate::recording::native::{RESULT_MARK, SYNTHETIC_MARK};
 
 const ATTRIBUTES: [&str; 5] = ["sampling_rate", "leads", "uv_per_unit", "zero", "missing"];
 
 /// `None` leaves the file to the library.
-pub fn read(bytes: &Arc<ByteFile>, image: &Image) -> Option<Found> {
+pub fn read(image: &Image) -> Option<Found> {
     let root = Header::read(image, image.root)?;
     let marks = values::attributes(&root)?;
     let links = group::links(image, &root)?;
@@ -30,11 +26,11 @@ pub fn read(bytes: &Arc<ByteFile>, image: &Image) -> Option<Found> {
     }
 
     let signal = links.iter().find(|link| link.name == b"ecg")?;
-    let found = read_signal(bytes, image, &Header::read(image, signal.address)?)?;
+    let found = read_signal(image, &Header::read(image, signal.address)?)?;
     Some(Found { is_synthetic: find(&marks, SYNTHETIC_MARK).is_some(), ..found })
 }
 
-fn read_signal(bytes: &Arc<ByteFile>, image: &Image, dataset: &Header) -> Option<Found> {
+fn read_signal(image: &Image, dataset: &Header) -> Option<Found> {
     let stored = values::Contiguous::of(image, dataset)?;
     let attributes = values::attributes(dataset)?;
     if ATTRIBUTES.iter().filter_map(|name| find(&attributes, name)).count() < attributes.len() {
@@ -52,9 +48,9 @@ fn read_signal(bytes: &Arc<ByteFile>, image: &Image, dataset: &Header) -> Option
         None => stored.element,
     };
 
-    let samples = Contiguous { file: Arc::clone(bytes), position: stored.position, element, axes, extent };
+    let matrix = Matrix::contiguous(stored.position, element, axes, extent);
     let mut found = Found::new(FORMAT);
-    for ((index, channel), name) in found.add(Matrix::contiguous(samples), Some(rate_hz)).zip(names) {
+    for ((index, channel), name) in found.add(matrix, Some(rate_hz)).zip(names) {
         channel.name = name;
         channel.unit = "uV".into();
         channel.gain = gains[index];

@@ -29,8 +29,8 @@ struct State {
 #[derive(Default)]
 struct Entry {
     slot: Slot,
-    /// The latest read that claimed it.
-    read: u64,
+    /// The latest read that claimed it; `None` if it has only been glanced at.
+    read: Option<u64>,
 }
 
 /// The chunks that one read shares, for as long as it runs.
@@ -43,18 +43,27 @@ impl SharedChunks {
     pub fn claim(&self, numbers: impl Iterator<Item = u64>) -> Claim<'_> {
         let state = &mut *lock(&self.state);
         state.reads_begun += 1;
+        self.hold(state, numbers, Some(state.reads_begun))
+    }
+
+    /// For a few samples from anywhere, which must not drive out the chunks that the next read needs.
+    pub fn glance(&self, numbers: impl Iterator<Item = u64>) -> Claim<'_> {
+        self.hold(&mut lock(&self.state), numbers, None)
+    }
+
+    fn hold(&self, state: &mut State, numbers: impl Iterator<Item = u64>, read: Option<u64>) -> Claim<'_> {
         state.in_flight += 1;
         state.most_in_flight = state.most_in_flight.max(state.in_flight);
 
         let mut slots = HashMap::new();
         for number in numbers {
             let entry = state.entries.entry(number).or_default();
-            entry.read = state.reads_begun;
+            entry.read = entry.read.max(read);
             slots.insert(number, Arc::clone(&entry.slot));
         }
 
         // A read can be overtaken by about as many as run at once. After that its neighbours have been.
-        let oldest_kept = state.reads_begun - state.most_in_flight;
+        let oldest_kept = Some(state.reads_begun.saturating_sub(state.most_in_flight));
         state.entries.retain(|_, entry| entry.read >= oldest_kept || Arc::strong_count(&entry.slot) > 1);
         Claim { shared: self, slots }
     }
@@ -116,6 +125,17 @@ mod tests {
 
         assert_eq!(chunks.len(), 101);
         assert!(chunks.iter().filter(|chunk| chunk.strong_count() > 0).count() <= 10);
+    }
+
+    #[test]
+    fn glances_drive_out_only_each_other() {
+        let shared = SharedChunks::default();
+        let read = loaded(&shared, &[vec![[0, 1]]]);
+        let glance = |number| shared.glance([number].into_iter()).get(number, || Ok(Some(Chunk::default())));
+        let glanced: Vec<_> =
+            (2..9).map(|number| Arc::downgrade(&glance(number).unwrap().unwrap())).collect();
+        assert!(read.iter().all(|chunk| chunk.strong_count() > 0));
+        assert_eq!(glanced.iter().filter(|chunk| chunk.strong_count() > 0).count(), 1);
     }
 
     #[test]

@@ -6,7 +6,7 @@ use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use tempfile::NamedTempFile;
 
-use super::matrix::Matrix;
+use super::matrix::MatrixReader;
 use super::structure::chunk_index::{self, Expected};
 use super::*;
 use crate::parallel;
@@ -82,13 +82,16 @@ fn bytes_of(file: &NamedTempFile) -> Arc<ByteFile> {
 }
 
 fn read_plain(file: &NamedTempFile) -> Option<Found> {
-    let bytes = bytes_of(file);
-    plain::read(&bytes, &Image::of(&bytes)?)
+    plain::read(&Image::of(&bytes_of(file))?)
+}
+
+fn by_library(file: &NamedTempFile) -> Found {
+    apart::call(file.path(), recognise_with_library, (file.path().into(), ReadOptions::default())).unwrap()
 }
 
 /// Everything that a reader makes of a file.
-fn told(found: Found) -> String {
-    let source = source_of(found);
+fn told(found: Found, bytes: &Arc<ByteFile>) -> String {
+    let source = source_of(found, bytes).unwrap();
     let channels: Vec<usize> = (0..source.channels.len()).collect();
     let mut samples = vec![vec![0.0; source.channels[0].samples as usize]; channels.len()];
     let mut rows: Vec<Row> = samples.iter_mut().map(|row| Row::Stored(row)).collect();
@@ -98,8 +101,8 @@ fn told(found: Found) -> String {
 }
 
 fn assert_read_as_by_the_library(file: &NamedTempFile) {
-    let by_library = recognise_with_library(&bytes_of(file), &ReadOptions::default()).unwrap();
-    assert_eq!(told(read_plain(file).expect("a plain file")), told(by_library));
+    let bytes = &bytes_of(file);
+    assert_eq!(told(read_plain(file).expect("a plain file"), bytes), told(by_library(file), bytes));
 }
 
 #[test]
@@ -139,22 +142,20 @@ fn any_doubt_leaves_a_file_to_the_library() {
         for (number, change) in changes.into_iter().enumerate() {
             let file = plain_file(style, change);
             assert!(read_plain(&file).is_none(), "{style:?} {number}");
-            assert_eq!(access::is_marked(file.path(), RESULT_MARK), number == 0);
+            assert_eq!(root::attributes(file.path(), &[RESULT_MARK]).unwrap().is_empty(), number > 0);
         }
     }
 }
 
 /// The matrix of a chunked file, and whether we found its chunks ourselves.
-fn open_chunked(file: &NamedTempFile) -> (Matrix, bool) {
-    let bytes = bytes_of(file);
-    let mut found = recognise_with_library(&bytes, &ReadOptions::default()).unwrap();
-    index_chunks(&mut found, &Image::of(&bytes).unwrap());
-    let matrix = found.matrices.remove(0);
-    let is_indexed = matches!(&matrix.storage, Storage::Chunked(samples) if samples.is_indexed());
+fn open_chunked(file: &NamedTempFile) -> (MatrixReader, bool) {
+    let matrix =
+        by_library(file).matrices.remove(0).reader(&bytes_of(file), library::next_opening()).unwrap();
+    let is_indexed = matches!(&matrix, MatrixReader::Chunked(samples) if samples.is_indexed());
     (matrix, is_indexed)
 }
 
-fn assert_overlapping_reads(matrix: &Matrix, expected: &Array2<i16>) {
+fn assert_overlapping_reads(matrix: &MatrixReader, expected: &Array2<i16>) {
     let samples = expected.ncols();
     parallel::for_each((0..samples).step_by(600), |start| {
         let end = samples.min(start + 650);
@@ -273,9 +274,9 @@ fn a_tree_that_leads_back_to_its_root_is_refused() {
 fn a_damaged_plain_file_is_refused_or_can_be_read_to_its_end() {
     for style in [STYLES[0], STYLES[3]] {
         let mut refused = 0;
-        with_damage(&plain_file(style, |_, _| {}), |bytes, image| match plain::read(bytes, image) {
+        with_damage(&plain_file(style, |_, _| {}), |bytes, image| match plain::read(image) {
             None => refused += 1,
-            Some(found) => assert!(told(found).starts_with("(\"HDF5\"")),
+            Some(found) => assert!(told(found, bytes).starts_with("(\"HDF5\"")),
         });
         assert!(refused > 100, "{style:?}: {refused}");
     }

@@ -14,7 +14,7 @@ use super::file::ByteFile;
 use super::gaps::WithGaps;
 use super::sheet::times;
 use super::{Channel, ReadOptions, Reader, Row, Source, leads, limits, wfdb};
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::text::list;
 use variables::{Content, Variable};
 
@@ -33,8 +33,8 @@ pub fn is_matlab(start: &[u8]) -> bool {
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let header = path.with_extension("hea");
     let has_header = wfdb::lists_signal_file(&header, path);
-    let cure = format!("name its WFDB header, {}", header.display());
     if has_header && options.unit.is_none() {
+        let cure = format!("name its WFDB header, {}", Private(header.display()));
         return Err(Error::file(path, "it holds the counts of a WFDB record", cure));
     }
 
@@ -43,7 +43,9 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let workspace = Workspace(if is_level5 { level5::variables(&file) } else { level4::variables(&file) }?);
     let signals = workspace.signals(path, options)?;
     let mut source = workspace.source(path, &signals, options)?;
-    source.warnings.extend(has_header.then(|| format!("its amplitudes are uncalibrated; {cure}")));
+    source
+        .warnings
+        .extend(has_header.then(|| "its amplitudes are uncalibrated; name the WFDB header beside it".into()));
     Ok(source)
 }
 
@@ -77,7 +79,11 @@ impl Workspace {
             return Err(Error::file(path, "it holds no variable of samples", cure));
         }
         let found = list(candidates.iter().map(|variable| format!("{} {:?}", variable.name, variable.shape)));
-        Err(Error::file(path, problem, format_args!("name it with --dataset; candidates: {found}")))
+        Err(Error::file(
+            path,
+            problem,
+            format_args!("name it with --dataset; candidates: {}", Private(found)),
+        ))
     }
 
     /// Variables with commas between them, or a struct with a vector for each lead.

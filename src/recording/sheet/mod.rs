@@ -119,17 +119,26 @@ impl Sheet {
 
     /// Names the columns that hold something under no heading, but for the row numbers that R and
     /// pandas write first.
-    pub fn unnamed_column_warning(&self) -> Option<String> {
+    pub fn unnamed_column_warning(&self, table: &str) -> Option<String> {
         let is_unread = |&column: &usize| {
             self.columns[column].0.is_empty() && self.rows.iter().any(|(_, row)| !row[column].is_empty())
         };
         let column = (1..self.columns.len()).find(is_unread)?;
-        Some(format!("column {} of {} has no heading, and is not read", column + 1, self.path.display()))
+        Some(format!("column {} of {table} has no heading, and is not read", column + 1))
     }
 
     pub fn column(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.0 == name)
     }
+}
+
+/// Whether a file holds nothing but spaces and line ends. `/dev/null` is such a one.
+pub fn is_blank(path: &Path) -> bool {
+    const LONGEST_BYTES: u64 = 1024;
+    let is_short = |metadata: std::fs::Metadata| metadata.is_file() && metadata.len() <= LONGEST_BYTES;
+    path == Path::new("/dev/null")
+        || path.metadata().is_ok_and(is_short)
+            && std::fs::read(path).is_ok_and(|bytes| decoded(&bytes).trim().is_empty())
 }
 
 /// The entries of a list with one on each line; blank lines and `#` comments are skipped.

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::columns::{Column, counts_up, is_value};
+use super::titles;
 use crate::error::{Error, Result};
 use crate::recording::sheet::times::{Moment, is_date, seconds_in};
 use crate::recording::sheet::{TextFile, cells};
@@ -46,7 +47,8 @@ impl Layout {
         is_row.then(|| cells::Cells::new(line, self.separator))
     }
 
-    pub fn detect(text: &TextFile) -> Result<Self> {
+    /// `wanted` are the leads that the user asks for.
+    pub fn detect(text: &TextFile, wanted: &[String]) -> Result<Self> {
         let path = &text.file.path;
         let mut lines: Vec<(u64, String)> = Vec::new();
         text.for_each_line(0, |position, line| {
@@ -111,6 +113,10 @@ impl Layout {
             headings.filter(|row| used(row) == used_width || used(row) > 1 && !is_comment_or_empty(row));
         let mut headings =
             headings.map(|row| if separator == cells::SPACES { with_units_joined(row) } else { row.clone() });
+        if let Some(title) = headings.take_if(|row| used(row) == used_width && titles::is_title(row, wanted))
+        {
+            headings = titles::unit_in(&title).map(|unit| vec![format!("({unit})").into()]);
+        }
         // R gives its column of row numbers no heading.
         if let Some(headings) = headings.as_mut().filter(|row| row.len() + 1 == width)
             && counts_up(&values(0).into_iter().filter_map(cells::number).collect::<Vec<_>>())

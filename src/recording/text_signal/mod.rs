@@ -5,6 +5,7 @@ mod axis;
 mod columns;
 mod layout;
 mod scan;
+mod titles;
 
 use std::path::Path;
 
@@ -37,7 +38,7 @@ struct TextReader {
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let text = TextFile::new(ByteFile::open(path)?)?;
-    let layout = Layout::detect(&text)?;
+    let layout = Layout::detect(&text, &options.leads)?;
     read(text, layout, options)
 }
 

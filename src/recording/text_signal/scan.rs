@@ -6,7 +6,7 @@ use super::INDEXED_ROWS;
 use super::axis::Axis;
 use super::columns::Role;
 use super::layout::Layout;
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::recording::clock::Timing;
 use crate::recording::sheet::TextFile;
 use crate::recording::sheet::cells::{Cell, Cells};
@@ -86,7 +86,11 @@ impl<'a> Checker<'a> {
                 word.get_or_insert_with(|| (line, truncated(&cell.text, 40).to_owned()));
             }
             if let (true, Some((line, word))) = (*has_number, word) {
-                return Err(refusal(self.path, *line, &format!("holds \"{word}\", which is not a number")));
+                return Err(refusal(
+                    self.path,
+                    *line,
+                    &format!("holds \"{}\", which is not a number", Private(word)),
+                ));
             }
         }
         if let Some(axis) = &self.axis {

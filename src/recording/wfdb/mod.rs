@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex};
 
 use super::file::ByteFile;
 use super::{Channel, Event, MISSING, Reader, Row, Source, Stamp, fill_in_pieces, limits, units};
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 pub use header::looks_like_header;
 use header::{Header, Signal};
 use segment::{NULL_NAME, Segment, beside};
@@ -48,7 +48,11 @@ struct WfdbReader {
 fn read_header(path: &Path) -> Result<Header> {
     let bytes = ByteFile::open(path)?.read_whole(limits::HEADER_BYTES, "a WFDB header")?;
     let invalid = |problem| {
-        Error::file(path, format_args!("not a valid WFDB header: {problem}"), "correct or replace it")
+        Error::file(
+            path,
+            format_args!("not a valid WFDB header: {}", Private(problem)),
+            "correct or replace it",
+        )
     };
     header::parse(&bytes).map_err(invalid)
 }
@@ -117,7 +121,7 @@ fn read_events(
         return Vec::new();
     }
     annotations::read(&path, frame_rate_hz).unwrap_or_else(|error| {
-        warnings.push(format!("annotations left out: {error}"));
+        warnings.push(format!("annotations left out, those of its .event file: {}", error.for_sharing()));
         Vec::new()
     })
 }
@@ -182,8 +186,7 @@ fn segmented(
         stamp_signal_files(&path, &header, files);
         let segment = Segment::open(&path, header.clone())?;
         if segment.stored_frames().0 < *frames {
-            warnings
-                .push(format!("segment {name} holds fewer than its {frames} samples; the rest are missing"));
+            warnings.push(format!("a segment holds fewer than its {frames} samples; the rest are missing"));
         }
         let find = |(index, wanted): (usize, &Signal)| match by_name {
             true => namesake(&layout[..index], wanted, &header.signals),

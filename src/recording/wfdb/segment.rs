@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::header::{Header, Signal};
 use super::signal_file::SignalFile;
-use crate::error::{Error, Result};
+use crate::error::{Error, Private, Result};
 use crate::recording::MISSING;
 
 /// The name of a file or segment that does not exist, and stands for missing samples.
@@ -22,11 +22,15 @@ pub struct Segment {
 pub fn beside(header: &Path, name: &str) -> Result<PathBuf> {
     if !Path::new(name).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
         let cure = "put the file beside the header, and name it there without a folder";
-        return Err(Error::file(header, format_args!("it names {name}, outside its own folder"), cure));
+        return Err(Error::file(
+            header,
+            format_args!("it names {}, outside its own folder", Private(name)),
+            cure,
+        ));
     }
     let path = header.with_file_name(name);
     if !path.exists() {
-        let problem = format_args!("the file {} that it names is missing", path.display());
+        let problem = format_args!("the file {} that it names is missing", Private(path.display()));
         return Err(Error::file(header, problem, "put that file beside the header"));
     }
     Ok(path)

@@ -1,14 +1,9 @@
-//! The version 1 B-tree that says where the chunks of a table are.
+//! The version 1 B-tree that says where the chunks of a dataset are.
 
-use super::messages::{ChunkShape, NO_ADDRESS};
+use super::messages::{ChunkShape, MOST_CHILDREN, NO_ADDRESS};
 use super::metadata::{Fields, Metadata};
 
-/// A superblock of version 0 implies this number.
-const MOST_CHILDREN: usize = 64;
 const NODE_HEADER_BYTES: usize = 24;
-const KEY_BYTES: usize = 24;
-/// A node takes the same room however many children it has.
-const NODE_BYTES: usize = NODE_HEADER_BYTES + MOST_CHILDREN * (KEY_BYTES + size_of::<u64>()) + KEY_BYTES;
 
 /// A chunk, or a node with all the chunks below it.
 struct Child {
@@ -39,12 +34,15 @@ pub fn encode(chunk_addresses: &[u64], chunk: ChunkShape, metadata: &mut Metadat
 /// Returns the nodes, which lie side by side.
 fn encode_level(level: u8, children: &[Child], chunk: ChunkShape, metadata: &mut Metadata) -> Vec<Child> {
     const TREE_OF_CHUNKS: u8 = 1;
+    let key_bytes = with_key(Fields::default(), 0, chunk).0.len();
+    // A node takes the same room however many children it has.
+    let node_bytes = NODE_HEADER_BYTES + MOST_CHILDREN * (key_bytes + size_of::<u64>()) + key_bytes;
     let last = (children.len() - 1) / MOST_CHILDREN;
     let mut nodes = Vec::new();
     for (index, own) in children.chunks(MOST_CHILDREN).enumerate() {
         let address = metadata.next_address();
-        let left = if index == 0 { NO_ADDRESS } else { address - NODE_BYTES as u64 };
-        let right = if index == last { NO_ADDRESS } else { address + NODE_BYTES as u64 };
+        let left = if index == 0 { NO_ADDRESS } else { address - node_bytes as u64 };
+        let right = if index == last { NO_ADDRESS } else { address + node_bytes as u64 };
         let rows = own[0].rows.start..own[own.len() - 1].rows.end;
 
         let start = Fields::default().bytes(b"TREE").u8(TREE_OF_CHUNKS).u8(level);
@@ -54,7 +52,7 @@ fn encode_level(level: u8, children: &[Child], chunk: ChunkShape, metadata: &mut
         }
         node = with_key(node, rows.end, chunk);
 
-        let unused_bytes = NODE_BYTES - node.0.len();
+        let unused_bytes = node_bytes - node.0.len();
         metadata.add(&node.zeros(unused_bytes));
         nodes.push(Child { address, rows });
     }
@@ -63,6 +61,7 @@ fn encode_level(level: u8, children: &[Child], chunk: ChunkShape, metadata: &mut
 
 fn with_key(node: Fields, first_row: u64, chunk: ChunkShape) -> Fields {
     const SKIPPED_FILTERS: u32 = 0;
-    const FIRST_BYTE_OF_ROW: u64 = 0;
-    node.u32(chunk.rows * chunk.row_bytes).u32(SKIPPED_FILTERS).u64(first_row).u64(FIRST_BYTE_OF_ROW)
+    let key = node.u32(chunk.stored_bytes()).u32(SKIPPED_FILTERS).u64(first_row);
+    // A chunk begins at 0 on every other axis.
+    key.zeros((chunk.lengths().count() - 1) * size_of::<u64>())
 }

@@ -1,27 +1,32 @@
-//! The superblock, object headers of version 1, and the messages in them.
+//! The superblock, object headers of version 2, and the messages in them.
 
 use std::io;
 
-use super::metadata::{ALIGNMENT, Fields};
+use super::metadata::Fields;
+use crate::recording::hdf5::structure::checksum::{self, lookup3};
+use crate::recording::hdf5::structure::dataset::CHECKSUM_FILTER;
 use crate::results::table::{Kind, Table};
 
-pub const SUPERBLOCK_BYTES: usize = 96;
+pub const SUPERBLOCK_BYTES: usize = 100;
+/// Of a node of a tree of chunks. Each node takes room for all, and most datasets are one chunk.
+pub const MOST_CHILDREN: usize = 8;
 pub const NO_ADDRESS: u64 = u64::MAX;
 const UNLIMITED: u64 = u64::MAX;
 const UTF8: u8 = 1;
 /// Values are written as they lie in memory, and their type says in which order.
 const BYTE_ORDER: u8 = cfg!(target_endian = "big") as u8;
 
-/// Version 0, in which every version number is 0.
+/// Version 1, which can state [`MOST_CHILDREN`]. The versions of its parts are 0.
 pub fn superblock(root_address: u64, file_bytes: u64) -> Vec<u8> {
     const ADDRESS_BYTES: u8 = 8;
     // The library's defaults, for groups that another program may add.
     const GROUP_LEAF_K: u16 = 4;
     const GROUP_NODE_K: u16 = 16;
 
-    let versions = Fields::default().bytes(b"\x89HDF\r\n\x1a\n").zeros(5);
+    let versions = Fields::default().bytes(b"\x89HDF\r\n\x1a\n").u8(1).zeros(4);
     let sizes =
         versions.u8(ADDRESS_BYTES).u8(ADDRESS_BYTES).zeros(1).u16(GROUP_LEAF_K).u16(GROUP_NODE_K).zeros(4);
+    let sizes = sizes.u16(MOST_CHILDREN as u16 / 2).zeros(2);
     // The base, the free-space index, the end of the file, and the driver's block.
     let addresses = sizes.u64(0).u64(NO_ADDRESS).u64(file_bytes).u64(NO_ADDRESS);
     // The root's entry has no name and caches nothing.
@@ -37,7 +42,9 @@ enum MessageType {
     Link = 0x06,
     Layout = 0x08,
     GroupInfo = 0x0a,
+    Filters = 0x0b,
     Attribute = 0x0c,
+    AttributeInfo = 0x15,
 }
 
 pub struct Message {
@@ -46,18 +53,29 @@ pub struct Message {
 }
 
 pub fn object_header(messages: &[Message]) -> io::Result<Fields> {
-    const VERSION: u8 = 1;
-    const LINKS_TO_IT: u32 = 1;
-    let too_large = |_| io::Error::other("an object has too many members, columns or labels for HDF5");
+    const VERSION: u8 = 2;
+    const SIZE_IN_FOUR_BYTES: u8 = 0x02;
+    const NO_FLAGS: u8 = 0;
+    let too_large = |_| io::Error::other("an object has too many columns or labels for HDF5");
 
     let mut all = Fields::default();
     for Message { kind, body } in messages {
-        let bytes = u16::try_from(body.0.len().next_multiple_of(ALIGNMENT)).map_err(too_large)?;
-        all = all.u16(*kind as u16).u16(bytes).zeros(4).padded(&body.0);
+        let bytes = u16::try_from(body.0.len()).map_err(too_large)?;
+        all = all.u8(*kind as u8).u16(bytes).u8(NO_FLAGS).bytes(&body.0);
     }
-    let count = u16::try_from(messages.len()).map_err(too_large)?;
-    let prefix = Fields::default().u8(VERSION).zeros(1).u16(count).u32(LINKS_TO_IT).u32(all.0.len() as u32);
-    Ok(prefix.zeros(4).bytes(&all.0))
+    let prefix = Fields::default().bytes(b"OHDR").u8(VERSION).u8(SIZE_IN_FOUR_BYTES).u32(all.0.len() as u32);
+    let header = prefix.bytes(&all.0);
+    let sum = lookup3(&header.0);
+    Ok(header.u32(sum))
+}
+
+/// What says that an object's attributes are in its own header.
+pub fn attribute_info() -> Message {
+    // Of version 0, with no flags, no heap of attributes and no index to it.
+    Message {
+        kind: MessageType::AttributeInfo,
+        body: Fields::default().zeros(2).u64(NO_ADDRESS).u64(NO_ADDRESS),
+    }
 }
 
 /// What makes an object a group whose links are in its own header.
@@ -91,36 +109,35 @@ pub fn attribute(name: &str, datatype: &Datatype, shape: &[u64], values: &[u8]) 
     Message { kind: MessageType::Attribute, body: named.bytes(&datatype.0.0).bytes(&space.0).bytes(values) }
 }
 
+/// A chunk holds whole rows, and then their checksum.
 #[derive(Clone, Copy)]
 pub struct ChunkShape {
     pub rows: u32,
-    pub row_bytes: u32,
+    /// Of a matrix.
+    pub columns: Option<u32>,
+    pub element_bytes: u32,
 }
 
-#[derive(Clone, Copy)]
-pub enum Layout {
-    Contiguous {
-        address: u64,
-        bytes: u64,
-    },
-    /// Of one dimension, which has no limit.
-    Chunked {
-        tree: u64,
-        chunk: ChunkShape,
-    },
+impl ChunkShape {
+    /// The bytes of an element count as an axis.
+    pub fn lengths(self) -> impl Iterator<Item = u32> {
+        std::iter::once(self.rows).chain(self.columns).chain([self.element_bytes])
+    }
+
+    pub fn stored_bytes(self) -> u32 {
+        self.lengths().product::<u32>() + checksum::BYTES as u32
+    }
 }
 
-/// What makes an object a dataset.
-pub fn dataset(datatype: &Datatype, shape: &[u64], layout: Layout) -> Vec<Message> {
-    let limits = match layout {
-        Layout::Contiguous { .. } => shape,
-        Layout::Chunked { .. } => &[UNLIMITED],
-    };
+/// What makes an object a dataset. Its axes have no limit, which lets one of them be empty.
+pub fn dataset(datatype: &Datatype, shape: &[u64], tree: u64, chunk: ChunkShape) -> Vec<Message> {
+    let limits = vec![UNLIMITED; shape.len()];
     vec![
-        Message { kind: MessageType::Dataspace, body: dataspace(shape, limits) },
+        Message { kind: MessageType::Dataspace, body: dataspace(shape, &limits) },
         Message { kind: MessageType::Datatype, body: Fields::default().bytes(&datatype.0.0) },
-        Message { kind: MessageType::FillValue, body: default_fill_value(layout) },
-        Message { kind: MessageType::Layout, body: data_layout(layout) },
+        Message { kind: MessageType::FillValue, body: default_fill_value() },
+        Message { kind: MessageType::Filters, body: Fields::default().bytes(&CHECKSUM_FILTER) },
+        Message { kind: MessageType::Layout, body: data_layout(tree, chunk) },
     ]
 }
 
@@ -131,34 +148,20 @@ fn dataspace(shape: &[u64], limits: &[u64]) -> Fields {
     shape.iter().chain(limits).copied().fold(start, Fields::u64)
 }
 
-fn default_fill_value(layout: Layout) -> Fields {
+fn default_fill_value() -> Fields {
     const VERSION: u8 = 2;
-    const ALLOCATE_LATE: u8 = 2;
     const ALLOCATE_BY_CHUNK: u8 = 3;
     const FILL_IF_SET: u8 = 2;
     const DEFINED: u8 = 1;
-    let allocation = match layout {
-        Layout::Contiguous { .. } => ALLOCATE_LATE,
-        Layout::Chunked { .. } => ALLOCATE_BY_CHUNK,
-    };
     // A value of no bytes stands for the default.
-    Fields::default().u8(VERSION).u8(allocation).u8(FILL_IF_SET).u8(DEFINED).u32(0)
+    Fields::default().u8(VERSION).u8(ALLOCATE_BY_CHUNK).u8(FILL_IF_SET).u8(DEFINED).u32(0)
 }
 
-fn data_layout(layout: Layout) -> Fields {
+fn data_layout(tree: u64, chunk: ChunkShape) -> Fields {
     const VERSION: u8 = 3;
-    const CONTIGUOUS: u8 = 1;
     const CHUNKED: u8 = 2;
-    /// The bytes of a row count as a dimension.
-    const CHUNK_DIMENSIONS: u8 = 2;
-    let start = Fields::default().u8(VERSION);
-    match layout {
-        Layout::Contiguous { bytes: 0, .. } => start.u8(CONTIGUOUS).u64(NO_ADDRESS).u64(0),
-        Layout::Contiguous { address, bytes } => start.u8(CONTIGUOUS).u64(address).u64(bytes),
-        Layout::Chunked { tree, chunk } => {
-            start.u8(CHUNKED).u8(CHUNK_DIMENSIONS).u64(tree).u32(chunk.rows).u32(chunk.row_bytes)
-        }
-    }
+    let start = Fields::default().u8(VERSION).u8(CHUNKED).u8(chunk.lengths().count() as u8).u64(tree);
+    chunk.lengths().fold(start, Fields::u32)
 }
 
 /// The body of a datatype message.
@@ -194,7 +197,8 @@ impl Datatype {
         Self(start.bytes(&Self::unsigned(1).0.0))
     }
 
-    pub fn row_of(table: &Table) -> Self {
+    /// R's rhdf5 cannot read a table that has 64-bit integers and no rows, so such a one has 32-bit ones.
+    pub fn row_of(table: &Table, is_empty: bool) -> Self {
         /// Version 1 has room for the shape of a member that is an array.
         const ARRAY_SHAPE_BYTES: usize = 28;
         let members = (table.fields.len() as u16).to_le_bytes();
@@ -202,15 +206,16 @@ impl Datatype {
         for field in table.fields.iter() {
             let name = [field.name.as_bytes(), &[0]].concat();
             let member = all.padded(&name).u32(field.offset as u32).zeros(ARRAY_SHAPE_BYTES);
-            all = member.bytes(&Self::cell(field.kind).0.0);
+            all = member.bytes(&Self::cell(field.kind, is_empty).0.0);
         }
         Self(all)
     }
 
-    fn cell(kind: Kind) -> Self {
+    fn cell(kind: Kind, is_empty: bool) -> Self {
         const SIGNED: u8 = 0x08;
         const PADDED_WITH_ZEROS: u8 = 1;
         match kind {
+            Kind::Count if is_empty => Self::integer(size_of::<i32>(), BYTE_ORDER | SIGNED),
             Kind::Count => Self::integer(kind.bytes(), BYTE_ORDER | SIGNED),
             Kind::Single => Self::single(),
             Kind::Double => Self::double(),

@@ -1,7 +1,7 @@
 //! The end of the file, which is put together in memory: headers, chunk trees and strings.
 
-/// Headers, messages and heap objects are padded to multiples of this.
-pub const ALIGNMENT: usize = 8;
+/// Heap objects and the names of columns are padded to multiples of this.
+const ALIGNMENT: usize = 8;
 /// The format allows no smaller collection of the global heap.
 const COLLECTION_BYTES: usize = 4096;
 /// Of a collection, and also of each object in it.

@@ -4,8 +4,8 @@
 //! there. The crates that replace it are each over 100,000 lines, for a job that takes a few hundred.
 //!
 //! Values go to the file as they come. All that describes them is kept until the end, and follows
-//! them in one piece. Only structures that HDF5 1.8 knows are used; names in the comments are
-//! those of the HDF5 File Format Specification.
+//! them in one piece. Chunks and headers have checksums. Only structures that HDF5 1.8 knows are used;
+//! names in the comments are those of the HDF5 File Format Specification.
 
 mod chunk_tree;
 mod messages;
@@ -18,8 +18,10 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 
+use super::file::{CURVES_GROUP, Curves};
 use super::table::Table;
-use messages::{Datatype, Layout};
+use crate::recording::hdf5::structure::checksum::fletcher32;
+use messages::{ChunkShape, Datatype};
 use metadata::Metadata;
 pub use objects::{Attribute, Value};
 use objects::{Dataset, Group};
@@ -28,6 +30,14 @@ use objects::{Dataset, Group};
 pub const CHUNK_BYTES: usize = 64 << 10;
 /// Gathers small tables and the rows of curves into few system calls.
 const BUFFER_BYTES: usize = 256 << 10;
+
+/// It follows the superblock, and tells a result of ours from another file when little else is left of it.
+const MARK: &[u8] = b"hfecg result";
+
+/// Whether a file's first bytes are those of a container.
+pub fn is_marked(start: &[u8]) -> bool {
+    start.get(messages::SUPERBLOCK_BYTES..).is_some_and(|rest| rest.starts_with(MARK))
+}
 
 /// An HDF5 file that is being written. It is valid only after [`Container::finish`].
 pub struct Container {
@@ -42,6 +52,7 @@ impl Container {
     pub fn new(file: File, chunk_bytes: usize) -> io::Result<Self> {
         let mut output = Output { file: BufWriter::with_capacity(BUFFER_BYTES, file), end: 0 };
         output.append(&[0; messages::SUPERBLOCK_BYTES])?;
+        output.append(MARK)?;
         Ok(Self { output, root: Group::default(), growing: BTreeMap::new(), chunk_bytes })
     }
 
@@ -58,41 +69,46 @@ impl Container {
     }
 
     pub fn put_table(&mut self, table: &Table) -> io::Result<()> {
-        // `h5repack` fails to compress a dataset that is fixed at no rows.
-        if table.bytes.is_empty() {
-            return self.append_rows(table);
-        }
+        // Chunks of one size, so that the last needs little padding.
+        let chunks = table.bytes.len().div_ceil(self.chunk_bytes).max(1);
+        let mut whole = GrowingTable::like(table, table.len().div_ceil(chunks) * table.row_bytes);
+        whole.append(&table.bytes, &mut self.output)?;
+        self.root.insert(&table.name, whole.finish(&mut self.output)?)
+    }
 
-        let address = self.output.append(&table.bytes)?;
-        let dataset = Dataset {
-            datatype: Datatype::row_of(table),
-            shape: vec![table.len() as u64],
-            layout: Layout::Contiguous { address, bytes: table.bytes.len() as u64 },
-            attributes: Vec::new(),
-        };
-        self.root.insert(&table.name, dataset)
+    pub fn put_curves(&mut self, curves: &Curves) -> io::Result<()> {
+        let attributes = vec![
+            Attribute { name: "rows", value: Value::Texts(curves.labels.clone()) },
+            Attribute { name: "unit", value: Value::Text(curves.unit.clone()) },
+            Attribute { name: "axis", value: Value::Text(curves.axis_name.clone()) },
+            Attribute { name: "start", value: Value::Number(curves.start) },
+            Attribute { name: "step", value: Value::Number(curves.step) },
+        ];
+        self.put_matrix(&format!("{CURVES_GROUP}/{}", curves.name), &curves.rows, attributes)
     }
 
     /// The groups on the way to `path` are created as needed.
-    pub fn put_matrix(
-        &mut self,
-        path: &str,
-        rows: &[Vec<f32>],
-        attributes: Vec<Attribute>,
-    ) -> io::Result<()> {
+    fn put_matrix(&mut self, path: &str, rows: &[Vec<f32>], attributes: Vec<Attribute>) -> io::Result<()> {
         let columns = rows.first().map_or(0, Vec::len);
         if rows.iter().any(|row| row.len() != columns) {
             return Err(io::Error::other(format!("the rows of {path} differ in length")));
         }
 
-        let address = self.output.end;
-        for row in rows {
-            self.output.append(bytemuck::cast_slice(row))?;
+        let mut values = rows.concat();
+        // Zeros that damage has left pass for their own checksum, so no chunk that is written is all zeros.
+        if values.iter().all(|value| value.to_bits() == 0) {
+            values.iter_mut().take(1).for_each(|value| *value = -0.0);
         }
+        let address = (!values.is_empty()).then(|| self.output.append_chunk(bytemuck::cast_slice(&values)));
         let dataset = Dataset {
             datatype: Datatype::single(),
             shape: vec![rows.len() as u64, columns as u64],
-            layout: Layout::Contiguous { address, bytes: self.output.end - address },
+            chunk: ChunkShape {
+                rows: rows.len().max(1) as u32,
+                columns: Some(columns.max(1) as u32),
+                element_bytes: size_of::<f32>() as u32,
+            },
+            chunk_addresses: Vec::from_iter(address.transpose()?),
             attributes,
         };
         self.root.insert(path, dataset)
@@ -100,14 +116,11 @@ impl Container {
 
     /// Completes the file, with `attributes` on its root.
     pub fn finish(mut self, attributes: &[Attribute]) -> io::Result<()> {
-        for table in self.growing.values_mut() {
-            table.write_last_chunk(&mut self.output)?;
+        for (name, table) in self.growing {
+            self.root.insert(&name, table.finish(&mut self.output)?)?;
         }
 
         let mut metadata = Metadata::at(self.output.end);
-        for (name, table) in &self.growing {
-            self.root.insert(name, table.index(&mut metadata))?;
-        }
         let root_address = self.root.encode(attributes, &mut metadata)?;
         self.output.append(metadata.bytes())?;
 
@@ -130,6 +143,11 @@ impl Output {
         self.file.write_all(bytes)?;
         self.end += bytes.len() as u64;
         Ok(address)
+    }
+
+    fn append_chunk(&mut self, bytes: &[u8]) -> io::Result<u64> {
+        let address = self.append(bytes)?;
+        self.append(&fletcher32(bytes).to_le_bytes()).map(|_| address)
     }
 }
 
@@ -158,8 +176,13 @@ impl GrowingTable {
     fn append(&mut self, mut bytes: &[u8], output: &mut Output) -> io::Result<()> {
         self.rows += (bytes.len() / self.columns.row_bytes) as u64;
         while let Some((completing, rest)) = bytes.split_at_checked(self.chunk_bytes - self.pending.len()) {
-            self.chunk_addresses.push(output.append(&self.pending)?);
-            output.append(completing)?;
+            let chunk = if self.pending.is_empty() {
+                completing
+            } else {
+                self.pending.extend_from_slice(completing);
+                &self.pending
+            };
+            self.chunk_addresses.push(output.append_chunk(chunk)?);
             self.pending.clear();
             bytes = rest;
         }
@@ -167,32 +190,26 @@ impl GrowingTable {
         Ok(())
     }
 
-    fn write_last_chunk(&mut self, output: &mut Output) -> io::Result<()> {
-        if self.pending.is_empty() {
-            return Ok(());
+    fn finish(mut self, output: &mut Output) -> io::Result<Dataset> {
+        if !self.pending.is_empty() {
+            // A chunk is stored whole, so a short table gets one of just its size.
+            if self.chunk_addresses.is_empty() {
+                self.chunk_bytes = self.pending.len();
+            }
+            self.pending.resize(self.chunk_bytes, 0);
+            self.chunk_addresses.push(output.append_chunk(&self.pending)?);
         }
-        // A chunk is stored whole, so a short table gets one of just its size.
-        if self.chunk_addresses.is_empty() {
-            self.chunk_bytes = self.pending.len();
-        }
-        self.pending.resize(self.chunk_bytes, 0);
-        self.chunk_addresses.push(output.append(&self.pending)?);
-        Ok(())
-    }
-
-    fn index(&self, metadata: &mut Metadata) -> Dataset {
-        let chunk = messages::ChunkShape {
-            rows: (self.chunk_bytes / self.columns.row_bytes) as u32,
-            row_bytes: self.columns.row_bytes as u32,
-        };
-        Dataset {
-            datatype: Datatype::row_of(&self.columns),
+        let row_bytes = self.columns.row_bytes;
+        Ok(Dataset {
+            datatype: Datatype::row_of(&self.columns, self.rows == 0),
             shape: vec![self.rows],
-            layout: Layout::Chunked {
-                tree: chunk_tree::encode(&self.chunk_addresses, chunk, metadata),
-                chunk,
+            chunk: ChunkShape {
+                rows: (self.chunk_bytes / row_bytes) as u32,
+                columns: None,
+                element_bytes: row_bytes as u32,
             },
+            chunk_addresses: self.chunk_addresses,
             attributes: Vec::new(),
-        }
+        })
     }
 }

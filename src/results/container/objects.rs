@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use super::messages::{self, Datatype, Layout, Message};
+use super::chunk_tree;
+use super::messages::{self, ChunkShape, Datatype, Message};
 use super::metadata::Metadata;
 
 pub struct Attribute {
@@ -40,13 +41,19 @@ impl Attribute {
 pub struct Dataset {
     pub datatype: Datatype,
     pub shape: Vec<u64>,
-    pub layout: Layout,
+    pub chunk: ChunkShape,
+    pub chunk_addresses: Vec<u64>,
     pub attributes: Vec<Attribute>,
 }
 
 impl Dataset {
     fn encode(&self, metadata: &mut Metadata) -> io::Result<u64> {
-        encode_object(messages::dataset(&self.datatype, &self.shape, self.layout), &self.attributes, metadata)
+        let tree = chunk_tree::encode(&self.chunk_addresses, self.chunk, metadata);
+        encode_object(
+            messages::dataset(&self.datatype, &self.shape, tree, self.chunk),
+            &self.attributes,
+            metadata,
+        )
     }
 }
 
@@ -100,6 +107,7 @@ fn encode_object(
     attributes: &[Attribute],
     metadata: &mut Metadata,
 ) -> io::Result<u64> {
+    header.extend((!attributes.is_empty()).then(messages::attribute_info));
     header.extend(attributes.iter().map(|attribute| attribute.encode(metadata)));
     Ok(metadata.add(&messages::object_header(&header)?))
 }

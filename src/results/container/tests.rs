@@ -48,8 +48,8 @@ fn stored(file: &hdf5::File, name: &str) -> Vec<Beat> {
 
 #[test]
 fn tables_grow_side_by_side_through_trees_of_any_depth() {
-    // With two rows a chunk, 128 rows fill one node, and 8,192 fill two levels.
-    for rows in [0, 1, 2, 3, 128, 129, 8192, 8193, 20_001] {
+    // With two rows a chunk, 16 rows fill one node, 128 two levels, and 8,192 four.
+    for rows in [0, 1, 2, 3, 16, 17, 128, 129, 8192, 8193, 20_001] {
         let (file, mut container) = begin(2 * BEAT_BYTES + 1);
         container.append_rows(&table("a", &[])).unwrap();
         for first in (0..rows).step_by(7) {

@@ -15,6 +15,7 @@ phrases! {
         AlreadyThere = "a beat is there already",
         Excluded = "within an excluded span",
         Outside = "outside what was analysed",
+        NoBeat = "there is no such beat now",
         _ => Unknown[32],
     }
 
@@ -44,6 +45,13 @@ rows! {
         in_control: bool = count("1 for an edit of a control that is another recording"),
         status: EditStatus = text(32, "`ok`, or what happened instead"),
     }
+
+    pub struct GivenBeatRow<'a> as "given_beats" per "beat of `--beats`, where that is given" {
+        at: f64 = number("", "its place, as given"),
+        unit: &'a str = text(6, "`s`, `sample`, or a WFDB record's `frame`"),
+        class: &'a str = text(9, "its class, if it has one; `N` where that was every beat's label"),
+        in_control: bool = count("1 for a beat of a control that is another recording"),
+    }
 }
 
-pub const ALL: &[Schema] = &[StripRow::SCHEMA, EditRow::SCHEMA];
+pub const ALL: &[Schema] = &[StripRow::SCHEMA, EditRow::SCHEMA, GivenBeatRow::SCHEMA];

@@ -7,8 +7,7 @@ use crate::results::row::{Row, rows};
 use crate::results::statuses::{BandStatus, StatisticStatus};
 use crate::results::table::Schema;
 
-/// The longest name of a group.
-pub const GROUP_BYTES: usize = 64;
+const GROUP_BYTES: usize = 64;
 
 const GROUP: Text = text(GROUP_BYTES, "group");
 const GROUP_OR_ALL: Text = text(GROUP_BYTES, "a group, or `all`");

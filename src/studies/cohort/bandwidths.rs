@@ -6,10 +6,8 @@ use crate::results::Provenance;
 use crate::settings::{Band, Settings};
 
 /// For each result, the bands that it holds otherwise than most do.
-pub fn unlike_bands(results: &[&Provenance]) -> Vec<Vec<String>> {
+pub fn unlike_bands(results: &[&Provenance], settings: &Settings) -> Vec<Vec<String>> {
     let mut unlike = vec![Vec::new(); results.len()];
-    let Some(first) = results.first() else { return unlike };
-    let settings: Settings = serde_json::from_value(first.settings.clone()).unwrap_or_default();
     let summaries: Vec<Summary> = results.iter().map(|about| Summary::of(about)).collect();
 
     for band in &settings.bands {

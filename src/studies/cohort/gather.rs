@@ -1,6 +1,7 @@
 //! From result files and a groups file to a cohort, with an account of what is left out.
 
-use std::path::PathBuf;
+use std::collections::HashSet;
+use std::path::Path;
 
 use indexmap::{IndexMap, IndexSet};
 use serde_json::Value;
@@ -21,13 +22,12 @@ use crate::studies::stored::{Stored, shared_settings};
 use crate::studies::unique;
 use crate::text::{folded, list};
 
-pub struct Gathered {
+pub struct Gathered<'a> {
     pub cohort: Cohort,
     pub left_out: Vec<LeftOut>,
     pub settings: Value,
     pub warnings: Vec<String>,
-    pub used: Vec<PathBuf>,
-    pub has_synthetic: bool,
+    pub used: HashSet<&'a Path>,
 }
 
 pub struct LeftOut {
@@ -52,14 +52,13 @@ struct Member<'a> {
     entry: &'a Entry,
 }
 
-pub fn gather(paths: &[PathBuf], groups: &Groups, design: &Design) -> Result<Gathered> {
+pub fn gather<'a>(results: &[Stored<'a>], groups: &Groups, design: &Design) -> Result<Gathered<'a>> {
     if !groups.has_group_column {
         return Err(Error::file(&groups.path, "it has no column `group`", "add one"));
     }
-    let results = Stored::all_of(paths)?;
 
     let mut left_out = Vec::new();
-    let members = match_entries(&results, groups, &mut left_out)?;
+    let members = match_entries(results, groups, &mut left_out)?;
     let members = without_stress_tests(members, &mut left_out)?;
     let is_unused = |column: &&String| !design.adjust.iter().any(|name| folded(name) == folded(column));
     for column in groups.categories.iter().filter(is_unused) {
@@ -69,7 +68,9 @@ pub fn gather(paths: &[PathBuf], groups: &Groups, design: &Design) -> Result<Gat
 
     let lead = spelled_lead(&members, &design.lead)?;
     let mut catalogue = Catalogue::default();
-    let subjects = read_subjects(&members, groups, &lead, &mut catalogue, &mut left_out)?;
+    let abouts: Vec<&Provenance> = members.iter().map(|member| &member.result.about).collect();
+    let unlike = unlike_bands(&abouts, &serde_json::from_value(settings.clone()).unwrap_or_default());
+    let subjects = read_subjects(&members, unlike, groups, &lead, &mut catalogue, &mut left_out)?;
     let cohort = Cohort {
         groups: present_groups(&subjects, groups, &mut left_out),
         subjects,
@@ -79,13 +80,13 @@ pub fn gather(paths: &[PathBuf], groups: &Groups, design: &Design) -> Result<Gat
         lead,
     };
 
+    let counted: HashSet<&Path> = members.iter().map(|member| member.result.path).collect();
     Ok(Gathered {
         cohort,
         settings,
         warnings: [groups.warnings.clone(), warnings(&members, &left_out)].concat(),
         left_out,
-        used: members.iter().map(|member| member.result.path.to_owned()).collect(),
-        has_synthetic: members.iter().any(|member| member.result.about.is_synthetic()),
+        used: results.iter().map(|result| result.path).filter(|path| counted.contains(path)).collect(),
     })
 }
 
@@ -115,7 +116,11 @@ fn match_entries<'a>(
         return Err(Error::file(&groups.path, "it gives none of the results a group", cure));
     }
 
+    // The cell may be a whole path, of which no more is kept than a NAME has.
+    let depth = names.iter().map(|name| name.matches('/').count()).max().unwrap_or(0);
     for recording in groups.unmatched(entries.into_values()) {
+        let recording =
+            recording.rmatch_indices('/').nth(depth).map_or(recording, |(at, _)| &recording[at + 1..]);
         left_out.push(LeftOut::new(
             LeftOutKind::Recording,
             recording,
@@ -162,16 +167,14 @@ fn spelled_lead(members: &[Member], wanted: &str) -> Result<String> {
 
 fn read_subjects(
     members: &[Member],
+    unlike_bands: Vec<Vec<String>>,
     groups: &Groups,
     lead: &str,
     catalogue: &mut Catalogue,
     left_out: &mut Vec<LeftOut>,
 ) -> Result<Vec<Subject>> {
     let mut subjects: IndexMap<&str, Subject> = IndexMap::new();
-    let abouts: Vec<&Provenance> = members.iter().map(|member| &member.result.about).collect();
-    for (Member { result: Stored { path, about }, entry }, unlike) in
-        members.iter().zip(unlike_bands(&abouts))
-    {
+    for (Member { result: Stored { path, about, .. }, entry }, unlike) in members.iter().zip(unlike_bands) {
         if !unlike.is_empty() {
             let name = format!("{}: {}", about.name, list(&unlike));
             left_out.push(LeftOut::new(LeftOutKind::Band, &name, &BandStatus::UnlikeBandwidth.to_string()));

@@ -4,6 +4,7 @@ use super::Design;
 use super::listings::parameter_label;
 use crate::error::Result;
 use crate::results::ResultReader;
+use crate::results::marks::COHORT_TABLE;
 use crate::results::tables::cohort::{
     AdjustedRow, ComparisonRow, Contrast, DifferenceRow, GroupPair, ModelRow,
 };
@@ -14,9 +15,6 @@ use crate::text::{NO_VALUE, fixed};
 
 /// Journals print no smaller p-value.
 const LEAST_SHOWN_P: f64 = 0.001;
-
-/// A heading by which such a table is known again.
-pub const MARK: &str = "Difference (95 % CI)";
 
 /// Which measures a table has.
 #[derive(Clone, Copy, PartialEq)]
@@ -100,7 +98,8 @@ fn footnote(design: &Design) -> String {
 
 fn listing(lines: &[&Line], adjusted: &[&AdjustedRow]) -> Listing {
     let GroupPair { group_a, group_b, .. } = lines[0].contrast.groups;
-    let mut headings = vec!["Measure", group_a, "n", group_b, "n", MARK, "p", "p Holm", "ROC area (95 % CI)"];
+    let mut headings =
+        vec!["Measure", group_a, "n", group_b, "n", COHORT_TABLE, "p", "p Holm", "ROC area (95 % CI)"];
     if !adjusted.is_empty() {
         headings.extend(["Adjusted difference (95 % CI)", "p adjusted"]);
     }

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::studies::groups::{Entry, Groups};
 pub use measure::{Measure, Source};
 use names::Names;
+pub use names::plain_name;
 
 /// The columns that come before the measures.
 const KEY_COLUMNS: [&str; 3] = ["recording", "subject", "group"];

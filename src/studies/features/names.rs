@@ -11,27 +11,29 @@ const LONGEST: usize = 58;
 const RESERVED: &str =
     "all and by eq ge gt le lt ne not or to with if else repeat while function for in next break";
 
+/// Lower-case letters, digits and single underscores, with a letter first.
+pub fn plain_name(raw: &str) -> String {
+    let letters: String =
+        raw.nfkd().filter(|&c| !is_combining_mark(c)).collect::<String>().to_ascii_lowercase();
+    let words: Vec<&str> =
+        letters.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let mut name = words.join("_");
+    if !name.starts_with(|c: char| c.is_ascii_alphabetic()) || RESERVED.split(' ').any(|word| word == name) {
+        name.insert_str(0, "x_");
+    }
+    name.truncate(LONGEST);
+    name.trim_end_matches('_').to_owned()
+}
+
 #[derive(Default)]
 pub struct Names(HashSet<String>);
 
 impl Names {
-    /// Lower-case letters, digits and single underscores, with a letter first; never the same twice.
+    /// The plain name, but never the same twice.
     pub fn take(&mut self, raw: &str) -> String {
-        let letters: String =
-            raw.nfkd().filter(|&c| !is_combining_mark(c)).collect::<String>().to_ascii_lowercase();
-        let words: Vec<&str> =
-            letters.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
-        let mut name = words.join("_");
-        if !name.starts_with(|c: char| c.is_ascii_alphabetic())
-            || RESERVED.split(' ').any(|word| word == name)
-        {
-            name.insert_str(0, "x_");
-        }
-        name.truncate(LONGEST);
-        let name = name.trim_end_matches('_');
-
+        let name = plain_name(raw);
         let numbered = (2..).map(|number| format!("{name}_{number}"));
-        let mut candidates = std::iter::once(name.to_owned()).chain(numbered);
+        let mut candidates = std::iter::once(name.clone()).chain(numbered);
         candidates.find(|candidate| self.0.insert(candidate.clone())).expect("the numbers do not end")
     }
 }

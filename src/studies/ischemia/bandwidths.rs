@@ -27,7 +27,7 @@ pub fn void_unlike(control: &mut Track, during: &mut Track, settings: &Settings)
 
     for Track { series, bandwidths, .. } in [control, during] {
         for series in
-            series.iter_mut().filter(|series| series.index.is_band_rms() && !series.points.is_empty())
+            series.iter_mut().filter(|series| series.index.is_band_rms() && !series.of_blocks.is_empty())
         {
             let high_hz = high_hz(series.index, settings).unwrap_or_default();
             let limit = bandwidth_of(bandwidths, &series.lead).cutting(high_hz);

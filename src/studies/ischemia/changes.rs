@@ -1,11 +1,17 @@
 //! The `changes` and `control` tables.
 
-use super::series::{Point, Resting, SAME_TIME_S, Series, between, mean_between, median_error, median_of};
+use std::borrow::Cow;
+
+use super::findings::Signs;
+use super::series::{
+    Point, Resting, SAME_TIME_S, Series, Trend, between, mean_between, median_error, median_of,
+};
+use super::steps;
 use super::track::Track;
-use crate::dsp::summary::line_slope;
+use crate::error::Result;
 use crate::parallel;
 use crate::results::Table;
-use crate::results::file::Curves;
+use crate::results::file::{Curves, Sink};
 use crate::results::labels::Index;
 use crate::results::statuses::ChangeStatus;
 use crate::results::tables::ischemia::{ChangeRow, ControlRow};
@@ -14,6 +20,8 @@ use crate::studies::unique;
 
 /// Series that one task compares: a short occlusion's take only microseconds each.
 const SERIES_A_TASK: usize = 8;
+/// Rows that are in memory at a time, unless one series has more.
+const ROWS_AT_A_TIME: usize = 8192;
 /// A median of fewer beats does not withstand one bad one.
 const FEWEST_LEVEL_BEATS: usize = 3;
 /// With a standard error under this share of `st_shift_uv`, noise alone all but never holds that shift
@@ -25,6 +33,9 @@ const RECENT_LEVEL_S: f64 = 300.0;
 /// SD they are nearly as good as random, which gives 52°, and no change of theirs means anything.
 const ILL_CONDITIONED_SD_DEG: f64 = 45.0;
 
+/// A value, or why there is none.
+type Measured = std::result::Result<f64, ChangeStatus>;
+
 /// The times at which a track's steps end.
 fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> + use<> {
     let step_s = settings.step_s;
@@ -32,24 +43,47 @@ fn step_ends_s(track: &Track, settings: &Settings) -> impl Iterator<Item = f64> 
     (1..=steps).map(move |step| f64::from(step) * step_s)
 }
 
-pub fn changes(control: &Track, occlusion: &Track, counts_from_control: bool, settings: &Settings) -> Table {
-    let rows = parallel::map_in_runs(&occlusion.series, SERIES_A_TASK, |series| {
-        let in_control = control.find(&series.lead, series.index);
-        let course = Course::new(series, in_control, counts_from_control, settings);
-        step_ends_s(occlusion, settings).map(|time_s| course.row(time_s)).collect::<Vec<_>>()
-    });
-    Table::of_leads(&occlusion.leads, rows.into_iter().flatten())
+/// What the other tables need of `changes`.
+#[derive(Default)]
+pub struct Changes<'a> {
+    /// Of each series, the step with the largest change, if there is one, and the last step.
+    pub landmarks: Vec<ChangeRow<'a>>,
+    pub signs: Vec<Signs<'a>>,
+}
+
+pub fn store<'a>(
+    control: &'a Track,
+    occlusion: &'a Track,
+    counts_from_control: bool,
+    settings: &'a Settings,
+    sink: &mut dyn Sink,
+) -> Result<Changes<'a>> {
+    let rows_of = |series: &'a Series| {
+        let course =
+            Course::new(series, control.find(&series.lead, series.index), counts_from_control, settings);
+        let mut trend = Trend::default();
+        step_ends_s(occlusion, settings).map(|time_s| course.row(time_s, &mut trend)).collect::<Vec<_>>()
+    };
+    let mut changes = Changes::default();
+    let series_at_a_time = ROWS_AT_A_TIME.div_ceil(step_ends_s(occlusion, settings).count().max(1));
+    for series in occlusion.series.chunks(series_at_a_time) {
+        for rows in parallel::map_in_runs(series, SERIES_A_TASK, rows_of) {
+            changes.landmarks.extend(steps::peak(&rows).into_iter().chain(rows.last()));
+            changes.signs.extend(Signs::of(&rows, settings));
+            sink.append(&Table::of_leads(&occlusion.leads, rows))?;
+        }
+    }
+    Ok(changes)
 }
 
 /// A series in the occlusion, beside its control.
 pub struct Course<'a> {
     series: &'a Series,
-    in_control: Option<&'a Series>,
     settings: &'a Settings,
     pub resting: Resting,
-    /// The points that can be compared with the control, and the same as times and values.
-    accepted: Vec<Point>,
-    accepted_pairs: Vec<(f64, f64)>,
+    pub status_of_control: ChangeStatus,
+    /// The points that can be compared with the control.
+    accepted: Cow<'a, [Point]>,
     /// A step's value comes from this time before its end.
     window_s: f64,
     /// What `delta` counts from.
@@ -64,7 +98,7 @@ impl<'a> Course<'a> {
         settings: &'a Settings,
     ) -> Self {
         let resting = Resting::of(in_control);
-        let mut accepted = series.points.clone();
+        let mut accepted = series.points();
         let has_level = !resting.trusted_sd.is_nan()
             && !in_control.is_some_and(|series| is_scattered_st(series, settings));
         let beat_level = if has_level { resting.level } else { f64::NAN };
@@ -72,7 +106,7 @@ impl<'a> Course<'a> {
         let reference;
         if series.index.is_band_rms() {
             // The running average has one point at the end of each step.
-            accepted.retain(|point| rejection(point, resting, settings).is_none());
+            accepted.to_mut().retain(|point| rejection(point, resting, settings).is_none());
             window_s = 2.0 * SAME_TIME_S;
             reference = resting.level;
         } else if series.index == Index::StLevel {
@@ -89,33 +123,35 @@ impl<'a> Course<'a> {
                 if counts_from_control { beat_level } else { mean_between(&accepted, f64::MIN, window_s) };
         }
 
-        let accepted_pairs = accepted.iter().map(|point| (point.time_s, point.value)).collect();
-        Self { series, in_control, settings, resting, accepted, accepted_pairs, window_s, reference }
+        let status_of_control = status_of_control(in_control, resting, settings);
+        Self { series, settings, resting, status_of_control, accepted, window_s, reference }
     }
 
-    fn row(&self, time_s: f64) -> ChangeRow<'a> {
+    /// `trend` is that of the steps before. An infinite value is empty here as it is in the table.
+    fn row(&self, time_s: f64, trend: &mut Trend) -> ChangeRow<'a> {
+        let finite = |value: f64| if value.is_finite() { value } else { f64::NAN };
         let measured = self.value_at(time_s);
         let value = measured.unwrap_or(f64::NAN);
         let delta = value - self.reference;
-        let so_far = &self.accepted_pairs[..between(&self.accepted, f64::MIN, time_s).len()];
+        between(&self.accepted, f64::MIN, time_s)[trend.count..].iter().for_each(|point| trend.add(point));
         let has_trend = !value.is_nan() && !is_ill_conditioned(self.series.index, self.resting);
-        let delta_fit = if has_trend { time_s * line_slope(so_far) } else { f64::NAN };
+        let delta_fit = if has_trend { time_s * trend.slope() } else { f64::NAN };
 
         ChangeRow {
             lead: &self.series.lead,
             index: self.series.index,
             time_s,
-            value,
-            delta,
-            relative: delta.abs() / self.resting.trusted_sd,
-            delta_fit,
-            ics: delta_fit / self.resting.trusted_sd,
+            value: finite(value),
+            delta: finite(delta),
+            relative: finite(delta.abs() / self.resting.trusted_sd),
+            delta_fit: finite(delta_fit),
+            ics: finite(delta_fit / self.resting.trusted_sd),
             control_sd: self.resting.trusted_sd,
             status: measured.err().unwrap_or_else(|| self.status_of_value(delta_fit)),
         }
     }
 
-    fn value_at(&self, time_s: f64) -> Result<f64, ChangeStatus> {
+    fn value_at(&self, time_s: f64) -> Measured {
         let from_s = time_s - self.window_s;
         match between(&self.accepted, from_s, time_s) {
             [] => Err(self.why_no_value(from_s, time_s)),
@@ -125,7 +161,7 @@ impl<'a> Course<'a> {
     }
 
     /// The value of a longer stretch, taken as the control's level is.
-    pub fn level_between(&self, from_s: f64, to_s: f64) -> Result<f64, ChangeStatus> {
+    pub fn level_between(&self, from_s: f64, to_s: f64) -> Measured {
         let points = between(&self.accepted, from_s, to_s);
         match self.series.index {
             _ if points.is_empty() => Err(self.why_no_value(from_s, to_s)),
@@ -137,13 +173,13 @@ impl<'a> Course<'a> {
     }
 
     fn why_no_value(&self, from_s: f64, time_s: f64) -> ChangeStatus {
-        let point = between(&self.series.points, from_s, time_s).first();
+        let point = between(&self.series.of_blocks, from_s, time_s).first();
         let rejected = point.and_then(|point| rejection(point, self.resting, self.settings));
         rejected.unwrap_or_else(|| ChangeStatus::Gap(self.series.gap(from_s, time_s)))
     }
 
     fn status_of_value(&self, delta_fit: f64) -> ChangeStatus {
-        match self.status_of_control() {
+        match self.status_of_control {
             ChangeStatus::Ok if self.reference.is_nan() => {
                 ChangeStatus::NoReference(self.settings.value_window_s)
             }
@@ -151,22 +187,22 @@ impl<'a> Course<'a> {
             status => status,
         }
     }
+}
 
-    pub fn status_of_control(&self) -> ChangeStatus {
-        let Some(in_control) = self.in_control else { return ChangeStatus::NotInControl };
-        if in_control.points.is_empty() {
-            ChangeStatus::GapInControl(in_control.gap(f64::MIN, f64::MAX))
-        } else if self.resting.trusted_sd.is_nan() {
-            ChangeStatus::FewInControl
-        } else if is_scattered_st(in_control, self.settings) {
-            ChangeStatus::ScatteredInControl
-        } else if is_ill_conditioned(self.series.index, self.resting) {
-            ChangeStatus::IllConditioned
-        } else if self.resting.trusted_sd == 0.0 {
-            ChangeStatus::ConstantInControl
-        } else {
-            ChangeStatus::Ok
-        }
+fn status_of_control(in_control: Option<&Series>, resting: Resting, settings: &Settings) -> ChangeStatus {
+    let Some(in_control) = in_control else { return ChangeStatus::NotInControl };
+    if in_control.points().is_empty() {
+        ChangeStatus::GapInControl(in_control.gap(f64::MIN, f64::MAX))
+    } else if resting.trusted_sd.is_nan() {
+        ChangeStatus::FewInControl
+    } else if is_scattered_st(in_control, settings) {
+        ChangeStatus::ScatteredInControl
+    } else if is_ill_conditioned(in_control.index, resting) {
+        ChangeStatus::IllConditioned
+    } else if resting.trusted_sd == 0.0 {
+        ChangeStatus::ConstantInControl
+    } else {
+        ChangeStatus::Ok
     }
 }
 
@@ -175,7 +211,7 @@ fn is_ill_conditioned(index: Index, resting: Resting) -> bool {
 }
 
 /// The median ST level of some beats, unless noise could pass for a shift.
-fn sound_level(points: &[Point], settings: &Settings) -> Result<f64, ChangeStatus> {
+fn sound_level(points: &[Point], settings: &Settings) -> Measured {
     let limit_uv = LEVEL_ERROR_SHARE * settings.st_shift_uv;
     if points.len() < FEWEST_LEVEL_BEATS {
         Err(ChangeStatus::FewBeats(FEWEST_LEVEL_BEATS as f64))
@@ -187,12 +223,13 @@ fn sound_level(points: &[Point], settings: &Settings) -> Result<f64, ChangeStatu
 }
 
 fn recent_level(series: &Series) -> f64 {
-    let end_s = series.points.last().map_or(0.0, |point| point.time_s);
-    median_of(between(&series.points, end_s - RECENT_LEVEL_S, end_s))
+    let points = series.points();
+    let end_s = points.last().map_or(0.0, |point| point.time_s);
+    median_of(between(&points, end_s - RECENT_LEVEL_S, end_s))
 }
 
 fn is_scattered_st(series: &Series, settings: &Settings) -> bool {
-    series.index == Index::StLevel && sound_level(&series.points, settings).is_err()
+    series.index == Index::StLevel && sound_level(&series.points(), settings).is_err()
 }
 
 /// Why a band's running average cannot be compared with the control, if it cannot.
@@ -214,7 +251,7 @@ pub fn control(control: &Track) -> Table {
         ControlRow {
             lead: &series.lead,
             index: series.index,
-            values: series.points.len(),
+            values: series.points().len(),
             mean,
             sd,
             noise_uv,
@@ -236,6 +273,6 @@ pub fn control_curves(control: &Track, settings: &Settings) -> Vec<Curves> {
 }
 
 fn step_means(series: &Series, track: &Track, settings: &Settings) -> Vec<f32> {
-    let ends_s = step_ends_s(track, settings);
-    ends_s.map(|end_s| mean_between(&series.points, end_s - settings.step_s, end_s) as f32).collect()
+    let (ends_s, points) = (step_ends_s(track, settings), series.points());
+    ends_s.map(|end_s| mean_between(&points, end_s - settings.step_s, end_s) as f32).collect()
 }

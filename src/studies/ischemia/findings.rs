@@ -1,9 +1,11 @@
 //! The `findings` and `verdicts` tables: what was raised, and what could have been.
 
+use std::ops::Range;
+
 use indexmap::IndexMap;
 
 use super::series::SAME_TIME_S;
-use super::steps::{Steps, by_lead};
+use super::steps::{Steps, judged_leads};
 use crate::results::labels::{Finding, Index, Verdict};
 use crate::results::statuses::{ChangeStatus, Gap, VerdictStatus};
 use crate::results::tables::ischemia::{ChangeRow, FindingRow, VerdictRow};
@@ -102,6 +104,35 @@ fn rules(settings: &Settings) -> [Rule; 4] {
     ]
 }
 
+/// What each step of a series says of the finding that goes by it.
+pub struct Signs<'a> {
+    lead: &'a str,
+    index: Index,
+    signs: Vec<Sign>,
+    /// Each step at which the status changes, with the new one.
+    statuses: Vec<(usize, ChangeStatus)>,
+}
+
+impl<'a> Signs<'a> {
+    /// `None` where no finding does.
+    pub fn of(steps: Steps<'_, 'a>, settings: &Settings) -> Option<Self> {
+        let ChangeRow { lead, index, .. } = *steps.first()?;
+        let rule = rules(settings).into_iter().find(|rule| rule.indices.contains(&index))?;
+        let changed =
+            steps.iter().enumerate().filter(|&(step, row)| step == 0 || row.status != steps[step - 1].status);
+        Some(Self {
+            lead,
+            index,
+            signs: steps.iter().map(|row| (rule.sign)(row, settings)).collect(),
+            statuses: changed.map(|(step, row)| (step, row.status)).collect(),
+        })
+    }
+
+    fn status_at(&self, step: usize) -> ChangeStatus {
+        self.statuses[self.statuses.partition_point(|(from, _)| *from <= step) - 1].1
+    }
+}
+
 /// What a run of steps says. Of a lead's two indices, the later variant counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Run {
@@ -173,30 +204,34 @@ impl Assessment {
 }
 
 /// `climax_s` is when ischemia should be greatest: a finding that cannot be ruled out then is not assessed.
-pub fn assess(changes: &[ChangeRow], climax_s: f64, settings: &Settings) -> [Assessment; 4] {
-    rules(settings).map(|rule| Evidence::new(rule, changes, settings).assess(climax_s))
+pub fn assess(signs: &[Signs], climax_s: f64, settings: &Settings) -> [Assessment; 4] {
+    rules(settings).map(|rule| Evidence::new(rule, signs, settings).assess(climax_s))
 }
 
 /// The series that a rule goes by, and what they say.
 struct Evidence<'r, 'a> {
     rule: Rule,
     settings: &'r Settings,
-    series: Vec<Steps<'r, 'a>>,
+    series: Vec<&'r Signs<'a>>,
     leads: Vec<LeadRuns<'a>>,
     /// As many in each lead.
     run_count: usize,
 }
 
 impl<'r, 'a> Evidence<'r, 'a> {
-    fn new(rule: Rule, changes: &'r [ChangeRow<'a>], settings: &'r Settings) -> Self {
-        let series: Vec<Steps> = rule.indices.iter().flat_map(|&index| by_lead(changes, index)).collect();
-        let run_count = series.first().map_or(0, |steps| steps.windows(rule.steps).len());
+    fn new(rule: Rule, all: &'r [Signs<'a>], settings: &'r Settings) -> Self {
+        let mut series: Vec<&Signs> = Vec::new();
+        for &index in &rule.indices {
+            let of_index = all.iter().filter(|signs| signs.index == index);
+            let judged = judged_leads(index, of_index.clone().map(|signs| signs.lead));
+            series.extend(of_index.filter(|signs| judged.contains(&signs.lead)));
+        }
+        let run_count = series.first().map_or(0, |first| first.signs.windows(rule.steps).len());
 
         let mut leads = Vec::new();
-        for lead in unique(series.iter().map(|steps| steps[0].lead)) {
+        for lead in unique(series.iter().map(|signs| signs.lead)) {
             let mut runs = vec![Run::Undecided; run_count];
-            for steps in series.iter().filter(|steps| steps[0].lead == lead) {
-                let signs: Vec<Sign> = steps.iter().map(|row| (rule.sign)(row, settings)).collect();
+            for Signs { signs, .. } in series.iter().filter(|signs| signs.lead == lead) {
                 for (run, signs) in runs.iter_mut().zip(signs.windows(rule.steps)) {
                     *run = Run::of(signs).max(*run);
                 }
@@ -226,7 +261,11 @@ impl<'r, 'a> Evidence<'r, 'a> {
         let holding = self.leads.iter().filter(|lead| lead.runs[run] == Run::Holds);
         let leads: Vec<&str> = holding.map(|lead| lead.lead).collect();
         let is_raised = leads.len() as f64 >= self.rule.leads;
-        is_raised.then(|| Raised { time_s: self.series[0][run].time_s, leads: leads.join(" ") })
+        is_raised.then(|| Raised { time_s: self.end_s(run), leads: leads.join(" ") })
+    }
+
+    fn end_s(&self, step: usize) -> f64 {
+        (step + 1) as f64 * self.settings.step_s
     }
 
     /// Whether enough leads had values for a run to raise the finding.
@@ -236,8 +275,8 @@ impl<'r, 'a> Evidence<'r, 'a> {
 
     /// Why a finding that was not raised might have been missed, or `Ok`.
     fn doubt(&self, assessed_share: f64, climax_s: f64) -> VerdictStatus {
-        let Some(steps) = self.series.first() else { return VerdictStatus::NoBand };
-        if let ChangeStatus::Gap(Gap::Skipped(refusal)) = steps[0].status {
+        let Some(first) = self.series.first() else { return VerdictStatus::NoBand };
+        if let ChangeStatus::Gap(Gap::Skipped(refusal)) = first.status_at(0) {
             return VerdictStatus::Skipped(refusal);
         }
         if (self.leads.len() as f64) < self.rule.leads {
@@ -247,22 +286,24 @@ impl<'r, 'a> Evidence<'r, 'a> {
             return VerdictStatus::TooShort(self.rule.steps as f64 * self.settings.step_s);
         }
         if assessed_share < LEAST_ASSESSED_SHARE {
-            return VerdictStatus::FewValues(self.commonest_lack(self.series.iter().copied().flatten()));
+            return VerdictStatus::FewValues(self.commonest_lack(0..first.signs.len()));
         }
 
-        let steps_to_climax = steps.partition_point(|row| row.time_s <= climax_s + SAME_TIME_S);
+        let steps_to_climax =
+            (0..first.signs.len()).take_while(|&step| self.end_s(step) <= climax_s + SAME_TIME_S).count();
         let run = steps_to_climax.saturating_sub(self.rule.steps);
         if self.is_decided(run) {
             return VerdictStatus::Ok;
         }
-        let rows = self.series.iter().flat_map(|steps| &steps[run..run + self.rule.steps]);
-        VerdictStatus::NoLateValues(self.commonest_lack(rows))
+        VerdictStatus::NoLateValues(self.commonest_lack(run..run + self.rule.steps))
     }
 
-    fn commonest_lack(&self, rows: impl Iterator<Item = &'r ChangeRow<'a>>) -> ChangeStatus {
+    fn commonest_lack(&self, steps: Range<usize>) -> ChangeStatus {
         let mut counts: IndexMap<String, usize> = IndexMap::new();
-        for row in rows.filter(|row| (self.rule.sign)(row, self.settings) == Sign::Unknown) {
-            *counts.entry(row.status.to_string()).or_default() += 1;
+        for series in &self.series {
+            for step in steps.clone().filter(|&step| series.signs[step] == Sign::Unknown) {
+                *counts.entry(series.status_at(step).to_string()).or_default() += 1;
+            }
         }
         let commonest = counts.iter().max_by_key(|(_, count)| **count);
         commonest.map_or(ChangeStatus::FewValues, |(text, _)| text.as_str().into())

@@ -49,7 +49,7 @@ pub fn verdicts_in_brief(summary: &IschemiaSummary) -> String {
 /// A line for each finding that was assessed, the raised ones first, and one for all others.
 pub fn finding_lines(result: &ResultReader) -> Result<Vec<String>> {
     let mut lines: Vec<String> = result.rows::<FindingRow>()?.iter().map(describe_raised).collect();
-    if result.table_names().iter().any(|name| name == VerdictRow::SCHEMA.name) {
+    if result.has_table(VerdictRow::SCHEMA.name) {
         let verdicts = result.rows::<VerdictRow>()?;
         lines.extend(verdicts.iter().filter_map(describe_unraised));
 

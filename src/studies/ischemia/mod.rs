@@ -31,12 +31,14 @@ use crate::results::file::{Curves, Sink};
 use crate::results::labels::{Index, Verdict};
 use crate::results::tables::checks::{EditRow, EditStatus, StripKind};
 use crate::results::tables::ischemia::{ChangeRow, VerdictRow};
+use crate::results::tally::Tally;
 use crate::results::{Provenance, Table};
 use crate::settings::Settings;
 use crate::signal::FINE_HZ;
 use crate::studies::words::within_sentence;
 use crate::text::list;
 use crate::waves::BEFORE_MS;
+use changes::Changes;
 use findings::Assessment;
 use phases::HEART_RATE;
 use plan::{Occasion, Plan};
@@ -145,20 +147,27 @@ fn episode_plans(recording: &Recording, protocol: &Protocol, context: Context) -
     Ok(plans)
 }
 
-/// Stores the tables, and returns the summary and the warnings.
-pub fn compare(
-    comparison: &Comparison,
-    context: Context,
-    sink: &mut dyn Sink,
-) -> Result<(IschemiaSummary, Vec<String>)> {
+pub struct Outcome {
+    pub summary: IschemiaSummary,
+    pub warnings: Vec<String>,
+    pub corrected: Tally,
+}
+
+/// Stores the tables.
+pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -> Result<Outcome> {
     let Comparison { recording, plan, control, control_s } = comparison;
     let settings = context.settings;
     comparison.check_lengths(settings)?;
 
     let context = Context { progress: &|share| (context.progress)(share / 2.0), ..context };
     let mut before = Track::control(&Pipeline::new(control, context)?, control_s.clone(), plan.normalize)?;
-    let mut during =
-        Track::occlusion(&Pipeline::new(recording, context)?, plan.span_s.clone(), plan.normalize, &before)?;
+    let mut during = Track::occlusion(
+        &Pipeline::new(recording, context)?,
+        plan.span_s.clone(),
+        plan.normalize,
+        &before,
+        sink,
+    )?;
     if during.leads_beyond(&before).len() == during.leads.len() {
         let cure = format_args!("give a control with the leads {}", list(&during.leads));
         return Err(Error::file(&control.path, "it shares no lead with the recording", cure));
@@ -167,21 +176,18 @@ pub fn compare(
     let miswired = wiring::void_mismatches(&mut before, &mut during, settings.step_s);
     let unlike_warning = bandwidths::void_unlike(&mut before, &mut during, settings);
 
-    // Findings are drawn from the rows as they are stored, where an infinite value is empty.
-    let changes_table = changes::changes(&before, &during, plan.counts_from_control, settings);
-    let changes = changes_table.own_rows::<ChangeRow>();
+    let Changes { landmarks, signs } =
+        changes::store(&before, &during, plan.counts_from_control, settings, sink)?;
     let peak = plan.phases.iter().find(|phase| phase.is_named(PEAK));
     let climax_s = peak.map_or(during.length_s, |peak| peak.span_s.end - during.start_s);
-    let assessments = findings::assess(&changes, climax_s, settings);
+    let assessments = findings::assess(&signs, climax_s, settings);
     let raised: Vec<_> = assessments.iter().filter_map(Assessment::finding_row).collect();
     let verdicts: Vec<_> = assessments.iter().map(Assessment::verdict_row).collect();
-    sink.put(&changes_table)?;
-    sink.put(&totals::totals(&changes))?;
-    sink.put(&totals::peaks(&changes, &during.leads))?;
+    sink.put(&totals::totals(&landmarks))?;
+    sink.put(&totals::peaks(&landmarks, &during.leads))?;
     sink.put(&Table::of(raised.iter().copied()))?;
     sink.put(&Table::of(verdicts.iter().copied()))?;
     store_tracks(&before, &during, settings, sink)?;
-    sink.put(&during.waves)?;
     let strips = Strips {
         recording,
         span_s: during.start_s..during.start_s + during.length_s,
@@ -189,7 +195,7 @@ pub fn compare(
         gaps_s: &during.gaps_s,
         unusable_leads: Vec::new(),
     };
-    strips.store(vec![st_peak(&changes, &during, climax_s)], sink)?;
+    strips.store(vec![st_peak(&landmarks, &during, climax_s)], sink)?;
     comparison.store_edits(&before, &during, sink)?;
     if plan.occasion == Occasion::Exercise {
         store_phases(&plan.phases, &before, &during, settings, sink)?;
@@ -216,7 +222,9 @@ pub fn compare(
         verdicts: verdicts.iter().map(SummaryVerdict::from).collect(),
         phases: plan.phases.clone(),
     };
-    Ok((summary, warnings))
+    let mut corrected = during.corrected;
+    corrected += before.corrected;
+    Ok(Outcome { summary, warnings, corrected })
 }
 
 impl Comparison<'_> {
@@ -293,7 +301,7 @@ fn st_peak(changes: &[ChangeRow], during: &Track, climax_s: f64) -> Moment {
 
 fn store_tracks(before: &Track, during: &Track, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
     sink.put(&changes::control(before))?;
-    sink.put(&beat_tables::beats(&during.beats, 0))?;
+    beat_tables::store_beats(&during.beats, sink)?;
     sink.put(&during.quality)?;
     for curves in changes::control_curves(before, settings) {
         sink.put_curves(&curves)?;

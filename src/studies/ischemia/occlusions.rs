@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 
 use super::plan::{Occasion, Plan};
 use super::protocol::Protocol;
-use crate::error::Error;
+use crate::error::{Error, Private};
 use crate::recording::{Event, Recording};
 use crate::text::list;
 
@@ -44,9 +44,12 @@ pub fn find(recording: &Recording, protocol: &Protocol, has_control: bool) -> Ve
 
 pub fn no_onset(recording: &Recording) -> Error {
     let notes = list(recording.events.iter().map(|event| &event.text).collect::<IndexSet<_>>());
-    let others =
-        if notes.is_empty() { notes } else { format!(", or choose an annotation with --event: {notes}") };
-    let path = recording.path.display();
+    let others = if notes.is_empty() {
+        notes
+    } else {
+        format!(", or choose an annotation with --event: {}", Private(notes))
+    };
+    let path = Private(recording.path.display());
     Error::usage(format_args!(
         "{path}: no onset is known, and no ST episode was found; give --onset S or --control RECORDING{others}"
     ))

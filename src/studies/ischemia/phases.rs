@@ -50,7 +50,7 @@ fn rows_of<'a>(
             delta,
             relative: delta.abs() / course.resting.trusted_sd,
             heart_rate_bpm,
-            status: measured.err().unwrap_or_else(|| course.status_of_control()),
+            status: measured.err().unwrap_or(course.status_of_control),
         });
     }
     rows

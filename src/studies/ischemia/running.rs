@@ -116,7 +116,7 @@ impl RunningLead {
             let value = filtered_rms(maker, &analytic, self.qrs_ms);
             let noise_uv = filtered_rms(maker, &analytic, (settings.noise_from_ms, settings.noise_to_ms));
             if !value.is_nan() {
-                series.points.push(Point { time_s, value, noise_uv });
+                series.of_blocks.push(Point { time_s, value, noise_uv });
             }
         }
     }

@@ -1,5 +1,8 @@
 //! One index in one lead, over time.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use crate::dsp::summary::{mean, sd};
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
@@ -38,7 +41,10 @@ pub struct Miss {
 pub struct Series {
     pub lead: String,
     pub index: Index,
-    pub points: Vec<Point>,
+    pub of_blocks: Vec<Point>,
+    /// NaN where a beat has none. A day has 100,000, so they become points only while they are needed.
+    pub of_beats: Vec<f32>,
+    beat_times_s: Arc<[f64]>,
     pub misses: Vec<Miss>,
     /// Why there is no value where no beat says so.
     usual_gap: Gap,
@@ -46,12 +52,53 @@ pub struct Series {
 
 impl Series {
     pub fn new(lead: &str, index: Index, usual_gap: Gap) -> Self {
-        Self { lead: lead.to_owned(), index, points: Vec::new(), misses: Vec::new(), usual_gap }
+        Self {
+            lead: lead.to_owned(),
+            index,
+            of_blocks: Vec::new(),
+            of_beats: Vec::new(),
+            beat_times_s: Arc::default(),
+            misses: Vec::new(),
+            usual_gap,
+        }
+    }
+
+    /// Gives it the time of each of its beats.
+    pub fn at_times(self, times_s: &Arc<[f64]>) -> Self {
+        Self { beat_times_s: Arc::clone(times_s), ..self }
+    }
+
+    pub fn points(&self) -> Cow<'_, [Point]> {
+        if self.of_beats.is_empty() {
+            return Cow::Borrowed(&self.of_blocks);
+        }
+        let mut points = Vec::with_capacity(self.of_beats.len());
+        let known = self.beat_times_s.iter().zip(&self.of_beats).filter(|(_, value)| !value.is_nan());
+        points.extend(known.map(|(&time_s, &value)| Point {
+            time_s,
+            value: value.into(),
+            noise_uv: f64::NAN,
+        }));
+        points.into()
+    }
+
+    /// Turns the values at some times into misses.
+    pub fn void_where(&mut self, is_void: impl Fn(f64) -> bool, status: BeatStatus) {
+        let of_blocks = self.of_blocks.extract_if(.., |point| is_void(point.time_s));
+        self.misses.extend(of_blocks.map(|point| Miss { time_s: point.time_s, status }));
+        for (value, &time_s) in self.of_beats.iter_mut().zip(self.beat_times_s.iter()) {
+            if !value.is_nan() && is_void(time_s) {
+                *value = f32::NAN;
+                self.misses.push(Miss { time_s, status });
+            }
+        }
+        self.misses.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     }
 
     /// Takes away all values, for one reason.
     pub fn void(&mut self, gap: Gap) {
-        self.points.clear();
+        self.of_blocks.clear();
+        self.of_beats.clear();
         self.misses.clear();
         self.usual_gap = gap;
     }
@@ -83,7 +130,7 @@ pub struct Resting {
 
 impl Resting {
     pub fn of(series: Option<&Series>) -> Self {
-        let points = series.map_or(&[][..], |series| &series.points);
+        let points = series.map(Series::points).unwrap_or_default();
         let values: Vec<f64> = points.iter().map(|point| point.value).collect();
         let noise_uv = mean(points.iter().map(|point| point.noise_uv));
         let mean = mean(values.iter().copied());
@@ -131,4 +178,31 @@ pub fn between(points: &[Point], from_s: f64, to_s: f64) -> &[Point] {
 
 pub fn mean_between(points: &[Point], from_s: f64, to_s: f64) -> f64 {
     mean(between(points, from_s, to_s).iter().map(|point| point.value))
+}
+
+/// The slope of the least-squares line through the points so far.
+#[derive(Default)]
+pub struct Trend {
+    pub count: usize,
+    mean_s: f64,
+    mean_value: f64,
+    /// The sums of products of the deviations from those means.
+    time_by_time: f64,
+    time_by_value: f64,
+}
+
+impl Trend {
+    pub fn add(&mut self, point: &Point) {
+        self.count += 1;
+        let from_mean_s = point.time_s - self.mean_s;
+        self.mean_s += from_mean_s / self.count as f64;
+        self.mean_value += (point.value - self.mean_value) / self.count as f64;
+        self.time_by_time += from_mean_s * (point.time_s - self.mean_s);
+        self.time_by_value += from_mean_s * (point.value - self.mean_value);
+    }
+
+    /// NaN with under two points.
+    pub fn slope(&self) -> f64 {
+        self.time_by_value / self.time_by_time
+    }
 }

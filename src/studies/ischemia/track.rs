@@ -1,9 +1,10 @@
 //! The course of every index through a control or an occlusion.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::running::RunningBands;
-use super::series::{Miss, Point, SAME_TIME_S, Series};
+use super::series::{Miss, SAME_TIME_S, Series};
 use crate::beats::{Beat, Class};
 use crate::error::Result;
 use crate::measures::bandwidth::Bandwidth;
@@ -14,8 +15,10 @@ use crate::pipeline::polarity::{self, LeadPolarity, PolarityLog};
 use crate::pipeline::quality::QualityLog;
 use crate::pipeline::{Course, Handover, Pipeline, Step, beat_tables, rate_doubt};
 use crate::results::Table;
+use crate::results::file::Sink;
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
+use crate::results::tally::Tally;
 use crate::studies::unique;
 use crate::waves::Marks;
 
@@ -51,9 +54,8 @@ pub struct Track {
     pub quality: Table,
     /// The times at which the data break off.
     pub gaps_s: Vec<f64>,
-    /// Empty for a control.
-    pub waves: Table,
     pub edits: Table,
+    pub corrected: Tally,
     pub correction_warnings: Vec<String>,
     pub polarity: Vec<LeadPolarity>,
     pub mains_warning: Option<String>,
@@ -76,15 +78,18 @@ impl Track {
             span_s,
             blocks,
             Handover::default(),
+            None,
         )
     }
 
     /// Band RMS comes from the running average, which starts as the plain one of a short first block.
+    /// `sink` gets the table of waves.
     pub fn occlusion(
         pipeline: &Pipeline,
         span_s: Range<f64>,
         normalize: bool,
         control: &Self,
+        sink: &mut dyn Sink,
     ) -> Result<Self> {
         let settings = pipeline.context.settings;
         let readable_s = (span_s.start - WARM_UP_S).max(0.0)..pipeline.recording.duration_s();
@@ -103,6 +108,7 @@ impl Track {
             readable_s,
             blocks,
             control.handover.clone(),
+            Some(sink),
         )
     }
 
@@ -161,7 +167,7 @@ struct Tracker<'a> {
     beat_series: Vec<[Series; BEAT_INDICES.len()]>,
     bands: RunningBands<'a>,
     beats: Vec<Beat>,
-    waves: Table,
+    measured_times_s: Vec<f64>,
     /// Those of every template so far.
     marks: Vec<Marks>,
     last_beat: Vec<(String, Vec<f32>)>,
@@ -186,7 +192,7 @@ impl<'a> Tracker<'a> {
             beat_series,
             bands: RunningBands::new(pipeline, start_s, running_from_s),
             beats: Vec::new(),
-            waves: beat_tables::waves(None, views),
+            measured_times_s: Vec::new(),
             marks: Vec::new(),
             last_beat: Vec::new(),
         }
@@ -196,16 +202,24 @@ impl<'a> Tracker<'a> {
         self.running_from_s.is_infinite()
     }
 
-    fn run(mut self, readable_s: Range<f64>, blocks: Vec<Range<f64>>, handover: Handover) -> Result<Track> {
+    fn run(
+        mut self,
+        readable_s: Range<f64>,
+        blocks: Vec<Range<f64>>,
+        handover: Handover,
+        mut sink: Option<&mut dyn Sink>,
+    ) -> Result<Track> {
         let pipeline = self.pipeline;
         let is_control = self.is_control();
         let course =
             Course { running_from_s: self.running_from_s, handover, ..Course::new(readable_s, blocks) };
+        let mut store_waves = |step: Option<&Step>| {
+            sink.as_mut()
+                .map_or(Ok(()), |sink| sink.append(&beat_tables::waves(step, &pipeline.delineator.views)))
+        };
+        store_waves(None)?;
         let handover = pipeline.run(&course, |steps| {
-            steps.in_order(|step| {
-                self.add(step);
-                Ok(())
-            })
+            steps.in_order(|mut step| if self.add(&mut step) { store_waves(Some(&step)) } else { Ok(()) })
         })?;
         let last = self.normalizer.finish().scaled();
         self.add_measures(&last);
@@ -218,8 +232,9 @@ impl<'a> Tracker<'a> {
         let bandwidths = self.bandwidths.of_course(pipeline);
         bandwidths.flag(pipeline, &(self.start_s..end_s), &mut self.quality);
 
-        let series: Vec<Series> =
-            self.beat_series.into_iter().flatten().chain(self.bands.into_series()).collect();
+        let times_s: Arc<[f64]> = self.measured_times_s.into();
+        let of_beats = self.beat_series.into_iter().flatten().map(|series| series.at_times(&times_s));
+        let series: Vec<Series> = of_beats.chain(self.bands.into_series()).collect();
         Ok(Track {
             leads: unique(series.iter().map(|series| series.lead.clone())),
             series,
@@ -227,7 +242,7 @@ impl<'a> Tracker<'a> {
             length_s: end_s - self.start_s,
             correction_warnings: pipeline.ledger.warnings(&self.beats),
             edits: pipeline.ledger.table(&(self.start_s..end_s), is_control),
-            waves: self.waves,
+            corrected: pipeline.ledger.tally(&(self.start_s..end_s)),
             beats: self.beats,
             quality: self.quality.take_rows(true),
             polarity,
@@ -243,25 +258,23 @@ impl<'a> Tracker<'a> {
         })
     }
 
-    fn add(&mut self, mut step: Step) {
+    /// Whether the step counts, and did not only warm up.
+    fn add(&mut self, step: &mut Step) -> bool {
         let ready = self.normalizer.advance(std::mem::take(&mut step.measures), step.own_s.end);
         self.add_measures(&ready.scaled());
         if step.own_s.start < self.start_s {
-            self.bandwidths.look_at(&step);
-            return;
+            self.bandwidths.look_at(step);
+            return false;
         }
 
-        self.quality.add(&step);
-        self.polarity.add(&step);
-        self.bandwidths.add(&step);
-        if !self.is_control() {
-            // The beats that only warmed up are not counted.
-            step.first_beat = self.beats.len();
-            self.waves.bytes.extend(beat_tables::waves(Some(&step), &self.pipeline.delineator.views).bytes);
-        }
+        self.quality.add(step);
+        self.polarity.add(step);
+        self.bandwidths.add(step);
+        step.first_beat = self.beats.len();
         self.beats.extend(&step.beats);
-        self.bands.add(&step);
-        self.keep_templates(&step);
+        self.bands.add(step);
+        self.keep_templates(step);
+        true
     }
 
     fn keep_templates(&mut self, step: &Step) {
@@ -284,15 +297,15 @@ impl<'a> Tracker<'a> {
         let angle_scale = self.pipeline.context.settings.angle_scale as f32;
         for beat in beats.iter().filter(|beat| beat.time_s >= self.start_s) {
             let time_s = beat.time_s - self.start_s;
+            self.measured_times_s.push(time_s);
             for (measure, of_view) in beat.leads.iter().zip(&mut self.beat_series) {
                 let factor = if self.normalize { measure.normalizer } else { 1.0 };
                 let triangle = Triangle::of(measure.up, measure.down, angle_scale * factor);
 
                 for series in of_view {
                     let value = beat_value(series.index, measure, triangle, factor);
-                    if !value.is_nan() {
-                        series.points.push(Point { time_s, value: value.into(), noise_uv: f64::NAN });
-                    } else if measure.status != BeatStatus::Ok {
+                    series.of_beats.push(value);
+                    if value.is_nan() && measure.status != BeatStatus::Ok {
                         series.misses.push(Miss { time_s, status: measure.status });
                     }
                 }

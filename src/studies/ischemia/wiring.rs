@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::series::Miss;
 use super::track::Track;
 use crate::pipeline::polarity::{self, LeadPolarity};
 use crate::recording::leads::{VCG, is_limb, standard_index};
@@ -75,10 +74,6 @@ fn void(track: &mut Track, recorded: &str, spans_s: &[Range<f64>], problem: Prob
     }
     let is_void = |time_s: f64| spans_s.iter().any(|span_s| span_s.contains(&(track.start_s + time_s)));
     for series in track.series.iter_mut().filter(|series| depends_on(&series.lead, recorded)) {
-        let voided = series.points.extract_if(.., |point| is_void(point.time_s));
-        series
-            .misses
-            .extend(voided.map(|point| Miss { time_s: point.time_s, status: BeatStatus::Damaged(problem) }));
-        series.misses.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+        series.void_where(is_void, BeatStatus::Damaged(problem));
     }
 }

@@ -6,8 +6,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::location::auc;
-use super::logistic::{Areas, Problem};
-use super::{Supported, Unsupported, varies};
+use super::logistic::{Areas, Problem, Without};
+use super::{Unsupported, varies};
 
 /// A standard normal prior on each standardised measure's coefficient.
 const PENALTY: f64 = 1.0;
@@ -25,18 +25,29 @@ pub fn areas(measures: &[Vec<f64>], in_a: usize) -> Areas {
     }
 
     let area = |scores: &[f64]| auc(&scores[..in_a], &scores[in_a..]);
-    let held_out = |subject: usize| Ok(scores(measures, in_a, Some(subject))?[subject]);
+    let (x, whole) = problem(measures, in_a, None);
+    let fitted = whole.fit();
+    let refitted = |subject: usize| {
+        let (x, others) = problem(measures, in_a, Some(subject));
+        Ok(x.row(subject).tr_dot(&others.fit()?))
+    };
+    // The others are weighed and standardised anew. On the scale of all, that changes each measure's penalty.
+    let without = |subject: usize| {
+        let others = (subjects - 1) as f64;
+        let share_of_a = (in_a - usize::from(subject < in_a)) as f64 / others;
+        let variance = |own: f64| (subjects as f64 - own * own) / others - (own / others).powi(2);
+        let mut penalties = x.row(subject).transpose().map(|own| PENALTY * variance(own));
+        penalties[0] = 0.0;
+        Without { group_weights: [0.5 / (1.0 - share_of_a), 0.5 / share_of_a], penalties }
+    };
     Areas {
-        in_sample: scores(measures, in_a, None).and_then(|scores| area(scores.as_slice())),
-        leave_one_out: (0..subjects)
-            .map(held_out)
-            .collect::<Supported<Vec<f64>>>()
-            .and_then(|scores| area(&scores)),
+        in_sample: fitted.clone().and_then(|coefficients| area((&x * coefficients).as_slice())),
+        leave_one_out: whole.held_out_scores(fitted.ok(), without, refitted).and_then(|scores| area(&scores)),
     }
 }
 
-/// Every subject's score, by a model in whose making one of them may have had no part.
-fn scores(measures: &[Vec<f64>], in_a: usize, left_out: Option<usize>) -> Supported<DVector<f64>> {
+/// Every subject's standardised measures, and a problem in which one of them may have no part.
+fn problem(measures: &[Vec<f64>], in_a: usize, left_out: Option<usize>) -> (DMatrix<f64>, Problem) {
     let subjects = measures[0].len();
     let fitted: Vec<usize> = (0..subjects).filter(|&subject| Some(subject) != left_out).collect();
 
@@ -53,6 +64,6 @@ fn scores(measures: &[Vec<f64>], in_a: usize, left_out: Option<usize>) -> Suppor
     let y = DVector::from_iterator(fitted.len(), fitted.iter().map(|&subject| f64::from(subject < in_a)));
     let share_of_a = y.mean();
     let weights = y.map(|is_a| 0.5 / if is_a == 1.0 { share_of_a } else { 1.0 - share_of_a });
-    let coefficients = Problem { x: x.select_rows(&fitted), y, weights, penalty: PENALTY }.fit()?;
-    Ok(x * coefficients)
+    let problem = Problem { x: x.select_rows(&fitted), y, weights, penalty: PENALTY };
+    (x, problem)
 }

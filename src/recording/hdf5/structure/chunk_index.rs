@@ -3,6 +3,8 @@
 //! Two indexes are understood: the version 1 B-tree, which is the library's default, and the fixed
 //! array, which the newest format uses for a dataset that cannot grow.
 
+use serde::{Deserialize, Serialize};
+
 use super::checksum;
 use super::cursor::{Cursor, require};
 use super::header::{Header, kind};
@@ -14,7 +16,7 @@ const MOST_CHUNKS: u64 = 1 << 22;
 const HIGHEST_LEVEL: u8 = 22;
 
 /// What the library says of a dataset. The index must agree with all of it.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Expected {
     pub header_address: u64,
     pub shape: Vec<u64>,

@@ -8,11 +8,11 @@ use crate::recording::file::ByteFile;
 pub const NO_ADDRESS: u64 = u64::MAX;
 /// Of an address or a length. Other widths are allowed, and hardly ever used.
 pub const WIDTH: usize = 8;
-/// Far above what the structures that we parse need; it bounds what a file can ask for.
-pub const MOST_STRUCTURE_BYTES: usize = 1 << 20;
+/// It bounds what a file can ask for. The largest structures hold the names from a groups file.
+pub const MOST_STRUCTURE_BYTES: usize = 64 << 20;
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
-const OLD_SUPERBLOCK_BYTES: usize = 96;
+const OLD_SUPERBLOCK_BYTES: usize = 100;
 const NEW_SUPERBLOCK_BYTES: usize = 48;
 
 /// The superblock may follow a user block of 512 × 2^n bytes, as in MATLAB files.
@@ -41,7 +41,7 @@ impl<'a> Image<'a> {
         let position = superblock_position(file).ok()??;
         let superblock = file.read_up_to(position, OLD_SUPERBLOCK_BYTES).ok()?;
         let image = match superblock.get(SIGNATURE.len())? {
-            0 => Self::from_old_superblock(file, &superblock)?,
+            0 | 1 => Self::from_old_superblock(file, &superblock)?,
             2 | 3 => Self::from_new_superblock(file, superblock.get(..NEW_SUPERBLOCK_BYTES)?)?,
             _ => return None,
         };
@@ -51,10 +51,11 @@ impl<'a> Image<'a> {
     fn from_old_superblock(file: &'a ByteFile, superblock: &[u8]) -> Option<Self> {
         let mut fields = Cursor(superblock);
         fields.expect(SIGNATURE)?;
+        let version = fields.u8()?;
         // The versions of its parts, and the two widths.
-        fields.expect(&[0, 0, 0, 0, 0, WIDTH as u8, WIDTH as u8, 0])?;
-        // The sizes of groups' nodes, and flags that this version does not use.
-        fields.skip(8)?;
+        fields.expect(&[0, 0, 0, 0, WIDTH as u8, WIDTH as u8, 0])?;
+        // The sizes of groups' nodes, and flags that these versions do not use. Version 1 adds that of chunks' nodes.
+        fields.skip(if version == 0 { 8 } else { 12 })?;
 
         let base = fields.u64()?;
         let _free_space = fields.u64()?;

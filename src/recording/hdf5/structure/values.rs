@@ -10,7 +10,8 @@ use crate::text;
 /// Each string can cost a read of the heap, so a longer list is left to the library.
 const MOST_STRINGS: usize = 256;
 
-enum Datatype {
+#[derive(Clone, Copy, PartialEq)]
+pub enum Datatype {
     Number(Element),
     FixedString { bytes: usize },
     HeapString,
@@ -141,7 +142,7 @@ fn element_count(shape: &[usize]) -> Option<usize> {
 }
 
 /// A scalar's shape is empty.
-fn shape(dataspace: &[u8]) -> Option<Vec<usize>> {
+pub(super) fn shape(dataspace: &[u8]) -> Option<Vec<usize>> {
     const SCALAR: u8 = 0;
     const SIMPLE: u8 = 1;
     let mut fields = Cursor(dataspace);
@@ -156,7 +157,7 @@ fn shape(dataspace: &[u8]) -> Option<Vec<usize>> {
     (0..rank).map(|_| fields.length(WIDTH)).collect()
 }
 
-fn datatype(message: &[u8]) -> Option<Datatype> {
+pub(super) fn datatype(message: &[u8]) -> Option<Datatype> {
     const INTEGER: u8 = 0;
     const FLOAT: u8 = 1;
     const STRING: u8 = 3;
@@ -226,6 +227,10 @@ fn heap_strings(image: &Image, references: &[u8]) -> Option<Vec<String>> {
         let mut fields = Cursor(reference);
         let bytes = fields.length(4)?;
         let address = fields.u64()?;
+        if bytes == 0 {
+            strings.push(String::new());
+            continue;
+        }
         if collection_address.replace(address) != Some(address) {
             collection = heap_collection(image, address)?;
         }
