@@ -40,9 +40,9 @@ int linkat(int from_folder, const char *from, int to_folder, const char *to, int
     return outcome;
 }
 
-ssize_t pwrite64(int file, const void *data, size_t bytes, off64_t position) {
+ssize_t pwrite(int file, const void *data, size_t bytes, off_t position) {
     static atomic_long total;
-    __typeof__(pwrite64) *real = dlsym(RTLD_NEXT, "pwrite64");
+    __typeof__(pwrite) *real = dlsym(RTLD_NEXT, "pwrite");
     counted(1, &total, "HOLD_AFTER_PIECES");
     return real(file, data, bytes, position);
 }

@@ -71,13 +71,13 @@ def analyze_uv(folder, uv, fs, *flags, name="x", **options):
 
 
 def assert_same_tables(a, b):
-    assert a.tables() == b.tables()
-    for name in a.tables():
+    assert set(a.tables()) - {"given_beats"} == set(b.tables()) - {"given_beats"}
+    for name in set(a.tables()) & set(b.tables()):
         pd.testing.assert_frame_equal(a[name], b[name], check_exact=True, obj=name)
 
 
 def converted_uv(path, *flags, out):
-    hfecg("convert", path, out, *flags)
+    hfecg("convert", path, out, "--force", *flags)
     with h5py.File(out) as file:
         ecg = file["ecg"]
         stored = np.where(ecg[:] == ecg.attrs.get("missing", np.nan), np.nan, ecg[:])

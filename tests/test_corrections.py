@@ -61,7 +61,7 @@ def test_two_rough_lines_give_the_true_beats_and_their_neighbours_follow(trouble
     assert np.ptp(beats.time_s - np.delete(TIMES, ECTOPIC)) < 0.001 and set(beats["class"]) == {"normal"}
     assert after["edits"][["action", "status"]].values.tolist() == [["delete", "ok"], ["add", "ok"]]
     assert after["waves"].beat.nunique() == len(TIMES)
-    assert "added beats (1) and deleted beats (1)" in hfecg("methods", after.path).stdout
+    assert "added 1 beat and deleted 1 beat" in hfecg("methods", after.path).stdout
 
 
 def test_the_doubtful_beats_are_those_and_go_once_corrected(troubled):
@@ -190,7 +190,7 @@ def test_resuming_redoes_only_the_recording_whose_edits_changed(troubled, tmp_pa
         [["normal"], []],
     ]
     assert "1 analysed, 1 skipped" in run(f"b,{TIMES[6]},delete", a).stdout
-    assert "2 analysed" in hfecg("analyze", folder.parent, "-o", tmp_path / "out").stdout
+    assert "0 analysed" in hfecg("analyze", folder.parent, "-o", tmp_path / "out").stdout
 
     assert "line 3 is for site/c" in run(a, "site/c,1,add", status=1).stderr
     assert "line 2 names no recording" in run(",1,add", status=1).stderr

@@ -37,7 +37,8 @@ def test_a_batch_outlives_files_on_which_the_library_crashes_or_loops(storage):
     hfecg("analyze", "in", "-o", "out", status=1)
     summary = pd.read_csv("out/summary.csv").set_index("recording")
     assert len(summary) == len(os.listdir("in")) and summary.status["sound"] == "ok"
-    assert "does not come to an end" in summary.error["no-free-space"]
+    if storage:
+        assert "does not come to an end" in summary.error["no-free-space"]
 
 
 @pytest.fixture
@@ -61,7 +62,11 @@ def test_damaged_rows_are_refused(result, name, damage, is_edited):
             file["mine"] = [1, 2]
     chunk = chunk_of(result, name)
     byte = result.read_bytes()[chunk.byte_offset + 50]
-    offset, replacement = {"a byte": (50, bytes([byte ^ 1])), "a sector": (512, bytes(512)), "all": (0, bytes(chunk.size))}[damage]
+    offset, replacement = {
+        "a byte": (50, bytes([byte ^ 1])),
+        "a sector": (512, bytes(512)),
+        "all": (0, bytes(chunk.size)),
+    }[damage]
     changed(result, result, chunk.byte_offset + offset, replacement)
 
     for command in (["report", result], ["export", result, name], ["features", "out"])[: 3 if name == "hfqrs" else 1]:

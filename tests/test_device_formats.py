@@ -52,7 +52,7 @@ def test_a_device_file_states_all_and_leaks_no_patient(tmp_path, check, kind):
     check(path, low_pass_hz=None if kind in ("ishne", "cardiolab", "carto") else 400)
     result = analyze(path, "--report")
     assert len(result["beats"]) == len(beat_times(6))
-    assert all(devices.PATIENT.encode() not in file.read_bytes() for file in (tmp_path / "out").iterdir())
+    assert all(devices.PATIENT.encode() not in file.read_bytes() for file in (tmp_path / "out").glob("[!.]*"))
 
 
 def save_npy(path):
@@ -248,8 +248,8 @@ def test_a_scan_takes_device_files_and_keeps_the_other_names(tmp_path):
     devices.write_dicom(archive / "image.dcm", [])
     (archive / "index.xml").write_text("<?xml version='1.0'?><index/>")
     hfecg("analyze", archive, "-o", tmp_path / "out")
-    inputs = pd.read_csv(tmp_path / "out" / "summary.csv").set_index("recording").input
-    assert set(inputs.index) == {"a", "muse.txt", *WRITERS} and inputs["muse"].endswith("muse.h5")
+    assert set(pd.read_csv(tmp_path / "out" / "summary.csv").recording) == {"a", "muse.txt", *WRITERS}
+    assert "up to date" in hfecg("analyze", archive / "muse.h5", "-o", tmp_path / "out").stdout
     assert "no ECG" in refusal("info", archive / "index.xml") and "no waveform" in refusal(
         "info", archive / "image.dcm"
     )

@@ -1,5 +1,6 @@
 """Findings and their verdicts, stress tests, and ST episodes as occlusions."""
 
+import shutil
 import json
 import re
 
@@ -239,7 +240,7 @@ def test_a_cohort_does_not_take_a_stress_test_for_an_occlusion(tmp_path):
     compare(path, "--phase", "rest=0:40", "--phase", "peak=60:90", out=out)
     assert "stress test" in refusal("cohort", out, "--groups", groups, "-o", tmp_path)
 
-    compare(path.rename(tmp_path / "y.h5"), "--onset", 40, out=out)
+    compare(shutil.copy(path, tmp_path / "y.h5"), "--onset", 40, out=out)
     hfecg("cohort", out, "--groups", groups, "-o", tmp_path)
     cohort = Result(tmp_path / "cohort.hfecg.h5")
     assert "stress test" in cohort["left_out"].set_index("name").reason.x and cohort["time_courses"].n.max() == 1

@@ -438,10 +438,10 @@ def test_what_is_assumed_of_a_rate_is_said(tmp_path):
     said = hfecg("convert", path, tmp_path / "c.h5", "--unit", "uV").stderr
     assert "980 Hz" in said and "1000 Hz with dropped samples" in said
     path.write_text("t,V1\n" + "".join(f"{99 + n / 5000:.5g},1\n" for n in range(10_000)))
-    assert "5000 Hz only to within 1.0 %" in hfecg("convert", path, tmp_path / "c.h5", "--unit", "uV").stderr
+    assert "5000 Hz only to within 1.0 %" in hfecg("convert", path, tmp_path / "d.h5", "--unit", "uV").stderr
     header = write_wfdb(tmp_path, "16")
     header.write_text(header.read_text().replace(" 1000 20000", "", 1))
-    assert "means 250 Hz" in hfecg("convert", header, tmp_path / "c.h5").stderr
+    assert "means 250 Hz" in hfecg("convert", header, tmp_path / "e.h5").stderr
 
 
 def test_nwb_timestamps_give_the_rate_and_the_gaps(tmp_path):
@@ -463,7 +463,7 @@ def test_regular_drops_in_nwb_are_a_warning_or_gaps(tmp_path):
         file["ECG/data"], file["ECG/timestamps"] = UV[0, kept], kept / FS
     arguments = ["convert", tmp_path / "x.nwb", tmp_path / "c.h5", "--unit", "uV"]
     assert "1000 Hz with dropped samples" in hfecg(*arguments).stderr
-    assert "missing samples: 1000" in hfecg(*arguments, "--fs", FS).stderr
+    assert "missing samples: 1000" in hfecg(*arguments, "--fs", FS, "--force").stderr
 
 
 def test_a_groups_leads_are_in_the_order_of_their_numbers(tmp_path, check):

@@ -43,9 +43,13 @@ def test_external_links_lead_to_their_own_bytes(tmp_path, check, storage):
         file["ecg"] = h5py.ExternalLink("between.h5", "/on")
     check(path)
     assert is_redone(path) and not is_redone(path)
-    for name in ("far.h5", "between.h5"):
-        (tmp_path / name).touch()
-        assert is_redone(path)
+    write_native(tmp_path / "far.h5", 2 * UV, FS, NAMES, 1, **storage)
+    assert is_redone(path) and not is_redone(path)
+    with h5py.File(tmp_path / "between.h5", "w") as file:
+        file["on"] = h5py.ExternalLink("other.h5", "/ecg")
+    assert "links into other.h5" in refusal("analyze", path, "-o", tmp_path / "out")
+    with h5py.File(tmp_path / "between.h5", "w") as file:
+        file["on"] = h5py.ExternalLink("far.h5", "/ecg")
     (tmp_path / "far.h5").unlink()
     assert "links into far.h5" in refusal("info", path)
 

@@ -138,7 +138,7 @@ def test_resuming_sees_through_links_and_sees_new_files(sites):
     (sites / "x.dat").symlink_to("new")
     assert list(amax_of("x.hea")) == pytest.approx([before, before / 2], rel=1e-3)
     assert "up to date" in run("x.hea").stdout
-    (sites / "x.event").write_bytes(b"\x01")
+    (sites / "x.event").write_bytes(b"\x01\x04\x10\xfc")
     assert "annotations left out" in run("x.hea").stderr
 
 

@@ -52,7 +52,10 @@ def test_a_stored_recording_opens_whole(release, name):
     with h5py.File(release / name) as file:
         ecg = file["ecg"]
         np.testing.assert_array_equal(uv, (ecg[:] - ecg.attrs["zero"][:, None]) * ecg.attrs["uv_per_unit"][:, None])
-        assert list(attributes["leads"]) == list(ecg.attrs["leads"]) and attributes["sampling_rate"] == ecg.attrs["sampling_rate"]
+        assert (
+            list(attributes["leads"]) == list(ecg.attrs["leads"])
+            and attributes["sampling_rate"] == ecg.attrs["sampling_rate"]
+        )
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -87,4 +90,4 @@ def test_an_earlier_cohort_says_when_its_results_have_changed(here):
 
 def test_the_fingerprint_never_changes():
     hfecg("analyze", RELEASES[0] / "rest.h5", "-o", "out", "--leads", "II", "--to", 5)
-    assert Result("out/rest.hfecg.h5").attribute("input")["fingerprint"] == "FINGERPRINT"
+    assert Result("out/rest.hfecg.h5").attribute("input")["fingerprint"] == "e546cb582f10c44b"

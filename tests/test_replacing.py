@@ -115,7 +115,7 @@ WRITERS = [
     ("out/summary.csv", "analyze a.h5 -o out"),
     ("out/a.html", "analyze a.h5 -o out --report"),
     ("out/a-heart-rate.svg", "analyze a.h5 -o out --figures out"),
-    ("out/a.ischemia.hfecg.h5", "ischemia a.h5 --onset 6 --set min_control_s=5 --set step_s=5 -o out"),
+    ("out/a.ischemia.hfecg.h5", "ischemia a.h5 --onset 11 --set min_control_s=10 -o out"),
     ("out/a.html", "report done/a.hfecg.h5 -o out"),
     ("out/a.png", "strip done/a.hfecg.h5 -o out/a.png"),
     ("out/a.atr", "export done/a.hfecg.h5 beats --wfdb out/a.atr"),

@@ -39,7 +39,9 @@ def marked_archive():
         with h5py.File(archive / f"{name}.h5", "w") as file:
             file["ecg"] = h5py.ExternalLink(str(target), "ecg")
 
-    headers = pyedflib.highlevel.make_signal_headers(["V1", "V2"], sample_frequency=FS, physical_max=5e3, physical_min=-5e3)
+    headers = pyedflib.highlevel.make_signal_headers(
+        ["V1", "V2"], sample_frequency=FS, physical_max=5e3, physical_min=-5e3
+    )
     header = pyedflib.highlevel.make_header(patientname=MARKER, patientcode=MARKER, technician=MARKER)
     pyedflib.highlevel.write_edf(str(archive / "c.edf"), uv[1], [h | {"transducer": MARKER} for h in headers], header)
     wfdb.wrsamp("d", FS, ["uV"] * 2, ["V1", "V2"], uv[2].T, fmt=["16"] * 2, comments=[MARKER], write_dir=str(archive))
@@ -53,7 +55,9 @@ def marked_archive():
     (archive / "wordy.csv").write_text("V1,V2\n" + "1,2\n" * 500 + f"{MARKER},3\n" + "1,2\n" * 500)
 
     groups = pd.DataFrame({"recording": [*"abcdefg", f"/{MARKER}/h.h5"], "group": ["ill", "well"] * 4})
-    groups = groups.assign(age=range(50, 58), **{f"patient {MARKER}": MARKER, f"{MARKER} number": range(448812, 448820)})
+    groups = groups.assign(
+        age=range(50, 58), **{f"patient {MARKER}": MARKER, f"{MARKER} number": range(448812, 448820)}
+    )
     groups.assign(**{"": MARKER}).to_csv(ward / f"{MARKER} groups.csv", index=False)
     (ward / f"{MARKER}.csv").write_text(f"time_s,action,end_s,recording,reader\n5,exclude,6,a,{MARKER}\n")
     pd.DataFrame({"time_s": beat_times(50), "recording": "c"}).to_csv(ward / f"{MARKER} beats.csv", index=False)
@@ -64,7 +68,10 @@ def marked_archive():
 
 def assert_unmarked(folder):
     for name in files_in(folder):
-        found = re.findall(f"(?i).{{0,40}}(?:{MARKER}|44881\\d\\b|{FILE_TIME_S}|{Path.cwd().name})".encode(), Path(folder, name).read_bytes())
+        found = re.findall(
+            f"(?i).{{0,40}}(?:{MARKER}|44881\\d\\b|{FILE_TIME_S}|{Path.cwd().name})".encode(),
+            Path(folder, name).read_bytes(),
+        )
         assert not found and MARKER not in name, (name, found)
 
 
@@ -79,11 +86,17 @@ def test_no_marker_reaches_what_is_made_for_sharing():
     hfecg("analyze", archive / "e.csv", *flags, "--to", 40)
 
     hfecg("ischemia", archive / "a.h5", "--control", archive / "c.edf", *flags)
-    (manifest := archive / "manifest.txt").write_text(f"recording,control,{MARKER}\nd,c.edf,{MARKER}\nc.edf,,{MARKER}\n")
+    (manifest := archive / "manifest.txt").write_text(
+        f"recording,control,{MARKER}\nd,c.edf,{MARKER}\nc.edf,,{MARKER}\n"
+    )
     hfecg("ischemia", "--manifest", manifest, *flags, status=1)
     groups = ["--groups", ward / f"{MARKER} groups.csv"]
-    said = hfecg("cohort", "shared/out", *groups, "-o", "shared/study", "--figures", "shared/study", "--measures", "*_ms")
-    assert f"patient {MARKER}, {MARKER} number" in said.stderr and "age" in set(Result("shared/study/cohort.hfecg.h5")["descriptives"].measure)
+    said = hfecg(
+        "cohort", "shared/out", *groups, "-o", "shared/study", "--figures", "shared/study", "--measures", "*_ms"
+    )
+    assert f"patient {MARKER}, {MARKER} number" in said.stderr and "age" in set(
+        Result("shared/study/cohort.hfecg.h5")["descriptives"].measure
+    )
     assert f"{MARKER.lower()}_number" in hfecg("features", "shared/out", *groups).stdout
 
     hfecg("envelopes", archive / "d", "shared/envelopes.h5", "--band", "HF=100:200")
@@ -117,7 +130,12 @@ def test_a_title_is_told_from_headings(line, flags, leads):
 
 def test_a_cohort_uses_the_columns_that_are_named():
     hfecg("analyze", *map(short, "abcd"), "-o", "out")
-    columns = {"Age (years)": [50, 60, 70, 75], "BMI (kg/m2)": [20, 25, 31, 22], "dose": [1, 2, 3, 5], "mrn": [1, 2, 3, "x"]}
+    columns = {
+        "Age (years)": [50, 60, 70, 75],
+        "BMI (kg/m2)": [20, 25, 31, 22],
+        "dose": [1, 2, 3, 5],
+        "mrn": [1, 2, 3, "x"],
+    }
     pd.DataFrame({"recording": [*"abcd"], "group": [*"iiww"], **columns}).to_csv("groups.csv", index=False)
     arguments = ["cohort", "out", "--groups", "groups.csv", "-o", "study"]
     for flags, used in (([], {"age"}), (["--covariates", "bmi", "--adjust", "dose"], {"age", "bmi", "dose"})):
@@ -189,7 +207,9 @@ def test_a_cohort_says_when_its_results_have_changed():
 
     def complaints(project):
         cohort = f"{project}/study/cohort.hfecg.h5"
-        said = [hfecg(*words).stderr for words in (["export", cohort, "subjects"], ["methods", cohort], ["report", cohort])]
+        said = [
+            hfecg(*words).stderr for words in (["export", cohort, "subjects"], ["methods", cohort], ["report", cohort])
+        ]
         said.append(Path(project, "study/cohort.html").read_text())
         return [re.findall("out of date, since its results have changed: (.*?);", text) for text in said]
 
@@ -197,15 +217,22 @@ def test_a_cohort_says_when_its_results_have_changed():
     shutil.copytree("project", "copy", copy_function=shutil.copy)
     assert complaints("project") == complaints("copy") == [[]] * 4
     hfecg("analyze", "copy/b.h5", "-o", "copy/out", "--to", 9)
-    os.remove("copy/out/d.hfecg.h5")
-    assert complaints("project") == [[]] * 4 and complaints("copy") == [["b, d"]] * 4
+    assert complaints("project") == [[]] * 4 and complaints("copy") == [["b"]] * 4
+    os.remove("project/out/d.hfecg.h5")
+    assert complaints("project") == [["d"]] * 4
 
 
 def test_methods_count_what_was_corrected_and_left_out():
     hfecg("analyze", *map(short, "abcde"), "-o", "out")
     beats = {name: Result(f"out/{name}.hfecg.h5")["beats"].time_s for name in "abc"}
     deleted, reclassed = beats["a"].between(1, 6).sum(), beats["b"].between(3, 9).sum()
-    edits = ["a,1,delete,6,", f"a,{beats['a'][3]},delete,,", "b,3,class,9,noisy", "a,8,exclude,10,", "a,9,exclude,10.5,"]
+    edits = [
+        "a,1,delete,6,",
+        f"a,{beats['a'][3]},delete,,",
+        "b,3,class,9,noisy",
+        "a,8,exclude,10,",
+        "a,9,exclude,10.5,",
+    ]
     Path("edits.csv").write_text("\n".join(["recording,time_s,action,end_s,value", *edits]))
     beats["c"].to_frame().assign(recording="c").to_csv("beats.csv", index=False)
     hfecg("analyze", ".", "-o", "out", "--edits", "edits.csv", "--beats", "beats.csv")
@@ -220,7 +247,12 @@ def test_methods_count_what_was_corrected_and_left_out():
 
 
 @pytest.mark.parametrize(
-    "start", ["Пациенты с острым инфарктом миокарда ", "急性心筋梗塞" * 400, "**a** _b_ `c` [d](e) ![f](g) <b> &amp; ~~h~~ www.i.org https://j.org | "]
+    "start",
+    [
+        "Пациенты с острым инфарктом миокарда ",
+        "急性心筋梗塞" * 400,
+        "**a** _b_ `c` [d](e) ![f](g) <b> &amp; ~~h~~ www.i.org https://j.org | ",
+    ],
 )
 def test_text_of_any_length_and_script_is_stored_whole_and_stays_text(start):
     lead = f"ECG {start[:300].strip()}"
@@ -229,7 +261,9 @@ def test_text_of_any_length_and_script_is_stored_whole_and_stays_text(start):
     hfecg("analyze", ".", "-o", "out")
     assert {f"{lead} 1", f"{lead} 2"} <= set(Result("out/a.hfecg.h5")["measures"].lead)
 
-    groups = pd.DataFrame({"recording": [*"abcd"], "group": [start + end for end in "1122"], "subject": [start + end for end in "abcd"]})
+    groups = pd.DataFrame(
+        {"recording": [*"abcd"], "group": [start + end for end in "1122"], "subject": [start + end for end in "abcd"]}
+    )
     groups.to_csv("groups.csv", index=False)
     hfecg("cohort", "out", "--groups", "groups.csv", "-o", "study", "--report")
     exported = pd.read_csv(io.StringIO(hfecg("export", "study/cohort.hfecg.h5", "subjects").stdout))

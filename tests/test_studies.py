@@ -135,8 +135,8 @@ def test_an_empty_step_has_its_own_reason(tmp_path):
     assert status[[20, 30, 40]].tolist() == ["missing", "ok", "flat"]
 
 
-def cohort(results, groups):
-    hfecg("cohort", results, "--groups", groups, "-o", results)
+def cohort(results, groups, *flags):
+    hfecg("cohort", results, "--groups", groups, "-o", results, *flags)
     return Result(results / "cohort.hfecg.h5")
 
 
@@ -192,7 +192,8 @@ def test_an_occlusion_study_in_the_format_of_staff_iii(tmp_path):
     flags = ["--subjects", 4, "--duration", 100, "--onset", 20, "--end", 90, "--fs", 1000]
     hfecg("synth", study, "--cohort", "occlusion", *flags)
     hfecg("ischemia", "--manifest", study / "manifest.csv", "-o", out)
-    result, groups = cohort(out, study / "groups.csv"), pd.read_csv(study / "groups.csv")
+    result = cohort(out, study / "groups.csv", "--covariates", "extent,severity")
+    groups = pd.read_csv(study / "groups.csv")
     own = [Result(out / f"{name}.ischemia.hfecg.h5") for name in groups.recording]
 
     profiles = result["lead_profiles"].query("index == 'st_j_uv'").set_index(["group", "lead"])

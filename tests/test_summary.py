@@ -49,12 +49,17 @@ def test_bytes_of_any_code_page_stay_and_so_does_a_comment_whose_result_is_gone(
     run(short("a"), short("b"), short("c"))
     comment = "проверено".encode("cp1251")
     lines = SUMMARY.read_bytes().splitlines()
-    SUMMARY.write_bytes(b"\n".join([lines[0] + b",note", lines[1] + b"," + comment, lines[2] + b"," + comment, lines[3]]))
+    SUMMARY.write_bytes(
+        b"\n".join([lines[0] + b",note", lines[1] + b"," + comment, lines[2] + b"," + comment, lines[3]])
+    )
     os.remove("out/b.hfecg.h5")
     os.remove("out/c.hfecg.h5")
     run(short("d"))
     now = pd.read_csv(SUMMARY, encoding="cp1251").set_index("recording")
-    assert dict(now.note.dropna()) == {"a": "проверено", "b": "проверено"} and list(now.beats.dropna().index) == ["a", "d"]
+    assert dict(now.note.dropna()) == {"a": "проверено", "b": "проверено"} and list(now.beats.dropna().index) == [
+        "a",
+        "d",
+    ]
 
 
 def test_a_failure_is_listed_while_its_file_is_there():

@@ -15,6 +15,12 @@ BINARY = Path(os.environ.get("HFECG_BINARY", TARGET / "release" / "hfecg"))
 
 
 def analyze(inputs: list[Path], out: Path, *flags: str) -> None:
+    # A scratch copy that was written anew is another recording, whose result would get a name of its own.
+    for path in inputs:
+        result = out / f"{path.stem}.hfecg.h5"
+        if result.exists() and result.stat().st_mtime_ns < path.stat().st_mtime_ns:
+            result.unlink()
+
     command = [str(BINARY), "analyze", *map(str, inputs), "-o", str(out), "--quiet", *flags]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     # Under a longer name, the caller would go on to read another input's result.

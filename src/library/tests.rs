@@ -101,7 +101,7 @@ fn a_result_is_the_same_in_memory_saved_and_streamed() {
 fn results_of_format_1_open() {
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1")).unwrap() {
         let path = entry.unwrap().path();
-        if path.extension().unwrap() == "h5" {
+        if path.extension().is_some_and(|ending| ending == "h5") {
             assert!(Analysis::open(&path).unwrap().table_names().len() >= 6);
         }
     }

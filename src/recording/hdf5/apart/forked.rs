@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use super::Message;
+use super::message::Message;
 use crate::error::{Carried, Error, Result};
 
 /// The processor time that a step may take, a thousand times the usual. A slow disk uses none of it.
