@@ -56,6 +56,22 @@ class Inputs:
                 run([BINARY, "synth", folder / f"{seed}.h5", "--duration", 10, "--seed", seed])
         return folder
 
+    def archive(self, recordings: int) -> Path:
+        """Ten-second pieces of one recording, with a groups file."""
+        if (folder := self.folder / f"archive-{recordings}").exists():
+            return folder
+        folder.mkdir()
+        rows, random = ["recording,group,age"], np.random.default_rng(0)
+        with h5py.File(self.synthetic(1800, 1000)) as source:
+            ecg = source["ecg"]
+            for number in range(recordings):
+                with h5py.File(folder / f"{number}.h5", "w") as file:
+                    file["ecg"] = ecg[:, 170 * number : 170 * number + 10_000]
+                    file["ecg"].attrs.update(ecg.attrs)
+                rows.append(f"{number},{'ab'[number % 2]},{random.integers(20, 90)}")
+        (folder / "groups.csv").write_text("\n".join(rows))
+        return folder
+
     def made(self, name: str, write: Callable[..., None], *arguments: object) -> Path:
         """By a process of its own, since a child's peak memory starts at its parent's."""
         if not (path := self.folder / name).exists():

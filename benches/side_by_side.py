@@ -116,6 +116,29 @@ class Bench(Inputs):
         resumed = [word for word in self.hfecg(self.short_records(), "--report") if word != "--force"]
         self.beside_earlier(f"{SHORT_RECORDS} records resumed with --report", resumed)
 
+    def many(self) -> None:
+        def runs(folder: Path) -> dict[str, Run]:
+            out, first = self.folder / "out", self.hfecg(folder)
+            commands = {
+                "analyze": first,
+                "resuming": [word for word in first if word != "--force"],
+                "cohort": [
+                    BINARY,
+                    "cohort",
+                    out,
+                    "--groups",
+                    folder / "groups.csv",
+                    "-o",
+                    self.folder / "study",
+                    "--force",
+                ],
+            }
+            return in_turn(self.rounds, 1, **commands)
+
+        few, many = runs(self.archive(1000)), runs(self.archive(10_000))
+        for name, own in many.items():
+            ratio(f"10,000 recordings ({own.peak_mb:.0f} MB) over 1,000, {name}", own, few[name])
+
     def pandas(self) -> None:
         for has_commas, marks in ((False, ",."), (True, ";,")):
             path = self.text(has_commas)
@@ -209,7 +232,7 @@ class Bench(Inputs):
 
 def main() -> None:
     known = ["baseline", "threads", "parallelism", "memory", "work", "pandas", "short", "duration"]
-    known += ["holter", "noise", "gzip", "peers", "python", "card"]
+    known += ["many", "holter", "noise", "gzip", "peers", "python", "card"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--rounds", type=int, default=3)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import statistics
 import subprocess
 import time
@@ -19,6 +20,10 @@ class Run:
 
 
 def run(command: Command) -> Run:
+    # A forced run stands for a first one, which has no earlier result to compare with or to keep.
+    if "--force" in command and "-o" in command:
+        shutil.rmtree(str(command[command.index("-o") + 1]), ignore_errors=True)
+
     began = time.perf_counter()
     process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

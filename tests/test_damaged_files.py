@@ -74,7 +74,7 @@ def test_damaged_rows_are_refused(result, name, damage, is_edited):
     if damage != "all":
         with h5py.File(result) as file, pytest.raises(OSError):
             file[name][:]
-    hfecg("analyze", "a.h5", "-o", "out", "--force")
+    assert "replaces a result" in hfecg("analyze", "a.h5", "-o", "out").stderr
     hfecg("report", result)
 
 

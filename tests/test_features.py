@@ -18,6 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from statsmodels.stats.multitest import multipletests
 
+from signals import beat_times, render, write_native
 from support import ROOT, Result, hfecg, refusal
 
 OLD = ROOT / "tests" / "fixtures" / "format-1" / "synthetic_healthy_01.hfecg.h5"
@@ -149,6 +150,28 @@ def test_every_statistic_is_that_of_scipy_statsmodels_or_scikit_learn(study, tmp
     assert list(age["n":"max"]) == pytest.approx(
         list(wide.age[:8].agg(["count", "mean", "std", "median", "min", "max"]))
     )
+
+
+def test_leaving_one_out_of_many_is_as_a_fit_for_each(tmp_path):
+    random, well = np.random.default_rng(1), np.arange(300) % 3 == 0
+    measures = pd.DataFrame(random.standard_t(2, (300, 4)) + np.outer(well, [1, 0.5, 0, 0]), columns=list("abcd"))
+    uv = render(beat_times(12), 12, 1000, 1)
+    for number in measures.index:
+        write_native(
+            tmp_path / f"{number}.h5",
+            uv * random.normal(1 + well[number] / 10, 0.1) + random.normal(0, 3, uv.shape),
+            1000,
+        )
+    measures.assign(recording=measures.index, group=np.where(well, "well", "ill")).to_csv(tmp_path / "groups.csv")
+    hfecg("analyze", tmp_path, "-o", tmp_path / "out")
+    result = cohort(tmp_path, tmp_path, "--measures", "a,b,c,d")
+    model = result["models"].iloc[0]
+    assert model.auc_penalised_leave_one_out == pytest.approx(penalised_areas(measures, well)[1], abs=1e-4)
+
+    plain, roc = LogisticRegression(C=np.inf, tol=1e-10, max_iter=1000), result["roc"].query("averaging == 'power'")
+    bands = features(tmp_path).set_index("recording").sort_index()[[f"hf_power_{name}_mean" for name in PARAMETERS]]
+    held_out = cross_val_predict(plain, bands / bands.std(), well, cv=LeaveOneOut(), method="decision_function")
+    assert roc.auc_leave_one_out.iloc[0] == pytest.approx(roc_auc_score(well, held_out), abs=1e-4)
 
 
 def test_a_cohort_warns_of_unequal_noise_and_of_nothing_else_there(study, tmp_path):

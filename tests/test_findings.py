@@ -1,8 +1,8 @@
 """Findings and their verdicts, stress tests, and ST episodes as occlusions."""
 
-import shutil
 import json
 import re
+import shutil
 
 import numpy as np
 import pandas as pd

@@ -115,7 +115,10 @@ WRITERS = [
     ("out/summary.csv", "analyze a.h5 -o out"),
     ("out/a.html", "analyze a.h5 -o out --report"),
     ("out/a-heart-rate.svg", "analyze a.h5 -o out --figures out"),
-    ("out/a.ischemia.hfecg.h5", "ischemia a.h5 --onset 11 --set min_control_s=10 -o out"),
+    (
+        "out/a.ischemia.hfecg.h5",
+        "ischemia a.h5 --control a.h5 --set min_control_s=10 -o out",
+    ),
     ("out/a.html", "report done/a.hfecg.h5 -o out"),
     ("out/a.png", "strip done/a.hfecg.h5 -o out/a.png"),
     ("out/a.atr", "export done/a.hfecg.h5 beats --wfdb out/a.atr"),
@@ -253,3 +256,58 @@ def test_an_occlusion_keeps_its_controls_corrections_for_that_control_alone():
     for control, edits in (("rest.h5", [5, 9]), ("other.h5", [5])):
         (row,) = json.loads(hfecg(*arguments, control, "--no-normalize").stdout)["recordings"]
         assert edits_of("pci.ischemia") == edits and row["summary"]["corrections"]["excluded_s"] == len(edits)
+
+
+EXCLUSIONS = "recording,time_s,action,end_s\n"
+
+
+@pytest.mark.parametrize("inputs", [["b"], ["a", "b"]])
+def test_corrections_go_by_the_name_that_a_recording_got(inputs):
+    short("a/001", 1)
+    short("b/001", 2)
+    run("a")
+    run("b")
+    (second,) = {path.name.removesuffix(".hfecg.h5") for path in Path("out").glob("*.h5")} - {"001"}
+    Path("edits.csv").write_text(f"{EXCLUSIONS}001,5,exclude,7\n{second},2,exclude,3\n")
+    run(*inputs, "--edits", "edits.csv")
+    assert edits_of(second) == [2] and edits_of("001") == [5] * ("a" in inputs)
+
+    Path("beats.csv").write_text(hfecg("export", "out", "beats").stdout)
+    before = Result(f"out/{second}.hfecg.h5")["beats"].time_s
+    run(*inputs, "--beats", "beats.csv")
+    assert list(Result(f"out/{second}.hfecg.h5")["given_beats"]["at"]) == pytest.approx(list(before))
+
+
+def test_without_sources_a_file_named_another_way_finds_its_corrections():
+    short("in/x/a")
+    short("in/y/b")
+    Path("edits.csv").write_text(f"{EXCLUSIONS}x/a,5,exclude,7\n")
+    run("in", "--edits", "edits.csv")
+    shutil.rmtree("out/.sources")
+    run("in/x/a.h5", "--to", 11)
+    assert edits_of("x/a") == [5] and not Path("out/a.hfecg.h5").exists()
+
+
+def test_a_result_that_was_cut_short_does_not_lose_its_corrections_unasked():
+    Path("edits.csv").write_text(f"{EXCLUSIONS}a,5,exclude,7\n")
+    run(short("a"), "--edits", "edits.csv")
+    os.truncate("out/a.hfecg.h5", 5000)
+    assert "held corrections" in refusal("analyze", "a.h5", "-o", "out")
+    assert "cannot be read" in run("a.h5", "--edits", "edits.csv").stderr and edits_of("a") == [5]
+
+
+def test_a_link_to_a_missing_file_is_in_the_way():
+    os.symlink("unmounted/x.h5", "c.h5")
+    assert "in the way" in refusal("convert", short("a"), "c.h5") and os.path.islink("c.h5")
+
+
+def test_a_conversion_that_was_worked_on_is_kept_and_not_scanned():
+    for _ in range(2):
+        hfecg("convert", short("a"), "in/c.h5")
+    assert files_in("in") == ["c.h5"]
+    with h5py.File("in/c.h5", "r+") as file:
+        file["mine"] = [1, 2]
+    mine = Path("in/c.h5").read_bytes()
+    hfecg("convert", "a.h5", "in/c.h5")
+    run("in")
+    assert contents("in/replaced") == {mine} and files_in("out") == ["c.hfecg.h5", "summary.csv"]

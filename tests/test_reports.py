@@ -97,7 +97,7 @@ def test_a_browser_loads_every_page_without_an_error_or_a_request(reports, tmp_p
         return [line for line in done.stderr.splitlines() if "CONSOLE" in line]
 
     pages = sorted((reports / "out").rglob("*.html"))
-    assert len(pages) == 9 and [line for page in pages for line in complaints(page)] == []
+    assert len(pages) == 13 and [line for page in pages for line in complaints(page)] == []
     # The pages' security policy turns any request into a console error, as this one shows.
     (tmp_path / "asks.html").write_text(pages[0].read_text().replace("<h1>", '<img src="other.png"><h1>'))
     assert complaints(tmp_path / "asks.html")

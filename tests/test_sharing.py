@@ -220,6 +220,8 @@ def test_a_cohort_says_when_its_results_have_changed():
     assert complaints("project") == [[]] * 4 and complaints("copy") == [["b"]] * 4
     os.remove("project/out/d.hfecg.h5")
     assert complaints("project") == [["d"]] * 4
+    hfecg("cohort", "project/out", "--groups", "groups.csv", "-o", "project/study")
+    assert "out of date" in hfecg("methods", next(Path("project/study/replaced").glob("*.h5"))).stderr
 
 
 def test_methods_count_what_was_corrected_and_left_out():
@@ -274,3 +276,21 @@ def test_text_of_any_length_and_script_is_stored_whole_and_stays_text(start):
     cells = [token.children for before, token in zip(tokens, tokens[1:]) if before.type == "th_open"]
     assert {part.type for cell in cells for part in cell} == {"text"}
     assert set(groups.group) <= {"".join(part.content for part in cell) for cell in cells}
+
+
+@pytest.mark.parametrize("headings", ["Jane Roe,II", "Roe 1950-03-02,ECG", "I,resp,Roe"])
+def test_a_channel_that_is_left_out_is_named_only_where_that_tells_nothing(headings):
+    uv = render(beat_times(5), 5, 1000, headings.count(",") + 1)
+    np.savetxt("x.csv", uv.T, "%.1f", ",", header=headings, comments="")
+    flags = ["x.csv", "--fs", 1000, "--unit", "uV"]
+    assert "a channel that hfecg info names" in hfecg("analyze", *flags, "-o", "out", "--report").stderr
+    hfecg("envelopes", *flags, "out/envelopes.h5")
+    assert not any(b"Jane" in (held := Path("out", name).read_bytes()) or b" Roe" in held for name in files_in("out"))
+    assert re.search("Left out: .*Roe", hfecg("info", *flags).stdout)
+
+
+def test_a_report_closes_with_its_recording():
+    hfecg("analyze", short("a"), "-o", "out", "--report")
+    os.chmod("a.h5", 0o600)
+    hfecg("analyze", "a.h5", "-o", "out", "--report")
+    assert [Path("out", name).stat().st_mode & 0o077 for name in files_in("out")] == [0] * 3

@@ -70,3 +70,15 @@ def test_a_failure_is_listed_while_its_file_is_there():
     os.remove("broken.h5")
     run("a.h5")
     assert list(pd.read_csv(SUMMARY).recording) == ["a"]
+
+
+def test_a_note_does_not_pass_to_another_patient_of_that_name():
+    hfecg("analyze", short("a", 1), "-o", "out")
+    pd.read_csv("out/summary.csv").assign(note="first").to_csv("out/summary.csv", index=False)
+    Path("out/a.hfecg.h5").unlink()
+    for _ in range(2):
+        hfecg("analyze", short("a", 2), "-o", "out")
+        assert pd.read_csv("out/summary.csv")[["status", "note"]].fillna("").values.tolist() == [
+            ["ok", ""],
+            ["", "first"],
+        ]

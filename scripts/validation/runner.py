@@ -18,7 +18,7 @@ def analyze(inputs: list[Path], out: Path, *flags: str) -> None:
     # A scratch copy that was written anew is another recording, whose result would get a name of its own.
     for path in inputs:
         result = out / f"{path.stem}.hfecg.h5"
-        if result.exists() and result.stat().st_mtime_ns < path.stat().st_mtime_ns:
+        if path.is_file() and result.exists() and result.stat().st_mtime_ns < path.stat().st_mtime_ns:
             result.unlink()
 
     command = [str(BINARY), "analyze", *map(str, inputs), "-o", str(out), "--quiet", *flags]

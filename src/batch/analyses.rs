@@ -38,21 +38,26 @@ impl Part {
 
 /// The recordings of a run.
 pub struct Jobs {
-    /// Those of this part.
-    own: Vec<Job>,
-    /// Those of every part.
+    /// Those of every part, with the NAMEs that they ask for.
+    inputs: Vec<Input>,
     names: Vec<String>,
+    part: Part,
 }
 
-struct Job {
-    input: Input,
-    name: String,
+struct Job<'a> {
+    input: &'a Input,
+    name: &'a String,
     given: Given,
 }
 
 impl Jobs {
+    /// Those of this part.
+    fn own(&self) -> impl Iterator<Item = usize> {
+        (self.part.number - 1..self.inputs.len()).step_by(self.part.of)
+    }
+
     pub fn inputs(&self) -> impl Iterator<Item = &Path> {
-        self.own.iter().map(|job| job.input.path.as_path())
+        self.own().map(|index| self.inputs[index].path.as_path())
     }
 }
 
@@ -66,33 +71,47 @@ struct Work<'a> {
 }
 
 impl Batch<'_> {
-    /// Names all inputs, so that every part agrees on the names, and keeps those of one part.
+    /// Names all inputs, so that every part agrees on the names.
     pub fn plan_analyses(&self, inputs: Vec<Input>, part: Part) -> Result<Jobs> {
-        let names = self.named(names::unique(&inputs))?;
-        let members = inputs.iter().zip(&names);
+        Ok(Jobs { names: self.named(names::unique(&inputs))?, inputs, part })
+    }
+
+    /// Gives this part's jobs their corrections.
+    fn corrected<'j>(&self, jobs: &'j Jobs, shelf: &Shelf) -> Result<Vec<Job<'j>>> {
+        let Jobs { inputs, names, .. } = jobs;
+        let mut held = names.clone();
+        let own = parallel::map_in_runs(jobs.own(), LOOKS_IN_A_TASK, |index| {
+            shelf.name_in_corrections(&names[index], &inputs[index].path)
+        });
+        jobs.own().zip(own).for_each(|(index, name)| held[index] = name);
+
+        let members = inputs.iter().zip(&held);
         let members = members.map(|(input, name)| Member { name, path: &input.path, is_control: false });
         let assigned = self.corrections.assign(&members.collect::<Vec<_>>(), self.folder)?;
-
-        let own = inputs.into_iter().zip(&names).skip(part.number - 1).step_by(part.of);
-        let own = own.map(|(input, name)| Job { given: assigned.of(&input.path), input, name: name.clone() });
-        Ok(Jobs { own: own.collect(), names })
+        let job = |index: usize| Job {
+            input: &inputs[index],
+            name: &names[index],
+            given: assigned.of(&inputs[index].path),
+        };
+        Ok(jobs.own().map(job).collect())
     }
 
     /// Does the jobs that are not finished, and brings `summary.csv` up to date.
     pub fn analyze(&self, jobs: Jobs, engine: &Engine, timers: Option<&Timers>) -> Result<Vec<Done>> {
-        staging::prepare_folder(self.folder)?;
         let sources = Sources::read(self.folder);
         let shelf = Shelf::new(self, ResultKind::Analysis, &sources, jobs.names.iter());
+        let jobs = self.corrected(&jobs, &shelf)?;
+        staging::prepare_folder(self.folder)?;
         let folders: BTreeSet<_> =
-            jobs.own.iter().filter_map(|job| Some(shelf.path_of(&job.name).parent()?.to_owned())).collect();
+            jobs.iter().filter_map(|job| Some(shelf.path_of(job.name).parent()?.to_owned())).collect();
         folders.iter().for_each(|folder| staging::clear_leftovers(folder));
 
         let work =
-            Work { batch: self, shelf, engine, timers, progress: Progress::new(jobs.own.len(), self.voice) };
-        let mut all = parallel::map_in_runs(&jobs.own, LOOKS_IN_A_TASK, |job| work.finished(job));
+            Work { batch: self, shelf, engine, timers, progress: Progress::new(jobs.len(), self.voice) };
+        let mut all = parallel::map_in_runs(&jobs, LOOKS_IN_A_TASK, |job| work.finished(job));
         all.iter().flatten().for_each(|done| work.progress.announce(done));
         let to_do: Vec<&Job> =
-            jobs.own.iter().zip(&all).filter_map(|(job, done)| done.is_none().then_some(job)).collect();
+            jobs.iter().zip(&all).filter_map(|(job, done)| done.is_none().then_some(job)).collect();
         engine.kernels_for(estimated_samples(to_do.iter().map(|job| job.input.path.as_path())));
 
         let made = engine.workers().side_by_side(&to_do, |job| work.make(job));
@@ -133,7 +152,7 @@ impl Work<'_> {
     fn analyze(&self, job: &Job, name: &mut String) -> Result<Done> {
         let mut recording = self.batch.open(&job.input.path)?;
         loop {
-            let claim = self.shelf.claim(&job.name, &recording);
+            let claim = self.shelf.claim(job.name, &recording);
             name.clone_from(&claim.name);
             recording =
                 recording.with_corrections(job.given.over(own_corrections(claim.stored.as_ref()), name)?)?;

@@ -83,6 +83,11 @@ impl Assigned {
 }
 
 impl CorrectionFiles {
+    /// Whether any has rows that may name their recording.
+    pub fn go_by_names(&self) -> bool {
+        self.edits.is_some() || self.beats.as_deref().is_some_and(|path| !is_ending(path))
+    }
+
     /// Each recording is among `members` once. `folder` is that of the results.
     pub fn assign(&self, members: &[Member], folder: &Path) -> Result<Assigned> {
         let mut assigned = Assigned::default();
@@ -160,8 +165,11 @@ impl Sorter<'_> {
     /// `None` for a recording that exists, but is not in this run.
     fn owner(&self, recording: &str, index: &NameIndex) -> std::result::Result<Option<usize>, Refusal> {
         let members = 0..self.members.len();
+        let is_whole = |named: &[usize]| named.iter().any(|&member| self.members[member].name == recording);
         let candidates: Vec<usize> = match index.find(recording) {
             _ if recording.is_empty() => members.filter(|&member| !self.members[member].is_control).collect(),
+            // It is another recording's NAME, however like a member's it is.
+            named if !is_whole(named) && self.has_result(recording) => return Ok(None),
             [] => members.filter(|&member| self.members[member].is_at(recording)).collect(),
             named => named.to_vec(),
         };
@@ -187,16 +195,19 @@ impl Sorter<'_> {
         }
     }
 
+    fn has_result(&self, name: &str) -> bool {
+        ["", ISCHEMIA_ENDING]
+            .iter()
+            .any(|kind| self.folder.join(format!("{name}{kind}{EXTENSION}")).is_file())
+    }
+
     /// One table may serve a whole archive, of which a run takes a part. A misspelt name must not pass for that.
     fn exists_elsewhere(&self, recording: &str) -> bool {
-        let has_result = ["", ISCHEMIA_ENDING]
-            .iter()
-            .any(|kind| self.folder.join(format!("{recording}{kind}{EXTENSION}")).is_file());
         let is_in = |folder: &Path| {
             let with_endings = ENDINGS.iter().map(|ending| format!("{recording}.{ending}"));
             with_endings.chain([recording.to_owned()]).any(|name| folder.join(name).is_file())
         };
-        has_result || self.members.first().is_some_and(|member| member.path.ancestors().skip(1).any(is_in))
+        self.members.first().is_some_and(|member| member.path.ancestors().skip(1).any(is_in))
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Done {
     pub outcome: Result<Headline>,
     /// The result was there already.
     pub skipped: bool,
+    /// The NAME was that of another recording, whose result is gone.
+    pub takes_anothers_name: bool,
     /// About where the result went.
     pub warnings: Vec<String>,
     /// For each earlier result that has moved to `replaced/`, a line that says so.
@@ -31,6 +33,7 @@ impl Done {
             result,
             outcome,
             skipped: false,
+            takes_anothers_name: false,
             warnings: Vec::new(),
             replaced: Vec::new(),
         }

@@ -69,7 +69,7 @@ fn is_marked_as_result(path: &Path) -> bool {
 fn as_recording(input: Input) -> Option<Input> {
     let path = &input.path;
     let is_recording = match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
-        _ if is_result(path) => false,
+        _ if is_result(path) || crate::results::is_replaced(path) => false,
         "hea" | "edf" | "bdf" => true,
         "h5" | "hdf5" | "hdf" | "nwb" => !is_marked_as_result(path),
         _ if path.with_extension("hea").exists() => false,

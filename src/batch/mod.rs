@@ -11,6 +11,7 @@ pub mod occlusions;
 pub mod progress;
 mod run;
 mod shelf;
+mod strays;
 pub mod summary_csv;
 mod summary_file;
 

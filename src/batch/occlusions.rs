@@ -17,6 +17,7 @@ use crate::error::Result;
 use crate::library::corrections::StoredCorrections;
 use crate::library::request::FOLLOWS;
 use crate::library::{Engine, Study};
+use crate::parallel;
 use crate::recording::Recording;
 use crate::recording::corrections::Corrections;
 use crate::results::file::CONTROL_CORRECTIONS;
@@ -67,10 +68,11 @@ impl Batch<'_> {
         let names = self.named(manifest::names(cases))?;
         let sources = Sources::read(self.folder);
         let shelf = Shelf::new(self, ResultKind::Ischemia, &sources, names.iter());
-        let work =
-            Work { batch: self, shelf, assigned: self.assign_corrections(cases, &names)?, protocol, engine };
-
         let asked: Vec<(&Case, &String)> = cases.iter().zip(&names).collect();
+        let held = parallel::map(&asked, |(case, name)| shelf.name_in_corrections(name, &case.recording));
+        let work =
+            Work { batch: self, shelf, assigned: self.assign_corrections(cases, &held)?, protocol, engine };
+
         let mut jobs: Vec<Job> = engine
             .workers()
             .side_by_side(&asked, |&(case, name)| work.plan(case, name))

@@ -1,13 +1,13 @@
 //! A folder of results: which of them is a recording's own, whether that still stands, and where a new one goes.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 
-use super::done::Done;
+use super::done::{Done, contained};
 use super::names;
 use super::run::Batch;
-use crate::error::Result;
+use super::strays::Strays;
+use crate::error::{Error, Result};
 use crate::library::request::{self, Request};
 use crate::library::{Destination, Engine, Study, identity};
 use crate::recording::stamp::absolute;
@@ -17,23 +17,15 @@ use crate::results::labels::ResultKind;
 use crate::results::sources::{Entry, Sources};
 use crate::results::{Placed, Provenance, ResultReader};
 
-/// Of the results with one fingerprint, no more are looked through for a recording's own.
-const MOST_TWINS: usize = 16;
-
 pub struct Shelf<'a> {
-    folder: &'a Path,
+    batch: &'a Batch<'a>,
     kind: ResultKind,
+    /// What makes a file's name of a NAME.
+    ending: String,
     sources: &'a Sources,
     /// The NAMEs that the run's inputs ask for, in lower case, since some file systems take no notice of it.
     asked: HashSet<String>,
-    /// By their fingerprints, the results that no input asks for and whose NAME the user did not choose.
-    strays: HashMap<&'a str, Vec<&'a Entry>>,
-    /// The input that has taken each of those.
-    adopted: Mutex<HashMap<&'a str, PathBuf>>,
-    /// The user chose this run's NAME.
-    is_named: bool,
-    /// Finished results are made again, and files in the way are replaced.
-    force: bool,
+    strays: Strays<'a>,
 }
 
 pub struct Claim {
@@ -54,47 +46,45 @@ pub struct Subjects<'a> {
 
 impl<'a> Shelf<'a> {
     pub fn new<'n>(
-        batch: &Batch<'a>,
+        batch: &'a Batch<'a>,
         kind: ResultKind,
         sources: &'a Sources,
         asked: impl Iterator<Item = &'n String>,
     ) -> Self {
-        let mut shelf = Self {
-            folder: batch.folder,
-            kind,
-            sources,
-            asked: asked.map(|name| name.to_lowercase()).collect(),
-            strays: HashMap::new(),
-            adopted: Mutex::default(),
-            is_named: batch.name.is_some(),
-            force: batch.force,
-        };
-        for entry in sources.entries().filter(|entry| !entry.is_named) {
-            if entry.result == shelf.file_of(&entry.name) && !shelf.asked.contains(&entry.name.to_lowercase())
-            {
-                shelf.strays.entry(&entry.fingerprint).or_default().push(entry);
-            }
-        }
-        shelf
-    }
-
-    fn file_of(&self, name: &str) -> String {
-        let ending = if self.kind == ResultKind::Ischemia { ISCHEMIA_ENDING } else { "" };
-        format!("{name}{ending}{EXTENSION}")
+        let ending =
+            format!("{}{EXTENSION}", if kind == ResultKind::Ischemia { ISCHEMIA_ENDING } else { "" });
+        let asked = asked.map(|name| name.to_lowercase()).collect();
+        let strays = Strays::of(batch.folder, &ending, sources, &asked);
+        Self { batch, kind, ending, sources, asked, strays }
     }
 
     pub fn path_of(&self, name: &str) -> PathBuf {
-        self.folder.join(self.file_of(name))
+        self.batch.folder.join(format!("{name}{}", self.ending))
+    }
+
+    /// Tables of corrections know an input by the NAME that it gets, which may not be the one that it asks for.
+    pub fn name_in_corrections(&self, asked: &str, input: &Path) -> String {
+        let is_as_asked = !self.batch.corrections.go_by_names()
+            || self.strays.is_empty() && !self.path_of(asked).exists()
+            || self.entry_if_untouched(asked, input).is_some();
+        let claimed = || contained(input, || Ok(self.claim(asked, &self.batch.open(input)?).name));
+        (!is_as_asked).then(claimed).and_then(Result::ok).unwrap_or_else(|| asked.to_owned())
+    }
+
+    fn entry_if_untouched(&self, name: &str, input: &Path) -> Option<&Entry> {
+        let result = self.path_of(name);
+        self.sources.at(&result).filter(|entry| {
+            entry.files.first().is_some_and(|file| file.path == absolute(input))
+                && entry.files.iter().all(Stamp::holds)
+                && entry.stands_for(&result)
+        })
     }
 
     /// The result of that NAME, if it was made from this input and no file of that has been touched since.
     /// This needs no look into the recording.
     pub fn untouched(&self, name: &str, input: &Path) -> Option<ResultReader> {
-        let result = self.path_of(name);
-        let entry = self.sources.at(&result).filter(|_| !self.force)?;
-        let is_untouched =
-            entry.files.first()?.path == absolute(input) && entry.files.iter().all(Stamp::holds);
-        let stored = is_untouched.then(|| ResultReader::open(&result).ok()).flatten()?;
+        let entry = self.entry_if_untouched(name, input).filter(|_| !self.batch.force)?;
+        let stored = ResultReader::open(&self.path_of(name)).ok()?;
         (stored.about.digest() == entry.digest).then_some(stored)
     }
 
@@ -111,8 +101,10 @@ impl<'a> Shelf<'a> {
         let longer = { longer }
             .find_map(|name| self.look_at(&name, recording))
             .expect("there is no end to the numbers");
+        let own = |name: &str| self.look_at(name, recording).filter(|claim| claim.stored.is_some());
         if longer.stored.is_none()
-            && let Some(stray) = self.adopt(recording)
+            && self.batch.name.is_none()
+            && let Some(stray) = self.strays.adopt(asked, recording, own)
         {
             let warning =
                 format!("{input} has its result under the name {}; --name gives it another", stray.name);
@@ -137,27 +129,6 @@ impl<'a> Shelf<'a> {
         stored.about.result_kind() == self.kind && identity::is_of(stored, recording)
     }
 
-    /// The result that a recording got by another way to the same file, or before that was moved or copied.
-    /// A second file of another name is a recording in its own right.
-    fn adopt(&self, recording: &Recording) -> Option<Claim> {
-        let path = &recording.path;
-        let is_same_file = |then: &Path| {
-            then.file_name() == path.file_name()
-                || !then.exists()
-                || same_file::is_same_file(then, path).unwrap_or(false)
-        };
-        let strays = self.strays.get(recording.fingerprint()).filter(|_| !self.is_named)?;
-        let mut own = strays
-            .iter()
-            .take(MOST_TWINS)
-            .filter(|entry| entry.files.first().is_some_and(|file| is_same_file(&file.path)));
-        own.find_map(|entry| {
-            let claim = self.look_at(&entry.name, recording).filter(|claim| claim.stored.is_some())?;
-            let mut adopted = self.adopted.lock().unwrap_or_else(PoisonError::into_inner);
-            (adopted.entry(&entry.name).or_insert_with(|| path.clone()) == path).then_some(claim)
-        })
-    }
-
     /// Makes a study's result, unless the stored one stands. `first_name` is that of the recording's first result.
     pub fn fill(
         &self,
@@ -170,20 +141,35 @@ impl<'a> Shelf<'a> {
         let Subjects { recording, control } = subjects;
         let request = study.request().expect("a study of a recording has one");
         let stored = claim.stored.as_ref().map(|stored| &stored.about);
+        let earlier = self.sources.at(&claim.result);
+        let was_own = earlier.map(|entry| entry.fingerprint == recording.fingerprint());
+        let is_unreadable = stored.is_none() && claim.result.exists();
+        let loses_corrections =
+            earlier.is_some_and(|entry| entry.is_corrected) && recording.corrected.digest.is_empty();
+        if is_unreadable && was_own == Some(true) && loses_corrections && !self.batch.force {
+            let cure = "restore it, give --edits or --beats again, or go without them with --force";
+            return Err(Error::file(&claim.result, "it cannot be read, and it held corrections", cure));
+        }
+
+        let is_sound = || {
+            earlier.is_some_and(|entry| entry.stands_for(&claim.result))
+                || claim.stored.as_ref().is_some_and(ResultReader::is_sound)
+        };
         let current =
-            stored.filter(|stored| !self.force && request.is_answered_by(stored)).and_then(|stored| {
+            stored.filter(|stored| !self.batch.force && request.is_answered_by(stored)).and_then(|stored| {
                 let about = Provenance { origin: request::origin_of(recording, control), ..stored.clone() };
-                self.has_same_files(&claim.result, &about).then_some((about, Placed::Same))
+                (self.has_same_files(&claim.result, &about) && is_sound()).then_some((about, Placed::Same))
             });
 
         let is_rival = &|stored: &ResultReader| !self.is_own(stored, recording);
-        let destination = Destination { path: &claim.result, force: self.force, is_rival };
+        let destination = Destination { path: &claim.result, force: self.batch.force, is_rival };
         let (about, placed) = current.map_or_else(|| study.write(engine, destination), Ok)?;
-        let entry = Entry::of(&claim.result, &about).of_batch(first_name, self.is_named);
+        let entry = Entry::of(&claim.result, &about).of_batch(first_name, self.batch.name.is_some());
         entry.note(&about.origin.readers);
 
         let mut done = Done::new(&claim.name, &recording.path, claim.result.clone(), Ok(&about));
-        done.skipped = placed == Placed::Same && !self.force;
+        done.skipped = placed == Placed::Same && !self.batch.force;
+        done.takes_anothers_name = was_own == Some(false) && stored.is_none();
         done.warnings.extend(claim.warning.clone());
         if let Placed::Displacing(kept) = placed {
             done.replaced.push(replacement(&claim.name, &request, stored, &kept));
@@ -207,6 +193,8 @@ impl<'a> Shelf<'a> {
 
 fn replacement(name: &str, request: &Request, stored: Option<&Provenance>, kept: &Path) -> String {
     let how = stored.and_then(|stored| request.differences_from(stored));
-    let how = how.map_or("that differs".into(), |differences| format!("made with {differences}"));
+    let otherwise =
+        if stored.is_some() { "that differs" } else { "that cannot be read, nor any corrections in it" };
+    let how = how.map_or(otherwise.into(), |differences| format!("made with {differences}"));
     format!("{name} replaces a result {how}, which is now {}", kept.display())
 }

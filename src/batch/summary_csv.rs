@@ -89,6 +89,13 @@ pub fn check(batch: &Batch, read: Vec<PathBuf>) -> Result<()> {
     Output::new(&batch.folder.join(NAME), Content::Summary).forced(batch.force).sparing(read).check()
 }
 
+/// Those of the rows in a folder's summary.
+pub fn names_in(folder: &Path) -> Vec<String> {
+    let file = SummaryFile::read(&folder.join(NAME)).unwrap_or_default();
+    let place = file.headings.iter().position(|heading| heading == SUMMARY_COLUMNS[0].as_bytes());
+    file.rows.iter().filter_map(|row| Some(decode(&row[place?]).into_owned())).collect()
+}
+
 /// Writes this run's rows, and keeps those of earlier runs whose results are still there.
 pub fn update(batch: &Batch, all: &[Done], sources: &Sources) -> Result<()> {
     let path = batch.folder.join(NAME);
@@ -221,7 +228,7 @@ impl Saved {
         has_any.then(|| Filled { own, bands: Vec::new(), saved: Some(row), made_from: None })
     }
 
-    /// Gives each row to its NAME. Returns the user's part of those whose NAME has one already.
+    /// Gives each row to its NAME. Returns the user's part of those whose NAME has one already, or is now another's.
     fn place_rows<'s>(&'s self, lines: &mut BTreeMap<String, Line<'s>>, folder: &Path) -> Vec<Filled<'s>> {
         // A spreadsheet saves 007 as 7.
         let as_number = |name: &str| name.parse::<u64>().ok();
@@ -235,9 +242,11 @@ impl Saved {
             let known = [&cell, cell.trim_start_matches('\'')].into_iter().find(is_known);
             let name =
                 known.or_else(|| by_number.get(&as_number(&cell)?).map(String::as_str)).unwrap_or(&cell);
-            match &mut lines.entry(name.to_owned()).or_default().saved {
-                Some(_) => surplus.extend(self.users_part(row)),
-                free => *free = Some(row),
+            let line = lines.entry(name.to_owned()).or_default();
+            if line.saved.is_some() || line.done.is_some_and(|done| done.takes_anothers_name) {
+                surplus.extend(self.users_part(row));
+            } else {
+                line.saved = Some(row);
             }
         }
         surplus

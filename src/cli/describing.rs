@@ -7,10 +7,10 @@ use crate::results::ResultReader;
 use crate::results::labels::{MEAN_LEAD, Parameter, ResultKind};
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::HfqrsRow;
-use crate::results::tables::ischemia::ChangeRow;
 use crate::studies::cohort::listings;
 use crate::studies::cohort::paper_table::{self, Rows};
 use crate::studies::ischemia::listing;
+use crate::studies::ischemia::movers::what_moved;
 use crate::studies::unmeasured::Unmeasured;
 use crate::studies::{Listing, episodes, sentences, unique};
 use crate::text::fixed;
@@ -76,7 +76,7 @@ fn ischemia(result: &ResultReader) -> Result<Vec<String>> {
     lines.extend(sentences::corrections(&result.about));
     lines.extend(listing::finding_lines(result)?);
     lines.extend(listing::phase_listings(result)?.iter().flat_map(listing_lines));
-    lines.extend(listing_lines(&listing::what_moved(&result.rows::<ChangeRow>()?.to_vec())));
+    lines.extend(listing_lines(&what_moved(result)?));
     Ok(lines)
 }
 

@@ -110,6 +110,7 @@ impl Facts<'_> {
             "duration_s": recording.duration_s(),
             "leads": recorded,
             "derived_leads": derived,
+            "left_out": recording.left_out,
             "uv_per_unit": recording.leads.iter().map(|lead| lead.uv_per_unit).collect::<Vec<_>>(),
             "bandwidth_hz": (0..recorded.len()).map(|lead| self.bandwidth_hz(lead)).collect::<Vec<_>>(),
             "bandwidth_cause": (0..recorded.len()).map(|lead| self.bandwidth_cause(lead)).collect::<Vec<_>>(),
@@ -120,7 +121,7 @@ impl Facts<'_> {
     }
 
     fn lines(&self) -> Vec<String> {
-        let Recording { path, format, rate_hz, samples, leads, events, .. } = self.recording;
+        let Recording { path, format, rate_hz, samples, leads, left_out, events, .. } = self.recording;
         let length = duration(self.recording.duration_s());
         let mut lines =
             vec![format!("{}: {format}, {length} at {rate_hz} Hz ({samples} samples)", path.display())];
@@ -134,6 +135,7 @@ impl Facts<'_> {
         lines.extend(aligned(&["Lead", "Step, µV", "Range at the start, µV", "Bandwidth, Hz"], &rows));
         let derived = &self.leads.names[self.leads.recorded..];
         lines.extend((!derived.is_empty()).then(|| format!("Derived: {}", derived.join(", "))));
+        lines.extend((!left_out.is_empty()).then(|| format!("Left out: {}", left_out.join(", "))));
 
         lines.push(String::new());
         for band in &self.settings.bands {

@@ -1,6 +1,7 @@
 //! `hfecg report`, and `--report` on the other commands.
 
 use std::collections::HashSet;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::Status;
@@ -78,6 +79,13 @@ fn is_reported(result: &Path) -> Option<bool> {
     marks::title_of_page(&page).map(|_| of_page >= of_result)
 }
 
+/// Closes a result's report to those who cannot read the result, if that can be done.
+fn close_report(result: &Path) -> bool {
+    let page = page_beside(result);
+    let audience = Readers::of_files([result]).audience_in(page.parent().unwrap_or(&page));
+    File::open(&page).and_then(|file| audience.keep_to(&file)).is_ok()
+}
+
 pub fn after_cohort(result: &Path, flags: &OutputFlags) -> Status {
     after_run(vec![Listed { result: result.to_owned(), report: Report::Wanted }], Vec::new(), flags)
 }
@@ -87,7 +95,8 @@ pub fn after_batch(all: &[Done], flags: &OutputFlags) -> Status {
     let may_keep = flags.report && flags.figures.figures.is_none();
     let own = parallel::map_in_runs(all, LOOKS_IN_A_TASK, |done| {
         let headline = done.outcome.as_ref().ok()?;
-        let is_current = may_keep && done.skipped && is_reported(&done.result) == Some(true);
+        let is_current =
+            may_keep && done.skipped && is_reported(&done.result) == Some(true) && close_report(&done.result);
         let report = if is_current { Report::Current(Some(headline)) } else { Report::Wanted };
         Some(Listed { result: done.result.clone(), report })
     });

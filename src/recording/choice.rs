@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::excerpts::Excerpts;
 use super::roles::{self, Content, Role};
-use super::{Channel, ReadOptions, Reader, leads, units};
-use crate::error::{Error, Result};
+use super::{Channel, ReadOptions, Reader, leads, plain_names, units};
+use crate::error::{Error, Private, Result};
 use crate::text::list;
 
 pub struct Chooser<'a> {
@@ -36,7 +36,7 @@ impl Chooser<'_> {
 
         let best = chosen.iter().map(|&index| roles[index]).min().filter(|role| role.may_stand_in());
         let Some(best) = best else {
-            let found = list(chosen.iter().map(|&index| &self.names[index]));
+            let found = Private(list(chosen.iter().map(|&index| &self.names[index])));
             let problem =
                 format_args!("it has no surface ECG, only markers or intracardiac channels ({found})");
             return Err(Error::file(self.path, problem, "to analyse some of them, name them with --leads"));
@@ -75,7 +75,8 @@ impl Chooser<'_> {
             chosen = indices().collect();
         }
         if chosen.is_empty() {
-            let found = list(indices().map(|index| format!("{} [{}]", names[index], channels[index].unit)));
+            let found =
+                Private(list(indices().map(|index| format!("{} [{}]", names[index], channels[index].unit))));
             let cure = "give an ECG recording, or name the leads with --leads and their unit with --unit";
             return Err(Error::file(
                 self.path,
@@ -118,8 +119,9 @@ impl Chooser<'_> {
     }
 
     fn listed(&self, is_meant: impl Fn(usize) -> bool) -> Option<String> {
-        let names =
-            list((0..self.names.len()).filter(|&index| is_meant(index)).map(|index| &self.names[index]));
+        let names = plain_names::listed(
+            (0..self.names.len()).filter(|&index| is_meant(index)).map(|index| &self.names[index]),
+        );
         (!names.is_empty()).then_some(names)
     }
 }

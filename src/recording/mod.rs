@@ -24,6 +24,7 @@ pub mod native;
 mod npy;
 mod other_unit;
 mod parts;
+mod plain_names;
 mod plux;
 mod prefilter;
 mod probe;
@@ -195,6 +196,8 @@ pub struct Recording<'a> {
     pub(crate) rate_hz: f64,
     pub(crate) samples: u64,
     pub(crate) leads: Vec<Lead>,
+    /// The names of its other channels.
+    pub(crate) left_out: Vec<String>,
     pub(crate) events: Vec<Event>,
     pub(crate) warnings: Vec<String>,
     /// Its own file and then the others, as they were before they were read. Samples in memory have none.

@@ -35,7 +35,9 @@ pub fn leads<'a>(
     let highest_hz = chosen.iter().map(rate).fold(f64::NEG_INFINITY, f64::max);
     let slower: Vec<usize> = chosen.extract_if(.., |index| rate(index) < highest_hz).collect();
     if !slower.is_empty() {
-        let slower = list(slower.iter().map(|index| format!("{} ({} Hz)", names[*index], rate(index))));
+        let slower = super::plain_names::listed(
+            slower.iter().map(|index| format!("{} ({} Hz)", names[*index], rate(index))),
+        );
         warnings
             .push(format!("left out, being slower than {highest_hz} Hz: {slower}; take them with --leads"));
     }
@@ -67,6 +69,8 @@ pub fn leads<'a>(
         });
     }
     warnings.dedup();
+    let left_out =
+        (0..names.len()).filter(|index| !chosen.contains(index)).map(|index| names[index].clone()).collect();
 
     let samples = chosen.iter().map(|&index| channels[index].samples).min().unwrap_or(0);
     if chosen.iter().any(|&index| channels[index].samples != samples) {
@@ -92,6 +96,7 @@ pub fn leads<'a>(
         rate_hz,
         samples,
         leads,
+        left_out,
         events,
         warnings,
         stamps,

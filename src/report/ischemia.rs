@@ -11,6 +11,7 @@ use crate::results::ResultReader;
 use crate::results::labels::Index;
 use crate::results::tables::ischemia::ChangeRow;
 use crate::settings::Settings;
+use crate::studies::ischemia::movers::what_moved;
 use crate::studies::ischemia::plan::Occasion;
 use crate::studies::ischemia::steps::{Steps, by_lead, last, most_changed, peak};
 use crate::studies::ischemia::{IschemiaSummary, listing};
@@ -56,7 +57,7 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let mut signal = strips.start;
     signal.figures.extend(strips.peaks);
     sections.extend([
-        Section::new("What moved", []).with_listings([listing::what_moved(&changes)]),
+        Section::new("What moved", []).with_listings([what_moved(result)?]),
         signal,
         Section::new("Each measure over time", courses(result, &changes, noun)),
         Section::new("Relative change by lead", heat_maps(&changes, settings)),

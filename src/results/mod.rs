@@ -31,7 +31,7 @@ mod writer;
 mod writers;
 
 pub use file::Provenance;
-pub use output::{Content, Output, Placed, REPLACED};
+pub use output::{Content, Output, Placed, REPLACED, is_replaced};
 pub use reader::ResultReader;
 pub use table::{Record, Table};
 pub use writer::ResultWriter;

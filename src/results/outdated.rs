@@ -5,7 +5,7 @@ use std::path::Path;
 use super::ResultReader;
 use super::labels::ResultKind;
 use super::origin::Counted;
-use super::sources::Sources;
+use super::sources::{Entry, Sources};
 use crate::error::Result;
 use crate::recording::stamp::State;
 use crate::text::list;
@@ -21,7 +21,10 @@ impl ResultReader {
         }
 
         let (sources, digest) = (Sources::read(&Sources::folder_of(about)), about.digest());
-        if let Some(entry) = sources.entries().find(|entry| entry.digest == digest) {
+        let entry = sources.entries().find(|entry| entry.digest == digest);
+        let is_successor = |other: &Entry| other.name == about.name && !other.results.is_empty();
+        let is_superseded = entry.is_none() && sources.entries().any(is_successor);
+        if let Some(entry) = entry {
             about.origin.results.clone_from(&entry.results);
             for Counted { file, .. } in &mut about.origin.results {
                 file.path = sources.places(entry, &file.path).next().unwrap_or(file.path.clone());
@@ -29,6 +32,10 @@ impl ResultReader {
         }
         let warning = changed_results(&about.origin.results).map(|names| {
             format!("this cohort is out of date, since its results have changed: {names}; run cohort again")
+        });
+        let warning = warning.or_else(|| {
+            is_superseded
+                .then(|| "this cohort may be out of date, since a later one has taken its place".into())
         });
         let unsaid = warning.clone().filter(|warning| !about.warnings.contains(warning));
         about.warnings.splice(..0, unsaid);

@@ -18,6 +18,7 @@ use crate::recording::{ReadOptions, Recording};
 
 /// The folder that files move to when another takes their place.
 pub const REPLACED: &str = "replaced";
+const HASH_DIGITS: usize = 12;
 const COMPARED_BYTES: u64 = 1 << 20;
 
 /// What is written, which decides what it may take the place of.
@@ -174,7 +175,14 @@ impl<'a> Output<'a> {
     }
 
     fn fate(&self) -> Result<Fate> {
-        let Ok(metadata) = self.path.metadata() else { return Ok(Fate::Overwritten) };
+        let Ok(metadata) = self.path.metadata() else {
+            let is_link = self.path.is_symlink();
+            return if is_link {
+                self.in_the_way("it links to a file that is not there", Fate::Overwritten)
+            } else {
+                Ok(Fate::Overwritten)
+            };
+        };
         if !metadata.is_file() {
             return Err(Error::output(
                 self.path,
@@ -209,7 +217,11 @@ impl<'a> Output<'a> {
                 drawing => (matches!(drawing, Drawing::WorkedOn), Fate::Kept),
             },
             Content::CohortTable => (holds(marks::COHORT_TABLE), Fate::Kept),
-            Content::Summary => (marks::is_summary(path), Fate::Overwritten),
+            Content::Summary if marks::is_summary(path) => return Ok(Fate::Overwritten),
+            Content::Summary => {
+                return self
+                    .in_the_way("its first line does not hold a summary's headings", Fate::Overwritten);
+            }
             Content::Annotations => (annotations::is_ours(path), Fate::Kept),
             Content::ManualPage => (holds("\n.TH hfecg") || holds("\n.TH \"hfecg"), Fate::Overwritten),
         };
@@ -236,7 +248,7 @@ impl<'a> Output<'a> {
         // A copy that does not name its source may hold all of it.
         let own = || Some(Recording::open(self.path, &ReadOptions::default()).ok()?.fingerprint().to_owned());
         match attribute(self.path, SOURCE_FINGERPRINT).or_else(own) {
-            Some(fingerprint) if fingerprint == source => Ok(Fate::Overwritten),
+            Some(fingerprint) if fingerprint == source => Ok(Fate::Kept),
             _ => self.in_the_way("it was converted from another recording", Fate::Overwritten),
         }
     }
@@ -246,6 +258,14 @@ impl<'a> Output<'a> {
         let error = Error::output(self.path, format_args!("it is in the way, and {reason}"), cure);
         if self.force { Ok(forced) } else { Err(error.because(&io::ErrorKind::AlreadyExists.into())) }
     }
+}
+
+/// Whether a file is one that was moved to [`REPLACED`].
+pub fn is_replaced(path: &Path) -> bool {
+    let is_hash =
+        |part: &str| part.len() == HASH_DIGITS && part.bytes().all(|digit| digit.is_ascii_hexdigit());
+    path.iter().any(|part| part == REPLACED)
+        && path.file_name().is_some_and(|name| name.to_string_lossy().split('.').skip(1).any(is_hash))
 }
 
 const FOREIGN: &str = "this command did not write it";
@@ -289,5 +309,5 @@ fn hash_of(path: &Path) -> io::Result<String> {
     while next_piece(&mut file, &mut piece)? > 0 {
         hash.update(&piece);
     }
-    Ok(format!("{:012x}", hash.digest() >> 16))
+    Ok(format!("{:0HASH_DIGITS$x}", hash.digest() >> (64 - 4 * HASH_DIGITS)))
 }

@@ -15,7 +15,7 @@ use crate::recording::hdf5::structure::header::{Header, kind};
 use crate::recording::hdf5::structure::values::{self, Datatype};
 
 /// Tables are read this many bytes at a time.
-pub const READ_BYTES: usize = 4 << 20;
+pub const READ_BYTES: usize = 1 << 20;
 /// Far above the curves and their groups in any result; it ends the walk where links form a cycle.
 pub const MOST_CURVES: usize = 10_000;
 const IS_BIG_ENDIAN: bool = cfg!(target_endian = "big");

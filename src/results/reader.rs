@@ -123,6 +123,13 @@ impl ResultReader {
         names.iter().filter_map(|name| self.stored_curves(name).transpose()).collect()
     }
 
+    /// Whether all its rows and curves can be read.
+    pub fn is_sound(&self) -> bool {
+        let is_whole =
+            |name: &String| self.stream(name).is_ok_and(|(_, mut pieces)| pieces.all(|piece| piece.is_ok()));
+        self.table_names().is_ok_and(|names| names.iter().all(is_whole)) && self.all_curves().is_ok()
+    }
+
     /// `None` where there are none, or they have no values.
     pub fn curves(&self, name: &str) -> Option<Curves> {
         self.stored_curves(name).ok()?.filter(|curves| curves.axis().next().is_some())

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::file::{Provenance, home_of};
+use super::file::{CORRECTIONS, Provenance, home_of};
 use super::origin::Counted;
 use super::readers::Readers;
 use super::staging::Staged;
@@ -37,6 +37,9 @@ pub struct Entry {
     pub fingerprint: String,
     /// The entry is of no other result that comes to lie there.
     pub digest: String,
+    /// That of the result's file.
+    state: Option<State>,
+    pub is_corrected: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub results: Vec<Counted>,
     /// Where the results were then.
@@ -54,9 +57,16 @@ impl Entry {
             is_named: true,
             fingerprint: about.fingerprint().unwrap_or_default().to_owned(),
             digest: about.digest(),
+            state: State::of(result),
+            is_corrected: about.corrections(CORRECTIONS).is_some_and(|digest| !digest.is_empty()),
             results: about.origin.results.clone(),
             folder,
         }
+    }
+
+    /// Whether nothing has touched the result since.
+    pub fn stands_for(&self, result: &Path) -> bool {
+        self.state.is_some() && self.state == State::of(result)
     }
 
     pub fn of_batch(self, first_name: &str, is_named: bool) -> Self {

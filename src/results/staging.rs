@@ -57,10 +57,10 @@ pub fn clear_leftovers(folder: &Path) {
         let name = name.to_str().unwrap_or_default();
         let signed = match name.strip_prefix(PREFIX).and_then(|name| name.strip_suffix(SUFFIX)) {
             Some(signed) => signed.to_owned(),
-            None if name.starts_with(turn::PREFIX) => fs::read_to_string(entry.path()).unwrap_or_default(),
+            None if name.starts_with(turn::PREFIX) => turn::signature_of(&entry.path()),
             None => continue,
         };
-        if writers::has_left(&signed, &entry.path()) {
+        if signed.is_empty() || writers::has_left(&signed, &entry.path()) {
             // Another run may be clearing it too.
             let _ = fs::remove_file(entry.path());
         }

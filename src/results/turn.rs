@@ -11,6 +11,10 @@ use super::writers;
 pub(super) const PREFIX: &str = ".hfecg-turn-";
 /// A turn takes well under a second, so one that lasts this long belongs to a run that has died.
 const LONGEST: Duration = Duration::from_secs(30);
+/// A turn is signed at once, so one that stays unsigned belongs to a run that died just then.
+const LONGEST_UNSIGNED: Duration = Duration::from_secs(2);
+/// Stands for the signature of a turn that has ended, or that another user has.
+const UNKNOWN: &str = "?";
 const PAUSE: Duration = Duration::from_millis(10);
 
 pub struct Turn(PathBuf);
@@ -20,7 +24,7 @@ impl Turn {
     pub fn wait_for(file: &Path) -> Option<Self> {
         let name = xxhash_rust::xxh3::xxh3_64(file.file_name()?.as_encoded_bytes());
         let path = file.with_file_name(format!("{PREFIX}{name:016x}"));
-        let mut holder = String::new();
+        let mut holder = UNKNOWN.to_owned();
         let mut since = Instant::now();
         loop {
             match File::create_new(&path) {
@@ -31,16 +35,32 @@ impl Turn {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
                 Err(_) => return None,
             }
-            let signed = fs::read_to_string(&path).unwrap_or_default();
+            let signed = signature_of(&path);
             if signed != holder {
                 holder = signed;
                 since = Instant::now();
-            } else if writers::is_running(&holder) == Some(false) || since.elapsed() > LONGEST {
+            } else if writers::is_running(&holder) == Some(false)
+                || since.elapsed() > LONGEST
+                || holder.is_empty()
+            {
                 fs::remove_file(&path)
                     .or_else(|error| if path.exists() { Err(error) } else { Ok(()) })
                     .ok()?;
             }
             std::thread::sleep(PAUSE);
+        }
+    }
+}
+
+/// Empty where it stays unsigned.
+pub(super) fn signature_of(turn: &Path) -> String {
+    let since = Instant::now();
+    loop {
+        match fs::read_to_string(turn) {
+            Ok(signed) if signed.is_empty() && since.elapsed() < LONGEST_UNSIGNED => {
+                std::thread::sleep(PAUSE)
+            }
+            read => return read.unwrap_or_else(|_| UNKNOWN.into()),
         }
     }
 }

@@ -52,6 +52,12 @@ pub struct Digest {
     crc32: u32,
 }
 
+impl Digest {
+    pub fn is_empty(&self) -> bool {
+        self.edits == [0; 4] && !self.has_given_beats
+    }
+}
+
 impl Corrections {
     pub fn digest(&self) -> Digest {
         let mut crc = flate2::Crc::new();

@@ -10,7 +10,7 @@ use super::recorders::{opensignals, signalplant};
 use super::{described, nwb};
 use crate::error::{Error, Private, Result};
 use crate::recording::file::ByteFile;
-use crate::recording::{ReadOptions, leads, native};
+use crate::recording::{ReadOptions, leads, native, plain_names};
 use crate::text::list;
 
 const NATIVE_PATH: &str = "/ecg";
@@ -72,7 +72,9 @@ fn by_search(opened: Opened, options: &ReadOptions) -> Result<Found> {
 }
 
 fn with_unreadable(mut found: Found, paths: &[String]) -> Found {
-    found.warnings.extend((!paths.is_empty()).then(|| format!("left out as unreadable: {}", list(paths))));
+    found.warnings.extend(
+        (!paths.is_empty()).then(|| format!("left out as unreadable: {}", plain_names::listed(paths))),
+    );
     found
 }
 

@@ -89,7 +89,8 @@ fn read(text: TextFile, layout: Layout, options: &ReadOptions) -> Result<Source>
             }
             Role::Time(unit_s) => stated_rate_hz(path, &timing, unit_s, options)?,
             Role::Ramp if options.rate_hz.is_none() => {
-                let name = if name.is_empty() { format!("{}", column + 1) } else { name.clone() };
+                let is_shown = !name.is_empty() && super::plain_names::is_plain(name);
+                let name = if is_shown { name.clone() } else { format!("{}", column + 1) };
                 warnings.push(format!("column {name} rises steadily, and is taken for the time in seconds"));
                 Some(timing.rate)
             }

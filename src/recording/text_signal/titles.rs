@@ -3,20 +3,14 @@
 
 use std::borrow::Cow;
 
-use crate::recording::leads::{self, is_among, without_number};
-use crate::recording::roles::Role;
+use crate::recording::leads;
+use crate::recording::plain_names::{LONGEST_CODE, is_plain};
 use crate::recording::sheet::cells::heading_and_unit;
 use crate::recording::sheet::times::is_date;
 use crate::recording::units;
 
-/// What columns are called, beside the words for leads and for other channels.
-const USUAL_WORDS: &str = "time timestamp zeit date sample samples index counter sec seconds signal sig signals data \
-    value values val voltage volt volts amplitude amp potential trace wave waveform adc analog input sensor electrode \
-    col column var left right upper lower front back arm leg first second one two pos neg main aux mod strap";
 /// So many cells that are no numbers are hardly a title's by chance.
 const MOST_TITLE_CELLS: usize = 3;
-/// A code such as `A`, `ch` or `07` tells nothing of a person.
-const LONGEST_CODE: usize = 2;
 
 /// `wanted` are the user's names of leads, which show what is a heading.
 pub fn is_title(row: &[Cow<str>], wanted: &[String]) -> bool {
@@ -51,23 +45,4 @@ fn last_word(cell: &str) -> Option<&str> {
 fn has_unit(cell: &str) -> bool {
     last_word(cell)
         .is_some_and(|word| units::microvolts(word).is_some() && (word != "V" || cell.ends_with([')', ']'])))
-}
-
-fn is_plain(cell: &str) -> bool {
-    let is_known = |word: &String| {
-        let stem = without_number(word);
-        let is_code = stem.chars().count() <= LONGEST_CODE
-            && word.is_ascii()
-            && word.len() - stem.len() <= LONGEST_CODE + 1;
-        is_code
-            || is_among(stem, USUAL_WORDS)
-            || units::microvolts(word).is_some()
-            || leads::core_words(stem).is_empty() && word.len() - stem.len() <= LONGEST_CODE + 1
-            || leads::known(word).is_some()
-            // A lead's role comes from "ecg" anywhere in a word, and so also in "ecgdoe".
-            || !matches!(Role::by_name(word), Role::Unknown | Role::Lead)
-            || leads::is_ecg(word) && stem.len() <= "mcl".len()
-    };
-    let words = leads::words(cell);
-    leads::known(cell).is_some() || !is_date(cell) && words.iter().all(is_known)
 }

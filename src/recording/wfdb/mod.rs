@@ -91,7 +91,11 @@ pub fn open(path: &Path) -> Result<Source> {
     for signal in reader.layout.iter().filter(|signal| !signal.calibrated) {
         warnings.push(format!(
             "{} has no gain, so its amplitudes are uncalibrated (200 counts a mV)",
-            if signal.name.is_empty() { "a signal" } else { &signal.name }
+            if signal.name.is_empty() || !super::plain_names::is_plain(&signal.name) {
+                "a signal"
+            } else {
+                &signal.name
+            }
         ));
     }
     let describe = |(signal, &integer): (&Signal, &bool)| Channel {

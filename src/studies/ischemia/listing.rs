@@ -1,22 +1,17 @@
-//! An ischemia result in words: what moved, by how much, and when.
+//! An ischemia result in words: its findings and its phases.
 
 use super::IschemiaSummary;
 use super::plan::Occasion;
-use super::steps::{Steps, by_lead, change_size, judged_leads, last, most_changed, peak};
+use super::steps::{change_size, judged_leads};
 use crate::error::Result;
 use crate::results::labels::{Finding, Verdict};
 use crate::results::row::Row;
-use crate::results::tables::ischemia::{ChangeRow, FindingRow, PhaseRow, VerdictRow};
+use crate::results::tables::ischemia::{FindingRow, PhaseRow, VerdictRow};
 use crate::results::{Provenance, ResultReader};
 use crate::studies::unmeasured::Unmeasured;
 use crate::studies::words::{lead_label, lead_labels, plain, within_sentence};
 use crate::studies::{Listing, unique};
 use crate::text::{NO_VALUE, duration, fixed, list, rounded};
-
-/// A change of this many control SDs counts as having moved.
-const MOVED_SDS: f64 = 3.0;
-/// More leads that moved are counted rather than named, to keep the line short.
-const MOST_NAMED_LEADS: usize = 6;
 
 pub fn overview(about: &Provenance) -> String {
     let summary = IschemiaSummary::of(about);
@@ -151,82 +146,4 @@ fn phase_cell(row: &PhaseRow) -> String {
         return rounded(row.value);
     }
     format!("{} ({}{})", rounded(row.value), if row.delta > 0.0 { "+" } else { "" }, rounded(row.delta))
-}
-
-/// Each index in the lead where it moved most, the largest first.
-pub fn what_moved(changes: &[ChangeRow]) -> Listing {
-    let headings = [
-        "Measure",
-        "Lead",
-        "Unit",
-        "Largest",
-        "In SDs",
-        "At the end",
-        "Began, s",
-        "Largest at, s",
-        "Leads that moved",
-    ];
-    let mut listing =
-        Listing::new("Each measure's change, in the lead where it moved by the most SDs", headings);
-
-    let mut movers = Vec::new();
-    let mut unmeasured = Unmeasured::default();
-    for index in unique(changes.iter().map(|row| row.index)) {
-        let leads = by_lead(changes, index);
-        match Mover::among(&leads) {
-            Some(mover) => movers.push(mover),
-            None => {
-                if let Some(steps) = leads.first() {
-                    unmeasured.add(within_sentence(index), last(steps).status);
-                }
-            }
-        }
-    }
-
-    movers.sort_by(|a, b| b.sds.total_cmp(&a.sds));
-    listing.rows = movers.into_iter().map(|mover| mover.cells).collect();
-    if !listing.rows.is_empty() {
-        listing.notes.push(format!(
-            "Times count from the onset. An SD is the measure's scatter in the control, and over {MOVED_SDS} count as a move."
-        ));
-    }
-    listing.notes.extend(unmeasured.line());
-    listing
-}
-
-/// An index in the lead where it moved most.
-struct Mover {
-    sds: f64,
-    cells: Vec<String>,
-}
-
-impl Mover {
-    fn among(leads: &[Steps]) -> Option<Self> {
-        let top = most_changed(leads.iter().filter_map(|steps| peak(steps)))?;
-        let steps = leads.iter().find(|steps| steps[0].lead == top.lead)?;
-        let step = steps.partition_point(|row| row.time_s < top.time_s);
-
-        let backwards = steps.get(..=step)?.iter().rev().filter(|row| !row.relative.is_nan());
-        let began = backwards.take_while(|row| row.relative >= MOVED_SDS).last();
-
-        let at_peak = leads.iter().filter_map(|steps| steps.get(step));
-        let moved: Vec<&str> = at_peak.filter(|row| row.relative >= MOVED_SDS).map(|row| row.lead).collect();
-        let moved = match moved.len() {
-            ..=MOST_NAMED_LEADS => list(moved.into_iter().map(lead_label)),
-            count => format!("{count} of {}", leads.len()),
-        };
-
-        let cells = vec![
-            plain(top.index),
-            lead_label(top.lead),
-            top.index.unit().into(),
-            rounded(top.delta),
-            fixed(top.relative, 1),
-            rounded(last(steps).delta),
-            began.map_or(NO_VALUE.into(), |row| fixed(row.time_s, 0)),
-            fixed(top.time_s, 0),
-            moved,
-        ];
-        Some(Self { sds: top.relative, cells })
-    }
 }

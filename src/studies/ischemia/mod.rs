@@ -7,6 +7,7 @@ mod exercise;
 mod findings;
 mod heart_rate;
 pub mod listing;
+pub mod movers;
 mod occlusions;
 pub mod phases;
 pub mod plan;
