@@ -170,6 +170,8 @@ def test_leaving_one_out_of_many_is_as_a_fit_for_each(tmp_path):
 
     plain, roc = LogisticRegression(C=np.inf, tol=1e-10, max_iter=1000), result["roc"].query("averaging == 'power'")
     bands = features(tmp_path).set_index("recording").sort_index()[[f"hf_power_{name}_mean" for name in PARAMETERS]]
+    bands, well = bands.dropna(), well[bands.notna().all(axis=1)]
+    bands = bands.loc[:, bands.std() > 0]
     held_out = cross_val_predict(plain, bands / bands.std(), well, cv=LeaveOneOut(), method="decision_function")
     assert roc.auc_leave_one_out.iloc[0] == pytest.approx(roc_auc_score(well, held_out), abs=1e-4)
 

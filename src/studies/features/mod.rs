@@ -26,6 +26,7 @@ pub struct Catalogue(IndexMap<Measure, &'static str>);
 pub struct Features {
     /// By their places in the catalogue.
     values: Vec<f64>,
+    next_place: usize,
     statuses: IndexMap<Source, String>,
 }
 
@@ -35,17 +36,30 @@ impl Features {
         self.values.get(place).copied().unwrap_or(f64::NAN)
     }
 
-    fn set(&mut self, catalogue: &mut Catalogue, measure: Measure, unit: &'static str, value: f64) {
-        let (place, _) = catalogue.0.insert_full(measure, unit);
+    fn set(
+        &mut self,
+        catalogue: &mut Catalogue,
+        (source, column, lead): (&Source, &str, &str),
+        unit: &'static str,
+        value: f64,
+    ) {
+        // Results mostly have the same measures in the same order, which saves looking each one up.
+        let is_next =
+            |(next, _): (&Measure, _)| next.column == column && next.lead == lead && next.source == *source;
+        let place = match catalogue.0.get_index(self.next_place).is_some_and(is_next) {
+            true => self.next_place,
+            false => catalogue.0.insert_full(Measure::new(source, column, lead), unit).0,
+        };
+        self.next_place = place + 1;
         if self.values.len() <= place {
-            self.values.resize(place + 1, f64::NAN);
+            self.values.resize(catalogue.0.len(), f64::NAN);
         }
         self.values[place] = value;
     }
 
     pub fn add_covariates(&mut self, catalogue: &mut Catalogue, groups: &Groups, entry: &Entry) {
         for (name, &value) in groups.covariates.iter().zip(&entry.covariates) {
-            self.set(catalogue, Measure::new(&Source::Covariate, name, ""), "", value);
+            self.set(catalogue, (&Source::Covariate, name, ""), "", value);
         }
     }
 

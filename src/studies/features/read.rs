@@ -6,7 +6,7 @@
 use indexmap::IndexMap;
 use statrs::statistics::{Data, Median};
 
-use super::{Catalogue, Features, Measure, Source};
+use super::{Catalogue, Features, Source};
 use crate::dsp::summary::mean;
 use crate::error::Result;
 use crate::pipeline::lead_groups::lead_groups;
@@ -63,7 +63,7 @@ impl Reading<'_> {
                 Source::Modulation(series) if name.starts_with("p_") => power_unit(*series),
                 _ => unit,
             };
-            self.features.set(self.catalogue, Measure::new(source, name, lead), unit, value);
+            self.features.set(self.catalogue, (source, name, lead), unit, value);
         }
         if ["", MEAN_LEAD].contains(&lead) {
             let absence = if self.result.about.has_only_bands() {
@@ -147,12 +147,7 @@ impl Reading<'_> {
             for group in lead_groups(&leads).iter().filter(|group| !group.leads.is_empty()) {
                 let value =
                     mean(group.leads.iter().map(|&lead| medians[lead]).filter(|value| !value.is_nan()));
-                self.features.set(
-                    self.catalogue,
-                    Measure::new(&Source::Beats, name, group.name),
-                    unit,
-                    value,
-                );
+                self.features.set(self.catalogue, (&Source::Beats, name, group.name), unit, value);
             }
         }
         Ok(())
@@ -162,7 +157,7 @@ impl Reading<'_> {
         let changes = self.result.rows::<ChangeRow>()?;
         let last_s = changes.iter().map(|row| row.time_s).fold(0.0, f64::max);
         for row in changes.iter().filter(|row| row.time_s == last_s) {
-            let measure = Measure::new(&Source::Change, row.index, row.lead);
+            let measure = (&Source::Change, &*row.index.to_string(), row.lead);
             self.features.set(self.catalogue, measure, row.index.unit(), row.delta);
         }
         Ok(())

@@ -18,6 +18,8 @@ const LOSS_ROUNDING: f64 = 1e-12;
 /// Fitting a model without each subject would take time by the square of their number. So only this many,
 /// who sway it most, get a fit of their own. For each of the others, the first step of that fit is taken.
 const MOST_REFITS: usize = 100;
+/// One subject's sway falls as their number grows, so beyond this many the refits fall in step.
+const MANY_SUBJECTS: usize = 1000;
 
 pub struct Areas {
     pub in_sample: Supported<f64>,
@@ -119,8 +121,9 @@ impl Problem {
             (0..subjects).map(|subject| first_step(subject).unwrap_or((f64::NAN, f64::INFINITY))).unzip();
         let mut by_sway: Vec<usize> = (0..subjects).collect();
         by_sway.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+        let refits = MOST_REFITS.min((MOST_REFITS * MANY_SUBJECTS).div_ceil(subjects));
         for (rank, &subject) in by_sway.iter().enumerate() {
-            if rank < MOST_REFITS || scores[subject].is_nan() {
+            if rank < refits || scores[subject].is_nan() {
                 scores[subject] = refitted(subject)?;
             }
         }
