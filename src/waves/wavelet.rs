@@ -1,7 +1,7 @@
 //! The quadratic-spline wavelet of Martínez et al. (2004), whose transform is a smoothed derivative.
 //! It always runs at the coarse rate, so its bands are the same in Hz for every recording.
 
-use crate::dsp::fir::{correlate_in_place, hold_ends};
+use crate::dsp::fir::{correlate, correlate_in_place, hold_ends};
 use crate::signal::COARSE_HZ;
 
 pub const SAMPLE_MS: f32 = 1e3 / COARSE_HZ as f32;
@@ -25,12 +25,10 @@ pub fn transform(coarse: &[f32], scale: Scale) -> Vec<f32> {
     let level = scale as u32;
     let half = (1 << level) - 1;
     // Each stage moves the signal back, by as much in all as it starts out late.
-    let mut slopes = Vec::with_capacity(half + coarse.len());
-    slopes.resize(half - 1, 0.0);
-    slopes.extend_from_slice(coarse);
-
-    let mut length = slopes.len();
-    for stage in 0..level - 1 {
+    let mut length = half + coarse.len() - SMOOTHING.len();
+    let mut slopes = vec![0.0; length.max(coarse.len())];
+    correlate(coarse, &SMOOTHING, &mut slopes[half - 1..length]);
+    for stage in 1..level - 1 {
         length = correlate_in_place(&mut slopes[..length], SMOOTHING, 1 << stage);
     }
     let spacing = 1 << (level - 1);
