@@ -147,6 +147,18 @@ fn any_doubt_leaves_a_file_to_the_library() {
     }
 }
 
+#[test]
+fn a_helper_does_not_see_a_file_as_it_was_while_that_was_written() {
+    let other = plain_file(STYLES[0], |_, _| {});
+    let file = written(STYLES[0], |file| {
+        let dataset = file.new_dataset::<i16>().shape([LEADS, 40]).chunk([1, 10]).create("ecg").unwrap();
+        describe(&dataset);
+        std::thread::scope(|scope| (0..8).for_each(|_| _ = scope.spawn(|| by_library(&other))));
+        dataset.write(&counts(40)).unwrap();
+    });
+    assert_overlapping_reads(&open_chunked(&file).0, &counts(40));
+}
+
 /// The matrix of a chunked file, and whether we found its chunks ourselves.
 fn open_chunked(file: &NamedTempFile) -> (MatrixReader, bool) {
     let matrix =

@@ -8,6 +8,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use hdf5_sys::h5f::{H5F_OBJ_ALL, H5F_OBJ_DATATYPE, H5Fget_obj_count};
+
 use super::message::Message;
 use crate::error::{Carried, Error, Result};
 
@@ -28,9 +30,9 @@ pub fn call<A: Message, R: Message>(file: &Path, work: fn(A) -> Result<R>, argum
     let addresses = [unpack_and_call::<A, R> as Caller as usize, work as usize];
     let packed = rmp_serde::to_vec_named(&argument).expect("plain data can be packed");
     loop {
-        let used = take_idle();
+        let used = take_idle(file);
         let is_used = used.is_some();
-        let mut helper = used.map_or_else(Helper::start, Ok).map_err(|error| {
+        let mut helper = used.map_or_else(|| Helper::start(file), Ok).map_err(|error| {
             let problem = format_args!("cannot start a process to read it in ({error})");
             Error::file(file, problem, "free some memory, or give fewer --threads")
         })?;
@@ -75,11 +77,12 @@ fn unpack_and_call<A: Message, R: Message>(work: usize, packed: &[u8]) -> Vec<u8
     rmp_serde::to_vec_named(&outcome.map_err(Error::carried)).expect("plain data can be packed")
 }
 
-fn take_idle() -> Option<Helper> {
+fn take_idle(file: &Path) -> Option<Helper> {
     let here = Surroundings::now();
     let mut idle = IDLE.lock().unwrap_or_else(PoisonError::into_inner);
     idle.retain(|helper| helper.surroundings == here);
-    idle.pop()
+    let fitting = idle.iter().rposition(|helper| helper.only_for.as_ref().is_none_or(|own| own == file))?;
+    Some(idle.remove(fitting))
 }
 
 /// A program may change its folder, or fork, between two calls.
@@ -100,13 +103,20 @@ struct Helper {
     /// Until it has been waited for.
     process: Option<libc::pid_t>,
     surroundings: Surroundings,
+    /// Where the library was writing some file at the fork. It would go on seeing that as it was then.
+    only_for: Option<PathBuf>,
 }
 
 impl Helper {
-    fn start() -> io::Result<Self> {
+    fn start(file: &Path) -> io::Result<Self> {
         let (socket, its_socket) = UnixStream::pair()?;
         // With the lock held, no other thread is halfway through the library, which writes recordings.
         let _lock = hdf5_sys::LOCK.lock();
+        // SAFETY: it only counts.
+        let open_files = hdf5::sync::sync(|| unsafe {
+            H5Fget_obj_count(H5F_OBJ_ALL.into(), H5F_OBJ_ALL & !H5F_OBJ_DATATYPE)
+        });
+        let only_for = (open_files != 0).then(|| file.to_owned());
         // SAFETY: the child uses only the allocator and the library, and ends without returning.
         match unsafe { libc::fork() } {
             -1 => Err(io::Error::last_os_error()),
@@ -115,7 +125,9 @@ impl Helper {
                 // SAFETY: it runs none of the parent's handlers.
                 unsafe { libc::_exit(0) }
             }
-            process => Ok(Self { socket, process: Some(process), surroundings: Surroundings::now() }),
+            process => {
+                Ok(Self { socket, process: Some(process), surroundings: Surroundings::now(), only_for })
+            }
         }
     }
 
