@@ -133,7 +133,8 @@ class Bench(Inputs):
                     "--force",
                 ],
             }
-            return in_turn(self.rounds, 1, **commands)
+            # One after another, so that the results are in the page cache for few and for many alike.
+            return {name: in_turn(self.rounds, 1, own=command)["own"] for name, command in commands.items()}
 
         few, many = runs(self.archive(1000)), runs(self.archive(10_000))
         for name, own in many.items():
@@ -169,6 +170,15 @@ class Bench(Inputs):
     def duration(self) -> None:
         runs = in_turn(self.rounds, short=self.hfecg(self.workload), long=self.hfecg(self.synthetic(18_000)))
         ratio("Five hours over 30 minutes", runs["long"], runs["short"])
+        print(f"Peak MB: {runs['long'].peak_mb:.0f} over {runs['short'].peak_mb:.0f}")
+
+    def occlusion(self) -> None:
+        def until(end_s: int) -> Command:
+            flags = ["--leads", "V2", "--onset", 200, "--end", end_s, "--force"]
+            return [BINARY, "ischemia", self.synthetic(86_400, 125), "-o", self.folder / "out", *flags]
+
+        runs = in_turn(self.rounds, short=until(8640), long=until(86_400))
+        ratio("An occlusion of a day over a tenth of that", runs["long"], runs["short"])
         print(f"Peak MB: {runs['long'].peak_mb:.0f} over {runs['short'].peak_mb:.0f}")
 
     def holter(self) -> None:
@@ -232,7 +242,7 @@ class Bench(Inputs):
 
 def main() -> None:
     known = ["baseline", "threads", "parallelism", "memory", "work", "pandas", "short", "duration"]
-    known += ["many", "holter", "noise", "gzip", "peers", "python", "card"]
+    known += ["many", "occlusion", "holter", "noise", "gzip", "peers", "python", "card"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--rounds", type=int, default=3)

@@ -8,11 +8,14 @@ use crate::settings::{Band, Settings};
 /// For each result, the bands that it holds otherwise than most do.
 pub fn unlike_bands(results: &[&Provenance], settings: &Settings) -> Vec<Vec<String>> {
     let mut unlike = vec![Vec::new(); results.len()];
-    let summaries: Vec<Summary> = results.iter().map(|about| Summary::of(about)).collect();
+    let of_result = |about: &&Provenance| {
+        let summary = Summary::of(about);
+        settings.bands.iter().map(|band| measured_at_hz(&summary, band)).collect()
+    };
+    let all_hz: Vec<Vec<Option<f64>>> = results.iter().map(of_result).collect();
 
-    for band in &settings.bands {
-        let bandwidths_hz: Vec<Option<f64>> =
-            summaries.iter().map(|summary| measured_at_hz(summary, band)).collect();
+    for (index, band) in settings.bands.iter().enumerate() {
+        let bandwidths_hz: Vec<Option<f64>> = all_hz.iter().map(|own_hz| own_hz[index]).collect();
         let mut sorted_hz: Vec<f64> = bandwidths_hz.iter().flatten().copied().collect();
         sorted_hz.sort_by(f64::total_cmp);
         let Some(&usual_hz) = sorted_hz.get(sorted_hz.len() / 2) else { continue };

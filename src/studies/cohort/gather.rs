@@ -67,7 +67,8 @@ pub fn gather<'a>(results: &[Stored<'a>], groups: &Groups, design: &Design) -> R
     let settings = shared_settings(members.iter().map(|member| member.result))?;
 
     let lead = spelled_lead(&members, &design.lead)?;
-    let mut catalogue = Catalogue::default();
+    let names_measures = !design.measures.is_empty() || !design.adjust.is_empty();
+    let mut catalogue = if names_measures { Catalogue::default() } else { Catalogue::of_lead(&lead) };
     let abouts: Vec<&Provenance> = members.iter().map(|member| &member.result.about).collect();
     let unlike = unlike_bands(&abouts, &serde_json::from_value(settings.clone()).unwrap_or_default());
     let subjects = read_subjects(&members, unlike, groups, &lead, &mut catalogue, &mut left_out)?;

@@ -9,6 +9,7 @@ use globset::GlobBuilder;
 use indexmap::IndexMap;
 
 use crate::error::{Error, Result};
+use crate::results::labels::MEAN_LEAD;
 use crate::studies::groups::{Entry, Groups};
 pub use measure::{Measure, Source};
 use names::Names;
@@ -19,7 +20,11 @@ const KEY_COLUMNS: [&str; 3] = ["recording", "subject", "group"];
 
 /// The measures that any recording has, each with its unit. A measure's place in it never changes.
 #[derive(Default)]
-pub struct Catalogue(IndexMap<Measure, &'static str>);
+pub struct Catalogue {
+    units: IndexMap<Measure, &'static str>,
+    /// The measures of other leads than this and the mean are passed over.
+    only_lead: Option<String>,
+}
 
 /// What one recording has.
 #[derive(Default)]
@@ -43,16 +48,19 @@ impl Features {
         unit: &'static str,
         value: f64,
     ) {
+        if !catalogue.takes(lead) {
+            return;
+        }
         // Results mostly have the same measures in the same order, which saves looking each one up.
         let is_next =
             |(next, _): (&Measure, _)| next.column == column && next.lead == lead && next.source == *source;
-        let place = match catalogue.0.get_index(self.next_place).is_some_and(is_next) {
+        let place = match catalogue.units.get_index(self.next_place).is_some_and(is_next) {
             true => self.next_place,
-            false => catalogue.0.insert_full(Measure::new(source, column, lead), unit).0,
+            false => catalogue.units.insert_full(Measure::new(source, column, lead), unit).0,
         };
         self.next_place = place + 1;
         if self.values.len() <= place {
-            self.values.resize(catalogue.0.len(), f64::NAN);
+            self.values.resize(catalogue.units.len(), f64::NAN);
         }
         self.values[place] = value;
     }
@@ -65,7 +73,7 @@ impl Features {
 
     /// Empties the measures of a band.
     pub fn forget_band(&mut self, catalogue: &Catalogue, name: &str) {
-        for (value, measure) in self.values.iter_mut().zip(catalogue.0.keys()) {
+        for (value, measure) in self.values.iter_mut().zip(catalogue.units.keys()) {
             if matches!(&measure.source, Source::Band { band, .. } if band == name) {
                 *value = f64::NAN;
             }
@@ -84,9 +92,17 @@ pub struct Column {
 }
 
 impl Catalogue {
+    pub fn of_lead(lead: &str) -> Self {
+        Self { only_lead: Some(lead.to_owned()), ..Self::default() }
+    }
+
+    fn takes(&self, lead: &str) -> bool {
+        self.only_lead.as_deref().is_none_or(|only| ["", MEAN_LEAD, only].contains(&lead))
+    }
+
     /// All measures by source, and the names that are taken so far.
     fn named(&self) -> (Vec<Column>, Names) {
-        let mut measures: Vec<_> = self.0.iter().enumerate().collect();
+        let mut measures: Vec<_> = self.units.iter().enumerate().collect();
         // A measure keeps its name whatever the covariates are called.
         measures.sort_by_key(|(_, (measure, _))| measure.source == Source::Covariate);
 

@@ -107,6 +107,9 @@ impl Reading<'_> {
         let table = self.result.table(HfqrsRow::SCHEMA.name)?;
         let has_power = table.rows().any(|row| Averaging::from(row.text("averaging")) == Averaging::Power);
         for row in table.rows() {
+            if !self.catalogue.takes(row.text(LEAD_COLUMN)) {
+                continue;
+            }
             let source = |averaging: Averaging| Source::Band { band: row.text("band").to_owned(), averaging };
             let averaging = row.text("averaging").into();
             self.take_row(&source(averaging), row.text(LEAD_COLUMN), &columns, Some(row));
