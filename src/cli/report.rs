@@ -1,7 +1,6 @@
 //! `hfecg report`, and `--report` on the other commands.
 
 use std::collections::HashSet;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::Status;
@@ -81,9 +80,7 @@ fn is_reported(result: &Path) -> Option<bool> {
 
 /// Closes a result's report to those who cannot read the result, if that can be done.
 fn close_report(result: &Path) -> bool {
-    let page = page_beside(result);
-    let audience = Readers::of_files([result]).audience_in(page.parent().unwrap_or(&page));
-    File::open(&page).and_then(|file| audience.keep_to(&file)).is_ok()
+    Readers::of_files([result]).narrow(&page_beside(result)).is_ok()
 }
 
 pub fn after_cohort(result: &Path, flags: &OutputFlags) -> Status {

@@ -65,7 +65,7 @@ impl Request {
     /// Adds the corrections of the recording, and of a control that is another one.
     pub fn corrected(mut self, own: &Digest, of_control: Option<&Digest>) -> Self {
         for (name, digest) in [(CORRECTIONS, Some(own)), (CONTROL_CORRECTIONS, of_control)] {
-            if let Some(digest) = digest.filter(|digest| **digest != Digest::default()) {
+            if let Some(digest) = digest.filter(|digest| !digest.is_empty()) {
                 self.reading[name] = json!(digest);
             }
         }

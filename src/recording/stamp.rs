@@ -65,6 +65,10 @@ pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
 }
 
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// A path with its folder resolved. Two links to one file have two places.
 pub fn place_of(path: &Path) -> PathBuf {
     let absolute = absolute(path);

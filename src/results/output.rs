@@ -8,11 +8,12 @@ use super::file::{EXTENSION, home_of};
 use super::marks::{self, Drawing};
 use super::reader::{Recognised, ResultReader};
 use super::readers::Readers;
-use super::staging::{Staged, folder_of};
+use super::staging::Staged;
 use super::turn::Turn;
 use crate::error::{Error, Result};
 use crate::recording::hdf5::root;
 use crate::recording::native::{self, CONVERTED_FROM, ENVELOPES_KIND, SOURCE_FINGERPRINT};
+use crate::recording::stamp::folder_of;
 use crate::recording::wfdb::{SYNTHETIC_COMMENT, annotations};
 use crate::recording::{ReadOptions, Recording};
 
@@ -125,8 +126,7 @@ impl<'a> Output<'a> {
         let _turn = Turn::wait_for(self.path);
         self.check()?;
         if are_same(self.path, staged.path()).unwrap_or(false) {
-            let audience = self.readers.audience_in(folder_of(self.path));
-            let narrowed = File::open(self.path).and_then(|file| audience.keep_to(&file));
+            let narrowed = self.readers.narrow(self.path);
             return narrowed.map(|()| Placed::Same).map_err(|error| staged.error(error));
         }
         let kept = self.keep()?;

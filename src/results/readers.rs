@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::recording::stamp::any_path;
+use crate::recording::stamp::{any_path, folder_of};
 
 /// An archive may have a closed folder for each patient. Further ones count as files do, which is no less strict.
 const MOST_FOLDERS: usize = 32;
@@ -64,6 +64,11 @@ impl Readers {
     pub fn forget(&mut self, folder: &Path) {
         let real = folder.canonicalize().ok();
         self.0.retain(|gate| Some(&gate.folder) != real.as_ref());
+    }
+
+    /// Closes a file that is already there to all others.
+    pub fn narrow(&self, path: &Path) -> io::Result<()> {
+        self.audience_in(folder_of(path)).keep_to(&File::open(path)?)
     }
 
     /// For a file in a folder that exists. A gate that this lies behind too keeps its readers out by itself.

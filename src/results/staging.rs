@@ -14,6 +14,7 @@ use tempfile::NamedTempFile;
 use super::readers::{Audience, Readers};
 use super::{turn, writers};
 use crate::error::{Error, Result};
+use crate::recording::stamp::folder_of;
 
 const PREFIX: &str = ".hfecg-";
 const SUFFIX: &str = ".partial";
@@ -22,10 +23,6 @@ pub struct Staged {
     file: NamedTempFile,
     destination: PathBuf,
     syncing: Option<JoinHandle<std::io::Result<()>>>,
-}
-
-pub(super) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Creates a folder for output, and checks that files can be made in it.
