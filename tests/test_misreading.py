@@ -64,6 +64,9 @@ def test_a_link_for_each_lead_gives_the_names(tmp_path, check):
         master["V6"] = h5py.SoftLink("/gone")
     check(tmp_path / "x.h5")
     assert analyze(tmp_path / "x.h5").warns("left out as unreadable: /V6")
+    with h5py.File(tmp_path / "x.h5", "r+") as file:
+        file["Roe"] = h5py.SoftLink("/nowhere")
+    assert analyze(tmp_path / "x.h5").warns("/V6, 1 of the objects that h5ls -r lists")
 
 
 def test_virtual_datasets(tmp_path, check):

@@ -272,6 +272,9 @@ def test_corrections_go_by_the_name_that_a_recording_got(inputs):
     run(*inputs, "--edits", "edits.csv")
     assert edits_of(second) == [2] and edits_of("001") == [5] * ("a" in inputs)
 
+    Path("edits.csv").write_text(f"{EXCLUSIONS}001.h5,5,exclude,7\n")
+    assert f"001 or {second}" in refusal("analyze", "b", "-o", "out", "--edits", "edits.csv")
+
     Path("beats.csv").write_text(hfecg("export", "out", "beats").stdout)
     before = Result(f"out/{second}.hfecg.h5")["beats"].time_s
     run(*inputs, "--beats", "beats.csv")

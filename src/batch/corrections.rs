@@ -174,7 +174,16 @@ impl Sorter<'_> {
             named => named.to_vec(),
         };
 
+        // A file's name without its ending may be the NAME that another file of that name got first.
+        let stem = Path::new(recording).with_extension("").to_string_lossy().into_owned();
+        let is_anothers = |member: usize| {
+            ![recording, &stem].contains(&self.members[member].name) && self.has_result(&stem)
+        };
         match candidates[..] {
+            [only] if !recording.is_empty() && is_anothers(only) => Err(Refusal {
+                problem: format!("could be for {stem} or {}", self.members[only].name),
+                cure: "give the whole NAME",
+            }),
             [only] => Ok(Some(only)),
             [] if recording.is_empty() || self.exists_elsewhere(recording) => Ok(None),
             [] => Err(Refusal {

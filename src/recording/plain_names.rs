@@ -15,12 +15,19 @@ pub const LONGEST_CODE: usize = 2;
 
 /// For a warning: the plain names, and a count of the others.
 pub fn listed<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+    listed_with(names, |count| match count {
+        1 => "a channel that hfecg info names".to_owned(),
+        _ => format!("{count} channels that hfecg info names"),
+    })
+}
+
+/// The same with other words for the count.
+pub fn listed_with<T: AsRef<str>>(
+    names: impl IntoIterator<Item = T>,
+    counted: impl Fn(usize) -> String,
+) -> String {
     let (plain, others): (Vec<T>, Vec<T>) = names.into_iter().partition(|name| is_plain(name.as_ref()));
-    let count = match others.len() {
-        0 => None,
-        1 => Some("a channel that hfecg info names".to_owned()),
-        count => Some(format!("{count} channels that hfecg info names")),
-    };
+    let count = (!others.is_empty()).then(|| counted(others.len()));
     list(plain.iter().map(AsRef::as_ref).chain(count.as_deref()))
 }
 

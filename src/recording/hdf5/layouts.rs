@@ -72,9 +72,8 @@ fn by_search(opened: Opened, options: &ReadOptions) -> Result<Found> {
 }
 
 fn with_unreadable(mut found: Found, paths: &[String]) -> Found {
-    found.warnings.extend(
-        (!paths.is_empty()).then(|| format!("left out as unreadable: {}", plain_names::listed(paths))),
-    );
+    let names = plain_names::listed_with(paths, |count| format!("{count} of the objects that h5ls -r lists"));
+    found.warnings.extend((!paths.is_empty()).then(|| format!("left out as unreadable: {names}")));
     found
 }
 
