@@ -124,11 +124,11 @@ def late_potentials(rest: hfecg.Result) -> Figure:
     figure, (axes,) = row_of_panels(1)
     figure.set_figwidth(5.5)
     row = rest["late_potentials"].iloc[0]
-    end_ms = row.fixed_onset_ms + row.fixed_fqrs_ms
+    end_ms = row.onset_ms + row.fqrs_ms
     axes.plot(*curve(rest, "late_potentials", "magnitude", -70, 110), color=BLUE)
-    axes.axvspan(row.fixed_onset_ms, end_ms, color=GREEN, alpha=0.12, linewidth=0, label="Filtered QRS")
+    axes.axvspan(row.onset_ms, end_ms, color=GREEN, alpha=0.12, linewidth=0, label="Filtered QRS")
     axes.plot([end_ms - 40, end_ms], [-6, -6], color=ORANGE, marker="|", label="Span of RMS40")
-    axes.plot([end_ms - row.fixed_las40_ms, end_ms], [40, 40], color=GREY, marker="|", label="LAS40")
+    axes.plot([end_ms - row.las40_ms, end_ms], [40, 40], color=GREY, marker="|", label="LAS40")
     axes.legend(frameon=False)
     axes.set(xlabel=FROM_R, ylabel="40–250 Hz, µV")
     return figure

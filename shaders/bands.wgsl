@@ -115,9 +115,14 @@ fn store_bins(out: u32, first: u32, v: Eight) {
     store_bin(out, bins, first + 448u, v.h);
 }
 
-// The built-in functions will do for a phase ramp: their error only scales each bin by itself.
+// exp(2πi turns) within a quarter turn, by Taylor's series: WGSL promises only 11 bits of sin and cos.
 fn ramp(turns: f32) -> vec2f {
-    return vec2f(cos(6.2831853 * turns), sin(6.2831853 * turns));
+    let angle = 6.2831853 * turns;
+    var sum = vec2f(1.0);
+    for (var power = 12.0; power > 0.0; power -= 2.0) {
+        sum = 1.0 - sum * angle * angle / (power * vec2f(power - 1.0, power + 1.0));
+    }
+    return sum * vec2f(1.0, angle);
 }
 
 // 1024 bins of the spectrum of one window of one lead, moved by the window's fraction of a sample.

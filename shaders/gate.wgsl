@@ -4,11 +4,13 @@
 struct Rules {
     usual_quantile: f32,
     least_noise_share: f32,
+    most_hum_room: f32,
     is_running: u32,
     typical_weight: f32,
     max_weight: f32,
-    // For each band, the ratio to the usual level above which a window is an outlier.
-    ratios: array<f32>,
+    // For each band, the ratio to the usual level above which a window is an outlier; 0 if it has no say.
+    // Then, for each lead and band, the hum that was taken out.
+    ratios_and_hum: array<f32>,
 }
 
 @group(0) @binding(11) var<storage, read> rules: Rules;
@@ -66,10 +68,19 @@ fn weigh(@builtin(global_invocation_id) id: vec3u) {
         var usual_noise = 0.0;
         var own_noise = 0.0;
         for (var band = 0u; band < shape.bands; band++) {
+            let ratio = rules.ratios_and_hum[band];
+            if ratio == 0.0 {
+                continue;
+            }
             let found = usual[lead * shape.bands + band];
             let standard = vec2f(max(found.noise, rules.least_noise_share * found.whole), found.whole);
             let own = level_of(window, band);
-            is_admitted = is_admitted && all(own <= rules.ratios[band] * standard);
+            let hum = rules.ratios_and_hum[(lead + 1u) * shape.bands + band];
+            var with_hum = standard;
+            if hum > 0.0 {
+                with_hum = min(sqrt(standard * standard + hum * hum), rules.most_hum_room * standard);
+            }
+            is_admitted = is_admitted && all(own <= ratio * with_hum);
             usual_noise += standard.x;
             own_noise += own.x;
         }

@@ -2,12 +2,12 @@
 
 use std::fmt::{self, Display};
 use std::io;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::flags::FrontEnd;
 use crate::text::printable;
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
@@ -17,14 +17,10 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, Clone)]
 pub struct Error {
     kind: ErrorKind,
-    /// With the marks of [`Private`].
+    /// With the marks of [`Private`], and those of flags.
     message: String,
     source: Option<Arc<io::Error>>,
 }
-
-// Nothing in it changes once it is made.
-impl UnwindSafe for Error {}
-impl RefUnwindSafe for Error {}
 
 /// A part of a message that may name a person: a path, or words from a file. It is shown on the
 /// terminal, and left out of files that are made for sharing.
@@ -131,7 +127,14 @@ impl Error {
     /// The message without its [`Private`] parts.
     pub(crate) fn for_sharing(&self) -> String {
         let open_parts: Vec<&str> = self.message.split(PRIVATE_MARKS).step_by(2).collect();
-        open_parts.join("…").trim_start_matches("…: ").to_owned()
+        FrontEnd::Command.words(open_parts.join("…").trim_start_matches("…: "))
+    }
+
+    pub(crate) fn in_words_of(&self, front_end: FrontEnd) -> String {
+        let parts = self.message.split(PRIVATE_MARKS).zip([false, true].into_iter().cycle());
+        parts
+            .map(|(part, is_private)| if is_private { part.to_owned() } else { front_end.words(part) })
+            .collect()
     }
 
     pub(crate) fn carried(self) -> Carried {
@@ -151,7 +154,7 @@ impl Error {
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.message.split(PRIVATE_MARKS).try_for_each(|part| f.write_str(part))
+        f.write_str(&self.in_words_of(FrontEnd::Command))
     }
 }
 

@@ -15,12 +15,15 @@
 //! ```
 #![warn(missing_docs)]
 
+mod analysis;
 mod batch;
 mod beats;
+mod checks;
 mod cli;
 mod compute;
 mod dsp;
 mod error;
+mod flags;
 mod library;
 mod measures;
 mod parallel;
@@ -36,7 +39,9 @@ mod simd;
 mod studies;
 mod synth;
 mod text;
+mod warning;
 mod waves;
+mod wording;
 
 /// The `hfecg` program. It is public only so that the binary can call it.
 #[doc(hidden)]

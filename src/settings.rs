@@ -1,6 +1,7 @@
 //! The constants of the methods. Each is declared once, with its default, range and meaning.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::error::{Error, Result};
 
@@ -41,6 +42,11 @@ impl std::fmt::Display for Band {
 }
 
 impl Band {
+    pub fn standard() -> [Self; 3] {
+        let bands = [("HF", 150.0, 250.0), ("VHF", 250.0, 500.0), ("UHF", 500.0, 1000.0)];
+        bands.map(|(name, low_hz, high_hz)| Self { name: name.into(), low_hz, high_hz })
+    }
+
     fn check(&self) -> std::result::Result<(), String> {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
         if self.name.is_empty() || self.name.len() > 16 || !self.name.chars().all(is_plain) {
@@ -58,6 +64,54 @@ impl Band {
     }
 }
 
+/// Which hum is subtracted.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Value", into = "Value")]
+pub(crate) enum Mains {
+    /// Every steady line that stands out.
+    Auto,
+    /// All harmonics of this frequency in Hz, and nothing else.
+    At(f64),
+    Off,
+}
+
+impl Mains {
+    pub const NAME: &str = "mains_hz";
+    pub const CHOICES: &str = "auto, 50, 60 or 0";
+    pub const ABOUT: &str =
+        "`auto` subtracts hum and any other steady line; 50 or 60, all harmonics of that alone; 0, nothing";
+}
+
+impl TryFrom<Value> for Mains {
+    type Error = String;
+
+    fn try_from(value: Value) -> std::result::Result<Self, String> {
+        let word = value.as_str().map(|word| word.trim().to_lowercase());
+        match (word.as_deref(), value.as_f64().or_else(|| word.as_ref()?.parse().ok())) {
+            (Some("auto"), _) => Ok(Self::Auto),
+            (Some("off"), _) | (_, Some(0.0)) => Ok(Self::Off),
+            (_, Some(hz @ (50.0 | 60.0))) => Ok(Self::At(hz)),
+            _ => Err(format!("{} is {value}; give {}", Self::NAME, Self::CHOICES)),
+        }
+    }
+}
+
+impl From<Mains> for Value {
+    fn from(mains: Mains) -> Self {
+        match mains {
+            Mains::Auto => "auto".into(),
+            Mains::At(hz) => hz.into(),
+            Mains::Off => 0.0.into(),
+        }
+    }
+}
+
+/// The settings of earlier releases that are gone, each with its upgrade step.
+pub(crate) const GONE: [(&str, &str); 1] = [(
+    "raz_deep_depth",
+    "`raz` is now what `raz_deep` was, so give its value to raz_depth, or leave both out",
+)];
+
 /// A numeric setting's declaration.
 pub(crate) struct Constant {
     pub name: &'static str,
@@ -73,14 +127,14 @@ macro_rules! settings {
         #[serde(default)]
         pub struct Settings {
             pub(crate) bands: Vec<Band>,
+            #[serde(rename = "mains_hz")]
+            pub(crate) mains: Mains,
             $(pub(crate) $name: f64,)*
         }
 
         impl Default for Settings {
             fn default() -> Self {
-                let bands = [("HF", 150.0, 250.0), ("VHF", 250.0, 500.0), ("UHF", 500.0, 1000.0)];
-                let bands = bands.map(|(name, low_hz, high_hz)| Band { name: name.into(), low_hz, high_hz });
-                Self { bands: bands.into(), $($name: $default,)* }
+                Self { bands: Band::standard().into(), mains: Mains::Auto, $($name: $default,)* }
             }
         }
 
@@ -106,16 +160,16 @@ macro_rules! settings {
 
 settings! {
     epoch_s = 300.0, 5.0..=1e8, "length of a row of `trend`";
-    mains_hz = 0.0, 0.0..=60.0, "mains frequency whose harmonics are subtracted, 50 or 60; 0 subtracts none";
     correlation_half_ms = 60.0, 30.0..=100.0, "half-width of the QRS window that is correlated (ours)";
     shift_ms = 20.0, 4.0..=60.0, "reach of the search for the best shift (ours)";
     family_correlation = 0.92, 0.5..=1.0, "correlation at which a beat joins a family (ours)";
     min_correlation = 0.97, 0.0..=1.0, "correlation that a beat needs to be averaged";
     noise_outlier_ratio = 2.0, 1.1..=1e6, "band noise, over the usual, that keeps a beat out of an average (ours)";
-    min_beats = 300.0, 0.0..=1e9, "fewer averaged beats give a warning";
+    min_beats = 300.0, 0.0..=1e9, "fewer averaged beats give a note";
     max_band_fraction = 0.45, 0.1..=0.48, "highest band edge, as a fraction of the sampling rate";
     min_peak_ratio = 2.0, 0.0..=100.0, "a band whose peak is under this many times that of its noise alone is only noise (ours)";
     keep_band_limited = 0.0, 0.0..=1.0, "1 keeps the values of bands that the recording does not hold, still flagged";
+    keep_doubted = 0.0, 0.0..=1.0, "1 keeps the values that a doubted unit, rate or polarity would void, still flagged";
     filter_order = 4.0, 2.0..=8.0, "order of the Butterworth band-pass (ours)";
     before_ms = 200.0, 120.0..=400.0, "start of the curves, before R";
     after_ms = 300.0, 200.0..=500.0, "end of the curves, after R";
@@ -126,8 +180,7 @@ settings! {
     rms_fraction = 0.1, 0.0..=0.9, "fraction of the maximum above which `rms10pct_uv` counts samples";
     raz_gap_ms = 10.0, 0.0..=100.0, "least distance of a second peak from the maximum";
     raz_height = 0.3, 0.0..=1.0, "least height of a second peak, over the maximum";
-    raz_depth = 0.3, 0.0..=1.0, "depth above which `raz` is 1";
-    raz_deep_depth = 0.7, 0.0..=1.0, "depth above which `raz_deep` is 1";
+    raz_depth = 0.7, 0.0..=1.0, "depth above which `raz` is 1; 0.3 gives the other reading of the paper";
     smooth_hz = 0.0, 0.0..=2000.0, "low-pass on the curves; 0 smooths nothing";
     slope_window_ms = 8.0, 1.0..=40.0, "length of the line fitted for a slope";
     angle_scale = 0.4, 0.001..=1000.0, "factor on a slope in µV/ms before its arctangent; 0.4 is paper scale";
@@ -140,8 +193,8 @@ settings! {
     late_junction_ms = 40.0, 10.0..=60.0, "where the two filter runs meet, after QRS onset (unverified)";
     late_mean_ms = 5.0, 1.0..=20.0, "window of the mean that finds the filtered QRS limits (unverified)";
     late_noise_sds = 3.0, 1.0..=10.0, "noise SDs above the noise mean at those limits (unverified)";
-    late_fixed_uv = 3.0, 0.0..=20.0, "least level at the limits of the `fixed_` columns (ours)";
-    late_max_noise_uv = 0.7, 0.0..=100.0, "more noise voids the late potentials (unverified)";
+    late_fixed_uv = 3.0, 0.0..=20.0, "least level at the filtered QRS limits (ours); 0 gives Simson's";
+    late_max_noise_uv = 0.7, 0.0..=100.0, "more noise voids the late potentials, if it sets their limits (unverified)";
     late_fqrs_ms = 114.0, 0.0..=300.0, "`fqrs_ms` above this is abnormal";
     late_rms_uv = 20.0, 0.0..=200.0, "`rms40_uv` below this is abnormal";
     late_las_ms = 38.0, 0.0..=200.0, "`las40_ms` above this is abnormal";
@@ -188,8 +241,13 @@ impl Settings {
     /// # Errors
     /// The name is unknown, or the value is out of its range.
     pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
-        let unknown =
-            || Error::usage(format_args!("there is no setting {name}; `hfecg settings` lists them"));
+        if name == Mains::NAME {
+            return self.set_mains(value.into());
+        }
+        let unknown = || match GONE.iter().find(|(gone, _)| *gone == name) {
+            Some((_, step)) => Error::usage(format_args!("the setting {name} is gone: {step}")),
+            None => Error::usage(format_args!("there is no setting {name}; `hfecg settings` lists them")),
+        };
         let range = &Self::CONSTANTS.iter().find(|constant| constant.name == name).ok_or_else(unknown)?.range;
         if !range.contains(&value) {
             return Err(Error::usage(format_args!(
@@ -199,6 +257,11 @@ impl Settings {
             )));
         }
         *self.constant_mut(name).ok_or_else(unknown)? = value;
+        Ok(())
+    }
+
+    pub(crate) fn set_mains(&mut self, value: Value) -> Result<()> {
+        self.mains = value.try_into().map_err(Error::usage)?;
         Ok(())
     }
 
@@ -212,7 +275,7 @@ impl Settings {
         let rules = [
             (self.bands.len() <= MOST_BANDS, "give at most 16 bands"),
             (self.bands.iter().enumerate().all(names_differ), "give each band its own name"),
-            ([0.0, 50.0, 60.0].contains(&self.mains_hz), "mains_hz must be 50, 60 or 0"),
+            (self.keep_doubted.fract() == 0.0, "keep_doubted must be 0 or 1"),
             (self.keep_band_limited.fract() == 0.0, "keep_band_limited must be 0 or 1"),
             (self.filter_order % 2.0 == 0.0, "filter_order must be 2, 4, 6 or 8"),
             (
@@ -233,6 +296,10 @@ impl Settings {
 
     pub(crate) fn keeps_band_limited(&self) -> bool {
         self.keep_band_limited != 0.0
+    }
+
+    pub(crate) fn keeps_doubted(&self) -> bool {
+        self.keep_doubted != 0.0
     }
 
     /// Why a band cannot be had at a sampling rate, if it cannot.

@@ -10,6 +10,8 @@
 #define VK_ERROR_OUT_OF_DEVICE_MEMORY (-2)
 #define VK_ERROR_DEVICE_LOST (-4)
 
+#define LARGE_BYTES 9000000
+
 static _Atomic int submitted;
 static _Atomic int is_lost;
 
@@ -20,6 +22,7 @@ static struct {
     int (*wait_for_fences)(void *, uint32_t, const void *, uint32_t, uint64_t);
     int (*get_counter)(void *, uint64_t, uint64_t *);
     int (*allocate_memory)(void *, const void *, const void *, void *);
+    int (*list_devices)(void *, uint32_t *, void *);
 } mesa;
 
 static int is_due(const char *fault) {
@@ -68,10 +71,21 @@ static int get_counter(void *device, uint64_t semaphore, uint64_t *value) {
 }
 
 static int allocate_memory(void *device, const void *info, const void *allocator, void *memory) {
+    // The size follows the structure's type and its pointer. Small blocks are made when the device opens.
+    while (is_due("hang_in_allocation") && ((const uint64_t *)info)[2] > LARGE_BYTES) {
+        pause();
+    }
     if (is_due("no_memory")) {
         return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     }
     return mesa.allocate_memory(device, info, allocator, memory);
+}
+
+static int list_devices(void *instance, uint32_t *count, void *devices) {
+    while (is_due("hang_in_listing")) {
+        pause();
+    }
+    return mesa.list_devices(instance, count, devices);
 }
 
 static void *get_device_proc_addr(void *device, const char *name);
@@ -91,6 +105,7 @@ static void *intercept(const char *name, void *theirs) {
         {"vkGetSemaphoreCounterValue", get_counter, &mesa.get_counter},
         {"vkGetSemaphoreCounterValueKHR", get_counter, &mesa.get_counter},
         {"vkAllocateMemory", allocate_memory, &mesa.allocate_memory},
+        {"vkEnumeratePhysicalDevices", list_devices, &mesa.list_devices},
     };
     for (size_t hook = 0; theirs && hook < sizeof hooks / sizeof *hooks; hook++) {
         if (strcmp(hooks[hook].name, name) == 0) {

@@ -2,7 +2,7 @@
 
 import h5py
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 BANDS = {"HF": (150, 250), "VHF": (250, 500), "UHF": (500, 1000)}
@@ -79,6 +79,21 @@ def defined_curves(lead_uv, fs, times_s, band):
         beats.append(np.fft.ifft(np.fft.fft(window) * ramp)[pad:-pad])
     z, envelopes = np.mean(beats, axis=0), np.abs(beats)
     return np.abs(z), envelopes.mean(axis=0), (envelopes**2).mean(axis=0), z
+
+
+def rice_mean(amplitude, floor):
+    """The mean envelope of an amplitude in noise whose own mean envelope is `floor`, by quadrature."""
+    sigma = floor / np.sqrt(np.pi / 2)
+    ratios = np.linspace(0, 40, 801)
+    x = ratios[:, None] + np.linspace(-9, 9, 1801)
+    means = np.trapezoid(x * stats.rice.pdf(x, ratios[:, None]), x)
+    near_floor = sigma * np.interp(amplitude / sigma, ratios, means)
+    return np.where(amplitude < 40 * sigma, near_floor, np.hypot(amplitude, sigma))
+
+
+def rice_amplitude(mean, floor):
+    amplitudes = np.linspace(0, mean.max(), 20_000)
+    return np.interp(mean, rice_mean(amplitudes, floor), amplitudes)
 
 
 def defined_slopes(shape):

@@ -49,6 +49,10 @@ class Result:
     def warns(self, text):
         return any(text in warning for warning in self.attribute("warnings"))
 
+    def causes(self, *gravities):
+        rows = self["warnings"]
+        return set(rows.cause[rows.gravity.isin(gravities or rows.gravity)])
+
     def curves(self, name):
         with h5py.File(self.path) as file:
             return dict(zip(file["curves"][name].attrs["rows"], file["curves"][name][:]))
@@ -72,7 +76,7 @@ def analyze_uv(folder, uv, fs, *flags, name="x", **options):
 
 def assert_same_tables(a, b):
     assert set(a.tables()) - {"given_beats"} == set(b.tables()) - {"given_beats"}
-    for name in set(a.tables()) & set(b.tables()):
+    for name in set(a.tables()) & set(b.tables()) - {"warnings"}:
         pd.testing.assert_frame_equal(a[name], b[name], check_exact=True, obj=name)
 
 

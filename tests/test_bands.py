@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import signals
-from signals import BANDS, beat_times, bell, defined_curves, qrs, render, slow_waves
+from signals import BANDS, beat_times, bell, defined_curves, qrs, render, rice_amplitude, rice_mean, slow_waves
 from support import BACKENDS, Result, analyze, analyze_uv, assert_same_tables, hfecg, needs_gpu, truth_of
 
 
@@ -16,9 +16,13 @@ def assert_curves_follow_the_definition(result, uv, fs, bands):
             assert result.bands().beats[lead, band] == len(times_s) > 30
             coherent, envelope, power, _ = defined_curves(lead_uv, fs, times_s, edges)
             floor = result.bands("envelope").noise_uv[lead, band]
-            for kind, defined in (("coherent", coherent), ("envelope", np.maximum(envelope - floor, 0))):
-                error = np.abs(result.curves(f"bands/{band}/{kind}")[lead] - defined).max()
-                assert error <= 0.01 * defined.max() + 0.005, (band, lead, kind)
+            curves = {kind: result.curves(f"bands/{band}/{kind}")[lead] for kind in ("coherent", "envelope")}
+            # The inverse magnifies any error near the floor, so the means are compared.
+            for kind, got, defined in (
+                ("coherent", curves["coherent"], coherent),
+                ("envelope", rice_mean(curves["envelope"], floor), np.maximum(envelope, floor)),
+            ):
+                assert np.abs(got - defined).max() <= 0.01 * defined.max() + 0.005, (band, lead, kind)
             # The root magnifies any error near 0, so the squares are compared.
             defined = np.maximum(power - result.bands("power").noise_uv[lead, band] ** 2, 0)
             error = np.abs(result.curves(f"bands/{band}/power")[lead] ** 2 - defined).max()
@@ -31,7 +35,7 @@ def assert_curves_follow_the_definition(result, uv, fs, bands):
 def test_curves_follow_the_definition_with_a_300_mv_offset(tmp_path, fs, noise, backend):
     uv = render(beat_times(40), 40, fs, noise=noise) + [[300e3], [-300e3]]
     uv += 30 * np.sin(2 * np.pi * 50 * np.arange(uv.shape[1]) / fs)
-    result = analyze_uv(tmp_path, uv, fs, "--backend", backend)
+    result = analyze_uv(tmp_path, uv, fs, "--backend", backend, "--mains", "off")
     allowed = {band: edges for band, edges in BANDS.items() if edges[1] <= 0.45 * fs}
     assert_curves_follow_the_definition(result, uv, fs, allowed)
     for band in BANDS.keys() - allowed:
@@ -63,7 +67,7 @@ def test_parameters_follow_the_definition(tmp_path, smooth_hz):
                 if smooth_hz:
                     curve = signal.sosfiltfilt(signal.butter(2, smooth_hz, fs=fs, output="sos"), curve)
                 noise = np.sqrt(floor) if averaging == "power" else curve[(ms >= 150) & (ms <= 250)].mean()
-                curve = np.maximum(curve - noise * (averaging == "envelope"), 0)
+                curve = rice_amplitude(curve, noise) if averaging == "envelope" else np.maximum(curve, 0)
                 near, row = curve[np.abs(ms) <= 100], result.bands(averaging).loc[lead, band]
                 expected = {
                     "amax_uv": near.max(),
@@ -73,11 +77,11 @@ def test_parameters_follow_the_definition(tmp_path, smooth_hz):
                     "noise_uv": noise,
                 }
                 assert {name: row[name] for name in expected} == pytest.approx(expected, rel=0.01)
-                assert row.raz == (lead == "V2") and row.raz_deep == (row.raz_depth > 0.7)
+                assert (row.raz_depth > 0.3) == (lead == "V2") and row.raz == (row.raz_depth > 0.7)
             inside = (ms >= marks.qrs_on_ms[lead]) & (ms <= marks.qrs_off_ms[lead])
             rms = np.sqrt(np.mean(z.real[inside] ** 2))
             assert result.bands().rms_qrs_uv[lead, band] == pytest.approx(rms, rel=0.01)
-    assert result.bands().raz["mean", "HF"] == 0.5
+    assert result.bands().raz["mean", "VHF"] == 0.5
 
 
 def test_a_715_hz_burst_survives_epochs_whose_qrs_drifts(tmp_path):
@@ -107,7 +111,7 @@ def test_synthetic_beats_are_aligned_and_no_ectopic_one_is_averaged(tmp_path):
     assert set(beats["class"][ectopic]) == {"premature"}
     assert np.std((beats.time_s - truth["time_s"])[~ectopic]) < 0.03e-3
     assert result.bands().amax_uv["mean", "UHF"] == pytest.approx(2, rel=0.05)
-    assert result["quality"].empty and result.attribute("warnings") == []
+    assert result["quality"].empty and result.causes() == {"hum_removed"}
 
 
 def test_unlike_families_are_not_mixed(tmp_path):

@@ -176,8 +176,8 @@ def test_a_filter_that_is_switched_on_stays_in_its_time(tmp_path):
 
 
 def test_a_cohort_does_not_compare_across_bandwidths(tmp_path, uv):
-    for name, note in zip("abcde", ["", "LP:500Hz", "", "LP:250Hz", "LP:100Hz"]):
-        analyze(write_edf(tmp_path / f"{name}.edf", uv, note))
+    for own_uv, name, note in zip(range(5), "abcde", ["", "LP:500Hz", "", "LP:250Hz", "LP:100Hz"]):
+        analyze(write_edf(tmp_path / f"{name}.edf", uv + own_uv, note))
     (tmp_path / "groups.csv").write_text("recording,group\na,x\nb,x\nc,y\nd,y\ne,y\n")
     hfecg("cohort", tmp_path / "out", "--groups", tmp_path / "groups.csv", "-o", tmp_path / "study")
     cohort = Result(tmp_path / "study" / "cohort.hfecg.h5")
@@ -221,4 +221,6 @@ def test_real_recordings_at_high_rates_keep_hf_and_name_their_noise(tmp_path):
     hfecg("analyze", *paths, "-o", tmp_path / "out")
     statuses = {path.stem: Result(tmp_path / "out" / f"{path.stem}.hfecg.h5").bands().status["mean"] for path in paths}
     assert "noise" in statuses.pop("ecg_4000_Hz")["UHF"]
-    assert not any(bands["HF"].startswith("band-limited") for bands in statuses.values())
+    # Two of the subjects were recorded behind a low-pass.
+    limited = {name[:3] for name, bands in statuses.items() if bands["HF"].startswith("band-limited")}
+    assert limited == {"S16", "S19"} and statuses["ECGPCG0003"]["HF"] == statuses["S10_ECG_resting"]["HF"] == "ok"

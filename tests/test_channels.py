@@ -146,7 +146,7 @@ def test_intracardiac_channels_are_taken_only_when_asked_for(tmp_path, uv):
 
 def test_a_cleaned_copy_alone_is_analysed_with_a_warning(tmp_path, uv):
     found = about(store(tmp_path / "x.h5", np.vstack([uv[1], marks()]), ["ECG_Clean", "ECG_R_Peaks"]))
-    assert found["leads"] == ["ECG_Clean"] and "only cleaned copies" in found["warnings"][-1]
+    assert found["leads"] == ["ECG_Clean"] and "only cleaned copies" in found["warnings"][0]
 
 
 @pytest.mark.parametrize(("leads", "factor"), [(CHEST, 1e-3), (["V3"], 1e3), (["I"], 1e-3)])

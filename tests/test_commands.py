@@ -69,7 +69,7 @@ def test_every_setting_works_at_both_ends_of_its_range(tmp_path):
     hfecg("synth", tmp_path / "s.h5", "--duration", 20, "--fs", 1000, "--ectopic", 0.2)
     for line in hfecg("settings").stdout.splitlines()[1:]:
         name, _, low, _, high, *_ = line.split()
-        for value in (low, high):
+        for value in ("auto", 0, 60) if name == "mains_hz" else (low, high):
             done = hfecg("analyze", tmp_path / "s.h5", "-o", tmp_path, "--set", f"{name}={value}", status=None)
             assert done.returncode == 0 or done.returncode == 2 and " must " in done.stderr, (name, value)
 

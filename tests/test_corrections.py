@@ -239,7 +239,9 @@ def test_beats_that_are_not_the_recordings_are_noticed(troubled, tmp_path):
     def given(heading, values):
         return ["--beats", table(tmp_path / "b.csv", heading, *map(str, values))]
 
-    assert analyze(troubled, *given("time_s", TIMES + 0.4)).warns("lie at a QRS")
+    foreign = given("time_s", TIMES + 0.4)
+    assert "lie at a QRS" in refusal("analyze", troubled, *foreign, "-o", tmp_path / "no")
+    assert analyze(troubled, *foreign, "--keep-doubted").warns("lie at a QRS")
     assert analyze(troubled, *given("time_s", [*TIMES, *TIMES + 0.01, 500])).warns("given beats left out")
     for heading, values in [("time_s", TIMES * FS), ("sample", TIMES.round()), ("sample", TIMES), ("r", TIMES)]:
         assert "b.csv" in refusal("analyze", troubled, *given(heading, values), "-o", tmp_path / "no")

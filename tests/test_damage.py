@@ -75,19 +75,20 @@ def test_pacing_spikes_are_bridged_and_the_beats_kept(tmp_path, clean, before_r_
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
-def test_mains_harmonics_are_reported_and_subtracted(tmp_path, clean, mains_hz):
+def test_mains_harmonics_are_subtracted_or_reported(tmp_path, clean, mains_hz):
     turns = 2 * np.pi * (mains_hz + 0.03) * np.arange(DURATION_S * FS) / FS
     uv = clean[0] + sum(size * np.sin(h * turns + h) for h, size in ((1, 100), (3, 10), (4, 5), (7, 4), (13, 2)))
     floors = clean[1].bands("envelope").noise_uv["mean"]
-    noisy = analyze_uv(tmp_path, uv, FS)
-    assert noisy.warns(f"--mains {mains_hz}") and "mains" in set(noisy["quality"].problem)
-    compared = hfecg("ischemia", tmp_path / "x.h5", "--onset", 35, "-o", tmp_path / "ischemia")
-    assert f"--mains {mains_hz}" in compared.stderr
+    noisy = analyze_uv(tmp_path, uv, FS, "--mains", "off")
+    assert noisy.warns(f"at {mains_hz} Hz") and noisy.warns("--mains auto") and "mains" in set(noisy["quality"].problem)
+    compared = hfecg("ischemia", tmp_path / "x.h5", "--onset", 35, "-o", tmp_path / "ischemia", "--mains", "off")
+    assert "--mains auto" in compared.stderr
     assert (noisy.bands("envelope").noise_uv["mean"] > 3 * floors).all()
-    cured = analyze_uv(tmp_path, uv, FS, "--mains", mains_hz)
-    assert not cured.warns("mains")
-    np.testing.assert_allclose(cured.bands("envelope").noise_uv["mean"], floors, rtol=0.05)
-    np.testing.assert_allclose(amax(cured, LEADS[6:]), amax(clean[1], LEADS[6:]), rtol=0.01)
+    for flags in ([], ["--mains", mains_hz]):
+        cured = analyze_uv(tmp_path, uv, FS, *flags)
+        assert "hum_removed" in cured.causes("note") and not cured.causes("grave", "caution")
+        np.testing.assert_allclose(cured.bands("envelope").noise_uv["mean"], floors, rtol=0.05)
+        np.testing.assert_allclose(amax(cured, LEADS[6:]), amax(clean[1], LEADS[6:]), rtol=0.01)
 
 
 @pytest.mark.parametrize("swapped", [False, True])
@@ -96,7 +97,9 @@ def test_swapped_arm_electrodes_are_flagged_and_not_corrected(tmp_path, swapped)
     uv = render(beat_times(20), 20, 1000, 3, lambda ms, lead, _: gains[lead] * (qrs(ms) + slow_waves(ms)))
     result = analyze_uv(tmp_path, uv, 1000, names=["I", "II", "V6"])
     assert result.warns("reversal") == ("lead_reversal" in set(result["quality"].problem)) == swapped
-    assert (result["measures"].query("lead == 'I'").t_uv.mean() < 0) == swapped
+    assert result["measures"].query("lead == 'I'").t_uv.isna().all() == swapped
+    kept = analyze_uv(tmp_path, uv, 1000, "--keep-doubted", names=["I", "II", "V6"])
+    assert (kept["measures"].query("lead == 'I'").t_uv.mean() < 0) == swapped
 
 
 @pytest.mark.parametrize(("factor", "warned"), [(1e-3, True), (1, False), (1e3, True), (1e6, True)])

@@ -128,9 +128,8 @@ def test_every_statistic_is_that_of_scipy_statsmodels_or_scikit_learn(study, tmp
         ]
         got = [row.difference, row.difference_low, row.difference_high, row.p_welch, row.auc, row.auc_low, row.auc_high]
         assert got == pytest.approx([*expected, *delong(a, b)], rel=1e-4, abs=1e-6), row.measure
-    for family in (bands.query("averaging == 'power'"), bands.query("averaging != 'power'"), result["comparisons"]):
-        for raw, adjusted in (("p_student", "p_holm"), ("p_welch", "p_welch_holm")):
-            np.testing.assert_allclose(family[adjusted], multipletests(family[raw], method="holm")[1])
+    for family in (*(rows for _, rows in bands.groupby("averaging")), result["comparisons"]):
+        np.testing.assert_allclose(family.p_holm, multipletests(family.p_welch, method="holm")[1])
 
     adjusted = result["adjusted_differences"].query("status == 'ok'")
     assert len(adjusted) == 18 and (adjusted.n_a == 7).all()
@@ -177,7 +176,7 @@ def test_leaving_one_out_of_many_is_as_a_fit_for_each(tmp_path):
 
 
 def test_a_cohort_warns_of_unequal_noise_and_of_nothing_else_there(study, tmp_path):
-    assert cohort(study, tmp_path).warns("envelope average reads low in noise")
+    assert cohort(study, tmp_path).warns("the groups differ in noise")
     mixed = pd.read_csv(study / "groups.csv").assign(group=lambda rows: rows.index % 2).drop(index=[0, 2])
     mixed.drop(index=[8, 10]).assign(group=list("aabbabababa")).iloc[:-1].to_csv(tmp_path / "g.csv", index=False)
     assert (
@@ -221,4 +220,6 @@ def test_results_of_format_1_have_the_new_measures_empty(study, tmp_path):
     hfecg("cohort", *inputs, "-o", tmp_path / "study", "--report", "--averaging", "power")
     result = Result(tmp_path / "study" / "cohort.hfecg.h5")
     assert "earlier release" in result["subjects"].query("averaging == 'power' and group == 'old'").status.iloc[0]
+    assert "mixed_results" in result.causes() and pd.isna(old.hf_envelope_amax_uv_mean)
+    assert printed("features", tmp_path / OLD.name).hf_envelope_amax_uv_mean[0] > 0
     assert result["comparisons"].set_index("measure").n_a[["qt_ms", "slope_up_mean"]].tolist() == [0, 1]

@@ -218,7 +218,7 @@ def test_edf_and_bdf(tmp_path, check, kind, record_s):
     check(path)
     about = json.loads(hfecg("info", path, "--json").stdout)
     assert about["events"] == [{"time_s": 7.5, "text": "Balloon inflation"}] * (kind % 2)
-    assert "Resp" in about["warnings"][0] and "V6" in about["warnings"][1]
+    assert "V6" in about["warnings"][0] and "Resp" in about["warnings"][1]
     assert b"Doe" not in (tmp_path / "out" / "x.hfecg.h5").read_bytes() + (tmp_path / "converted.h5").read_bytes()
 
 

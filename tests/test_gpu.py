@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 
-from support import Result, analyze, hfecg, needs_gpu
+from support import ROOT, Result, analyze, hfecg, needs_gpu
 
 pytestmark = needs_gpu
 
@@ -104,6 +104,40 @@ def test_a_failing_driver_ends_in_the_cpus_result_and_a_warning(tmp_path, faulty
     survived = Result(tmp_path / "s.hfecg.h5")
     assert survived.warns("finished on the CPU")
     assert_agree(on_cpu, survived)
+    with h5py.File(survived.path) as file:
+        assert file.attrs["backend"] == "cpu" and "failed" in file.attrs["device"]
+
+
+@pytest.mark.parametrize("fault", ["hang_in_listing", "hang_in_allocation"])
+def test_a_driver_that_hangs_before_any_work_is_left_behind(tmp_path, faulty, fault):
+    hfecg("synth", recording := tmp_path / "s.h5", "--duration", 130)
+    done = hfecg("analyze", recording, "-o", tmp_path, "--backend", "gpu", "--json", env=faulty[2](fault, 0))
+    assert json.loads(done.stdout)["backend"] == "cpu" and "no answer in 30 s" in done.stderr
+    assert_agree(analyze(recording, "--backend", "cpu"), Result(tmp_path / "s.hfecg.h5"))
+
+
+def test_a_software_driver_is_refused_on_request(tmp_path, faulty):
+    recording, _, environment = faulty
+    command = ["analyze", recording, "-o", tmp_path, "--require-hardware"]
+    assert "software driver" in hfecg(*command, "--backend", "gpu", env=environment("none", 0), status=1).stderr
+    assert "needs --backend gpu" in hfecg(*command, status=2).stderr and not list(tmp_path.iterdir())
+
+
+def test_the_slurm_profile_cancels_jobs_of_any_cluster(tmp_path):
+    (scancel := tmp_path / "scancel").write_text('#!/bin/sh\necho "$@"\n')
+    scancel.chmod(0o755)
+    command = [ROOT / "workflow" / "profiles" / "slurm" / "job-cancel", "12", "13;east"]
+    printed = subprocess.check_output(command, env={"PATH": f"{tmp_path}:{os.environ['PATH']}"}, text=True)
+    assert printed == "12\n--clusters=east 13\n"
+
+
+def test_bench_gives_the_host_s_share_of_each_workload():
+    report = json.loads(hfecg("bench", "--duration", 20, "--runs", 1, "--json").stdout)
+    workloads = {workload["name"]: workload for workload in report["workloads"]}
+    assert list(workloads) == ["default", "mains", "map", "envelopes"]
+    assert all(own["host_share"] > 0 and own["largest_relative_difference"] < 2e-3 for own in workloads.values())
+    assert set(workloads["envelopes"]["on_device"]) >= {"envelopes", "filtering"}
+    assert set(workloads["default"]["on_device"]) >= {"filtering", "envelopes", "averaging"}
 
 
 def test_a_sound_driver_gives_no_warning_and_one_without_memory_the_cure(tmp_path, faulty):

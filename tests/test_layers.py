@@ -1,13 +1,12 @@
-"""Within the engine's folders, no file imports itself by way of others."""
+"""No file imports itself by way of others, and a folder imports only from those above it in the manual."""
 
+import ast
 import re
 from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
 from support import ROOT
-
-FOLDERS = ["beats", "compute", "dsp", "parallel", "recording/hdf5", "signal", "waves"]
 
 
 def expand(tree):
@@ -33,6 +32,8 @@ class Crate:
         """What a module names: in `use` lines, and in place."""
         code = self.code[module]
         used = [path for tree in re.findall(r"\buse ([^;]+);", code) for path in expand(tree)]
+        # Only a module within the file takes all of its parent.
+        used = [path for path in used if path != "super::*"]
         return used + re.findall(r"(?<![\w:])\w+(?:::\w+)+", re.sub(r"\buse [^;]+;", "", code))
 
     def home(self, module, path):
@@ -53,25 +54,62 @@ class Crate:
                 return self.home(module, sources[0]) if sources else module
         return module
 
-    def circle(self, folder):
-        """The files of one import circle within a folder, if there is any."""
-        prefix = tuple(folder.split("/"))
-        modules = {module for module in self.code if module[: len(prefix)] == prefix}
-        assert modules
-        imports = {
-            module: {self.home(module, path) for path in self.paths(module)} & (modules - {module})
-            for module in modules
+    def imports(self):
+        homes = {module: {self.home(module, path) for path in self.paths(module)} for module in self.code if module}
+        return {
+            "/".join(module): {"/".join(home) for home in found if home and home != module}
+            for module, found in homes.items()
         }
-        try:
-            TopologicalSorter(imports).prepare()
-        except CycleError as error:
-            return {"/".join(module) for module in error.args[1]}
-        return set()
+
+
+def circle_in(imports):
+    """The files of one import circle, if there is any."""
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def python_imports(package):
+    """What each module imports when it runs, also inside a function."""
+    paths = {path.relative_to(package).with_suffix("").parts: path for path in package.rglob("*.py")}
+
+    def found(node, folder):
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            return
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = (*folder[: len(folder) + 1 - node.level], *(node.module.split(".") if node.module else []))
+            named = [(*base, alias.name) for alias in node.names] if not node.module else [base, (*base, "__init__")]
+            yield from (module for module in named if module in paths)
+        for child in ast.iter_child_nodes(node):
+            yield from found(child, folder)
+
+    return {module: set(found(ast.parse(path.read_text()), module[:-1])) for module, path in paths.items()}
 
 
 def test_no_import_circle():
-    crate = Crate(ROOT / "src")
-    assert [crate.circle(folder) for folder in FOLDERS] == [set()] * len(FOLDERS)
+    assert circle_in(Crate(ROOT / "src").imports()) == set()
+    assert circle_in(python_imports(ROOT / "python" / "hfecg")) == set()
+
+
+def test_folders_import_one_way():
+    order = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+    assert sorted(order) == sorted(path.name for path in (ROOT / "src").iterdir() if path.is_dir())
+
+    def rank(module):
+        folder = module.split("/")[0]
+        return order.index(folder) if folder in order else -1
+
+    imports = Crate(ROOT / "src").imports()
+    upwards = [(own, other) for own in imports for other in imports[own] if rank(other) > rank(own) >= 0]
+    assert upwards == []
+
+
+def test_a_python_circle_is_seen_inside_a_function(tmp_path):
+    (tmp_path / "a.py").write_text("def plot():\n    from .b import draw")
+    (tmp_path / "b.py").write_text("from . import a")
+    assert circle_in(python_imports(tmp_path)) == {("a",), ("b",)}
 
 
 @pytest.mark.parametrize(
@@ -90,4 +128,4 @@ def test_circles_are_seen_however_they_are_written(tmp_path, second, circle):
     (tmp_path / "part" / "mod.rs").write_text("mod first; mod second; pub use first::First; pub struct Shared;")
     (tmp_path / "part" / "first.rs").write_text("use super::second::Second;")
     (tmp_path / "part" / "second.rs").write_text(second)
-    assert Crate(tmp_path).circle("part") == circle
+    assert circle_in(Crate(tmp_path).imports()) == circle

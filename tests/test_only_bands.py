@@ -7,7 +7,7 @@ import pytest
 
 from support import analyze, hfecg, refusal
 
-TABLES = ["beats", "hfqrs", "quality", "trend"]
+TABLES = ["beats", "hfqrs", "quality", "trend", "warnings"]
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,7 @@ def part(recording):
     return analyze(recording, "--only", "bands", out="part")
 
 
-def test_it_has_four_tables_with_the_values_of_a_whole_analysis(recording, part):
+def test_it_has_five_tables_with_the_values_of_a_whole_analysis(recording, part):
     whole = analyze(recording, out="whole")
     assert sorted(part.tables()) == TABLES
     for name in TABLES:

@@ -15,7 +15,7 @@ UV_IN = {"V": 1e6, "mV": 1e3, "uV": 1, "nV": 1e-3}
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_ptb_agrees_with_scipy(tmp_path, backend):
-    results = scores.analysed(DATA / "ptbdb", "hea", tmp_path, "--backend", backend)
+    results = scores.analysed(DATA / "ptbdb", "hea", tmp_path, "--backend", backend, "--mains", "off")
     assert np.abs(ptb.against_scipy(results, regular_only=True).envelope - 1).max() <= 0.05
     for _, result in results:
         status = Result(result).bands().status["mean"]

@@ -150,6 +150,20 @@ def test_a_path_with_settings_saves_the_commands_file(folder, by_command, tmp_pa
     )
 
 
+def test_a_note_is_hidden_and_a_warning_is_worded_for_python():
+    script = """
+import hfecg, signals
+uv = signals.render(signals.beat_times(20), 20, 1000)
+assert hfecg.analyze(uv, fs=1000, unit="uV").warnings
+print("noted", file=__import__("sys").stderr)
+assert hfecg.analyze(uv, fs=1000, unit="mV")["hfqrs"].amax_uv.isna().all()
+assert hfecg.analyze(uv, fs=1000, unit="mV", keep_doubted=True, mains="off")["hfqrs"].amax_uv.max() > 1000
+"""
+    done = subprocess.run([sys.executable, "-Bc", script], cwd=ROOT / "tests", capture_output=True, text=True)
+    assert done.returncode == 0 and done.stderr.startswith("noted") and "beats were" not in done.stderr, done.stderr
+    assert "keep_doubted=" in done.stderr and "--" not in done.stderr
+
+
 def test_what_a_result_holds(by_command):
     with pytest.warns(hfecg.HfecgWarning, match="beats were averaged") as caught:
         result = hfecg.analyze(COUNTS, name="<x>", **DESCRIBED)

@@ -50,21 +50,21 @@ def test_errors_hold_slow_change_and_give_the_least_change(tmp_path):
     assert (trend["coherent"] > 0).all() and trend.drop("coherent").isna().all()
 
 
-def test_power_is_not_lowered_by_noise_and_knows_when_it_is_only_noise(tmp_path):
+def test_no_average_is_lowered_by_noise_and_power_knows_when_it_is_only_noise(tmp_path):
     quiet, noisy = (
         analyze_uv(tmp_path, render(beat_times(200), 200, 1000, noise=uv), 1000, name=str(uv)) for uv in (1, 6)
     )
     ratio = {
         kind: (noisy.bands(kind).rms80_uv / quiet.bands(kind).rms80_uv)["mean", "HF"] for kind in ("power", "envelope")
     }
-    assert ratio["power"] == pytest.approx(1, abs=0.03) and ratio["envelope"] < 0.8
+    assert list(ratio.values()) == pytest.approx([1, 1], abs=0.03)
 
     empty_uhf = analyze_uv(tmp_path, render(beat_times(30), 30, 5000, 4, usual_beat(1000)), 5000).bands("power").status
     assert empty_uhf["mean", "HF"] == "ok" and empty_uhf["mean", "UHF"].startswith("only noise")
 
 
 @pytest.mark.parametrize(("tail_uv", "positive"), [(0, 0), (1.5, 0), (8, 1)])
-def test_fixed_limits_see_a_late_potential_and_not_a_faint_tail(tmp_path, tail_uv, positive):
+def test_the_limits_see_a_late_potential_and_not_a_faint_tail(tmp_path, tail_uv, positive):
     def beat(ms, lead, time_s):
         qrs = 120 * bell(ms, 0, 12) * np.cos(2 * np.pi * (0.09 * ms + lead / 3))
         tail = tail_uv * ((ms > 20) & (ms < 85)) * np.cos(2 * np.pi * (0.1 * ms + lead / 3))
@@ -72,13 +72,14 @@ def test_fixed_limits_see_a_late_potential_and_not_a_faint_tail(tmp_path, tail_u
 
     # This QRS holds nothing above 200 Hz, as if it had been filtered.
     flags = ["--set", "keep_band_limited=1"]
-    rows = []
-    for noise in (0.5, 7):
+
+    def row(noise, *more):
         uv = render(beat_times(60), 60, 1000, 3, beat, noise)
-        rows.append(analyze_uv(tmp_path, uv, 1000, *flags, names=["X", "Y", "Z"])["late_potentials"].iloc[0])
-    quiet, noisy = rows
-    assert quiet.fixed_positive == noisy.fixed_positive == positive and quiet.positive == (tail_uv > 0)
-    assert np.isnan(noisy.positive) and noisy.status.startswith("noise above")
+        return analyze_uv(tmp_path, uv, 1000, *flags, *more, names=["X", "Y", "Z"])["late_potentials"].iloc[0]
+
+    assert row(0.5).positive == row(7).positive == positive
+    quiet, noisy = (row(noise, "--set", "late_fixed_uv=0") for noise in (0.5, 7))
+    assert quiet.positive == (tail_uv > 0) and np.isnan(noisy.positive) and noisy.status.startswith("noise above")
 
 
 def test_rhythm_follows_the_beats(tmp_path):
@@ -125,13 +126,13 @@ def test_noise_decides_nothing_in_ptb(tmp_path):
     quiet = [result for _, result in originals]
     noisy = uncertainty.changed_results(originals, uncertainty.with_noise, tmp_path / "noisy")
     added = uncertainty.changed_results(originals, uncertainty.with_late_potential, tmp_path / "late")
-    assert (uncertainty.noise_bias(quiet, noisy).loc["power"] < 2).all()
+    assert (uncertainty.noise_bias(quiet, noisy).loc[["power", "envelope"]] < 2).all(axis=None)
 
     plain, with_noise, with_late = (
-        uncertainty.stacked(own, "late_potentials").fixed_positive for own in (quiet, noisy, added)
+        uncertainty.stacked(own, "late_potentials").positive for own in (quiet, noisy, added)
     )
     healthy = uncertainty.healthy(DATA / "ptbdb")
-    assert plain[healthy].sum() <= 1 and (plain != with_noise).sum() <= 1 and with_late[healthy].sum() >= 9
+    assert plain[healthy].sum() <= 1 and (plain != with_noise).sum() <= 1 and with_late[healthy].all()
 
 
 @public_data

@@ -13,7 +13,7 @@ ADVICE = "the method asks for 300"
 
 
 def warning_lines(done):
-    return [line for line in done.stderr.splitlines() if line.startswith("warning")]
+    return [line for line in done.stderr.splitlines() if line.startswith(("warning", "note"))]
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_a_batch_gives_one_line_for_each_cause_and_results_keep_their_own(archiv
     lines = warning_lines(done)
     assert lines[0].startswith("warning: r4: in another unit")
     assert [line for line in lines if ADVICE in line] == lines[-1:]
-    assert lines[-1].startswith("warning: 5 recordings (r0, r1, r2 and 2 more)")
+    assert lines[-1].startswith("note: 5 recordings (r0, r1, r2 and 2 more)")
 
     for row in json.loads(done.stdout)["recordings"]:
         assert row["warnings"] == Result(row["result"]).attribute("warnings")
@@ -46,25 +46,25 @@ def test_a_manifest_s_warnings_are_grouped(tmp_path):
         write_native(tmp_path / f"{name}.h5", uv, 250)
     (manifest := tmp_path / "m.csv").write_text("recording,onset\na.h5,32\nb.h5,33\n")
     lines = warning_lines(hfecg("ischemia", "--manifest", manifest, "-o", tmp_path / "out"))
-    assert lines and all(line.startswith("warning: 2 recordings (a, b)") for line in lines)
+    assert lines and all(": 2 recordings (a, b)" in line for line in lines)
 
 
 def cohort(folder, names):
     (groups := folder / "groups.csv").write_text("recording,group\n" + "".join(f"{name},a\n" for name in names))
     done = hfecg("cohort", folder, "--groups", groups, "-o", folder / "study")
     stored = Result(folder / "study" / "cohort.hfecg.h5").attribute("warnings")
-    assert sorted(warning_lines(done)) == sorted(f"warning: {warning}" for warning in stored)
+    assert sorted(line.split(": ", 1)[1] for line in warning_lines(done)) == sorted(stored)
     return stored
 
 
 def test_a_cohort_carries_the_warnings_of_the_recordings_that_it_counts(archive, tmp_path):
     hfecg("analyze", archive, "-o", tmp_path / "out")
     warnings = cohort(tmp_path / "out", ["r1", "r2", "r3", "r4"])
-    assert warnings[0].startswith("r4: in another unit")
+    assert any(warning.startswith("r4: in another unit") for warning in warnings)
     assert warnings[-1].startswith("4 recordings (r1, r2, r3 and 1 more)") and ADVICE in warnings[-1]
 
 
-def test_old_results_and_unknown_texts_are_grouped(tmp_path):
+def test_the_warnings_of_old_results_are_grouped_and_unknown_texts_are_kept(tmp_path):
     texts = {"a": "lead V1 is wobbly for 3.5 s", "b": "leads I, aVR and V2 are wobbly for 12 s"}
     for name, text in texts.items():
         old = ROOT / "tests" / "fixtures" / "format-1" / "synthetic_healthy_01.hfecg.h5"
@@ -72,5 +72,5 @@ def test_old_results_and_unknown_texts_are_grouped(tmp_path):
             file.attrs["name"] = name
             file.attrs["warnings"] = json.dumps([*json.loads(file.attrs["warnings"]), text])
     warnings = cohort(tmp_path, texts)
-    assert warnings[0] == f"2 recordings (a, b), as in the first: {texts['a']}"
+    assert warnings[:2] == [f"{name}: {text}" for name, text in texts.items()]
     assert sum(ADVICE in warning for warning in warnings) == 1

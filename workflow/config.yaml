@@ -6,7 +6,7 @@ groups: null        # the CSV for `hfecg cohort --groups`; without it there is n
 output: hfecg-output
 
 hfecg: null         # the program; by default $HFECG_BINARY, or else `hfecg` on the PATH
-analyze_flags: ""   # such as "--mains 50 --report"
+analyze_flags: ""   # such as "--epoch 60 --report"
 cohort_flags: ""    # such as "--report"
 
 batches: 8          # jobs that share the recordings

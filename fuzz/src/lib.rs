@@ -11,6 +11,8 @@ mod dsp {
 }
 #[path = "../../src/error.rs"]
 mod error;
+#[path = "../../src/flags.rs"]
+mod flags;
 #[path = "../../src/parallel/mod.rs"]
 mod parallel;
 #[path = "../../src/recording/mod.rs"]
@@ -19,3 +21,5 @@ pub mod recording;
 mod simd;
 #[path = "../../src/text.rs"]
 mod text;
+#[path = "../../src/warning.rs"]
+mod warning;

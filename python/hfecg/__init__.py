@@ -12,7 +12,7 @@ from . import _native
 
 if TYPE_CHECKING:
     from ._api import analyze, cohort, envelopes, features, ischemia, open, read
-    from ._calling import HfecgWarning
+    from ._calling import HfecgNote, HfecgWarning
     from ._curves import Curves, Envelopes
     from ._result import Result
     from ._samples import Signal
@@ -21,6 +21,7 @@ __version__: str = _native.VERSION
 __all__ = [
     "Curves",
     "Envelopes",
+    "HfecgNote",
     "HfecgWarning",
     "Result",
     "Signal",
@@ -35,7 +36,7 @@ __all__ = [
 
 if not TYPE_CHECKING:
     _HOMES = {"Curves": "_curves", "Envelopes": "_curves", "HfecgWarning": "_calling", "Result": "_result"}
-    _HOMES["Signal"] = "_samples"
+    _HOMES |= {"HfecgNote": "_calling", "Signal": "_samples"}
 
     # The `hfecg` command imports this package too, and should not wait for pandas.
     def __getattr__(name: str) -> Any:

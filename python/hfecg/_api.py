@@ -21,6 +21,7 @@ from ._calling import (
     machine_of,
     method_of,
     scratch_folder,
+    texts_of,
     warn,
 )
 from ._corrections import Edits, corrections_of, written
@@ -52,6 +53,7 @@ def analyze(
     beats: Any = None,
     backend: Backend = "auto",
     device: int | str | None = None,
+    require_hardware: bool = False,
     threads: int | None = None,
     memory_mb: float | None = None,
     progress: Progress = True,
@@ -80,10 +82,11 @@ def analyze(
             `wfdb.Annotation`, seconds as floats, or sample numbers as integers.
         backend: Where the kernels run.
         device: A GPU, by its number or part of its name in `hfecg devices`.
+        require_hardware: With `backend="gpu"`, refuses a software driver.
         threads: The default is one for each core.
         memory_mb: The bound on the signal in flight.
         progress: Whether work of over 2 s shows its progress; or a function to call with the share that is done.
-        **settings: Any that `hfecg settings` lists, such as `epoch_s=60` or `mains_hz=50`;
+        **settings: Any that `hfecg settings` lists, such as `epoch_s=60` or `keep_doubted=True`;
             `bands={"HF": (150, 250)}`; `preset="slopes"`; or `settings=` a TOML file, a result's file or a dict.
 
     Raises:
@@ -91,15 +94,18 @@ def analyze(
         OSError: The file cannot be read.
         RuntimeError: The GPU that is asked for is absent.
 
-    Each of the result's warnings is also raised as an `HfecgWarning`.
+    Each of the result's warnings is also raised as an `HfecgWarning`, and each note as an `HfecgNote`.
     """
     method = method_of(settings)
     reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset)
-    with scratch_folder() as folder, machine_of(progress, backend, device, threads, memory_mb) as machine:
+    with (
+        scratch_folder() as folder,
+        machine_of(progress, backend, device, threads, memory_mb, require_hardware) as machine,
+    ):
         corrections = corrections_of(edits, beats, folder)
         result = Result(_native.analyze(reading.input(recording, from_s, to_s, name), corrections, method, machine))
     result._remember(recording, reading)
-    warn(result.warnings)
+    warn(result._about["warnings"])
     return result
 
 
@@ -127,6 +133,7 @@ def ischemia(
     beats: Any = None,
     backend: Backend = "auto",
     device: int | str | None = None,
+    require_hardware: bool = False,
     threads: int | None = None,
     memory_mb: float | None = None,
     progress: Progress = True,
@@ -161,15 +168,20 @@ def ischemia(
     resting = None if control is None else reading.input(control)
     if resting is not None and resting.path is None:
         resting.name = "control"
-    with scratch_folder() as folder, machine_of(progress, backend, device, threads, memory_mb) as machine:
+    with (
+        scratch_folder() as folder,
+        machine_of(progress, backend, device, threads, memory_mb, require_hardware) as machine,
+    ):
         corrections = corrections_of(edits, beats, folder)
         first, *later = map(Result, _native.ischemia(own, resting, occlusions, corrections, method, machine))
 
     for result in [first, *later]:
         result._remember(recording, reading)
     first.later = later
-    warn([f"this is the first of {len(later) + 1} occlusions; its list `later` holds the others"] if later else [])
-    warn(first.warnings)
+    if later:
+        text = f"this is the first of {len(later) + 1} occlusions; its list `later` holds the others"
+        warn([{"gravity": "caution", "text": text}])
+    warn(first._about["warnings"])
     return first
 
 
@@ -189,6 +201,7 @@ def envelopes(
     to_s: float | None = None,
     backend: Backend = "auto",
     device: int | str | None = None,
+    require_hardware: bool = False,
     threads: int | None = None,
     memory_mb: float | None = None,
     progress: Progress = True,
@@ -205,10 +218,10 @@ def envelopes(
         raise ValueError(f"rate is {rate}; give a number above 0")
     method = method_of(settings)
     reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset)
-    with machine_of(progress, backend, device, threads, memory_mb) as machine:
+    with machine_of(progress, backend, device, threads, memory_mb, require_hardware) as machine:
         bands, messages = _native.envelopes(reading.input(recording, from_s, to_s), rate, method, machine)
     warn(messages)
-    return Envelopes({band["name"]: Curves._of(band) for band in bands}, [*map(_native.in_python_words, messages)])
+    return Envelopes({band["name"]: Curves._of(band) for band in bands}, texts_of(messages))
 
 
 def read(
@@ -272,7 +285,7 @@ def cohort(
     with scratch_folder() as folder, machine_of(progress) as machine:
         paths = result_files(results, folder)
         result = Result(_native.cohort(paths, groups_file(groups, folder), json.dumps(design), name, folder, machine))
-    warn([*result.warnings, *result._about["origin"]["remarks"]])
+    warn([*result._about["warnings"], *result._about["origin"]["remarks"]])
     return result
 
 

@@ -32,6 +32,13 @@ class HfecgWarning(UserWarning):
     """Something to know before trusting the numbers."""
 
 
+class HfecgNote(HfecgWarning):
+    """Something that is good to know while all is well. It is shown only if a filter asks for it."""
+
+
+warnings.filterwarnings("ignore", category=HfecgNote, append=True)
+
+
 @dataclass
 class Method:
     preset: str | None
@@ -45,6 +52,7 @@ class Machine:
     device: str | None = None
     threads: int | None = None
     memory_bytes: int | None = None
+    require_hardware: bool = False
     progress: Callable[[float], object] | None = None
 
 
@@ -117,6 +125,7 @@ def machine_of(
     device: int | str | None = None,
     threads: int | None = None,
     memory_mb: float | None = None,
+    require_hardware: bool = False,
 ) -> Iterator[Machine]:
     if threads is not None and threads < 1:
         raise ValueError(f"threads is {threads}; give 1 or more")
@@ -134,6 +143,7 @@ def machine_of(
             None if device is None else str(device),
             threads,
             None if memory_mb is None else int(memory_mb * 1e6),
+            require_hardware,
             progress if callable(progress) else line if progress else None,
         )
     finally:
@@ -155,7 +165,11 @@ def scratch_folder() -> Iterator[Path]:
             raise
 
 
-def warn(messages: Iterable[str]) -> None:
+def texts_of(said: Iterable["_native.Said"]) -> list[str]:
+    return [_native.in_python_words(warning["text"]) for warning in said]
+
+
+def warn(said: Sequence["_native.Said"]) -> None:
     """At the line that called the package."""
-    for message in messages:
-        warnings.warn(_native.in_python_words(message), HfecgWarning, stacklevel=3)
+    for warning, text in zip(said, texts_of(said), strict=True):
+        warnings.warn(text, HfecgNote if warning["gravity"] == "note" else HfecgWarning, stacklevel=3)

@@ -4,7 +4,7 @@ import html
 import json
 import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import _native
-from ._calling import FilePath, Names, as_path, scratch_folder
+from ._calling import FilePath, Names, as_path, texts_of
 from ._curves import Curves
 from ._inputs import Reading
 
@@ -76,11 +76,11 @@ class Result(Mapping[str, pd.DataFrame]):
 
     def __str__(self) -> str:
         """What the command prints."""
-        with self._on_disk(self.name or "samples", without=LONG_TABLES) as path:
-            return "\n".join(_native.describe(path)).strip()
+        return "\n".join(_native.describe(self._named(self.name or "samples", without=LONG_TABLES))).strip()
 
     def _repr_html_(self) -> str:
-        notes = [f"<b>Warning:</b> {html.escape(warning)}" for warning in self.warnings]
+        kinds = ["Note" if warning["gravity"] == "note" else "Warning" for warning in self._about["warnings"]]
+        notes = [f"<b>{kind}:</b> {html.escape(text)}" for kind, text in zip(kinds, self.warnings, strict=True)]
         notes.append("Tables: " + ", ".join(f"<code>{html.escape(name)}</code>" for name in self))
         return f"<pre>{html.escape(str(self))}</pre>" + "".join(f"<p>{note}</p>" for note in notes)
 
@@ -96,8 +96,8 @@ class Result(Mapping[str, pd.DataFrame]):
 
     @property
     def warnings(self) -> list[str]:
-        """What to know before trusting the tables."""
-        return [_native.in_python_words(warning) for warning in self._about["warnings"]]
+        """What to know before trusting the tables, the gravest first. The table `warnings` grades them."""
+        return texts_of(self._about["warnings"])
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -131,13 +131,11 @@ class Result(Mapping[str, pd.DataFrame]):
 
     def report(self, path: FilePath, *, force: bool = False) -> None:
         """Writes the HTML report. A file that is not hfecg's is replaced only with `force`."""
-        with self._on_disk(self.name or as_path(path).stem) as result:
-            _native.report(result, as_path(path), force, self._stored["about_json"])
+        _native.report(self._named(self.name or as_path(path).stem), as_path(path), force)
 
     def to_wfdb(self, path: FilePath, *, force: bool = False) -> None:
         """Writes the beats as WFDB annotations. Those of another program are replaced only with `force`."""
-        with self._on_disk(self.name, without=LONG_TABLES) as result:
-            _native.annotate(result, as_path(path), force, self._stored["about_json"])
+        _native.annotate(self._named(self.name, without=LONG_TABLES), as_path(path), force)
 
     def plot(
         self,
@@ -200,13 +198,11 @@ class Result(Mapping[str, pd.DataFrame]):
                 return strip
         raise ValueError("the samples are no longer at hand; give them, or their file, as recording=")
 
-    def _save_as(self, path: Path, name: str, without: tuple[str, ...] = ()) -> Path:
+    def _named(self, name: str, without: tuple[str, ...] = ()) -> "_native.Stored":
         tables = [table for table in self._stored["tables"] if table["name"] not in without]
         about_json = json.dumps(self._about | {"name": name})
-        _native.save({"about_json": about_json, "tables": tables, "curves": self._stored["curves"]}, path, False)
-        return path
+        return {"about_json": about_json, "tables": tables, "curves": self._stored["curves"]}
 
-    @contextmanager
-    def _on_disk(self, name: str, without: tuple[str, ...] = ()) -> Iterator[Path]:
-        with scratch_folder() as folder:
-            yield self._save_as(folder / "result", name, without)
+    def _save_as(self, path: Path, name: str, without: tuple[str, ...]) -> Path:
+        _native.save(self._named(name, without), path, False)
+        return path

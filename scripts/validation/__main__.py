@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import bandwidth, damage, episodes, pacing, peers, ptb, rates, rhythm, scores, uncertainty, usual
+from . import bandwidth, damage, defaults, episodes, pacing, peers, ptb, rates, rhythm, scores, uncertainty, usual
 from .printing import Row, print_table
 from .runner import BINARY
 
@@ -130,7 +130,8 @@ def print_episodes(data: Path, out: Path) -> None:
 def print_ptb(data: Path, out: Path) -> None:
     folder = data / "ptbdb"
     results = scores.analysed(folder, "hea", out)
-    plain, ratios = (100 * (ptb.against_scipy(results, regular_only) - 1) for regular_only in (False, True))
+    as_recorded = scores.analysed(folder, "hea", out / "as-recorded", "--mains", "off")
+    plain, ratios = (100 * (ptb.against_scipy(as_recorded, regular_only) - 1) for regular_only in (False, True))
     apart = plain.envelope.abs().sort_values(ascending=False)
     rows = [
         *(
@@ -171,6 +172,7 @@ def print_ptb(data: Path, out: Path) -> None:
 TOPICS = {
     "beats": print_beats_and_waves,
     "peers": peers.print_tables,
+    "defaults": defaults.print_tables,
     "rates": print_rates,
     "episodes": print_episodes,
     "ptb": print_ptb,

@@ -80,25 +80,22 @@ def results(folder: Path, out: Path, forms: dict[str, Form]) -> pd.DataFrame:
             result = path.with_suffix(".hfecg.h5")
             hf = table(result, "hfqrs").query("band == 'HF' and averaging == 'coherent'").set_index("lead")
             limited = hf.status.str.startswith("band-limited")
-            with h5py.File(result) as file:
-                doubted = "mild low-pass" in file.attrs["warnings"]
-            flagged = limited.any() if name.startswith("untouched") else limited.all()
-            rows.append(
-                {"record": record.name, "form": name, "flagged": flagged, "doubted": doubted}
-                | {"amax_uv": hf.amax_uv["mean"]}
-            )
+            # A lead that is void for exchanged electrodes has that as its status.
+            is_void = limited | (hf.status == "lead reversal")
+            flagged = limited.any() if name.startswith("untouched") else limited.any() and is_void.all()
+            rows.append({"record": record.name, "form": name, "flagged": flagged, "amax_uv": hf.amax_uv["mean"]})
     return pd.DataFrame(rows)
 
 
 def form_row(name: str, copies: pd.DataFrame, untouched_uv: np.ndarray) -> Row:
     """Counts are of the records that thresholds were tuned on, then of those set aside."""
     shares = 100 * copies.amax_uv.to_numpy() / untouched_uv
-    counts = [f"{hits[::2].sum()} / {hits[1::2].sum()}" for hits in (copies.flagged, copies.doubted & ~copies.flagged)]
-    return [name, *counts, f"{np.nanmin(shares):.0f}–{np.nanmax(shares):.0f}"]
+    count = f"{copies.flagged[::2].sum()} / {copies.flagged[1::2].sum()}"
+    return [name, count, f"{np.nanmin(shares):.0f}–{np.nanmax(shares):.0f}"]
 
 
 def print_tables(data: Path, out: Path) -> None:
     found = results(data / "ptbdb", out, PLAIN_FORMS | HARDER_FORMS)
     untouched_uv = found.query("form == 'untouched'").amax_uv.to_numpy()
     rows = [form_row(str(name), copies, untouched_uv) for name, copies in found.groupby("form", sort=False)]
-    print_table("Filtered PTB records", ["Form", "Flagged", "Only doubted", "Amax left, %"], rows)
+    print_table("Filtered PTB records", ["Form", "Flagged", "Amax left, %"], rows)

@@ -21,7 +21,8 @@ SPLITS_S = [35, 45, 55, 65]
 def against_scipy(results: list[tuple[Path, Path]], regular_only: bool) -> pd.DataFrame:
     """For each record and averaging, the mean HF Amax of the 12 leads over the SciPy baseline's.
 
-    The baseline averages premature beats too if they have the usual shape, and the method does not.
+    The results are those of `--mains off`, since the baseline leaves hum in.
+    It averages premature beats too if they have the usual shape, and the method does not.
     `regular_only` takes from it those that come over 20 % early.
     """
     ratios = {}

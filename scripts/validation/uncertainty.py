@@ -51,7 +51,7 @@ def with_late_potential(uv: np.ndarray, result: Path) -> np.ndarray:
     seconds = np.arange(uv.shape[1]) / RATE_HZ
     changed = uv.copy()
     for time_s in table(result, "beats").time_s:
-        since_s = seconds - time_s - (late.fixed_onset_ms + late.fixed_fqrs_ms) / 1e3
+        since_s = seconds - time_s - (late.onset_ms + late.fqrs_ms) / 1e3
         inside = (since_s >= 0) & (since_s < LATE_MS / 1e3)
         phases = 2 * np.pi * (LATE_HZ * since_s[inside] + np.arange(3)[:, None] / 3)
         changed[-3:, inside] += LATE_UV * np.sqrt(2 / 3) * np.sin(phases)
@@ -136,16 +136,12 @@ def print_noise(folder: Path, out: Path) -> None:
 
     added = changed_results(originals, with_late_potential, out / "late")
     plain, with_more, with_late = (stacked(results, "late_potentials") for results in (quiet, noisy, added))
-    rows = []
-    for name, column in (("At 3 µV", "fixed_positive"), ("Simson's", "positive")):
-        well = plain[column][healthy(folder)]
-        flipped = (plain[column] - with_more[column]).abs() == 1
-        rows.append(
-            [name, f"{well.sum():.0f} of {well.count()}", f"{flipped.sum()} of {len(flipped)}"]
-            + [str(with_more[column].isna().sum()), f"{with_late[column][healthy(folder)].sum():.0f} of {len(well)}"]
-        )
-    headings = ["Limits", "Healthy and positive", "Flipped by the noise", "Void with it", "Added potential found"]
-    print_table("Late potentials", headings, rows)
+    well = plain.positive[healthy(folder)]
+    flipped = (plain.positive - with_more.positive).abs() == 1
+    row = [f"{well.sum():.0f} of {well.count()}", f"{flipped.sum()} of {len(flipped)}"]
+    row += [str(with_more.positive.isna().sum()), f"{with_late.positive[healthy(folder)].sum():.0f} of {len(well)}"]
+    headings = ["Healthy and positive", "Flipped by the noise", "Void with it", "Added potential found"]
+    print_table("Late potentials", headings, [row])
 
 
 def print_tables(data: Path, out: Path) -> None:

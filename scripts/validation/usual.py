@@ -24,7 +24,6 @@ TABLES = {
         "hf_coherent_rms_qrs_uv_mean": "RMS in the QRS, µV",
         "hf_coherent_kurtosis_mean": "Kurtosis",
         "hf_coherent_raz_mean": "RAZ",
-        "hf_coherent_raz_deep_mean": "Deep RAZ",
     },
     "Slopes and angles": {
         "slope_up_v3": "Up slope in V3, µV/ms",
@@ -44,9 +43,9 @@ TABLES = {
         "qtcf_ms": "QTcF, ms",
     },
     "Late potentials": {
-        "late_fixed_fqrs_ms": "Filtered QRS, ms",
-        "late_fixed_rms40_uv": "RMS40, µV",
-        "late_fixed_las40_ms": "LAS40, ms",
+        "late_fqrs_ms": "Filtered QRS, ms",
+        "late_rms40_uv": "RMS40, µV",
+        "late_las40_ms": "LAS40, ms",
     },
     "Modulation": {
         "hrv_p_mb": "Heart rate, modulation band, ms²",

@@ -13,6 +13,7 @@ use super::{names, summary_csv};
 use crate::error::Result;
 use crate::library::corrections::StoredCorrections;
 use crate::library::request::Request;
+use crate::library::trial;
 use crate::library::{Engine, Study};
 use crate::parallel;
 use crate::pipeline::timers::Timers;
@@ -112,7 +113,10 @@ impl Batch<'_> {
         all.iter().flatten().for_each(|done| work.progress.announce(done));
         let to_do: Vec<&Job> =
             jobs.iter().zip(&all).filter_map(|(job, done)| done.is_none().then_some(job)).collect();
-        engine.kernels_for(estimated_samples(to_do.iter().map(|job| job.input.path.as_path())));
+        engine.kernels_for(
+            trial::Work::Analysis(self.settings),
+            estimated_samples(to_do.iter().map(|job| job.input.path.as_path())),
+        );
 
         let made = engine.workers().side_by_side(&to_do, |job| work.make(job));
         all.iter_mut().filter(|done| done.is_none()).zip(made).for_each(|(place, done)| *place = Some(done));

@@ -8,7 +8,7 @@ use crate::library::corrections::StoredCorrections;
 use crate::recording::corrections::{Addressed, BeatList, Corrections, Edits};
 use crate::recording::sheet::{self, Sheet};
 use crate::recording::{ENDINGS, locate};
-use crate::results::file::{EXTENSION, ISCHEMIA_ENDING};
+use crate::results::names::{EXTENSION, ISCHEMIA_ENDING};
 use crate::studies::groups::NameIndex;
 
 /// The files that the user names.
@@ -188,11 +188,11 @@ impl Sorter<'_> {
             [] if recording.is_empty() || self.exists_elsewhere(recording) => Ok(None),
             [] => Err(Refusal {
                 problem: format!("is for {recording}, which is not among the recordings"),
-                cure: "give its NAME, as in summary.csv",
+                cure: "‹give its NAME, as in summary.csv|correct it, or give the recording that name=›",
             }),
             _ if recording.is_empty() => Err(Refusal {
                 problem: format!("names no recording, and there are {}", candidates.len()),
-                cure: "give a table with a column recording; --beats also takes an ending, such as atr",
+                cure: "give a table with a column recording; ‹--beats› also takes an ending, such as atr",
             }),
             [first, second, ..] => Err(Refusal {
                 problem: format!(

@@ -10,7 +10,7 @@ use crate::parallel;
 use crate::recording::native::RESULT_MARK;
 use crate::recording::stamp::place_of;
 use crate::recording::{self, Format, hdf5, wfdb};
-use crate::results::file::EXTENSION;
+use crate::results::names::EXTENSION;
 use crate::results::{REPLACED, marks};
 
 /// Looking at one file takes a few system calls, which is too little for a task.

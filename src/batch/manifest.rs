@@ -8,6 +8,7 @@ use crate::recording::locate;
 use crate::recording::sheet::times::{Moment, seconds_in};
 use crate::recording::sheet::{Sheet, cells};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 /// A recording, with what is known of its occlusion.
 pub struct Case {
@@ -25,7 +26,7 @@ impl Case {
 
 pub struct Manifest {
     pub cases: Vec<Case>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// The optional columns, each with other words that people use for it.
@@ -51,7 +52,7 @@ fn column(sheet: &Sheet, name: &str) -> Option<usize> {
 }
 
 /// A column that was meant as a control or a time is refused: without it, something else is compared.
-fn check_columns(sheet: &Sheet) -> Result<Vec<String>> {
+fn check_columns(sheet: &Sheet) -> Result<Vec<Warning>> {
     let read: Vec<usize> = COLUMNS
         .iter()
         .map(|(name, _)| *name)
@@ -82,10 +83,10 @@ fn check_columns(sheet: &Sheet) -> Result<Vec<String>> {
 
     let unread = list(others.iter().map(|(_, spelled)| spelled));
     let unread = (!others.is_empty()).then(|| {
-        format!(
+        Cause::LayoutAssumed.warning(format!(
             "{}: these columns are not read: {unread}; a manifest has recording, control, onset and end",
             sheet.path.display()
-        )
+        ))
     });
     Ok(unread.into_iter().chain(sheet.unnamed_column_warning("the manifest")).collect())
 }

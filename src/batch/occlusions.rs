@@ -16,12 +16,13 @@ use super::shelf::{Claim, Shelf, Subjects};
 use crate::error::Result;
 use crate::library::corrections::StoredCorrections;
 use crate::library::request::FOLLOWS;
+use crate::library::trial;
 use crate::library::{Engine, Study};
 use crate::parallel;
 use crate::recording::Recording;
 use crate::recording::corrections::Corrections;
-use crate::results::file::CONTROL_CORRECTIONS;
 use crate::results::labels::ResultKind;
+use crate::results::names::CONTROL_CORRECTIONS;
 use crate::results::sources::Sources;
 use crate::results::{Content, Output, ResultReader, staging};
 use crate::studies::ischemia::plan::Plan;
@@ -86,7 +87,7 @@ impl Batch<'_> {
         staging::prepare_folder(self.folder)?;
 
         let recordings: HashSet<&Path> = cases.iter().map(|case| case.recording.as_path()).collect();
-        engine.kernels_for(estimated_samples(recordings.into_iter()));
+        engine.kernels_for(trial::Work::Analysis(self.settings), estimated_samples(recordings.into_iter()));
         let progress = Progress::new(jobs.len(), self.voice);
         let mut all = engine.workers().side_by_side(&jobs, |job| {
             let input = &job.case.recording;

@@ -136,7 +136,7 @@ impl Progress {
             _ => replaced.iter().for_each(|line| self.note(&format!("warning: {line}"))),
         }
         let results = all.iter().filter_map(|done| Some((done.name.as_str(), done.about()?)));
-        causes::by_cause(results).iter().for_each(|line| self.note(&format!("warning: {line}")));
+        causes::by_cause(results).iter().for_each(|warning| self.note(&warning.terminal_line()));
     }
 
     /// A warning or an error, which is shown even when progress is not.

@@ -12,8 +12,8 @@ use crate::library::request::{self, Request};
 use crate::library::{Destination, Engine, Study, identity};
 use crate::recording::stamp::absolute;
 use crate::recording::{Recording, Stamp};
-use crate::results::file::{EXTENSION, ISCHEMIA_ENDING};
 use crate::results::labels::ResultKind;
+use crate::results::names::{EXTENSION, ISCHEMIA_ENDING};
 use crate::results::sources::{Entry, Sources};
 use crate::results::{Placed, Provenance, ResultReader};
 

@@ -11,14 +11,14 @@ use serde_json::{Map, Value, json};
 use super::done::Done;
 use super::run::Batch;
 use super::summary_file::SummaryFile;
+use crate::analysis::summary::Summary;
 use crate::beats::Class;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::pipeline::summary::Summary;
 use crate::recording::stamp::State;
-use crate::results::file::EXTENSION;
 use crate::results::labels::{Parameter, ResultKind};
 use crate::results::marks::SUMMARY_COLUMNS;
+use crate::results::names::EXTENSION;
 use crate::results::readers::Readers;
 use crate::results::sources::{Entry, Sources};
 use crate::results::turn::Turn;
@@ -27,8 +27,8 @@ use crate::settings::Settings;
 use crate::text::{csv_safe, decode};
 
 pub const NAME: &str = "summary.csv";
-/// The columns of the bands stand between the first ones and these.
-const LAST_COLUMNS: [&str; 5] = ["warnings", "error", "episodes", "axis_shifts", "mean_leads"];
+/// The columns of the bands stand between the first ones and these. Long texts come last.
+const LAST_COLUMNS: [&str; 6] = ["mean_leads", "episodes", "axis_shifts", "gravity", "warnings", "error"];
 /// Releases up to 0.5 had the recording's path here, after `error`, and others in their messages.
 const PATH_COLUMN: &str = "input";
 const ROWS_IN_A_TASK: usize = 64;
@@ -74,11 +74,12 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
         .and_then(|summary| summary.episodes.as_ref())
         .filter(|counts| counts.assessed_s > 0.0);
     let last_cells = [
-        json!(about.map(|about| about.warnings.join(" | "))),
-        json!(done.outcome.as_ref().err().map(Error::for_sharing)),
+        json!(bands.iter().find(|band| !band.mean_leads.is_empty()).map(|band| band.mean_leads.join(" "))),
         json!(episodes.map(|counts| counts.st_episodes)),
         json!(episodes.map(|counts| counts.axis_shifts)),
-        json!(bands.iter().find(|band| !band.mean_leads.is_empty()).map(|band| band.mean_leads.join(" "))),
+        json!(about.as_ref().and_then(|about| about.warnings.gravest())),
+        json!(about.map(|about| about.warnings.texts().join(" | "))),
+        json!(done.outcome.as_ref().err().map(Error::for_sharing)),
     ];
     row.extend(LAST_COLUMNS.map(String::from).into_iter().zip(last_cells));
     row
@@ -191,7 +192,6 @@ struct Saved {
     own: HashMap<String, usize>,
     /// The places of the others.
     users: Vec<usize>,
-    has_paths: bool,
 }
 
 impl Saved {
@@ -201,13 +201,14 @@ impl Saved {
         let place = |column: &str| headings.iter().position(|heading| heading == column);
         let own: HashMap<String, usize> =
             own_columns(&bands).filter_map(|column| Some((column.clone(), place(&column)?))).collect();
-        let paths =
-            place(PATH_COLUMN).filter(|&place| own.get("error").is_some_and(|error| error + 1 == place));
+        let paths = place(PATH_COLUMN).filter(|&place| {
+            !own.contains_key("gravity") && own.get("error").is_some_and(|error| error + 1 == place)
+        });
         let users = (0..headings.len())
             .filter(|place| Some(*place) != paths && !own.values().any(|own| own == place))
             .collect();
         let written_ns = State::of(path).map_or(0, |state| state.modified_ns);
-        Self { file, written_ns, bands, own, users, has_paths: paths.is_some() }
+        Self { file, written_ns, bands, own, users }
     }
 
     fn cell<'r>(&self, row: &'r ByteRecord, column: &str) -> &'r [u8] {
@@ -216,7 +217,7 @@ impl Saved {
 
     /// Whether our cells in a row can stay as they are.
     fn holds(&self, row: &ByteRecord, name: &str) -> bool {
-        !self.has_paths
+        self.own.contains_key("gravity")
             && decode(self.cell(row, "recording")) == csv_safe(name)
             && !self.cell(row, "status").is_empty()
     }

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use super::atria::PWave;
 use super::correlator::Correlator;
 use super::shape::Shape;
 use super::sorting::Aligned;
@@ -19,6 +20,8 @@ const EXTRA_EARLY_SHARE: f32 = 0.22;
 const SUSTAINED_BEATS: f32 = 40.0;
 const SUSTAINED_EARLY_SHARE: f32 = 0.05;
 const SUSTAINED_SLUGGISHNESS: f32 = 1.5;
+// An escape rhythm lasts and keeps time too, but has a P wave under this share as often as conducted beats have.
+const SUSTAINED_P_SHARE: f32 = 0.5;
 // No ventricular beat is about as brisk as a conducted one, so then a few beats are proof enough.
 const BRISK_BEATS: f32 = 5.0;
 const BRISK_SLUGGISHNESS: f32 = 1.1;
@@ -40,6 +43,7 @@ const CARRYING_BEATS: usize = 3;
 struct Record {
     beats: f32,
     early: f32,
+    after_p: f32,
     /// When the rhythm last passed gradually between this family and a conducted one.
     linked_s: Option<f64>,
 }
@@ -48,6 +52,10 @@ impl Record {
     /// The share of early beats, drawn towards a half while there are few.
     fn early_share(self) -> f32 {
         (self.early + 0.5) / (self.beats + 1.0)
+    }
+
+    fn p_share(self) -> f32 {
+        self.after_p / self.beats
     }
 }
 
@@ -101,6 +109,7 @@ impl<'a> Conduction<'a> {
             let record = self.records.entry(aligned.beats[index].family).or_default();
             record.beats += 1.0;
             record.early += f32::from(aligned.timings[index].is_early());
+            record.after_p += f32::from(aligned.atria[index].p_wave != PWave::Unseen);
         }
 
         let links = self.links(aligned);
@@ -121,6 +130,7 @@ impl<'a> Conduction<'a> {
         self.records.retain(|_, record| {
             record.beats *= fading;
             record.early *= fading;
+            record.after_p *= fading;
             record.beats > FORGOTTEN_BEATS
         });
     }
@@ -180,6 +190,7 @@ impl<'a> Conduction<'a> {
         let slower = family.sluggishness_ms / dominant.sluggishness_ms;
         let is_sustained = family.record.beats >= SUSTAINED_BEATS
             && family.record.early_share() < SUSTAINED_EARLY_SHARE
+            && family.record.p_share() >= SUSTAINED_P_SHARE * dominant.record.p_share()
             && slower < SUSTAINED_SLUGGISHNESS;
         let is_brisk = family.record.beats >= BRISK_BEATS && slower < BRISK_SLUGGISHNESS;
         is_sustained || is_brisk || slower < ALIKE_SLUGGISHNESS && self.are_alike(family, dominant)

@@ -122,7 +122,7 @@ impl LeadEnergy {
         let energy = filter(&squares, &FILTERS.smoothing);
 
         let trust = vec![1.0; energy.len().div_ceil(STEP)];
-        let least_qrs = (ROUNDING_COUNTS * trace.uv_per_count).powi(2);
+        let least_qrs = (ROUNDING_COUNTS * trace.read_uv_per_count).powi(2);
         let mut lead = Self { band, energy, qrs: Vec::new(), noise: Vec::new(), trust, least_qrs };
         for span in &trace.damage.spans {
             lead.discount(span, origin_s);

@@ -8,7 +8,8 @@ use super::rhythm::timings;
 use super::*;
 use crate::compute::Kernels;
 use crate::recording::Recording;
-use crate::settings::Settings;
+use crate::settings::{Mains, Settings};
+use crate::signal::hum::Spectrometer;
 use crate::signal::{Block, BlockReader, LeadSet};
 
 const RATE_HZ: f64 = 1000.0;
@@ -43,7 +44,8 @@ fn draw(beats: &[Drawn], duration_s: f64, background: impl Fn(f64) -> f64) -> Ve
 fn track(beats: &[Drawn], uv: &[f64], blocks_s: &[Range<f64>], spikes_s: &[f64]) -> Vec<Beat> {
     let recording = Recording::from_leads(&[("V5", uv)], RATE_HZ, 1.0).unwrap();
     let leads = LeadSet::of(&recording);
-    let reader = BlockReader::new(&recording, &leads, &(0.0..recording.duration_s()), 0.0);
+    let meter = || Spectrometer::new(RATE_HZ).into();
+    let reader = BlockReader::new(&recording, &leads, &(0.0..recording.duration_s()), Mains::Off, meter);
     let correlator = Correlator::new(&Settings::default(), 1);
     let kernels = Kernels::cpu();
     let mut families = Families::new(&correlator, &kernels);

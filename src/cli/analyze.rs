@@ -4,23 +4,24 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 
-use super::Status;
-use super::describing::describe;
 use super::flags::{BackendFlags, CorrectionFlags, Globals, OutputFlags, ReadFlags, SpanFlags};
 use super::method::MethodFlags;
-use super::output::{ignoring_closed_pipe, print_batch, print_lines, table_lines};
+use super::output::{ignoring_closed_pipe, print_batch, print_lines};
+use super::status::Status;
+use crate::analysis::summary::Summary;
 use crate::batch::analyses::Part;
 use crate::batch::inputs::{self, Input};
 use crate::batch::{self, Batch, Done, summary_csv};
 use crate::error::{Error, Result};
-use crate::pipeline::summary::Summary;
 use crate::recording::sheet;
 use crate::results::ResultReader;
 use crate::results::file::Only;
 use crate::results::labels::Parameter;
-use crate::studies::Listing;
-use crate::studies::unmeasured::Unmeasured;
 use crate::text::{NO_VALUE, duration, fixed, rounded};
+use crate::wording::Listing;
+use crate::wording::describing::describe;
+use crate::wording::terminal::table_lines;
+use crate::wording::unmeasured::Unmeasured;
 
 /// A longer batch is listed in `summary.csv` only.
 const LISTED_RECORDINGS: usize = 40;

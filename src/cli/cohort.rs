@@ -4,23 +4,22 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::Status;
-use super::describing::describe;
 use super::flags::{Globals, OutputFlags, trimmed};
 use super::output::{announce, ignoring_closed_pipe, print_json, print_lines};
+use super::status::Status;
 use crate::batch::inputs;
-use crate::batch::progress::say;
 use crate::error::{Error, Result};
 use crate::library::{Destination, Engine, Study};
 use crate::results::csv::CsvWriter;
-use crate::results::file::EXTENSION;
 use crate::results::labels::{MEAN_LEAD, ResultKind};
+use crate::results::names::EXTENSION;
 use crate::results::readers::Readers;
 use crate::results::sources::{Entry, Sources};
-use crate::results::{Content, Output, ResultReader, causes, staging};
-use crate::studies::Listing;
-use crate::studies::cohort::paper_table::{self, Rows};
+use crate::results::{Content, Output, ResultReader, staging};
 use crate::studies::cohort::{Design, USUAL_NAME};
+use crate::wording::Listing;
+use crate::wording::describing::describe;
+use crate::wording::paper_table::{self, Rows};
 
 /// Compute the papers' statistics over subjects, from the results of analyze and ischemia
 #[derive(clap::Args)]
@@ -41,7 +40,7 @@ pub struct Arguments {
     #[arg(long, value_name = "LEAD", default_value = MEAN_LEAD, allow_hyphen_values = true)]
     lead: String,
     /// Columns of `hfecg features` to compare; `*` stands for any text [default: rhythm, late potentials, slopes, R angle and noise]
-    #[arg(long, visible_alias = "measure", value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
     measures: Vec<String>,
     /// Also give each difference with these held equal: columns of the groups file, measures, or `noise`
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
@@ -64,6 +63,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
         measures: trimmed(&arguments.measures),
         adjust: trimmed(&arguments.adjust),
         covariates: trimmed(&arguments.covariates),
+        ..Design::default()
     };
     let tables = TableFiles::in_folder(&arguments.out, name, &arguments.groups)?;
     let study = Study::cohort(&results, &arguments.groups).designed(design).named(name);
@@ -73,15 +73,14 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     Entry::of(&path, &about).note(&about.origin.readers);
     Sources::tidy(&arguments.out.output);
     announce(placed);
-    about.origin.remarks.iter().for_each(|remark| say(&format!("note: {remark}")));
-    causes::worst_first(&about.warnings).iter().for_each(|warning| say(&format!("warning: {warning}")));
+    super::output::warn(&[&about.warnings[..], &about.origin.remarks].concat());
 
     let status = super::report::after_cohort(&path, &arguments.out);
     let result = ResultReader::open(&path)?;
     let written = tables.write(&paper_table::listings(&result, Rows::All)?, &about.origin.readers)?;
     let printed = if arguments.out.json {
         print_json(
-            &json!({ "result": path.to_string_lossy(), "summary": about.summary, "warnings": about.warnings }),
+            &json!({ "result": path.to_string_lossy(), "summary": about.summary, "warnings": about.warnings.texts() }),
         )
     } else {
         let mut lines = describe(&result)?;

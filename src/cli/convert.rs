@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use hdf5::{File, H5Type};
 
 use super::flags::{ReadFlags, ReplaceFlag, SpanFlags, check_hdf5_name};
-use crate::batch::progress::say;
 use crate::error::Result;
 use crate::recording::{Event, MISSING, Recording, hdf5_access, native};
 use crate::results::staging::Staged;
@@ -36,10 +35,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let span = arguments.span.span()?;
     let recording =
         Recording::open(&arguments.input, &arguments.read.options())?.between(span.from_s, span.to_s)?;
-    recording
-        .warnings
-        .iter()
-        .for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
+    super::output::warn_of(&recording.path, &recording.warnings);
     let span_s = recording.span_s();
     let [first, end] = [span_s.start, span_s.end].map(|time_s| (time_s * recording.rate_hz).round() as u64);
     check_hdf5_name(&arguments.output)?;

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::analyze;
 use super::flags::{BackendFlags, Globals, OutputFlags, ReplaceFlag};
 use super::output::print_lines;
-use super::{Status, analyze};
+use super::status::Status;
 use crate::error::Result;
 use crate::synth::{self, Model};
 

@@ -18,7 +18,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
-    let all = adapters::all();
+    let all = adapters::all().ok_or_else(adapters::hang)?;
     let threads = globals.engine_options().threads.unwrap_or_else(rayon::current_num_threads);
     let card = all.first().filter(|adapter| !adapters::is_software(adapter));
     let hardware = card.map(adapters::describe);

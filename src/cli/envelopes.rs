@@ -10,13 +10,15 @@ use hdf5::{Dataset, File};
 use super::flags::{BackendFlags, Globals, ReadFlags, ReplaceFlag, SpanFlags, check_hdf5_name, positive};
 use super::method::FilterFlags;
 use super::output::announce;
-use crate::batch::progress::{Progress, say};
+use crate::analysis::envelopes::Envelopes;
+use crate::batch::progress::Progress;
 use crate::error::Result;
 use crate::library::request::{Request, origin_of};
+use crate::library::trial::Work;
 use crate::pipeline::Context;
-use crate::pipeline::envelopes::Envelopes;
 use crate::recording::{Recording, hdf5_access as access, native};
 use crate::results::{Content, Output, Provenance};
+use crate::warning::Warnings;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Layout {
@@ -72,7 +74,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
 
     let samples = recording.samples_in(&recording.span_s());
     let engine = arguments.backend.engine(globals)?;
-    let kernels = engine.kernels_for(samples);
+    let kernels = engine.kernels_for(Work::Envelopes(&settings), samples);
     let progress = Progress::new(1, globals.voice());
     let plain = Context::new(&settings, kernels, &engine.resources);
     let context = Context { progress: &|share| progress.advance(share, samples), ..plain };
@@ -103,9 +105,14 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     }))?;
     drop(datasets);
 
-    let warnings = envelopes.warnings()?;
-    warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
-    let about = Provenance { warnings, ..about };
+    let warnings = Warnings::from(envelopes.warnings());
+    super::output::warn_of(&recording.path, &warnings);
+    let about = Provenance {
+        warnings,
+        backend: kernels.backend_name().into(),
+        device: kernels.device_name(),
+        ..about
+    };
     about.write(&file).and_then(|()| file.close()).map_err(|error| staged.error(error))?;
     output.place(staged).map(announce)
 }

@@ -15,7 +15,7 @@ use crate::recording::Span;
 use crate::recording::leads::{INVERTED_AVR, among, spelling};
 use crate::recording::native::ENVELOPES_KIND;
 use crate::results::csv::CsvWriter;
-use crate::results::file::EXTENSION;
+use crate::results::names::EXTENSION;
 use crate::results::readers::Readers;
 use crate::results::row::Row;
 use crate::results::table::{LEAD_COLUMN, TIME_COLUMN};
@@ -134,7 +134,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     writer.finish().map_err(Error::stdout)
 }
 
-pub fn write_annotations(
+fn write_annotations(
     result: &Path,
     span: Span,
     file: &Path,

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::flags::trimmed;
-use super::output::{aligned, print_lines};
+use super::output::print_lines;
 use crate::batch::inputs;
-use crate::batch::progress::say;
 use crate::error::{Error, Result};
 use crate::results::csv::CsvWriter;
 use crate::studies::features::wide::{Cell, Wide};
 use crate::studies::groups::Groups;
+use crate::wording::terminal::aligned;
 
 /// Print one wide row for each recording as CSV: rhythm, band parameters, slopes, angles and levels
 #[derive(clap::Args)]
@@ -35,7 +35,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let groups = arguments.groups.as_deref().map(Groups::read).transpose()?;
     let wide =
         Wide::of(&inputs::results(&arguments.results)?, groups.as_ref(), &trimmed(&arguments.measures))?;
-    wide.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    super::output::warn(&wide.warnings);
     if arguments.list {
         let rows: Vec<Vec<String>> = wide
             .columns

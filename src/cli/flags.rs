@@ -97,7 +97,13 @@ impl Globals {
     /// For work that stays on the CPU.
     pub fn engine_options(&self) -> EngineOptions {
         let threads = self.threads.map(usize::from);
-        EngineOptions { backend: Backend::Cpu, device: None, threads, memory_bytes: self.memory }
+        EngineOptions {
+            backend: Backend::Cpu,
+            device: None,
+            require_hardware: false,
+            threads,
+            memory_bytes: self.memory,
+        }
     }
 }
 
@@ -190,6 +196,9 @@ pub struct BackendFlags {
     /// GPU adapter, by its number or part of its name in `hfecg devices` [default: the first]
     #[arg(long, value_name = "N|NAME")]
     device: Option<String>,
+    /// With --backend gpu, refuse a software driver
+    #[arg(long)]
+    require_hardware: bool,
 }
 
 impl BackendFlags {
@@ -199,8 +208,12 @@ impl BackendFlags {
             BackendFlag::Gpu => Backend::Gpu,
             BackendFlag::Cpu => Backend::Cpu,
         };
-        let engine =
-            Engine::new(&EngineOptions { backend, device: self.device.clone(), ..globals.engine_options() })?;
+        let engine = Engine::new(&EngineOptions {
+            backend,
+            device: self.device.clone(),
+            require_hardware: self.require_hardware,
+            ..globals.engine_options()
+        })?;
         if engine.kernels().is_software {
             say(&format!(
                 "note: {} runs the shaders on the CPU; --backend cpu is faster",

@@ -6,16 +6,18 @@ use serde_json::{Value, json};
 
 use super::flags::{Globals, ReadFlags};
 use super::method::FilterFlags;
-use super::output::{aligned, print_json, print_lines};
-use crate::batch::progress::say;
+use super::output::{print_json, print_lines};
+use crate::checks::survey::Survey;
 use crate::error::Result;
 use crate::library::Engine;
 use crate::measures::bandwidth::Bandwidth;
-use crate::pipeline::{Context, bandwidths};
+use crate::pipeline::Context;
 use crate::recording::{Lead, Recording, units};
 use crate::settings::{Band, Settings};
 use crate::signal::LeadSet;
 use crate::text::{duration, rounded};
+use crate::warning::{Cause, Warnings};
+use crate::wording::terminal::aligned;
 
 /// The range is taken from this long at the start, or from so many values of all leads.
 const SAMPLED_S: f64 = 10.0;
@@ -44,23 +46,24 @@ struct Facts<'a> {
     /// For each recorded lead.
     ranges_uv: Vec<f64>,
     bandwidths: Vec<Bandwidth>,
-    warnings: Vec<String>,
+    warnings: Warnings,
 }
 
 pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let settings = &arguments.filter.settings()?;
     let recording = &Recording::open(&arguments.input, &arguments.read.options())?;
     let engine = Engine::new(&globals.engine_options())?;
-    let survey = bandwidths::survey(recording, Context::new(settings, engine.kernels(), &engine.resources))?;
+    let survey = Survey::of(recording, Context::new(settings, engine.kernels(), &engine.resources))?;
 
     let ranges_uv = ranges_uv(recording)?;
     let mut warnings = recording.warnings.clone();
     warnings.extend(units::implausibility(ranges_uv.iter().copied().fold(0.0, f64::max)));
-    warnings.extend(survey.warnings);
-    warnings.iter().for_each(|warning| say(&format!("warning: {}: {warning}", recording.path.display())));
+    warnings.extend(survey.warnings_of(&[Cause::BandLimited]));
+    let warnings = Warnings::from(warnings);
+    super::output::warn_of(&recording.path, &warnings);
 
     let leads = LeadSet::of(recording);
-    let facts = Facts { recording, settings, leads, ranges_uv, bandwidths: survey.recorded, warnings };
+    let facts = Facts { recording, settings, leads, ranges_uv, bandwidths: survey.bandwidths, warnings };
     if arguments.json { print_json(&facts.json()) } else { print_lines(facts.lines()) }
 }
 
@@ -116,7 +119,7 @@ impl Facts<'_> {
             "bandwidth_cause": (0..recorded.len()).map(|lead| self.bandwidth_cause(lead)).collect::<Vec<_>>(),
             "bands": self.settings.bands.iter().map(band).collect::<Vec<_>>(),
             "events": events.collect::<Vec<_>>(),
-            "warnings": self.warnings,
+            "warnings": self.warnings.texts(),
         })
     }
 

@@ -4,20 +4,20 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, json};
 
-use super::Status;
-use super::describing::describe;
 use super::flags::{BackendFlags, CorrectionFlags, Globals, OutputFlags, ReadFlags, SpanFlags, seconds};
 use super::method::MethodFlags;
-use super::output::{aligned, ignoring_closed_pipe, print_batch, print_lines};
+use super::output::{ignoring_closed_pipe, print_batch, print_lines};
+use super::status::Status;
 use crate::batch::manifest::{self, Case, Manifest};
-use crate::batch::progress::say;
 use crate::batch::{self, Done};
 use crate::error::{Error, Result};
 use crate::library::recipe::Recipe;
 use crate::results::ResultReader;
+use crate::studies::ischemia::IschemiaSummary;
 use crate::studies::ischemia::protocol::{Phase, Protocol};
-use crate::studies::ischemia::{self, listing};
-use crate::text::printable;
+use crate::wording::describing::describe;
+use crate::wording::ischemia;
+use crate::wording::terminal::aligned;
 
 /// Track change during an occlusion or a stress test, against a control
 #[derive(clap::Args)]
@@ -92,7 +92,7 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<Status> {
     let cases = match (&arguments.manifest, &arguments.recording) {
         (Some(path), _) => {
             let Manifest { cases, warnings } = manifest::read(path)?;
-            warnings.iter().for_each(|warning| say(&format!("warning: {}", printable(warning))));
+            super::output::warn(&warnings);
             cases
         }
         (_, Some(path)) => vec![Case::new(path, arguments.control.clone(), protocol.onset_s, protocol.end_s)],
@@ -125,13 +125,13 @@ fn describe_one(path: &Path) -> Result<Vec<String>> {
 fn describe_many(all: &[Done]) -> Vec<String> {
     let row = |done: &Done| {
         let Some(about) = &done.about() else { return vec![done.name.clone(), "failed".into()] };
-        let summary = ischemia::IschemiaSummary::of(about);
+        let summary = IschemiaSummary::of(about);
         vec![
             done.name.clone(),
             format!("{:.0}", summary.onset_s),
             format!("{:.0}", summary.end_s),
             summary.normal_beats.to_string(),
-            listing::verdicts_in_brief(&summary),
+            ischemia::verdicts_in_brief(&summary),
         ]
     };
     let mut lines = aligned(

@@ -2,17 +2,15 @@
 
 use std::path::Path;
 
-use clap::CommandFactory;
-
-use super::Cli;
-use super::output::{aligned, open_and_warn, print, print_lines};
+use super::output::{open_and_warn, print, print_lines};
 use crate::error::{Error, Result};
 use crate::library::recipe::Recipe;
 use crate::results::row::Row;
 use crate::results::tables::analysis::{HfqrsRow, TrendRow};
 use crate::results::{Content, Output, tables};
-use crate::settings::{Constant, Settings};
-use crate::studies::methods;
+use crate::settings::{Constant, Mains, Settings};
+use crate::wording::methods;
+use crate::wording::terminal::aligned;
 
 /// Settings other than the defaults come as TOML, since the list shows the defaults.
 pub fn settings(recipe: &Recipe, as_toml: bool) -> Result<()> {
@@ -27,9 +25,10 @@ pub fn settings(recipe: &Recipe, as_toml: bool) -> Result<()> {
             c.about.into(),
         ]
     };
+    let mains = [Mains::NAME, "auto", Mains::CHOICES, Mains::ABOUT].map(String::from).into();
     print_lines(aligned(
         &["Setting", "Default", "Range", "Meaning"],
-        &Settings::CONSTANTS.iter().map(row).collect::<Vec<_>>(),
+        &std::iter::once(mains).chain(Settings::CONSTANTS.iter().map(row)).collect::<Vec<_>>(),
     ))
 }
 
@@ -64,14 +63,14 @@ pub fn columns(only: Option<&str>) -> Result<()> {
     print_lines(lines)
 }
 
-pub fn completions(shell: clap_complete::Shell) -> Result<()> {
+pub fn completions(mut program: clap::Command, shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "hfecg", &mut script);
+    clap_complete::generate(shell, &mut program, "hfecg", &mut script);
     print(&String::from_utf8_lossy(&script))
 }
 
-pub fn pages(folder: &Path, force: bool) -> Result<()> {
-    let mut program = Cli::command().disable_help_subcommand(true);
+pub fn pages(program: clap::Command, folder: &Path, force: bool) -> Result<()> {
+    let mut program = program.disable_help_subcommand(true);
     program.build();
     for command in std::iter::once(&program).chain(program.get_subcommands()) {
         let page = clap_mangen::Man::new(command.clone());

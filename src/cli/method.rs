@@ -6,7 +6,7 @@ use clap::Args;
 
 use crate::error::{Error, Result};
 use crate::library::recipe::{Preset, Recipe};
-use crate::settings::{Band, Settings};
+use crate::settings::{Band, Mains, Settings};
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Method")]
@@ -20,9 +20,12 @@ pub struct FilterFlags {
     /// A band in Hz; repeat it for more [default: HF=150:250 VHF=250:500 UHF=500:1000]
     #[arg(long, value_name = "NAME=LOW:HIGH")]
     band: Vec<Band>,
-    /// Subtract this mains frequency and its harmonics [default: off]
-    #[arg(long, value_name = "50|60", value_parser = ["50", "60"], hide_possible_values = true)]
+    /// Subtract hum and any steady line that is found; or all harmonics of one frequency; or nothing [default: auto]
+    #[arg(long, value_name = "auto|50|60|off", value_parser = ["auto", "50", "60", "off"], hide_possible_values = true)]
     mains: Option<String>,
+    /// Keep the values that a doubted unit, rate or polarity would void, with their status
+    #[arg(long)]
+    keep_doubted: bool,
     /// Any other setting; `hfecg settings` lists them. Repeat it for more
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
@@ -42,15 +45,18 @@ impl FilterFlags {
             settings.bands.clone_from(&self.band);
         }
         for assignment in &self.set {
-            let parsed = assignment
+            let misspelt = || Error::usage(format_args!("write --set {assignment} as NAME=NUMBER"));
+            match assignment
                 .split_once('=')
-                .and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
-            let (name, value) = parsed
-                .ok_or_else(|| Error::usage(format_args!("write --set {assignment} as NAME=NUMBER")))?;
-            settings.set(name, value)?;
+                .map(|(name, value)| (name.trim(), value.trim()))
+                .ok_or_else(misspelt)?
+            {
+                (Mains::NAME, value) => settings.set_mains(value.into())?,
+                (name, value) => settings.set(name, value.parse().map_err(|_| misspelt())?)?,
+            }
         }
-        let mains = ("mains_hz", self.mains.as_ref().and_then(|hz| hz.parse().ok()));
-        for (name, value) in flagged.iter().chain([&mains]) {
+        self.mains.as_deref().map_or(Ok(()), |mains| settings.set_mains(mains.into()))?;
+        for (name, value) in flagged.iter().chain([&("keep_doubted", self.keep_doubted.then_some(1.0))]) {
             value.map_or(Ok(()), |value| settings.set(name, value))?;
         }
         settings.validate().map(|()| recipe)

@@ -5,7 +5,6 @@ mod bench;
 mod cohort;
 mod convert;
 mod demo;
-mod describing;
 mod devices;
 mod envelopes;
 mod export;
@@ -17,16 +16,16 @@ mod manual;
 mod method;
 mod output;
 mod report;
+mod status;
 mod strip;
 mod synth;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::batch::progress::say;
 use crate::error::{ErrorKind, Result};
 use flags::Globals;
-#[cfg(feature = "python")]
-pub use {describing::describe, export::write_annotations};
+use status::Status;
 
 /// High-frequency QRS, slope and angle analysis of ECG recordings. Research software, not a medical device.
 #[derive(Parser)]
@@ -95,19 +94,6 @@ enum Command {
     },
 }
 
-/// How a command that ran to its end went.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Status {
-    AllDone,
-    SomeFailed,
-}
-
-impl Status {
-    fn of(failed: bool) -> Self {
-        if failed { Self::SomeFailed } else { Self::AllDone }
-    }
-}
-
 /// Runs the program on the process's arguments, and returns the exit status.
 pub fn main() -> u8 {
     run_with(std::env::args_os())
@@ -154,7 +140,7 @@ fn run(Cli { command, globals }: Cli) -> Result<Status> {
         Command::Methods { result } => done(manual::methods(&result)),
         Command::Settings { toml, method } => done(manual::settings(&method.recipe()?, toml)),
         Command::Columns { table } => done(manual::columns(table.as_deref())),
-        Command::Completions { shell } => done(manual::completions(shell)),
-        Command::Man { folder, replace } => done(manual::pages(&folder, replace.force)),
+        Command::Completions { shell } => done(manual::completions(Cli::command(), shell)),
+        Command::Man { folder, replace } => done(manual::pages(Cli::command(), &folder, replace.force)),
     }
 }

@@ -11,8 +11,8 @@ use crate::batch::progress::say;
 use crate::compute::Kernels;
 use crate::error::{Error, Result};
 use crate::results::{Placed, ResultReader};
-use crate::studies::Listing;
 use crate::text::printable;
+use crate::warning::Warning;
 
 pub fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
@@ -27,10 +27,18 @@ pub fn print_json(value: &serde_json::Value) -> Result<()> {
     print(&format!("{value:#}\n"))
 }
 
+pub fn warn(warnings: &[Warning]) {
+    warnings.iter().for_each(|warning| say(&warning.terminal_line()));
+}
+
+pub fn warn_of(path: &Path, warnings: &[Warning]) {
+    warnings.iter().for_each(|warning| say(&warning.about(path.display()).terminal_line()));
+}
+
 /// Opens a result, and says so if it is a cohort that is out of date.
 pub fn open_and_warn(path: &Path) -> Result<ResultReader> {
     let (result, warning) = ResultReader::open_checked(path)?;
-    warning.iter().for_each(|warning| say(&format!("warning: {}: {warning}", path.display())));
+    warn_of(path, warning.as_slice());
     Ok(result)
 }
 
@@ -46,41 +54,6 @@ pub fn ignoring_closed_pipe(printed: Result<()>) -> Result<()> {
     printed.or_else(|error| if error.is_closed_pipe() { Ok(()) } else { Err(error) })
 }
 
-/// Lines of aligned columns. A column that starts with numbers is set to the right.
-pub fn aligned<T: AsRef<str>>(headings: &[T], rows: &[Vec<String>]) -> Vec<String> {
-    let headings: Vec<String> = headings.iter().map(|heading| heading.as_ref().to_owned()).collect();
-    let cells = |column: usize| rows.iter().filter_map(|row| row.get(column)).collect::<Vec<&String>>();
-    let is_number = |cell: &String| {
-        cell.is_empty()
-            || cell.trim_start_matches(['-', '+', '<']).starts_with(|c: char| c.is_ascii_digit() || c == '–')
-    };
-    let layout = |(column, heading): (usize, &String)| {
-        let width =
-            cells(column).into_iter().chain([heading]).map(|cell| cell.chars().count()).max().unwrap_or(0);
-        (width, column > 0 && cells(column).into_iter().all(is_number))
-    };
-    let layouts: Vec<(usize, bool)> = headings.iter().enumerate().map(layout).collect();
-    let line = |row: &Vec<String>| {
-        let padded = row.iter().zip(&layouts).map(|(cell, &(width, right))| {
-            if right { format!("{cell:>width$}") } else { format!("{cell:<width$}") }
-        });
-        padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    std::iter::once(&headings).chain(rows).map(line).collect()
-}
-
-/// A listing after an empty line.
-pub fn listing_lines(listing: &Listing) -> Vec<String> {
-    [vec![String::new(), listing.title.clone()], table_lines(listing)].concat()
-}
-
-/// A listing without its title.
-pub fn table_lines(listing: &Listing) -> Vec<String> {
-    let Listing { headings, rows, notes, .. } = listing.clone().without_empty_columns();
-    let table = if rows.is_empty() { Vec::new() } else { aligned(&headings, &rows) };
-    [table, notes].concat()
-}
-
 /// Prints what `--json` gives for a run over recordings. `details` has the command's own keys for each.
 pub fn print_batch(
     all: &[Done],
@@ -93,7 +66,7 @@ pub fn print_batch(
             "recording": done.name,
             "status": if about.is_some() { "ok" } else { "failed" },
             "result": about.as_ref().map(|_| done.result.to_string_lossy()),
-            "warnings": about.as_ref().map_or(&[][..], |about| &about.warnings),
+            "warnings": about.as_ref().map_or(&[][..], |about| about.warnings.texts()),
             "error": done.outcome.as_ref().err().map(Error::to_string),
         });
         for (key, value) in details(done) {
@@ -102,7 +75,8 @@ pub fn print_batch(
         entry
     };
     let recordings = OneByOne(|| all.iter().map(&describe));
-    let printed = PrintedBatch { backend: kernels.backend_name(), device: kernels.device_name(), recordings };
+    let printed =
+        PrintedBatch { backend: kernels.backend_name(), device: &kernels.device_name(), recordings };
     print(&(serde_json::to_string_pretty(&printed).expect("plain data") + "\n"))
 }
 

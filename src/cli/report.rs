@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::Status;
 use super::flags::{FigureFlags, OutputFlags, ReplaceFlag};
 use super::output::{announce, ignoring_closed_pipe, open_and_warn, print_lines};
+use super::status::Status;
 use crate::batch::inputs::{self, Input};
 use crate::batch::progress::say;
 use crate::batch::{self, Done, Headline, names};

@@ -72,16 +72,26 @@ pub struct Level {
 /// From a lead and its levels, `[window][band]`, to the weight of each window.
 pub type Weigh<'a> = dyn Fn(usize, &[Level]) -> Vec<f32> + Sync + 'a;
 
+/// What a lead's windows are judged by, besides their levels.
+#[derive(Clone)]
+pub struct Conditions {
+    /// Whether each window is undamaged.
+    pub sound: Vec<bool>,
+    /// The amplitude of the hum that was taken out of each band.
+    pub hum_uv: Vec<f32>,
+}
+
 /// How a GPU weighs windows by their levels, so that it need not ask the host.
 pub struct Gating<'a> {
     /// The usual level is this quantile of the sound windows'.
     pub usual_quantile: f32,
     /// The usual noise is at least this share of the usual whole.
     pub least_noise_share: f32,
-    /// For each band, the ratio to the usual level above which a window has no weight.
+    /// For each band, the ratio to the usual level above which a window has no weight; 0 if it has no say.
     pub ratios: &'a [f32],
-    /// `[lead][window]`
-    pub sound: &'a [Vec<bool>],
+    /// Hum that was taken out makes a usual level count as up to so many times itself.
+    pub most_hum_room: f32,
+    pub leads: &'a [Conditions],
     /// The weights are those of an exponential average, by the two that follow, and not 1.
     pub is_running: bool,
     pub typical_weight: f32,

@@ -4,6 +4,7 @@ use super::gpu::{self, Gpu, Ticket, Traffic, adapters};
 use super::{BandJob, BandSums, CorrelationJob, Gating, Match, Weigh, cpu};
 use crate::error::{Error, Result};
 use crate::parallel::Activity;
+use crate::warning::{Cause, Warning};
 
 /// The next block waits for the matches, so a GPU gets them only from so many multiplications on.
 /// These take a core some milliseconds, which is more than the way there and back.
@@ -76,15 +77,19 @@ impl Kernels {
         Self { gpu: None, device: "CPU".into(), is_software: false, absence: None }
     }
 
-    /// The shaders on the named adapter, or else on the best one.
+    /// The shaders on the named adapter, or else on the best one. The CPU stands in for a driver that hangs.
     pub fn gpu(device: Option<&str>, timed: bool) -> Result<Self> {
         let none = || Error::device(format_args!("no GPU adapter was found; {}", adapters::NO_ADAPTER_CURE));
-        Self::on(&adapters::named_or_best(device)?.ok_or_else(none)?, timed)
+        let Some(all) = adapters::all() else { return Ok(Self::cpu_after(adapters::hang())) };
+        Self::on(&adapters::named_or_best(all, device)?.ok_or_else(none)?, timed)
     }
 
     pub fn on(adapter: &wgpu::Adapter, timed: bool) -> Result<Self> {
+        let Some(gpu) = gpu::open(adapter, timed)? else {
+            return Ok(Self::cpu_after(Error::device(gpu::no_answer())));
+        };
         Ok(Self {
-            gpu: Some(gpu::open(adapter, timed)?),
+            gpu: Some(gpu),
             device: adapters::describe(adapter),
             is_software: adapters::is_software(adapter),
             absence: None,
@@ -93,27 +98,45 @@ impl Kernels {
 
     /// The CPU, in place of a GPU that did not start.
     pub fn cpu_after(error: Error) -> Self {
-        let absence = format!("the CPU did the work, because the GPU did not start: {error}");
-        Self { absence: Some(absence), ..Self::cpu() }
+        Self { absence: Some(error.to_string()), ..Self::cpu() }
+    }
+
+    /// Refuses anything but a card that works.
+    pub fn on_hardware(self) -> Result<Self> {
+        let problem = match &self.absence {
+            Some(absence) => format!("the GPU did not start: {absence}"),
+            None if self.is_software => format!("the only adapter is {}", self.device),
+            None => return Ok(self),
+        };
+        Err(Error::device(format_args!(
+            "‹--require-hardware› is given, and {problem}; {}",
+            adapters::NO_ADAPTER_CURE
+        )))
     }
 
     pub fn has_gpu(&self) -> bool {
         self.gpu.is_some()
     }
 
+    /// It is `cpu` once a GPU has failed.
     pub fn backend_name(&self) -> &'static str {
-        if self.has_gpu() { "gpu" } else { "cpu" }
+        if self.working_gpu().is_some() { "gpu" } else { "cpu" }
     }
 
-    pub fn device_name(&self) -> &str {
-        &self.device
+    pub fn device_name(&self) -> String {
+        match (self.gpu.as_ref().and_then(Gpu::failure), &self.absence) {
+            (Some(failure), _) => format!("CPU, since {} failed: {failure}", self.device),
+            (None, Some(absence)) => format!("CPU, since the GPU did not start: {absence}"),
+            (None, None) => self.device.clone(),
+        }
     }
 
     /// What went wrong with the GPU, if anything has.
-    pub fn warning(&self) -> Option<String> {
+    pub fn warning(&self) -> Option<Warning> {
         let failure = self.gpu.as_ref().and_then(Gpu::failure);
         let redone = |cause| format!("the GPU failed ({cause}); the work was redone and finished on the CPU");
-        failure.map(redone).or_else(|| self.absence.clone())
+        let absent = |cause| format!("the CPU did the work, because the GPU did not start: {cause}");
+        failure.map(redone).or_else(|| self.absence.as_ref().map(absent)).map(|text| Cause::Gpu.warning(text))
     }
 
     /// What has passed the bus since this was last asked.

@@ -10,7 +10,7 @@ mod plan;
 #[cfg(feature = "kernel-benches")]
 pub mod workbench;
 
-pub use job::{BandJob, BandSums, CorrelationJob, Gating, Level, Match, Weigh};
+pub use job::{BandJob, BandSums, Conditions, CorrelationJob, Gating, Level, Match, Weigh};
 pub use kernels::{Backend, Errand, Kernels};
 pub use plan::{BandPlan, PlannedBand, Window};
 

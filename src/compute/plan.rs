@@ -47,6 +47,8 @@ pub struct Window {
 
 pub struct PlannedBand {
     pub band: Band,
+    /// Its noise decides which beats are averaged, and its content keeps them in phase.
+    pub is_deciding: bool,
     pub first_bin: usize,
     /// From `first_bin` on; they include the transforms' scale and the doubling of an analytic signal.
     pub gains: Vec<f32>,
@@ -79,7 +81,11 @@ pub struct BandPlan {
     pub after: usize,
     /// The bins of the spectrum that are kept.
     pub bins: usize,
+    /// Those that were asked for, and then any others that decide.
     pub bands: Vec<PlannedBand>,
+    asked: usize,
+    /// The margin that the deciding bands need alone.
+    sound_margin: usize,
     /// The envelope points of a window, over all bands.
     pub points: usize,
     /// Kept here to live as long as the plan, which need not know what they are.
@@ -105,51 +111,56 @@ impl BandPlan {
         after_s: f64,
         decimation: Option<usize>,
     ) -> Self {
-        let bands: Vec<&Band> =
-            settings.bands.iter().filter(|band| settings.band_refusal(band, rate_hz).is_none()).collect();
-        let filters: Vec<BandPass> = bands
-            .iter()
-            .map(|band| BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz))
-            .collect();
+        let is_allowed = |band: &Band| settings.band_refusal(band, rate_hz).is_none();
+        let mut bands: Vec<Band> = settings.bands.iter().filter(|band| is_allowed(band)).cloned().collect();
+        let asked = bands.len();
+        let deciding =
+            if asked == 0 || decimation.is_some() { Vec::new() } else { deciding_bands(settings, rate_hz) };
+        let mut deciding_places = Vec::new();
+        for band in &deciding {
+            let known = bands.iter().position(|own| [own.low_hz, own.high_hz] == [band.low_hz, band.high_hz]);
+            deciding_places.push(known.unwrap_or(bands.len()));
+            bands.extend(known.is_none().then(|| band.clone()));
+        }
 
-        // Beyond the curve the filters settle, and then the taper falls.
-        let lowest_hz = bands.iter().map(|band| band.low_hz).fold(CLEAR_OF_ECG_HZ, f64::min);
-        let is_demanding = decimation.is_some() || lowest_hz < CLEAR_OF_ECG_HZ;
-        let decays = if is_demanding { FULL_DECAYS } else { SHORT_DECAYS };
-        let settle_s = filters.iter().map(|filter| decays * filter.decay_s()).fold(0.0, f64::max);
-        let fall_s = FALL_CYCLES / lowest_hz;
-
-        let grid = decimation.unwrap_or(1);
-        let samples = |seconds: f64| ((seconds * rate_hz).ceil() as usize).next_multiple_of(grid);
-        let before = (before_s * rate_hz).round() as usize;
-        let after = (after_s * rate_hz).round() as usize;
+        let [before, after] = [before_s, after_s].map(|seconds| (seconds * rate_hz).round() as usize);
         let curve = before + after + 1;
-        let least_margin = samples((settle_s + fall_s).min(LONGEST_MARGIN_S));
-        let length = (curve + 2 * least_margin).next_multiple_of(grid.max(2) * BASE_LENGTH);
-
-        // Rounding the length up leaves room, which widens the margins as far as is of any use.
-        let widest_margin = (2 * least_margin).min(samples(LONGEST_MARGIN_S));
-        let margin = ((length - curve) / 2 / grid * grid).min(widest_margin);
-
+        let Sizes { length, margin, fall } = Sizes::of(&bands, curve, settings, rate_hz, decimation);
         let mut plan = Self {
             rate_hz,
             length,
-            taper: taper(curve + 2 * margin, (fall_s * rate_hz) as usize),
+            taper: taper(curve + 2 * margin, fall),
             origin: margin + before,
             before,
             after,
             bins: ((BROADBAND_HZ / (rate_hz / length as f64)) as usize).min(length / 2),
             bands: Vec::new(),
+            asked,
+            sound_margin: Sizes::of(&deciding, curve, settings, rate_hz, decimation).margin,
             points: 0,
             tables: Mutex::default(),
         };
-        for (band, filter) in bands.into_iter().zip(&filters) {
-            plan.add_band(band, filter, settings, decimation);
+        for (place, band) in bands.iter().enumerate() {
+            plan.add_band(band, deciding_places.contains(&place), settings, decimation);
         }
         plan
     }
 
-    fn add_band(&mut self, band: &Band, filter: &BandPass, settings: &Settings, decimation: Option<usize>) {
+    /// What a band's filter leaves of a sinusoid.
+    pub fn gain(&self, band: usize, hz: f64) -> f32 {
+        let PlannedBand { first_bin, gains, .. } = &self.bands[band];
+        let bin = (hz * self.length as f64 / self.rate_hz).round() as usize;
+        bin.checked_sub(*first_bin)
+            .and_then(|bin| gains.get(bin))
+            .map_or(0.0, |gain| gain * self.length as f32 / 2.0)
+    }
+
+    pub fn asked_bands(&self) -> &[PlannedBand] {
+        &self.bands[..self.asked]
+    }
+
+    fn add_band(&mut self, band: &Band, is_deciding: bool, settings: &Settings, decimation: Option<usize>) {
+        let filter = filter_of(band, settings, self.rate_hz);
         let bin_hz = self.rate_hz / self.length as f64;
         let gain = |bin: usize| filter.zero_phase_gain(bin as f64 * bin_hz);
         let first_bin = (1..self.length / 2).find(|&bin| gain(bin) >= LEAST_GAIN_BELOW).unwrap_or(1);
@@ -178,7 +189,16 @@ impl BandPlan {
 
         self.points += kept.len();
         self.bins = self.bins.max(first_bin + gains.len());
-        self.bands.push(PlannedBand { band: band.clone(), first_bin, gains, length, kept, offset, noise });
+        self.bands.push(PlannedBand {
+            band: band.clone(),
+            is_deciding,
+            first_bin,
+            gains,
+            length,
+            kept,
+            offset,
+            noise,
+        });
     }
 
     /// Something that follows from the plan alone, made on the first use of its type. Others wait
@@ -198,14 +218,64 @@ impl BandPlan {
         Window { start: start.round() as u32, fraction: (start - start.round()) as f32 }
     }
 
-    /// The seconds of signal before and after a beat that its window takes in.
+    /// The seconds of signal before and after a beat that must be undamaged.
     pub fn reach_s(&self) -> (f64, f64) {
-        (self.origin as f64 / self.rate_hz, (self.taper.len() - self.origin) as f64 / self.rate_hz)
+        let seconds = |samples: usize| (samples + self.sound_margin) as f64 / self.rate_hz;
+        (seconds(self.before), seconds(self.after + 1))
     }
 
     /// The samples of a curve.
     pub fn curve_samples(&self) -> usize {
         self.before + self.after + 1
+    }
+}
+
+/// They follow from the rate alone, so that no band's beats or values depend on which others are asked for.
+fn deciding_bands(settings: &Settings, rate_hz: f64) -> Vec<Band> {
+    let mut bands = Vec::from(Band::standard());
+    bands.retain(|band| settings.band_refusal(band, rate_hz).is_none());
+    let high_hz = settings.max_band_fraction * rate_hz;
+    if bands.is_empty() { vec![Band { name: String::new(), low_hz: high_hz / 2.0, high_hz }] } else { bands }
+}
+
+fn filter_of(band: &Band, settings: &Settings, rate_hz: f64) -> BandPass {
+    BandPass::new(settings.filter_order as usize, band.low_hz, band.high_hz, rate_hz)
+}
+
+/// In samples.
+struct Sizes {
+    length: usize,
+    /// Beyond each end of the curve the filters settle, and then the taper falls.
+    margin: usize,
+    fall: usize,
+}
+
+impl Sizes {
+    fn of(
+        bands: &[Band],
+        curve: usize,
+        settings: &Settings,
+        rate_hz: f64,
+        decimation: Option<usize>,
+    ) -> Self {
+        let lowest_hz = bands.iter().map(|band| band.low_hz).fold(CLEAR_OF_ECG_HZ, f64::min);
+        let is_demanding = decimation.is_some() || lowest_hz < CLEAR_OF_ECG_HZ;
+        let decays = if is_demanding { FULL_DECAYS } else { SHORT_DECAYS };
+        let settle_s = bands
+            .iter()
+            .map(|band| decays * filter_of(band, settings, rate_hz).decay_s())
+            .fold(0.0, f64::max);
+        let fall_s = FALL_CYCLES / lowest_hz;
+
+        let grid = decimation.unwrap_or(1);
+        let samples = |seconds: f64| ((seconds * rate_hz).ceil() as usize).next_multiple_of(grid);
+        let least_margin = samples((settle_s + fall_s).min(LONGEST_MARGIN_S));
+        let length = (curve + 2 * least_margin).next_multiple_of(grid.max(2) * BASE_LENGTH);
+
+        // Rounding the length up leaves room, which widens the margins as far as is of any use.
+        let widest_margin = (2 * least_margin).min(samples(LONGEST_MARGIN_S));
+        let margin = ((length - curve) / 2 / grid * grid).min(widest_margin);
+        Self { length, margin, fall: (fall_s * rate_hz) as usize }
     }
 }
 

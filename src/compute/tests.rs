@@ -126,10 +126,15 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
 fn gated_sums(kernels: &Kernels, job: &BandJob, sound: &[Vec<bool>], weighting: Weighting) -> Vec<BandSums> {
     let settings = Settings::default();
     let gate = Gate::for_plan(job.plan, &settings);
-    let weigh = |lead: usize, levels: &[Level]| {
-        gate.updated(levels, &sound[lead]).weights(levels, &sound[lead], weighting, &settings)
+    let conditions = |(lead, sound): (usize, &Vec<bool>)| Conditions {
+        sound: sound.clone(),
+        hum_uv: (0..job.plan.bands.len()).map(|band| (lead % 4 * band) as f32).collect(),
     };
-    let errand = kernels.start_sums(job, &gate.gating(sound, weighting, &settings), &Activity::default());
+    let leads: Vec<Conditions> = sound.iter().enumerate().map(conditions).collect();
+    let weigh = |lead: usize, levels: &[Level]| {
+        gate.updated(levels, &sound[lead]).weights(levels, &leads[lead], weighting, &settings)
+    };
+    let errand = kernels.start_sums(job, &gate.gating(&leads, weighting, &settings), &Activity::default());
     let sums = errand.sums(job, &weigh);
     assert_eq!(kernels.warning(), None);
     sums

@@ -1,6 +1,7 @@
 //! Each kernel on a fixed workload, for `benches/kernels.rs`.
 
 use super::{BandJob, BandPlan, CorrelationJob, Gating, Kernels, cpu};
+use crate::compute::Conditions;
 use crate::dsp::resample::Resampler;
 use crate::dsp::vector::Scaled;
 use crate::parallel::Activity;
@@ -33,7 +34,7 @@ impl Workbench {
     }
 
     /// Where the kernels run.
-    pub fn device(&self) -> &str {
+    pub fn device(&self) -> String {
         self.kernels.device_name()
     }
 
@@ -50,7 +51,11 @@ impl Workbench {
             usual_quantile: 0.5,
             least_noise_share: 0.0,
             ratios: &vec![1e6; self.plan.bands.len()],
-            sound: &vec![vec![true; BEATS]; LEADS],
+            most_hum_room: 1.0,
+            leads: &vec![
+                Conditions { sound: vec![true; BEATS], hum_uv: vec![0.0; self.plan.bands.len()] };
+                LEADS
+            ],
             is_running: false,
             typical_weight: 0.0,
             max_weight: 0.0,

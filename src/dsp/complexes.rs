@@ -81,11 +81,6 @@ impl<S: Simd> Complexes<S> {
         Self { re: self.im, im: -self.re }
     }
 
-    #[inline(always)]
-    pub fn conjugate(self) -> Self {
-        Self { re: self.re, im: -self.im }
-    }
-
     /// With its parts in each other's place.
     #[inline(always)]
     pub fn swapped(self) -> Self {

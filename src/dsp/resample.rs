@@ -87,6 +87,17 @@ impl Resampler {
         self.width * self.pooled / 2 + 1
     }
 
+    /// What is left of a sinusoid with so many cycles in an input sample.
+    pub fn gain(&self, cycles: f64) -> f32 {
+        let angle = std::f64::consts::TAU * cycles;
+        let turned = |(tap, &weight): (usize, &f32)| {
+            num_complex::Complex64::from_polar(weight.into(), angle * (tap * self.pooled) as f64)
+        };
+        let of_taps =
+            self.taps[..self.width].iter().enumerate().map(turned).sum::<num_complex::Complex64>().norm();
+        (of_taps * if self.pooled == 2 { (angle / 2.0).cos() } else { 1.0 }) as f32
+    }
+
     /// Fills `out` from `first`, a position among the counts, onwards. `visit` is told, run by run, how
     /// far they are about to be read, so that it shares their way into the cache.
     pub fn run(&self, input: Scaled, first: f64, out: &mut Vec<f32>, visit: &mut dyn FnMut(usize)) {

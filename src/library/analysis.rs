@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use super::study::{Destination, name_in};
+use super::destination::{Destination, name_in};
 use crate::error::{Error, Result};
 use crate::recording::native::ENVELOPES_KIND;
+use crate::results::contents::Contents;
 use crate::results::file::{Curves, Sink};
 use crate::results::readers::Readers;
 use crate::results::sources::Entry;
@@ -15,12 +16,6 @@ use crate::results::{Provenance, ResultReader, ResultWriter, Table};
 pub struct Analysis {
     pub(crate) contents: Contents,
     pub(crate) about: Provenance,
-}
-
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Contents {
-    pub tables: Vec<Table>,
-    pub curves: Vec<Curves>,
 }
 
 impl Analysis {
@@ -64,7 +59,7 @@ impl Analysis {
 
     /// A table by its name, such as `beats`, `hfqrs` or `measures`.
     pub fn table(&self, name: &str) -> Option<&Table> {
-        self.contents.tables.iter().find(|table| table.name == name)
+        self.contents.table(name)
     }
 
     /// The names that [`Self::table`] takes, in alphabetical order.
@@ -74,7 +69,7 @@ impl Analysis {
 
     /// Curves by their name, such as `bands/HF/coherent` or `average_beat`.
     pub fn curves(&self, name: &str) -> Option<&Curves> {
-        self.contents.curves.iter().find(|curves| curves.name == name)
+        self.contents.curves(name)
     }
 
     /// The names that [`Self::curves`] takes, in alphabetical order.
@@ -82,9 +77,9 @@ impl Analysis {
         sorted(self.contents.curves.iter().map(|curves| curves.name.as_str()))
     }
 
-    /// What the user should know before trusting the tables.
+    /// What the user should know before trusting the tables, the gravest first. The table `warnings` grades them.
     pub fn warnings(&self) -> &[String] {
-        &self.about.warnings
+        self.about.warnings.texts()
     }
 }
 
@@ -92,19 +87,4 @@ fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let mut names: Vec<&str> = names.collect();
     names.sort_unstable();
     names
-}
-
-impl Sink for Contents {
-    fn append(&mut self, rows: &Table) -> Result<()> {
-        match self.tables.iter_mut().find(|table| table.name == rows.name) {
-            Some(table) => table.bytes.extend(&rows.bytes),
-            None => self.tables.push(rows.clone()),
-        }
-        Ok(())
-    }
-
-    fn put_curves(&mut self, curves: &Curves) -> Result<()> {
-        self.curves.push(curves.clone());
-        Ok(())
-    }
 }

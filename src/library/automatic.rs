@@ -3,26 +3,18 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
-
 use super::{EngineOptions, trial};
 use crate::compute::Kernels;
 use crate::compute::gpu::adapters;
 use crate::error::Result;
+use crate::library::trial::{Speeds, Work};
+use crate::settings::Settings;
 
 /// Samples, over all leads and recordings, from which a GPU is considered. The CPU kernels spend
 /// about a core-second on this many, which is of the order of a GPU's start-up.
 pub const GPU_WORTHY_SAMPLES: u64 = 500_000_000;
 /// Two timings of the same work differ by about this share. A GPU must gain more.
 const TIMING_NOISE: f64 = 0.05;
-
-/// What a trial found.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Speeds {
-    pub cpu_samples_per_s: f64,
-    pub gpu_samples_per_s: f64,
-    pub gpu_start_up_s: f64,
-}
 
 impl Speeds {
     pub fn gpu_pays(self, samples: u64) -> bool {
@@ -33,30 +25,32 @@ impl Speeds {
 }
 
 /// The kernels for large work of so many samples.
-pub(super) fn choose(options: &EngineOptions, threads: usize, samples: u64) -> Result<Kernels> {
-    let adapter = adapters::named_or_best(options.device.as_deref())?;
+pub(super) fn choose(options: &EngineOptions, threads: usize, work: Work, samples: u64) -> Result<Kernels> {
+    let adapter =
+        adapters::named_or_best(adapters::all().ok_or_else(adapters::hang)?, options.device.as_deref())?;
     let Some(adapter) = adapter.filter(|adapter| !adapters::is_software(adapter)) else {
         return Ok(Kernels::cpu());
     };
-    let key = key(&adapter, threads, options.memory_bytes);
-    let speeds = remembered_or(trials_file().as_deref(), key, || trial::run(&adapter, options))?;
+    let key = key(&adapter, threads, options.memory_bytes, work);
+    let speeds = remembered_or(trials_file().as_deref(), key, || trial::run(&adapter, options, work))?;
     if speeds.gpu_pays(samples) { Kernels::on(&adapter, false) } else { Ok(Kernels::cpu()) }
 }
 
-/// What an earlier trial found with the default memory, if there was one.
+/// What an earlier trial found for an analysis with the default settings and memory, if there was one.
 pub fn remembered(adapter: &wgpu::Adapter, threads: usize) -> Option<Speeds> {
-    trials_in(&trials_file()?).remove(&key(adapter, threads, None))
+    trials_in(&trials_file()?).remove(&key(adapter, threads, None, Work::Analysis(&Settings::default())))
 }
 
 /// All that a trial's outcome depends on. Machines that share a home folder differ by their processor.
-fn key(adapter: &wgpu::Adapter, threads: usize, memory_bytes: Option<u64>) -> String {
+fn key(adapter: &wgpu::Adapter, threads: usize, memory_bytes: Option<u64>, work: Work) -> String {
     let memory = memory_bytes.map_or(String::new(), |bytes| format!("; {bytes} bytes"));
     format!(
-        "hfecg {}; {}; {}; {}; {threads} threads{memory}",
+        "hfecg {}; {}; {}; {}; {threads} threads{memory}; {}",
         env!("CARGO_PKG_VERSION"),
         adapters::describe(adapter),
         adapters::driver(adapter),
         trial::processor(),
+        work.key(),
     )
 }
 

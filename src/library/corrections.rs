@@ -8,7 +8,8 @@ use crate::recording::Recording;
 use crate::recording::corrections::{
     Action, Addressed, BeatList, Class, Digest, Edit, Edits, ListedBeat, Unit,
 };
-use crate::results::file::{CONTROL_CORRECTIONS, CORRECTIONS, Sink};
+use crate::results::file::Sink;
+use crate::results::names::{CONTROL_CORRECTIONS, CORRECTIONS};
 use crate::results::tables::checks::{EditRow, GivenBeatRow};
 use crate::results::tally::Tally;
 use crate::results::{ResultReader, Table};

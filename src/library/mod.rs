@@ -3,8 +3,10 @@
 mod analysis;
 pub mod automatic;
 pub mod corrections;
+mod destination;
 mod engine;
 pub mod identity;
+mod options;
 pub mod recipe;
 pub mod request;
 mod study;
@@ -13,8 +15,10 @@ mod tests;
 pub mod trial;
 
 pub use analysis::Analysis;
-pub use engine::{Engine, EngineOptions};
-pub use study::{Destination, Saved, Study};
+pub use destination::Destination;
+pub use engine::Engine;
+pub use options::EngineOptions;
+pub use study::{Saved, Study};
 
 use crate::compute::Backend;
 use crate::error::Result;

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use crate::error::{Error, Result};
 use crate::recording::{Format, probe, sheet};
 use crate::results::ResultReader;
-use crate::settings::{Band, Settings};
+use crate::settings::{Band, GONE, Mains, Settings};
 
 const BANDS: &str = "bands";
 const NORMALIZE: &str = "normalize";
@@ -59,7 +59,13 @@ impl Recipe {
     /// Takes what a file states, and keeps the rest.
     pub fn take_file(&mut self, path: &Path) -> Result<()> {
         let stated = match probe(path) {
-            Ok(Format::Hdf5) => ResultReader::open(path)?.about.settings,
+            Ok(Format::Hdf5) => {
+                // Nobody can take a setting that is gone out of a result.
+                let mut stored = ResultReader::open(path)?.about.settings;
+                let is_gone = |name: &String| GONE.iter().any(|(gone, _)| gone == name);
+                stored.as_object_mut().into_iter().for_each(|stored| stored.retain(|name, _| !is_gone(name)));
+                stored
+            }
             _ => read_toml(path)?,
         };
         self.take_all(&stated).map_err(|problem| Error::usage(format_args!("{}: {problem}", path.display())))
@@ -73,6 +79,7 @@ impl Recipe {
     fn take(&mut self, name: &str, value: &Value) -> std::result::Result<(), String> {
         match (name, value) {
             (BANDS, _) => self.settings.bands = bands_of(value)?,
+            (Mains::NAME, _) => self.settings.mains = value.clone().try_into()?,
             (NORMALIZE, Value::Bool(normalize)) => self.normalize = *normalize,
             (NORMALIZE, _) => return Err(format!("{NORMALIZE} is {value}; give true or false")),
             // A heading such as [settings] says nothing.
@@ -92,6 +99,7 @@ impl Recipe {
         let bands: Vec<String> = self.settings.bands.iter().map(|band| format!("\"{band}\"")).collect();
         let mut text = format!("{BANDS} = [{}]\n{NORMALIZE} = {}\n", bands.join(", "), self.normalize);
         let values = serde_json::json!(self.settings);
+        text += &format!("{} = {}  # {}\n", Mains::NAME, values[Mains::NAME], Mains::ABOUT);
         for constant in Settings::CONSTANTS {
             text += &format!("{} = {}  # {}\n", constant.name, values[constant.name], constant.about);
         }

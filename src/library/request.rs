@@ -6,11 +6,12 @@ use crate::compute::Kernels;
 use crate::recording::corrections::Digest;
 use crate::recording::{ReadOptions, Recording, Span};
 use crate::results::Provenance;
-use crate::results::file::{CONTROL_CORRECTIONS, CORRECTIONS, Only};
+use crate::results::file::Only;
+use crate::results::names::{CONTROL_CORRECTIONS, CORRECTIONS};
 use crate::results::origin::Origin;
 use crate::results::readers::Readers;
 use crate::settings::Settings;
-use crate::studies::ischemia::plan::Plan;
+use crate::studies::ischemia::plan::{Plan, Reference};
 use crate::text::list;
 
 pub const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -59,6 +60,7 @@ impl Request {
         let mut settings = json!(settings);
         settings["normalize"] = plan.normalize.into();
         let request = Self { kind: "ischemia", name: name.to_owned(), reading, settings };
+        let request = request.with("has_onset", (plan.reference == Reference::ControlMean).then_some(false));
         request.corrected(&recording.corrected.digest, control.map(|control| &control.corrected.digest))
     }
 
@@ -107,7 +109,7 @@ impl Request {
         let changed =
             list(settings.filter(|(name, value)| about.settings[name] != **value).map(|(name, _)| name));
         let differences = [
-            (differs(&["from_s", "to_s", "occlusion_s", "before_s"]), "another span".to_owned()),
+            (differs(&["from_s", "to_s", "occlusion_s", "before_s", "has_onset"]), "another span".to_owned()),
             (differs(&["control"]), "another control".to_owned()),
             (differs(&[CORRECTIONS, CONTROL_CORRECTIONS]), "other corrections".to_owned()),
             (differs(&["options"]), "other leads or reading flags".to_owned()),
@@ -126,7 +128,7 @@ impl Request {
             name: self.name,
             program_version: PROGRAM_VERSION.into(),
             backend: kernels.backend_name().into(),
-            device: kernels.device_name().into(),
+            device: kernels.device_name(),
             settings: self.settings,
             input: json!({ "format": recording.format, "fingerprint": recording.fingerprint(), "reading": self.reading }),
             origin,

@@ -7,27 +7,33 @@ use std::sync::{Mutex, PoisonError};
 
 use serde_json::{Value, json};
 
-use super::analysis::{Analysis, Contents};
+use super::analysis::Analysis;
 use super::corrections;
+use super::destination::{Destination, name_in};
 use super::engine::Engine;
 use super::identity::Changes;
 use super::request::{self, PROGRAM_VERSION, Request};
+use crate::analysis;
 use crate::error::{Error, Result};
-use crate::pipeline::timers::{Stage, Timers, timed};
-use crate::pipeline::{Context, analysis};
+use crate::library::trial;
+use crate::pipeline::Context;
+use crate::pipeline::timers::{Timers, Work, timed};
 use crate::recording::{Recording, Stamp};
-use crate::results::file::{CONTROL_CORRECTIONS, CORRECTIONS, EXTENSION, ISCHEMIA_ENDING, Only, Sink};
+use crate::results::contents::Contents;
+use crate::results::file::{Only, Sink};
+use crate::results::names::{CONTROL_CORRECTIONS, CORRECTIONS};
 use crate::results::origin::Origin;
 use crate::results::readers::Readers;
 use crate::results::sources::Entry;
 use crate::results::tally::{self, Tally};
-use crate::results::{Content, Output, Placed, Provenance, ResultReader, ResultWriter};
+use crate::results::{Placed, Provenance, ResultWriter, tables};
 use crate::settings::Settings;
 use crate::studies::cohort::{self, Design};
 use crate::studies::ischemia::plan::Plan;
 use crate::studies::ischemia::protocol::Protocol;
 use crate::studies::ischemia::{self, Comparison};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 /// Work for an [`Engine`]: an analysis, a comparison with a control, or statistics over subjects.
 pub struct Study<'a> {
@@ -39,37 +45,6 @@ pub struct Study<'a> {
     only: Option<Only>,
     /// For a recording's later occlusions, the NAME of the first.
     follows: Option<String>,
-}
-
-/// Where a result is written.
-#[derive(Clone, Copy)]
-pub struct Destination<'a> {
-    pub path: &'a Path,
-    /// Whether a file that is in the way is replaced.
-    pub force: bool,
-    /// Whether a result that is there must stay in its place.
-    pub is_rival: &'a (dyn Fn(&ResultReader) -> bool + Sync),
-}
-
-impl<'a> Destination<'a> {
-    pub fn at(path: &'a Path) -> Self {
-        Self { path, force: false, is_rival: &|_| false }
-    }
-
-    pub(super) fn output(self, name: &'a str, origin: &Origin) -> Output<'a> {
-        let output = Output::new(self.path, Content::Result { name, is_rival: self.is_rival });
-        output.forced(self.force).sparing(origin.paths()).kept_to(&origin.readers)
-    }
-}
-
-/// A result that has no NAME gets that of its file, by which a groups file then finds it.
-pub(super) fn name_in(path: &Path, own: &str) -> String {
-    if !own.is_empty() {
-        return own.to_owned();
-    }
-    let file = crate::text::file_name(path.file_name().unwrap_or_default());
-    let stem = file.strip_suffix(EXTENSION).unwrap_or(&file);
-    stem.strip_suffix(ISCHEMIA_ENDING).unwrap_or(stem).to_owned()
 }
 
 enum Subject<'a> {
@@ -92,9 +67,9 @@ pub struct Saved {
 }
 
 impl Saved {
-    /// What the user should know before trusting the tables.
+    /// What the user should know before trusting the tables, the gravest first.
     pub fn warnings(&self) -> &[String] {
-        &self.about.warnings
+        self.about.warnings.texts()
     }
 }
 
@@ -181,7 +156,7 @@ impl<'a> Study<'a> {
         let about = Provenance { name: name.clone(), ..self.perform(engine, origin, &mut writer)? };
         // Which of its results a cohort takes is known only now.
         let output = output.sparing(about.origin.paths());
-        let placed = timed(self.timers, Stage::Write, || output.place(writer.close(&about)?))?;
+        let placed = timed(self.timers, Work::Write, || output.place(writer.close(&about)?))?;
         Ok((about, placed))
     }
 
@@ -277,7 +252,15 @@ impl<'a> Study<'a> {
             *done += share;
             (self.progress)(done.min(1.0));
         };
-        let kernels = engine.kernels_for(self.samples());
+        let kernels = match &self.subject {
+            Subject::Analysis { settings, .. } => {
+                engine.kernels_for(trial::Work::Analysis(settings), self.samples())
+            }
+            Subject::Ischemia(subject) => {
+                engine.kernels_for(trial::Work::Analysis(subject.settings), self.samples())
+            }
+            Subject::Cohort { .. } => engine.kernels(),
+        };
         let context = |settings: &'a Settings| {
             let plain = Context::new(settings, kernels, &engine.resources);
             settings.validate()?;
@@ -290,7 +273,7 @@ impl<'a> Study<'a> {
             })
         };
 
-        let about = match &self.subject {
+        let mut about = match &self.subject {
             Subject::Analysis { recording, settings } => {
                 recording.vouch_for(self.analyze(recording, origin, context(settings)?, sink))
             }
@@ -306,6 +289,11 @@ impl<'a> Study<'a> {
         if self.cancelled.is_some_and(|flag| flag.load(std::sync::atomic::Ordering::Relaxed)) {
             return Err(Error::cancelled());
         }
+        if !about.backend.is_empty() {
+            // The GPU may have failed meanwhile.
+            (about.backend, about.device) = (kernels.backend_name().into(), kernels.device_name());
+        }
+        sink.put(&tables::checks::warnings(&about.warnings))?;
         (self.progress)(1.0);
         Ok(about)
     }
@@ -353,11 +341,11 @@ impl<'a> Study<'a> {
     }
 }
 
-fn completed(about: Provenance, mut summary: Value, corrected: Tally, warnings: Vec<String>) -> Provenance {
+fn completed(about: Provenance, mut summary: Value, corrected: Tally, warnings: Vec<Warning>) -> Provenance {
     if about.input["reading"].get(CORRECTIONS).or(about.input["reading"].get(CONTROL_CORRECTIONS)).is_some() {
         summary[tally::KEY] = json!(corrected.of_one_result());
     }
-    Provenance { summary, warnings, ..about }
+    Provenance { summary, warnings: warnings.into(), ..about }
 }
 
 impl fmt::Debug for Study<'_> {
@@ -410,9 +398,9 @@ fn summarize(
         used.iter().filter(|result| changes.have_outdated(&result.about)).map(|result| &result.about.name),
     );
     if !outdated.is_empty() {
-        about.warnings.push(format!(
+        about.warnings.add(Cause::Outdated.warning(format!(
             "counted, but their recordings have changed since: {outdated}; analyse them again"
-        ));
+        )));
     }
 
     let results: Vec<_> = used.into_iter().map(|result| result.counted).collect();

@@ -204,5 +204,7 @@ fn errors_have_a_kind_and_the_systems_reason() {
 /// A program may rely on these of any released type.
 const _: () = {
     const fn is_plain<T: Send + Sync + Clone + Unpin + UnwindSafe + RefUnwindSafe + 'static>() {}
-    is_plain::<(Analysis, Error, Settings, Table, Record, Curves)>();
+    is_plain::<(Analysis, Settings, Table, Record, Curves)>();
+    const fn is_shareable<T: Send + Sync + Clone + 'static>() {}
+    is_shareable::<Error>();
 };

@@ -70,6 +70,11 @@ pub struct LeadAverage {
 }
 
 impl LeadAverage {
+    /// What makes the alternating sum as noisy as the coherent average. It is not finite with one beat.
+    fn alternating_scale(&self) -> f32 {
+        ((self.noise_gain / self.alternating_gain).sqrt() / self.coherent.weight) as f32
+    }
+
     pub fn new(plan: &BandPlan) -> Self {
         Self {
             coherent: CoherentSum::new(plan),
@@ -202,7 +207,7 @@ impl<'a> CurveMaker<'a> {
     /// What [`Self::coherent`] would be with the same noise and no QRS. One beat alone cannot tell.
     pub fn alternating(&self, average: &LeadAverage, band: usize) -> Option<Vec<Complex32>> {
         let PlannedBand { first_bin, gains, .. } = &self.plan.bands[band];
-        let scale = ((average.noise_gain / average.alternating_gain).sqrt() / average.coherent.weight) as f32;
+        let scale = average.alternating_scale();
         let spectrum =
             average.alternating[*first_bin..].iter().zip(gains).map(|(bin, gain)| bin * (gain * scale));
         scale.is_finite().then(|| self.analytic(*first_bin, spectrum))
@@ -230,10 +235,17 @@ impl<'a> CurveMaker<'a> {
         mapped(&self.tables.regrids[band].values(squares), |square| square.max(0.0).sqrt())
     }
 
-    /// The mean beat itself, up to the highest frequency that is kept, on an arbitrary level.
-    pub fn broadband(&self, sum: &CoherentSum) -> Vec<f32> {
-        let gain = 2.0 / self.plan.length as f32;
-        self.analytic(1, sum.mean_from(1).map(|bin| bin * gain)).iter().map(|value| value.re).collect()
+    /// The unfiltered average of a weighted sum of leads, and then that of their beats with alternating signs.
+    pub fn broadband_mix(&self, terms: &[(&LeadAverage, f32)]) -> [Vec<f32>; 2] {
+        let [mut coherent, mut alternating] = [0; 2].map(|_| vec![Complex32::ZERO; self.plan.bins - 1]);
+        for &(average, factor) in terms {
+            let gain = 2.0 * factor / self.plan.length as f32;
+            coherent.iter_mut().zip(average.coherent.mean_from(1)).for_each(|(sum, bin)| *sum += bin * gain);
+            let gain = gain * average.alternating_scale();
+            alternating.iter_mut().zip(&average.alternating[1..]).for_each(|(sum, bin)| *sum += bin * gain);
+        }
+        [coherent, alternating]
+            .map(|bins| self.analytic(1, bins.into_iter()).iter().map(|value| value.re).collect())
     }
 
     /// The samples of a curve between two times from R, both included.

@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::band_average::{CurveMaker, LeadAverage};
 use crate::dsp::butterworth::Sections;
+use crate::dsp::rice;
 use crate::dsp::summary::mean;
 use crate::dsp::vector::{arg_extreme, mapped, peaks_from, wide_sum_of};
 use crate::results::labels::Averaging;
@@ -25,7 +26,6 @@ pub struct Parameters {
     pub rms10pct_uv: f64,
     pub kurtosis: f64,
     pub raz: f64,
-    pub raz_deep: f64,
     pub raz_depth: f64,
     pub rms_qrs_uv: f64,
     pub noise_uv: f64,
@@ -57,13 +57,17 @@ impl MeasuredBand {
         }
     }
 
-    /// The `amax_uv` that the noise alone would give.
-    fn noise_peak_uv(&self, averaging: Averaging) -> f64 {
+    /// The `amax_uv` under which a curve is only noise. The ratio is one of what is averaged.
+    fn least_peak_uv(&self, averaging: Averaging, ratio: f64) -> f64 {
+        let peak_uv = ratio * self.noise_peak_uv;
+        let floor_uv = self.curve(averaging).parameters.noise_uv;
         match averaging {
-            Averaging::Envelope => ENVELOPE_SCATTER * self.noise_peak_uv,
+            Averaging::Envelope => {
+                rice::amplitude((floor_uv + ENVELOPE_SCATTER * peak_uv) as f32, floor_uv as f32).into()
+            }
             // The power of noise scatters by its own mean, and falls as the coherent amplitude does.
-            Averaging::Power => (self.power.parameters.noise_uv * self.noise_peak_uv).sqrt(),
-            Averaging::Coherent | Averaging::Unknown(_) => self.noise_peak_uv,
+            Averaging::Power => (floor_uv * peak_uv).sqrt(),
+            Averaging::Coherent | Averaging::Unknown(_) => peak_uv,
         }
     }
 }
@@ -82,10 +86,10 @@ pub fn measure(
     parameters.rms_qrs_uv = filtered_rms(maker, &analytic, qrs_ms);
     let coherent = MeasuredCurve { uv, parameters };
 
-    // Noise does not cancel between envelopes, so it is left as a floor to subtract.
+    // Noise does not cancel between envelopes, so it is left as a floor, which counts for less the higher the QRS.
     let uv = smoothed(maker.envelope(average, band));
     let floor_uv = noise_of(&uv, maker, settings);
-    let uv = mapped(&uv, move |value| (value - floor_uv as f32).max(0.0));
+    let uv = mapped(&uv, move |value| rice::amplitude(value, floor_uv as f32));
     let envelope = MeasuredCurve { parameters: parameters_of(&uv, floor_uv, maker, settings), uv };
 
     // Noise adds to the QRS in power, so only there does subtracting it leave the QRS whole.
@@ -107,9 +111,7 @@ pub fn measure(
 pub fn is_only_noise(leads: &[&MeasuredBand], averaging: Averaging, settings: &Settings) -> bool {
     let judged = || leads.iter().filter(|lead| !lead.noise_peak_uv.is_nan());
     let peak_uv = mean(judged().map(|lead| lead.curve(averaging).parameters.amax_uv));
-    // The setting is a ratio of what is averaged, and the `power` curve is a root.
-    let ratio = settings.min_peak_ratio.powf(if averaging == Averaging::Power { 0.5 } else { 1.0 });
-    peak_uv < ratio * mean(judged().map(|lead| lead.noise_peak_uv(averaging)))
+    peak_uv < mean(judged().map(|lead| lead.least_peak_uv(averaging, settings.min_peak_ratio)))
 }
 
 fn magnitudes(analytic: &[Complex32]) -> Vec<f32> {
@@ -151,7 +153,6 @@ fn parameters_of(curve: &[f32], noise_uv: f64, maker: &CurveMaker, settings: &Se
         rms10pct_uv: rms_above(qrs, settings.rms_fraction * amax_uv),
         kurtosis: kurtosis(qrs),
         raz: f64::from(raz_depth > settings.raz_depth),
-        raz_deep: f64::from(raz_depth > settings.raz_deep_depth),
         raz_depth,
         rms_qrs_uv: f64::NAN,
         noise_uv,

@@ -1,6 +1,6 @@
 //! Keeping beats with unusual band noise out of a lead's average, and weighing the others.
 
-use crate::compute::{BandPlan, Gating, Level};
+use crate::compute::{BandPlan, Conditions, Gating, Level};
 use crate::dsp::summary::quantile_of;
 use crate::settings::Settings;
 
@@ -12,6 +12,8 @@ const FASTEST_RISE: f32 = 1.5;
 /// The usual noise is at least this share of the whole curve's level. In a noiseless signal, the
 /// tail of the QRS would otherwise pass for an outlier.
 const LEAST_NOISE_SHARE: f32 = 0.05;
+/// Taking hum out must not cost beats, so a usual level counts as with its hum, up to so many times itself.
+const MOST_HUM_ROOM: f32 = 2.0;
 /// The independent values in HF's noise window. With fewer, noise is less steady from beat to beat,
 /// and gets more room.
 const STEADY_CYCLES: f64 = 10.0;
@@ -29,21 +31,25 @@ pub enum Weighting {
 #[derive(Clone)]
 pub struct Gate {
     usual: Vec<Level>,
-    /// For each band, the ratio to the usual level above which a window is an outlier.
+    /// For each band, the ratio to the usual level above which a window is an outlier; 0 if it has no say.
     ratios: Vec<f32>,
 }
 
 impl Gate {
     pub fn for_plan(plan: &BandPlan, settings: &Settings) -> Self {
-        Self::new(plan.bands.iter().map(|planned| planned.band.high_hz - planned.band.low_hz), settings)
+        let widths_hz =
+            plan.bands.iter().map(|own| own.is_deciding.then_some(own.band.high_hz - own.band.low_hz));
+        Self::new(widths_hz, settings)
     }
 
-    fn new(widths_hz: impl Iterator<Item = f64>, settings: &Settings) -> Self {
+    fn new(widths_hz: impl Iterator<Item = Option<f64>>, settings: &Settings) -> Self {
         let window_s = (settings.noise_to_ms - settings.noise_from_ms) / 1e3;
-        let rooms = widths_hz.map(|width_hz| (STEADY_CYCLES / (width_hz * window_s)).max(1.0).sqrt());
+        let ratio = |width_hz: f64| {
+            settings.noise_outlier_ratio * (STEADY_CYCLES / (width_hz * window_s)).max(1.0).sqrt()
+        };
         Self {
             usual: Vec::new(),
-            ratios: rooms.map(|room| (settings.noise_outlier_ratio * room) as f32).collect(),
+            ratios: widths_hz.map(|width_hz| width_hz.map_or(0.0, ratio) as f32).collect(),
         }
     }
 
@@ -71,21 +77,21 @@ impl Gate {
     pub fn weights(
         &self,
         levels: &[Level],
-        sound: &[bool],
+        conditions: &Conditions,
         weighting: Weighting,
         settings: &Settings,
     ) -> Vec<f32> {
         let windows = levels.chunks(self.ratios.len());
         let mut weights: Vec<f32> = windows
             .clone()
-            .zip(sound)
-            .map(|(levels, &sound)| f32::from(sound && self.admits(levels)))
+            .zip(&conditions.sound)
+            .map(|(levels, &sound)| f32::from(sound && self.admits(levels, &conditions.hum_uv)))
             .collect();
         if let Weighting::Running = weighting {
-            let typical = settings.typical_weight as f32 * total_noise(&self.usual);
+            let typical = settings.typical_weight as f32 * self.total_noise(&self.usual);
             let mut kept = 1.0;
             for (weight, levels) in weights.iter_mut().zip(windows).rev() {
-                let own = *weight * (typical / total_noise(levels)).min(settings.max_weight as f32);
+                let own = *weight * (typical / self.total_noise(levels)).min(settings.max_weight as f32);
                 *weight = own * kept;
                 kept *= 1.0 - own;
             }
@@ -96,7 +102,7 @@ impl Gate {
     /// For a GPU: what [`Self::updated`] and [`Self::weights`] do with a gate that has seen no block.
     pub fn gating<'a>(
         &'a self,
-        sound: &'a [Vec<bool>],
+        leads: &'a [Conditions],
         weighting: Weighting,
         settings: &Settings,
     ) -> Gating<'a> {
@@ -104,27 +110,25 @@ impl Gate {
             usual_quantile: USUAL_QUANTILE,
             least_noise_share: LEAST_NOISE_SHARE,
             ratios: &self.ratios,
-            sound,
+            most_hum_room: MOST_HUM_ROOM,
+            leads,
             is_running: matches!(weighting, Weighting::Running),
             typical_weight: settings.typical_weight as f32,
             max_weight: settings.max_weight as f32,
         }
     }
 
-    fn admits(&self, levels: &[Level]) -> bool {
-        let mut bands = levels.iter().zip(&self.usual).zip(&self.ratios);
-        bands.all(|((level, usual), ratio)| {
-            level.noise <= ratio * usual.noise && level.whole <= ratio * usual.whole
+    fn admits(&self, levels: &[Level], hum_uv: &[f32]) -> bool {
+        let mut bands = levels.iter().zip(&self.usual).zip(self.ratios.iter().zip(hum_uv));
+        bands.all(|((level, usual), (&ratio, &hum_uv))| {
+            let limit = |uv: f32| ratio * (uv * uv + hum_uv * hum_uv).sqrt().min(MOST_HUM_ROOM * uv);
+            ratio == 0.0 || level.noise <= limit(usual.noise) && level.whole <= limit(usual.whole)
         })
     }
 
-    pub fn usual_noise_uv(&self, band: usize) -> Option<f32> {
-        self.usual.get(band).map(|level| level.noise)
+    fn total_noise(&self, levels: &[Level]) -> f32 {
+        levels.iter().zip(&self.ratios).filter(|(_, ratio)| **ratio > 0.0).map(|(level, _)| level.noise).sum()
     }
-}
-
-fn total_noise(levels: &[Level]) -> f32 {
-    levels.iter().map(|level| level.noise).sum()
 }
 
 #[cfg(test)]
@@ -136,20 +140,29 @@ mod tests {
         let levels = [1.0, 1.0, 1.0, 5.0, 1.6, 0.1, 1.0].map(|noise| Level { noise, whole: 2.0 });
         let sound = [false, true, true, true, true, true, true];
         let settings = Settings::default();
-        let gate = Gate::new([100.0].into_iter(), &settings).updated(&levels, &sound);
+        let gate = Gate::new([Some(100.0)].into_iter(), &settings).updated(&levels, &sound);
 
-        let plain = gate.weights(&levels, &sound, Weighting::Plain, &settings);
+        let with_hum = |uv: f32| Conditions { sound: sound.to_vec(), hum_uv: vec![uv] };
+        let plain = gate.weights(&levels, &with_hum(0.0), Weighting::Plain, &settings);
         assert_eq!(plain, [0.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.0]);
-        let running = gate.weights(&levels, &sound, Weighting::Running, &settings);
+        let running = gate.weights(&levels, &with_hum(0.0), Weighting::Running, &settings);
         assert_eq!(running[3..], [0.0, 0.125 / 1.6 * 0.4375, 0.5 * 0.875, 0.125]);
+
+        let later = [1.9, 2.5, 3.9, 4.1].map(|noise| Level { noise, whole: 2.0 });
+        let admitted = |hum_uv: f32| {
+            let conditions = Conditions { sound: vec![true; 4], hum_uv: vec![hum_uv] };
+            gate.weights(&later, &conditions, Weighting::Plain, &settings).iter().sum::<f32>()
+        };
+        assert_eq!([0.0, 1.0, 100.0].map(admitted), [1.0, 2.0, 3.0]);
     }
 
     #[test]
     fn a_block_that_is_noisy_throughout_does_not_set_its_own_standard() {
         let settings = Settings::default();
         let block = |noise: f32| [Level { noise, whole: 2.0 }; 5];
-        let quiet = Gate::new([100.0].into_iter(), &settings).updated(&block(1.0), &[true; 5]);
+        let quiet = Gate::new([Some(100.0)].into_iter(), &settings).updated(&block(1.0), &[true; 5]);
         let noisy = quiet.updated(&block(4.0), &[true; 5]);
-        assert_eq!(noisy.weights(&block(4.0), &[true; 5], Weighting::Plain, &settings), [0.0; 5]);
+        let conditions = Conditions { sound: vec![true; 5], hum_uv: vec![0.0] };
+        assert_eq!(noisy.weights(&block(4.0), &conditions, Weighting::Plain, &settings), [0.0; 5]);
     }
 }

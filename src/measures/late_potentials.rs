@@ -26,6 +26,8 @@ const PR_SEARCH_MS: f64 = 50.0;
 const LEAST_THRESHOLD_SHARE: f64 = 1e-3;
 /// So many windows in a row must be above the noise, or a ripple of it would set a limit.
 const CONFIRMING_WINDOWS: usize = 3;
+/// Those windows hold no wave of the heart's if beats of alternating sign leave this share of them.
+const UNREPEATED_SHARE: f64 = 0.5;
 /// Of the three criteria, so many make a positive result.
 const ABNORMAL_CRITERIA: usize = 2;
 
@@ -33,12 +35,12 @@ pub struct LatePotentials {
     /// The filtered vector magnitude, on the axis of the curves.
     pub magnitude_uv: Vec<f64>,
     pub noise_uv: f64,
-    /// With its limits where it rises above the noise, if it does.
-    pub standard: Option<FilteredQrs>,
-    /// With its limits at no less than a fixed level.
-    pub fixed: Option<FilteredQrs>,
-    /// The noise is too low to have a say in the fixed end point.
-    pub is_fixed_clear: bool,
+    /// With its limits where it rises above the noise and a fixed level, if it does.
+    pub qrs: Option<FilteredQrs>,
+    /// The noise is too low to have a say in its end point.
+    pub is_clear_of_noise: bool,
+    /// What sets its limits is in every beat, and is no burst in a few.
+    pub ends_repeat: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -50,8 +52,14 @@ pub struct FilteredQrs {
 }
 
 impl LatePotentials {
-    /// From the averaged X, Y and Z, and the onset of their unfiltered QRS.
-    pub fn of(axes: &[Vec<f32>], qrs_onset_ms: f64, maker: &CurveMaker, settings: &Settings) -> Self {
+    /// From the averaged X, Y and Z, the same with alternating signs, and the onset of their unfiltered QRS.
+    pub fn of(
+        axes: &[Vec<f32>],
+        alternating: &[Vec<f32>],
+        qrs_onset_ms: f64,
+        maker: &CurveMaker,
+        settings: &Settings,
+    ) -> Self {
         let (start_ms, _) = maker.axis_ms();
         let samples = |ms: f64| samples_in(ms, maker);
 
@@ -67,24 +75,36 @@ impl LatePotentials {
 
         let after_uv = magnitude.threshold_uv(st_noise.clone(), settings.late_noise_sds);
         let before_uv = magnitude.threshold_uv(pr_noise.clone(), settings.late_noise_sds).max(after_uv);
-        let above = |least_uv: f64| {
-            let span = samples(settings.late_mean_ms);
+        let span = samples(settings.late_mean_ms);
+        let limits = || {
             let is_above = |first: usize, threshold_uv: f64| {
-                magnitude.level_uv(first, span) > threshold_uv.max(least_uv)
+                magnitude.level_uv(first, span) > threshold_uv.max(settings.late_fixed_uv)
             };
             let onset = (pr_noise.start..junction)
                 .find(|first| (0..CONFIRMING_WINDOWS).all(|n| is_above(first + n * span, before_uv)))?;
             let end = (junction..st_noise.start).rfind(|first| {
                 (0..CONFIRMING_WINDOWS).all(|n| is_above(first.saturating_sub(n * span), after_uv))
             })?;
-            // A limit is the middle of its window.
-            Some(FilteredQrs::between(onset + span / 2, end + span / 2, &magnitude.uv, maker, settings))
+            Some((onset, end))
         };
+        let limits = limits();
 
+        let ends_repeat = limits.is_some_and(|(onset, end)| {
+            let unrepeated = Magnitude::filtered(alternating, junction, maker.plan.rate_hz, settings);
+            let length = CONFIRMING_WINDOWS * span;
+            let is_unrepeated = |first: usize| {
+                unrepeated.level_uv(first, length) > UNREPEATED_SHARE * magnitude.level_uv(first, length)
+            };
+            ![onset, (end + span).saturating_sub(length)].into_iter().any(is_unrepeated)
+        });
+        // A limit is the middle of its window.
+        let qrs = limits.map(|(onset, end)| {
+            FilteredQrs::between(onset + span / 2, end + span / 2, &magnitude.uv, maker, settings)
+        });
         Self {
-            standard: above(0.0),
-            fixed: above(settings.late_fixed_uv),
-            is_fixed_clear: after_uv <= settings.late_fixed_uv,
+            qrs,
+            ends_repeat,
+            is_clear_of_noise: after_uv <= settings.late_fixed_uv,
             noise_uv: rms(magnitude.uv[st_noise].iter().copied()),
             magnitude_uv: magnitude.uv,
         }

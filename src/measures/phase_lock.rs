@@ -153,10 +153,10 @@ impl CrossSpectrum {
     }
 }
 
-/// For each bin, the power that all bands together pass.
+/// For each bin, the power that the deciding bands together pass.
 fn power_gains(plan: &BandPlan) -> Vec<f64> {
     let mut gains = vec![0.0; plan.bins];
-    for band in &plan.bands {
+    for band in plan.bands.iter().filter(|band| band.is_deciding) {
         for (sum, &gain) in gains[band.first_bin..].iter_mut().zip(&band.gains) {
             *sum += f64::from(gain).powi(2);
         }

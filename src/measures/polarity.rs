@@ -1,4 +1,4 @@
-//! Signs that leads are upside down, in one averaged beat. They are reported, and nothing is corrected.
+//! Signs that leads are upside down, in one averaged beat.
 //!
 //! A lead that disagrees with its neighbours is found first. With that one put right, the waves'
 //! directions say whether the limb and the chest leads are inverted as a whole. Swapped limb
@@ -17,10 +17,15 @@ const COMPARED_MS: Range<f32> = -250.0..400.0;
 /// Two averages may take other peaks of one QRS for R, up to this far apart.
 const LARGEST_SHIFT_MS: f32 = 70.0;
 
-/// Neighbouring chest leads are alike, so one that correlates less with those around it is inverted.
-const OPPOSED_TO_NEIGHBOURS: f32 = -0.6;
-/// V1 and V6 have one neighbour, from which a bundle branch block can set them apart.
-const OPPOSED_TO_NEIGHBOUR: f32 = -0.75;
+/// A chest lead that agrees less with what those beside it foretell is inverted.
+const OPPOSED_TO_NEIGHBOURS: f32 = -0.5;
+/// V1 and V6 are foretold along the line through the two nearest leads, which takes this share of the further
+/// one. In a left bundle branch block the QRS turns over between V5 and V6.
+const TREND_SHARE: f32 = 0.5;
+/// Of that agreement, the P wave has this share. It hardly changes from one chest lead to the next.
+const P_SHARE: f32 = 1.0 / 3.0;
+/// The P wave lies in this time from R.
+const P_MS: Range<f32> = COMPARED_MS.start..-60.0;
 const BIPOLAR: [&str; 3] = ["I", "II", "III"];
 /// A limb lead is inverted if turning it leaves under this share of the error in I + III = II,
 const LAW_ERROR_SHARE: f32 = 0.02;
@@ -44,6 +49,17 @@ const ALL_INVERTED: f64 = -0.25;
 const LEANING: f64 = 0.15;
 /// Fewer leads say less: a low atrial rhythm with an old infarct comes close to this.
 const PART_INVERTED: f64 = -0.6;
+
+/// The P wave of an averaged beat, less the line on which it lies.
+pub fn p_wave(beat_uv: &[f32]) -> Vec<f32> {
+    let mut uv = beat_uv[sample(P_MS.start)..sample(P_MS.end)].to_vec();
+    let mut ramp: Vec<f32> = (0..uv.len()).map(|sample| sample as f32).collect();
+    centre(&mut uv);
+    centre(&mut ramp);
+    let slope = dot(&uv, &ramp) / dot(&ramp, &ramp);
+    add_scaled(&mut uv, &ramp, -slope);
+    uv
+}
 
 /// One lead of an averaged beat.
 #[derive(Clone)]
@@ -141,28 +157,19 @@ impl Beat {
         samples.for_each(|uv| *uv = -*uv);
     }
 
-    /// The one chest lead, if any, that is opposed to those beside it.
+    /// The one chest lead, if any, that is opposed to those beside it. Its neighbours may seem so too,
+    /// but turning one of them mends less.
     fn odd_chest_lead(&self) -> Vec<&'static str> {
         let names = &STANDARD[FIRST_CHEST_PLACE..];
-        let chest: Option<Vec<Vec<f32>>> = names.iter().map(|name| self.compared(name)).collect();
+        let chest: Option<Vec<ChestLead>> =
+            names.iter().map(|name| self.lead(name).map(ChestLead::of)).collect();
         let Some(chest) = chest else { return Vec::new() };
 
-        let neighbours =
-            |lead: usize| [lead.wrapping_sub(1), lead + 1].into_iter().filter_map(|n| chest.get(n));
-        let opposition =
-            |&lead: &usize| -neighbours(lead).map(|other| correlation(&chest[lead], other)).sum::<f32>();
-        let is_opposed = |&lead: &usize| {
-            let mut around = vec![0.0; chest[lead].len()];
-            neighbours(lead).for_each(|other| add_scaled(&mut around, other, 1.0));
-            let limit =
-                if neighbours(lead).count() == 1 { OPPOSED_TO_NEIGHBOUR } else { OPPOSED_TO_NEIGHBOURS };
-            correlation(&chest[lead], &around) < limit && opposition(&lead) > -limit
-        };
-        highest_by(0..chest.len(), opposition)
-            .filter(is_opposed)
-            .map(|lead| names[lead])
-            .into_iter()
-            .collect()
+        let leads = 0..chest.len();
+        let opposed = leads.clone().filter(|&lead| agreement(&chest, lead, None) < OPPOSED_TO_NEIGHBOURS);
+        let mended =
+            |&turned: &usize| leads.clone().map(|lead| agreement(&chest, lead, Some(turned))).sum::<f32>();
+        highest_by(opposed, mended).map(|lead| names[lead]).into_iter().collect()
     }
 
     /// The energy of I − II + III over that of the three leads, with one of them turned.
@@ -244,6 +251,36 @@ impl Beat {
         let waves = [mean(votes(upright, p_vote)), qrs, mean(votes(upright, t_vote))];
         waves.into_iter().zip(WAVE_WEIGHTS).map(|(vote, weight)| vote * weight).sum()
     }
+}
+
+struct ChestLead {
+    whole_uv: Vec<f32>,
+    p_uv: Vec<f32>,
+}
+
+impl ChestLead {
+    fn of(lead: &LeadBeat) -> Self {
+        Self { whole_uv: lead.compared(0.0), p_uv: p_wave(&lead.uv) }
+    }
+}
+
+/// How well a chest lead correlates with what those beside it foretell, if one of them is `turned`.
+fn agreement(chest: &[ChestLead], lead: usize, turned: Option<usize>) -> f32 {
+    let last = chest.len() - 1;
+    let beside = match lead {
+        0 => [(1, 1.0), (2, -TREND_SHARE)],
+        _ if lead == last => [(last - 1, 1.0), (last - 2, -TREND_SHARE)],
+        _ => [(lead - 1, 1.0), (lead + 1, 1.0)],
+    };
+    let sign = |lead: usize| if turned == Some(lead) { -1.0 } else { 1.0 };
+    let own = &chest[lead];
+    let (mut whole_uv, mut p_uv) = (vec![0.0; own.whole_uv.len()], vec![0.0; own.p_uv.len()]);
+    for (other, factor) in beside {
+        add_scaled(&mut whole_uv, &chest[other].whole_uv, sign(other) * factor);
+        add_scaled(&mut p_uv, &chest[other].p_uv, sign(other) * f32::max(factor, 0.0));
+    }
+    sign(lead)
+        * (P_SHARE * correlation(&own.p_uv, &p_uv) + (1.0 - P_SHARE) * correlation(&own.whole_uv, &whole_uv))
 }
 
 /// A hump is about twice as high as its mean.

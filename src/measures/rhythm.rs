@@ -2,7 +2,7 @@
 
 use super::heart_timing::LONGEST_BRIDGE_S;
 use crate::beats::{Beat, Class};
-use crate::dsp::summary::{mean, rms, sd};
+use crate::dsp::summary::{mean, median, rms, sd};
 use crate::waves::Marks;
 
 /// Each is NaN with too few beats.
@@ -72,6 +72,17 @@ impl Intervals {
             qt_ms: latest(|marks| marks.t_off) - qrs_on_ms,
         }
     }
+}
+
+/// The heart rate is taken over this many intervals at a time, so that bigeminy gives the mean rate.
+const RATE_INTERVALS: usize = 2;
+
+/// The median rate, to a tenth.
+pub fn heart_rate_bpm(beats: &[Beat]) -> Option<f64> {
+    let intervals = beats.len().saturating_sub(1).clamp(1, RATE_INTERVALS);
+    let spans_s = beats.windows(intervals + 1).map(|run| run[intervals].time_s - run[0].time_s);
+    let rr_s = median(spans_s.map(|span_s| span_s as f32 / intervals as f32));
+    (rr_s > 0.0).then(|| (600.0 / f64::from(rr_s)).round() / 10.0)
 }
 
 #[cfg(test)]

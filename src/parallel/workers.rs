@@ -32,7 +32,7 @@ impl Workers {
     /// By default there is a thread for each core, and a budget to keep them busy.
     pub fn new(threads: Option<usize>, memory_bytes: Option<u64>) -> Result<Self> {
         let pool = ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build().map_err(|error| {
-            Error::usage(format_args!("cannot start the threads ({error}); give fewer with --threads"))
+            Error::usage(format_args!("cannot start the threads ({error}); give fewer with ‹--threads›"))
         })?;
         let budget = Budget::new(limit(pool.current_num_threads(), memory_bytes, Limit::default()));
         Ok(Self {

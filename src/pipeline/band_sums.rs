@@ -5,23 +5,18 @@
 //! was wrong is summed again.
 
 use super::band_choice::{Choice, is_sound};
-use super::bandwidths::BlockBandwidths;
+use super::block_bandwidths::BlockBandwidths;
 use super::gates::Ruling;
 use super::{Context, Pipeline};
 use crate::beats::BlockBeats;
-use crate::compute::{BandJob, BandSums, Errand, Level, cpu};
+use crate::compute::{BandJob, BandPlan, BandSums, Conditions, Errand, Level, cpu};
 use crate::measures::gate::Gate;
-use crate::parallel;
-use crate::signal::Block;
-use crate::signal::hum::HumMeter;
+use crate::signal::{Block, Line};
 
 /// The QRS of the next beat begins at most this long before its R.
 const NEXT_QRS_S: f64 = 0.08;
-/// Harmonics that make up this share of a band's noise floor are worth subtracting.
-const HUM_SHARE: f32 = 0.6;
 /// A GPU's running weights differ from the host's by rounding, which is far less than this share.
 const WEIGHT_TOLERANCE: f32 = 1e-4;
-const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 
 /// A beat that a lead left out for its band noise alone.
 pub struct Outlier {
@@ -29,28 +24,21 @@ pub struct Outlier {
     pub time_s: f64,
 }
 
-/// A lead whose noise floor is lifted by mains harmonics.
-#[derive(Clone, Copy)]
-pub struct Hum {
-    pub lead: usize,
-    pub mains_hz: f64,
-}
-
 pub struct BlockBands {
     pub family: u32,
     /// For each lead; none where the rate allows no band.
     pub sums: Vec<BandSums>,
+    /// That of each window of the sums.
+    pub times_s: Vec<f64>,
     pub outliers: Vec<Outlier>,
-    /// `None` where it was not looked for, until the last finding is carried over.
-    pub hum: Option<Vec<Hum>>,
     pub bandwidths: BlockBandwidths,
 }
 
 /// A block's sums, weighted by its own noise alone.
 pub struct Draft {
     pub choice: Choice,
-    /// `[lead][chosen beat]`
-    pub sound: Vec<Vec<bool>>,
+    /// For each lead.
+    pub conditions: Vec<Conditions>,
     /// For each lead; none where the rate allows no band.
     pub sums: Vec<BandSums>,
     parts: usize,
@@ -68,18 +56,23 @@ impl Draft {
         parts: usize,
     ) -> Self {
         let parts = parts.min(choice.beats.len());
-        let mut draft = Self { choice, sound: Vec::new(), sums: Vec::new(), parts, errand: Errand::NotSent };
+        let mut draft =
+            Self { choice, conditions: Vec::new(), sums: Vec::new(), parts, errand: Errand::NotSent };
         if pipeline.plan.bands.is_empty() {
             return draft;
         }
         for trace in &block.traces {
             let chosen = draft.choice.beats.iter().map(|&index| &beats.all[index]);
-            draft.sound.push(chosen.map(|beat| is_sound(&pipeline.plan, trace, beat)).collect());
+            let hum_uv = |band: usize| power_in_band(&pipeline.plan, band, &trace.lines_taken).sqrt();
+            draft.conditions.push(Conditions {
+                sound: chosen.map(|beat| is_sound(&pipeline.plan, trace, beat)).collect(),
+                hum_uv: (0..pipeline.plan.bands.len()).map(hum_uv).collect(),
+            });
         }
 
         let Context { settings, kernels, resources, .. } = pipeline.context;
         let uncapped = Gate::for_plan(&pipeline.plan, settings);
-        let gating = uncapped.gating(&draft.sound, draft.choice.weighting, settings);
+        let gating = uncapped.gating(&draft.conditions, draft.choice.weighting, settings);
         let job = draft.job(pipeline, block, beats, 0..block.traces.len());
         draft.errand = kernels.start_sums(&job, &gating, resources.workers.activity());
         draft
@@ -97,9 +90,14 @@ impl Draft {
         let settings = pipeline.context.settings;
         let uncapped = Gate::for_plan(&pipeline.plan, settings);
         let job = self.job(pipeline, block, beats, 0..block.traces.len());
-        let (sound, weighting) = (&self.sound, self.choice.weighting);
+        let (conditions, weighting) = (&self.conditions, self.choice.weighting);
         let weigh = |lead: usize, levels: &[Level]| {
-            uncapped.updated(levels, &sound[lead]).weights(levels, &sound[lead], weighting, settings)
+            uncapped.updated(levels, &conditions[lead].sound).weights(
+                levels,
+                &conditions[lead],
+                weighting,
+                settings,
+            )
         };
         self.sums = std::mem::take(&mut self.errand).sums(&job, &weigh);
         self
@@ -133,8 +131,8 @@ impl Draft {
             bandwidths: BlockBandwidths::of(pipeline, block, &times_s, &self.sums, ruling.is_thorough),
             family: self.choice.family,
             outliers: self.outliers(pipeline, beats),
-            hum: ruling.hum_gates.map(|gates| find_hum(pipeline, block, &gates)),
             sums: self.sums,
+            times_s,
         }
     }
 
@@ -165,7 +163,7 @@ impl Draft {
                 // A beat whose window holds the next QRS is left out without being noisy.
                 let is_alone =
                     beats.all.get(index + 1).is_none_or(|next| next.time_s > time_s + after_s + NEXT_QRS_S);
-                if self.sound[lead][window] && sums.weights[window] == 0.0 && is_alone {
+                if self.conditions[lead].sound[window] && sums.weights[window] == 0.0 && is_alone {
                     outliers.push(Outlier { lead, time_s });
                 }
             }
@@ -174,42 +172,11 @@ impl Draft {
     }
 }
 
+/// The sum of some lines' squared amplitudes behind a band's filter.
+pub fn power_in_band(plan: &BandPlan, band: usize, lines: &[Line]) -> f32 {
+    lines.iter().map(|line| (line.uv * plan.gain(band, line.hz)).powi(2)).sum()
+}
+
 fn agree(weights: &[f32], others: &[f32]) -> bool {
     weights.iter().zip(others).all(|(weight, other)| (weight - other).abs() <= WEIGHT_TOLERANCE * other)
-}
-
-fn find_hum(pipeline: &Pipeline, block: &Block, gates: &[Gate]) -> Vec<Hum> {
-    let meter = pipeline.plan.tables(|plan| HumMeter::new(plan.rate_hz));
-    let found =
-        parallel::map(0..block.recorded, |lead| hum_in_lead(pipeline, block, &meter, lead, &gates[lead]));
-    found.into_iter().flatten().collect()
-}
-
-fn hum_in_lead(
-    pipeline: &Pipeline,
-    block: &Block,
-    meter: &HumMeter,
-    lead: usize,
-    gate: &Gate,
-) -> Option<Hum> {
-    let length_s = meter.samples() as f64 / block.rate_hz;
-    let starts_s = (0..).map(|second| block.own_s.start + f64::from(second));
-    let mut inside_s = starts_s.take_while(|start_s| start_s + length_s < block.own_s.end);
-    let start_s =
-        inside_s.find(|&start_s| block.traces[lead].damage.within(start_s, start_s + length_s).is_none())?;
-
-    let mut uv = vec![0.0; meter.samples()];
-    block.read_uv(lead, block.position(start_s) as usize, &mut uv);
-    let spectrum = meter.spectrum(&uv);
-
-    let largest_share = |mains_hz: f64| {
-        let shares = pipeline.plan.bands.iter().enumerate().filter_map(|(index, planned)| {
-            let hum_uv = spectrum.hum_uv(mains_hz, planned.band.low_hz..=planned.band.high_hz);
-            Some(hum_uv / gate.usual_noise_uv(index)?)
-        });
-        shares.fold(0.0, f32::max)
-    };
-    let shares = MAINS_HZ.map(largest_share);
-    let worst = usize::from(shares[1] >= shares[0]);
-    (shares[worst] > HUM_SHARE).then_some(Hum { lead, mains_hz: MAINS_HZ[worst] })
 }

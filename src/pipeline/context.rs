@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::timers::Timers;
+use crate::compute::gpu::{EXTRA_BLOCKS, EXTRA_BYTES};
 use crate::compute::{BandPlan, Kernels};
 use crate::error::{Error, Result};
 use crate::parallel::{Recent, Spares, Workers};
@@ -21,6 +22,13 @@ pub struct Resources {
 impl Resources {
     pub fn new(workers: Workers) -> Self {
         Self { workers, blocks: Spares::default(), plans: Recent::default() }
+    }
+
+    /// Blocks wait for a GPU, so more are in flight.
+    pub fn make_room_for(&self, kernels: &Kernels) {
+        if kernels.has_gpu() {
+            self.workers.allow_waiting(EXTRA_BLOCKS, EXTRA_BYTES);
+        }
     }
 }
 

@@ -12,9 +12,15 @@ use crate::results::Table;
 use crate::results::tables::checks::{EditRow, EditStatus};
 use crate::results::tally::Tally;
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 /// Detection finds far more of the true beats even in heavy noise, and about a third of random times.
 const LEAST_DETECTED_SHARE: f64 = 0.7;
+/// Under this share, of at least so many, they are plainly another recording's.
+const PLAINLY_OTHER_SHARE: f64 = 0.5;
+const FEWEST_JUDGED_BEATS: usize = 8;
+
+pub const GIVEN_CURE: &str = "check that they are this recording's, and count from its start";
 
 pub struct Ledger<'a> {
     corrected: &'a Corrected,
@@ -59,6 +65,14 @@ impl<'a> Ledger<'a> {
         entries.given.without_signal += receipt.given.without_signal;
     }
 
+    /// Why the given beats cannot be the recording's, if they cannot.
+    pub fn mismatch(&self) -> Option<String> {
+        let given = self.entries().given;
+        let judged = given.all - given.without_signal;
+        (judged >= FEWEST_JUDGED_BEATS && (given.detected as f64) < PLAINLY_OTHER_SHARE * judged as f64)
+            .then(|| describe_detected(given))
+    }
+
     /// Refuses the first edit that lies wholly in the span that was run, and could not be made.
     pub fn check(&self, span_s: Range<f64>) -> Result<()> {
         let edits = &self.corrected.edits;
@@ -79,7 +93,11 @@ impl<'a> Ledger<'a> {
                 }
                 _ => continue,
             };
-            return Err(edits.error(row, problem, "correct or remove it; `hfecg strip` shows the beats"));
+            return Err(edits.error(
+                row,
+                problem,
+                "correct or remove it; ‹`hfecg strip`|plot(\"signal\")› shows the beats",
+            ));
         }
         Ok(())
     }
@@ -123,7 +141,7 @@ impl<'a> Ledger<'a> {
         Tally { added_beats, deleted_beats, reclassed_beats, results_with_given_beats, ..Tally::default() }
     }
 
-    pub fn warnings(&self, beats: &[Beat]) -> Vec<String> {
+    pub fn warnings(&self, beats: &[Beat]) -> Vec<Warning> {
         let entries = self.entries();
         let mut warnings = Vec::new();
 
@@ -138,7 +156,8 @@ impl<'a> Ledger<'a> {
             let edits = self.corrected.edits.rows.iter().zip(&entries.outcomes);
             let edits = edits.filter(|(_, outcome)| **outcome == remarkable);
             let times = list(edits.map(|(row, _)| format!("{} s", row.item.time_s)));
-            warnings.extend((!times.is_empty()).then(|| format!("{remark} {times}")));
+            warnings
+                .extend((!times.is_empty()).then(|| Cause::IdleEdits.warning(format!("{remark} {times}"))));
         }
 
         let edits = &self.corrected.edits;
@@ -147,31 +166,34 @@ impl<'a> Ledger<'a> {
             unmatched.filter(|(_, outcome)| matches!(outcome, Outcome::NoBeat { .. } | Outcome::NoSignal));
         let times =
             list(unmatched.filter(|_| edits.are_stored).map(|(row, _)| format!("{} s", row.item.time_s)));
-        warnings.extend(
-            (!times.is_empty())
-                .then(|| format!("stored edits without effect: there is no such beat now at {times}")),
-        );
+        warnings.extend((!times.is_empty()).then(|| {
+            Cause::IdleEdits
+                .warning(format!("stored edits without effect: there is no such beat now at {times}"))
+        }));
 
         let GivenTally { all, detected, without_signal } = entries.given;
         if without_signal > 0 {
-            warnings.push(format!(
+            warnings.push(Cause::GivenBeats.warning(format!(
                 "given beats left out: {without_signal} of {all} lie where no lead has a signal"
-            ));
+            )));
         }
         if (detected as f64) < LEAST_DETECTED_SHARE * (all - without_signal) as f64 {
-            warnings.push(format!(
-                "only {detected} of the {all} given beats lie at a QRS that is detected; check that they are this \
-                 recording's, and count from its start"
-            ));
+            warnings.push(
+                Cause::GivenBeats.warning(format!("{}; {GIVEN_CURE}", describe_detected(entries.given))),
+            );
         }
 
         let classed = beats.iter().filter(|beat| beat.class != Class::Normal).count();
         if classed > 0 && self.corrected.given.as_ref().is_some_and(|given| given.were_all_plain) {
-            warnings.push(format!(
+            warnings.push(Cause::GivenBeats.warning(format!(
                 "every given beat is labelled N, as detectors label any beat, so they were classed as usual: \
                  {classed} are not normal"
-            ));
+            )));
         }
         warnings
     }
+}
+
+fn describe_detected(GivenTally { all, detected, .. }: GivenTally) -> String {
+    format!("only {detected} of the {all} given beats lie at a QRS that is detected")
 }

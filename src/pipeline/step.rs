@@ -6,6 +6,7 @@ use super::band_sums::BlockBands;
 use crate::beats::{Beat, BlockBeats, Class, FamilyTemplate};
 use crate::measures::slopes::MeasuredBeat;
 use crate::signal::Block;
+use crate::signal::Line;
 use crate::signal::damage::Span;
 use crate::waves::{BlockWaves, Delineated, Template};
 
@@ -31,6 +32,10 @@ pub struct Step {
     pub damage: Vec<Vec<Span>>,
     /// The usual size of each recorded lead's QRS.
     pub swings_uv: Vec<f32>,
+    /// From any lead.
+    pub lines_taken: Vec<Line>,
+    /// For each lead.
+    pub lines_left: Vec<Vec<Line>>,
     pub example: Option<Example>,
 }
 

@@ -1,4 +1,4 @@
-//! The time spent in each stage, for `hfecg bench`. It adds up only where the work runs on one thread.
+//! The time spent on each kind of work, for `hfecg bench`. It adds up only where the work runs on one thread.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::results::Table;
 use crate::results::file::{Curves, Sink};
 
+/// A stage may do several kinds, and several stages one.
 #[derive(Debug, Clone, Copy)]
-pub enum Stage {
+pub enum Work {
     Read,
     Detect,
     Families,
@@ -26,14 +27,14 @@ pub struct Timers {
     nanoseconds: [AtomicU64; NAMES.len()],
 }
 
-/// Does some work, and with timers adds its time to a stage, less that of stages timed within it.
-pub fn timed<T>(timers: Option<&Timers>, stage: Stage, work: impl FnOnce() -> T) -> T {
+/// Does some work, and with timers adds its time to its kind, less that of work timed within it.
+pub fn timed<T>(timers: Option<&Timers>, kind: Work, work: impl FnOnce() -> T) -> T {
     let Some(timers) = timers else { return work() };
     let total_before = timers.total();
     let began = Instant::now();
     let result = work();
     let own = (began.elapsed().as_nanos() as u64).saturating_sub(timers.total() - total_before);
-    timers.nanoseconds[stage as usize].fetch_add(own, Ordering::Relaxed);
+    timers.nanoseconds[kind as usize].fetch_add(own, Ordering::Relaxed);
     result
 }
 
@@ -57,14 +58,18 @@ pub struct TimedSink<'a> {
 
 impl Sink for TimedSink<'_> {
     fn append(&mut self, rows: &Table) -> Result<()> {
-        timed(self.timers, Stage::Write, || self.sink.append(rows))
+        timed(self.timers, Work::Write, || self.sink.append(rows))
     }
 
     fn put(&mut self, table: &Table) -> Result<()> {
-        timed(self.timers, Stage::Write, || self.sink.put(table))
+        timed(self.timers, Work::Write, || self.sink.put(table))
+    }
+
+    fn revise(&mut self, table: &str, change: &dyn Fn(&mut Table)) -> Result<()> {
+        timed(self.timers, Work::Write, || self.sink.revise(table, change))
     }
 
     fn put_curves(&mut self, curves: &Curves) -> Result<()> {
-        timed(self.timers, Stage::Write, || self.sink.put_curves(curves))
+        timed(self.timers, Work::Write, || self.sink.put_curves(curves))
     }
 }

@@ -21,6 +21,8 @@ mod _native {
 
     use pyo3::prelude::*;
 
+    use crate::settings::{GONE, Mains, Settings};
+
     #[pymodule_export]
     use super::errors::in_python_words;
     #[pymodule_export]
@@ -33,9 +35,11 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = crate::library::request::PROGRAM_VERSION;
 
+    /// With those that are gone, which the engine refuses with their upgrade step.
     #[pyfunction]
     fn setting_names() -> Vec<&'static str> {
-        crate::settings::Settings::CONSTANTS.iter().map(|constant| constant.name).collect()
+        let gone = GONE.map(|(name, _)| name);
+        Settings::CONSTANTS.iter().map(|constant| constant.name).chain([Mains::NAME]).chain(gone).collect()
     }
 
     /// Runs the `hfecg` program, and returns its exit status.

@@ -3,11 +3,13 @@
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
+use super::errors::{Said, said};
 use super::input::{Input, Method};
 use super::stored::StoredCurves;
 use super::supervising::Machine;
+use crate::analysis::envelopes::Envelopes;
+use crate::library::trial::Work;
 use crate::pipeline::Context;
-use crate::pipeline::envelopes::Envelopes;
 use crate::results::file::Curves;
 use crate::signal::Excerpt;
 
@@ -22,7 +24,7 @@ pub struct Signal {
     start_s: f64,
     leads: Vec<String>,
     events: Vec<(f64, Option<f64>, String)>,
-    warnings: Vec<String>,
+    warnings: Vec<Said>,
 }
 
 #[pyfunction]
@@ -64,7 +66,7 @@ pub fn read(py: Python, input: Input, machine: Machine) -> PyResult<Signal> {
             .iter()
             .map(|event| (event.time_s, event.duration_s, event.text.clone()))
             .collect(),
-        warnings: recording.warnings.clone(),
+        warnings: said(recording.warnings.clone()),
     })
 }
 
@@ -92,13 +94,14 @@ pub fn envelopes(
     least_rate_hz: Option<f64>,
     method: Method,
     machine: Machine,
-) -> PyResult<(Vec<StoredCurves>, Vec<String>)> {
+) -> PyResult<(Vec<StoredCurves>, Vec<Said>)> {
     let settings = method.recipe()?.settings;
     let input = input.prepared(py)?;
     let (bands, warnings) = machine.run(py, |watch| {
         let recording = input.open()?;
         let engine = machine.engine()?;
-        let kernels = engine.kernels_for(recording.samples_in(&recording.span_s()));
+        let kernels =
+            engine.kernels_for(Work::Envelopes(&settings), recording.samples_in(&recording.span_s()));
         let context = Context {
             progress: &|share| watch.report(watch.share() + share),
             cancelled: Some(&watch.cancelled),
@@ -116,7 +119,7 @@ pub fn envelopes(
             rows.zip(values.iter().flatten()).for_each(|(row, piece)| row.extend_from_slice(piece));
             Ok(())
         }))?;
-        Ok((bands, envelopes.warnings()?))
+        Ok((bands, said(envelopes.warnings())))
     })?;
     Ok((bands.into_iter().map(|band| StoredCurves::of(py, band)).collect::<PyResult<_>>()?, warnings))
 }

@@ -1,4 +1,4 @@
-//! Results as plain Python data, which can be pickled, and what is done with result files.
+//! Results as plain Python data, which can be pickled, and what is done with them.
 
 use std::path::PathBuf;
 
@@ -8,11 +8,14 @@ use pyo3::types::PyBytes;
 
 use super::input::from_json;
 use super::supervising::Machine;
+use crate::error::Result;
 use crate::library::{Analysis, Destination, identity};
 use crate::report::Page;
 use crate::results::file::Curves;
 use crate::results::table::Kind;
 use crate::results::{Content, Output, Provenance, ResultReader, Table};
+use crate::studies::annotated;
+use crate::wording::describing;
 
 #[derive(FromPyObject, IntoPyObject)]
 #[pyo3(from_item_all)]
@@ -111,6 +114,11 @@ impl Stored {
         })
     }
 
+    fn reader(self, py: Python) -> PyResult<ResultReader> {
+        let Analysis { contents, about } = self.analysis(py)?;
+        Ok(ResultReader::in_memory(about, contents))
+    }
+
     fn analysis(self, py: Python) -> PyResult<Analysis> {
         let mut analysis = Analysis { contents: Default::default(), about: from_json(&self.about_json)? };
         analysis.contents.tables =
@@ -133,8 +141,9 @@ pub fn save(py: Python, stored: Stored, path: PathBuf, force: bool) -> PyResult<
 
 /// What the program prints of a result.
 #[pyfunction]
-pub fn describe(py: Python, result: PathBuf) -> PyResult<Vec<String>> {
-    Machine::default().run(py, |_| crate::cli::describe(&ResultReader::open(&result)?))
+pub fn describe(py: Python, stored: Stored) -> PyResult<Vec<String>> {
+    let result = stored.reader(py)?;
+    Machine::default().run(py, |_| describing::describe(&result))
 }
 
 /// The file of a result's recording, if that is still to be found.
@@ -144,21 +153,28 @@ pub fn locate(py: Python, about_json: &str) -> PyResult<Option<PathBuf>> {
     Machine::default().run(py, |_| Ok(identity::locate(&about).map(|located| located.recording.path)))
 }
 
-/// `result` is a temporary file, here and below.
 #[pyfunction]
-pub fn report(py: Python, result: PathBuf, page: PathBuf, force: bool, about_json: &str) -> PyResult<()> {
-    let about: Provenance = from_json(about_json)?;
+pub fn report(py: Python, stored: Stored, page: PathBuf, force: bool) -> PyResult<()> {
+    let result = stored.reader(py)?;
     Machine::default().run(py, |_| {
-        let html = Page::of(&ResultReader::open(&result)?)?.html();
-        let output = Output::new(&page, Content::Drawing).forced(force).sparing(about.origin.paths());
-        output.kept_to(&about.origin.readers).write(html.as_bytes()).map(drop)
+        write(
+            Output::new(&page, Content::Drawing).forced(force),
+            &result,
+            Page::of(&result)?.html().as_bytes(),
+        )
     })
 }
 
 #[pyfunction]
-pub fn annotate(py: Python, result: PathBuf, file: PathBuf, force: bool, about_json: &str) -> PyResult<()> {
-    let readers = from_json::<Provenance>(about_json)?.origin.readers;
+pub fn annotate(py: Python, stored: Stored, file: PathBuf, force: bool) -> PyResult<()> {
+    let result = stored.reader(py)?;
     Machine::default().run(py, |_| {
-        crate::cli::write_annotations(&result, Default::default(), &file, force, &readers).map(drop)
+        let bytes = annotated::beats(&result, 0.0..f64::INFINITY)?;
+        write(Output::new(&file, Content::Annotations).forced(force), &result, &bytes)
     })
+}
+
+fn write(output: Output, result: &ResultReader, bytes: &[u8]) -> Result<()> {
+    let origin = &result.about.origin;
+    output.sparing(origin.paths()).kept_to(&origin.readers).write(bytes).map(drop)
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
+use super::errors::{Said, said};
 use super::input::{Input, Method, from_json};
 use super::stored::Stored;
 use super::supervising::Machine;
@@ -122,7 +123,7 @@ pub fn cohort(
 pub struct Features {
     headings: Vec<String>,
     rows: Vec<Vec<Py<PyAny>>>,
-    warnings: Vec<String>,
+    warnings: Vec<Said>,
 }
 
 #[pyfunction]
@@ -141,5 +142,5 @@ pub fn features(
         Cell::Number(value) => value.into_py_any(py),
     };
     let rows = rows.into_iter().map(|row| row.into_iter().map(object).collect()).collect::<PyResult<_>>()?;
-    Ok(Features { headings, rows, warnings })
+    Ok(Features { headings, rows, warnings: said(warnings) })
 }

@@ -22,6 +22,7 @@ pub struct Machine {
     device: Option<String>,
     threads: Option<usize>,
     memory_bytes: Option<u64>,
+    require_hardware: bool,
     /// Called with the share that is done.
     progress: Option<Py<PyAny>>,
 }
@@ -56,8 +57,14 @@ impl Machine {
             "gpu" => Backend::Gpu,
             other => return Err(Error::usage(format_args!("the backend is {other}; give auto, cpu or gpu"))),
         };
-        let Self { threads, memory_bytes, .. } = *self;
-        Engine::new(&EngineOptions { backend, device: self.device.clone(), threads, memory_bytes })
+        let Self { threads, memory_bytes, require_hardware, .. } = *self;
+        Engine::new(&EngineOptions {
+            backend,
+            device: self.device.clone(),
+            require_hardware,
+            threads,
+            memory_bytes,
+        })
     }
 
     pub fn run<R: Send>(&self, py: Python, work: impl FnOnce(&Watch) -> Result<R> + Send) -> PyResult<R> {

@@ -7,6 +7,7 @@ use super::roles::{self, Content, Role};
 use super::{Channel, ReadOptions, Reader, leads, plain_names, units};
 use crate::error::{Error, Private, Result};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 pub struct Chooser<'a> {
     pub path: &'a Path,
@@ -19,15 +20,15 @@ pub struct Chooser<'a> {
 
 impl Chooser<'_> {
     /// Every channel in a unit of voltage.
-    pub fn all(&self, warnings: &mut Vec<String>) -> Result<Vec<usize>> {
+    pub fn all(&self, warnings: &mut Vec<Warning>) -> Result<Vec<usize>> {
         let chosen = self.voltages()?;
         let others = self.listed(|index| !chosen.contains(&index));
-        warnings.extend(others.map(|others| format!("left out as not ECG: {others}")));
+        warnings.extend(others.map(|others| Cause::NotEcg.warning(format!("left out as not ECG: {others}"))));
         Ok(chosen)
     }
 
     /// The channels that are likeliest to be the surface ECG as it was recorded.
-    pub fn ecg(&self, warnings: &mut Vec<String>) -> Result<Vec<usize>> {
+    pub fn ecg(&self, warnings: &mut Vec<Warning>) -> Result<Vec<usize>> {
         let mut chosen = self.voltages()?;
         let mut roles: Vec<Role> = self.names.iter().map(|name| Role::by_name(name)).collect();
         if chosen.len() > 1 {
@@ -39,7 +40,7 @@ impl Chooser<'_> {
             let found = Private(list(chosen.iter().map(|&index| &self.names[index])));
             let problem =
                 format_args!("it has no surface ECG, only markers or intracardiac channels ({found})");
-            return Err(Error::file(self.path, problem, "to analyse some of them, name them with --leads"));
+            return Err(Error::file(self.path, problem, "to analyse some of them, name them with ‹--leads›"));
         };
         chosen.retain(|&index| roles[index] == best);
 
@@ -49,12 +50,14 @@ impl Chooser<'_> {
         reasons.dedup();
         for reason in reasons {
             let names = self.listed(|index| by_channel[index] == reason && !chosen.contains(&index));
-            warnings.extend(names.map(|names| format!("left out as {reason}: {names}; --leads takes them")));
+            warnings.extend(names.map(|names| {
+                Cause::NotEcg.warning(format!("left out as {reason}: {names}; ‹--leads› takes them"))
+            }));
         }
         if let Some(names) = self.listed(|index| best.is_cleaned() && chosen.contains(&index)) {
-            warnings.push(format!(
+            warnings.push(Cause::Processed.warning(format!(
                 "only cleaned copies are there, which may lack the bands: {names}; give the raw signal"
-            ));
+            )));
         }
         Ok(chosen)
     }
@@ -77,7 +80,7 @@ impl Chooser<'_> {
         if chosen.is_empty() {
             let found =
                 Private(list(indices().map(|index| format!("{} [{}]", names[index], channels[index].unit))));
-            let cure = "give an ECG recording, or name the leads with --leads and their unit with --unit";
+            let cure = "give an ECG recording, or name the leads with ‹--leads› and their unit with ‹--unit›";
             return Err(Error::file(
                 self.path,
                 format_args!("no channel is in a unit of voltage ({found})"),

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::text::rounded;
+use crate::warning::{Cause, Warning};
 
 /// Time stamps are rounded, often to more than a sample, so a step is a gap only if it exceeds
 /// the usual largest step by half a sample or more.
@@ -57,26 +58,29 @@ impl Timing {
     }
 
     /// `unit_s` is the stamps' unit in seconds.
-    pub fn rate_warning(&self, unit_s: f64) -> Option<String> {
+    pub fn rate_warning(&self, unit_s: f64) -> Option<Warning> {
         const HARMLESS_DOUBT: f64 = 0.002;
         let taken = rounded(self.rate / unit_s);
         match self.other_rate.map(|rate| rounded(rate / unit_s)) {
-            Some(other) => Some(format!(
-                "its times fit {taken} Hz, which is taken, as well as {other} Hz with dropped samples; say which with --fs"
-            )),
+            Some(other) => Some(Cause::RateAssumed.warning(format!(
+                "its times fit {taken} Hz, which is taken, as well as {other} Hz with dropped samples; say which with ‹--fs›"
+            ))),
             None => (self.doubt > HARMLESS_DOUBT).then(|| {
-                format!(
-                    "its times give {taken} Hz only to within {:.1} %; give the exact rate with --fs",
+                Cause::RateAssumed.warning(format!(
+                    "its times give {taken} Hz only to within {:.1} %; give the exact rate with ‹--fs›",
                     100.0 * self.doubt
-                )
+                ))
             }),
         }
     }
 
-    pub fn gap_warning(&self) -> Option<String> {
+    pub fn gap_warning(&self) -> Option<Warning> {
         let (missing, gaps) = (self.samples() - self.rows, self.runs.len() - 1);
-        (missing > 0)
-            .then(|| format!("its times or sample numbers jump (gaps: {gaps}; missing samples: {missing})"))
+        (missing > 0).then(|| {
+            Cause::Gaps.warning(format!(
+                "its times or sample numbers jump (gaps: {gaps}; missing samples: {missing})"
+            ))
+        })
     }
 }
 

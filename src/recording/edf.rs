@@ -8,6 +8,7 @@ use super::row::fill_in_pieces;
 use super::{Channel, Event, Reader, Row, Source, limits, prefilter};
 use crate::error::{Error, Result};
 use crate::text::field;
+use crate::warning::{Cause, Warning};
 
 const FIXED_BYTES: usize = 256;
 /// The widths of the per-signal fields, each of which is stored for all signals in turn: label,
@@ -92,11 +93,11 @@ pub fn open(path: &Path) -> Result<Source> {
     let records = declared.map_or(stored, |declared| declared.min(stored));
     let mut warnings = Vec::new();
     if let Some(declared) = declared.filter(|&declared| declared != stored) {
-        warnings.push(format!(
+        warnings.push(Cause::Truncated.warning(format!(
             "the header declares {declared} data records but the file holds {stored}; {records} are read"
-        ));
+        )));
     } else if !(file.bytes - header_bytes).is_multiple_of(record_bytes) {
-        warnings.push("the last data record is incomplete and is left out".into());
+        warnings.push(Cause::Truncated.warning("the last data record is incomplete and is left out"));
     }
 
     let mut reader = EdfReader {
@@ -147,7 +148,7 @@ impl EdfReader {
         &mut self,
         slots: &[Range<usize>],
         discontinuous: bool,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Event>> {
         let mut dropped = 0;
         let (mut events, mut origin_s) = (Vec::new(), 0.0);
@@ -179,9 +180,9 @@ impl EdfReader {
         }
         if dropped > 0 {
             let limit = limits::EVENTS;
-            warnings.push(format!(
+            warnings.push(Cause::Annotations.warning(format!(
                 "the last {dropped} annotations are left out, being past the limit of {limit}"
-            ));
+            )));
         }
         Ok(events)
     }

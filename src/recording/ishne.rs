@@ -7,6 +7,7 @@ use super::array::{Axes, Contiguous, Element, Extent};
 use super::file::ByteFile;
 use super::{Channel, Source};
 use crate::error::{Error, Result};
+use crate::warning::{Cause, Warning};
 
 pub const MAGIC: &[u8] = b"ISHNE1.0";
 const HEADER_BYTES: usize = 522;
@@ -75,7 +76,7 @@ fn settle_length(
     declared: u64,
     stored: u64,
     leads: u64,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<u64> {
     if declared == 0 || [1, leads, 2 * leads].iter().any(|each| declared / each == stored) {
         return Ok(stored);
@@ -84,6 +85,6 @@ fn settle_length(
     if declared > stored {
         return Err(Error::damaged(path, problem));
     }
-    warnings.push(format!("{problem}; {declared} are read"));
+    warnings.push(Cause::Truncated.warning(format!("{problem}; {declared} are read")));
     Ok(declared)
 }

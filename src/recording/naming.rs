@@ -115,6 +115,12 @@ fn unique_plain_spellings(in_file: &[String]) -> Vec<String> {
     in_file.iter().enumerate().map(&mut unique).collect()
 }
 
+/// The endings of recordings' files, which a table may add to a recording's name.
+pub const ENDINGS: &[&str] = &[
+    "h5", "hdf5", "hdf", "nwb", "mat", "hea", "dat", "edf", "bdf", "rec", "csv", "tsv", "txt", "asc", "ecg",
+    "dcm", "xml", "npy", "wav",
+];
+
 #[cfg(test)]
 mod tests {
     use super::*;

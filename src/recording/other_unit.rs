@@ -6,6 +6,7 @@ use super::units::LARGEST_QRS_UV;
 use crate::dsp::summary::{extremes, median};
 use crate::dsp::vector::{centre, correlation};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 /// A QRS of up to 10 mV comes to less than this in the next unit. Even a lead between the two legs has more.
 const SMALLEST_QRS_UV: f32 = 10.0;
@@ -61,7 +62,7 @@ impl Activity {
 }
 
 /// Marks the leads that are in another unit, and returns the warnings.
-pub fn mark(mut leads: Vec<&mut Lead>, excerpts: &Excerpts) -> Vec<String> {
+pub fn mark(mut leads: Vec<&mut Lead>, excerpts: &Excerpts) -> Vec<Warning> {
     if leads.len() < 2 {
         return Vec::new();
     }
@@ -80,14 +81,14 @@ pub fn mark(mut leads: Vec<&mut Lead>, excerpts: &Excerpts) -> Vec<String> {
         }
     }
 
-    let cure = "correct their unit in the file, or take them alone with --leads and --unit";
+    let cure = "correct their unit in the file, or take them alone with ‹--leads› and ‹--unit›";
     let found =
         [("small", too_small), ("large", too_large)].into_iter().filter(|(_, names)| !names.is_empty());
     let warning = |(size, names)| {
-        format!(
+        Cause::OtherUnit.warning(format!(
             "in another unit than the other leads, being far too {size}, and not analysed: {}; {cure}",
             list(names)
-        )
+        ))
     };
     found.map(warning).collect()
 }

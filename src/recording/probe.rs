@@ -108,7 +108,7 @@ fn kind_of_text(file: &ByteFile, start: &[u8]) -> Result<Format> {
 
 fn foreign(path: &Path, format: &str, package: &str) -> Error {
     let cure = format_args!(
-        "read it in Python with {package}, save the leads with numpy.save, and give that file with --fs, --unit and --lead-names"
+        "read it in Python with {package}, save the leads with numpy.save, and give that file with ‹--fs›, ‹--unit› and ‹--lead-names›"
     );
     Error::file(path, format_args!("this is {format}, which hfecg does not read"), cure)
 }

@@ -10,6 +10,7 @@ use super::roles::Role;
 use super::{Channel, Lead, ReadOptions, Reader, Recording, Source, Span, limits, other_unit, units};
 use crate::error::{Error, Result};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 pub fn leads<'a>(
     path: PathBuf,
@@ -38,8 +39,9 @@ pub fn leads<'a>(
         let slower = super::plain_names::listed(
             slower.iter().map(|index| format!("{} ({} Hz)", names[*index], rate(index))),
         );
-        warnings
-            .push(format!("left out, being slower than {highest_hz} Hz: {slower}; take them with --leads"));
+        warnings.push(Cause::PartUnread.warning(format!(
+            "left out, being slower than {highest_hz} Hz: {slower}; take them with ‹--leads›"
+        )));
     }
     let rate_hz = settle_rate(&path, channels[chosen[0]].rate_hz, options.rate_hz, &mut warnings)?;
 
@@ -50,12 +52,12 @@ pub fn leads<'a>(
         if name.len() > limits::NAME_BYTES {
             let problem =
                 format_args!("the name of channel {} is over {} bytes long", index + 1, limits::NAME_BYTES);
-            return Err(Error::file(&path, problem, "give shorter ones with --lead-names"));
+            return Err(Error::file(&path, problem, "give shorter ones with ‹--lead-names›"));
         }
         let uv_per_unit = gain * settle_unit(&path, &name, &channels[index].unit, options, &mut warnings)?;
         if !uv_per_unit.is_normal() || !zero.is_finite() {
             let problem = format_args!("lead {name} has no usable calibration ({uv_per_unit} µV a unit)");
-            return Err(Error::file(&path, problem, "correct the file, or leave it out with --leads"));
+            return Err(Error::file(&path, problem, "correct the file, or leave it out with ‹--leads›"));
         }
         let low_pass_hz = options.low_pass_hz.or(channels[index].low_pass_hz);
         leads.push(Lead {
@@ -74,14 +76,17 @@ pub fn leads<'a>(
 
     let samples = chosen.iter().map(|&index| channels[index].samples).min().unwrap_or(0);
     if chosen.iter().any(|&index| channels[index].samples != samples) {
-        warnings.push(format!("the leads differ in length; all are read up to sample {samples}"));
+        warnings.push(
+            Cause::Truncated
+                .warning(format!("the leads differ in length; all are read up to sample {samples}")),
+        );
     }
     if samples == 0 {
         return Err(Error::damaged(&path, "it holds no samples"));
     }
     if samples as f64 / rate_hz > limits::DURATION_S {
         let problem = format_args!("it declares {samples} samples at {rate_hz} Hz, which is over a year");
-        return Err(Error::file(&path, problem, "check its header and --fs"));
+        return Err(Error::file(&path, problem, "check its header and ‹--fs›"));
     }
     // A marker or a rate that was asked for has no ECG's size, in any unit.
     let sized = leads.iter_mut().filter(|lead| Role::by_name(&lead.name) < Role::Computed).collect();
@@ -112,7 +117,7 @@ pub fn leads<'a>(
 fn rename(path: &Path, channels: &mut [Channel], names: &[String]) -> Result<()> {
     if !names.is_empty() && names.len() != channels.len() {
         let problem =
-            format_args!("it has {} channels, but --lead-names gives {}", channels.len(), names.len());
+            format_args!("it has {} channels, but ‹--lead-names› gives {}", channels.len(), names.len());
         return Err(Error::file(path, problem, "give one name for each channel, in the file's order"));
     }
     channels.iter_mut().zip(names).for_each(|(channel, name)| channel.name = name.clone());
@@ -123,7 +128,7 @@ fn by_name(path: &Path, names: &Names, wanted: &[String]) -> Result<Vec<usize>> 
     let mut chosen = Vec::new();
     for lead in wanted {
         let index = names.find(lead).ok_or_else(|| {
-            let cure = format_args!("choose --leads from {}", list(&names.in_results));
+            let cure = format_args!("choose ‹--leads› from {}", list(&names.in_results));
             Error::file(path, format_args!("it has no lead {lead}"), cure)
         })?;
         if !chosen.contains(&index) {
@@ -133,18 +138,25 @@ fn by_name(path: &Path, names: &Names, wanted: &[String]) -> Result<Vec<usize>> 
     Ok(chosen)
 }
 
-fn settle_rate(path: &Path, file: Option<f64>, user: Option<f64>, warnings: &mut Vec<String>) -> Result<f64> {
+fn settle_rate(
+    path: &Path,
+    file: Option<f64>,
+    user: Option<f64>,
+    warnings: &mut Vec<Warning>,
+) -> Result<f64> {
     if let (Some(file), Some(user)) = (file, user)
         && (file - user).abs() > 1e-9 * user
     {
-        warnings.push(format!("--fs {user} overrides the file's own rate of {file} Hz"));
+        warnings.push(
+            Cause::Overridden.warning(format!("‹--fs {user}› overrides the file's own rate of {file} Hz")),
+        );
     }
     match user.or(file) {
         Some(rate_hz) if rate_hz.is_normal() && rate_hz > 0.0 => Ok(rate_hz),
         Some(rate_hz) => {
-            Err(Error::file(path, format_args!("its rate is {rate_hz} Hz"), "give it with --fs HZ"))
+            Err(Error::file(path, format_args!("its rate is {rate_hz} Hz"), "give it with ‹--fs HZ›"))
         }
-        None => Err(Error::file(path, "it does not state its sampling rate", "give it with --fs HZ")),
+        None => Err(Error::file(path, "it does not state its sampling rate", "give it with ‹--fs HZ›")),
     }
 }
 
@@ -154,7 +166,7 @@ fn settle_unit(
     lead: &str,
     unit: &str,
     options: &ReadOptions,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<f64> {
     let stated = units::microvolts(unit);
     let Some((name, given)) = options.unit.as_ref().and_then(|name| Some((name, units::microvolts(name)?)))
@@ -163,10 +175,14 @@ fn settle_unit(
             "" => format!("it does not state the unit of lead {lead}"),
             unit => format!("lead {lead} is in {unit}, which is not a unit of voltage"),
         };
-        return stated.ok_or_else(|| Error::file(path, problem, "give the unit with --unit uV, mV or V"));
+        return stated.ok_or_else(|| {
+            Error::file(path, problem, "give the unit with ‹--unit uV, mV or V|unit=\"uV\", \"mV\" or \"V\"›")
+        });
     };
     if !unit.is_empty() && stated != Some(given) {
-        warnings.push(format!("--unit {name} overrides the file's own unit, {unit}"));
+        warnings.push(
+            Cause::Overridden.warning(format!("‹--unit {name}› overrides the file's own unit, {unit}")),
+        );
     }
     Ok(given)
 }

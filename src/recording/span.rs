@@ -14,10 +14,10 @@ pub struct Span {
 impl Span {
     pub fn check(self) -> Result<()> {
         if self.from_s.into_iter().chain(self.to_s).any(|time_s| !time_s.is_finite() || time_s < 0.0) {
-            return Err(Error::usage("--from and --to must be 0 or more seconds"));
+            return Err(Error::usage("‹--from› and ‹--to› must be 0 or more seconds"));
         }
         if self.to_s.is_some_and(|to_s| to_s <= self.from_s.unwrap_or(0.0)) {
-            return Err(Error::usage("--to must be later than --from"));
+            return Err(Error::usage("‹--to› must be later than ‹--from›"));
         }
         Ok(())
     }

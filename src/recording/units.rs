@@ -1,5 +1,6 @@
 //! Units of voltage, in the spellings that files use.
 
+use crate::warning::{Cause, Warning};
 /// No heart gives a larger QRS on the skin.
 pub const LARGEST_QRS_UV: f64 = 30_000.0;
 
@@ -19,10 +20,10 @@ pub fn microvolts(unit: &str) -> Option<f64> {
 }
 
 /// A warning if the size of the largest lead's beats is likelier a wrong unit than a heart.
-pub fn implausibility(swing_uv: f64) -> Option<String> {
+pub fn implausibility(swing_uv: f64) -> Option<Warning> {
     let amplitude = crate::text::rounded(swing_uv);
     (swing_uv > 0.0 && !(30.0..LARGEST_QRS_UV).contains(&swing_uv))
-        .then(|| format!("an amplitude of {amplitude} µV is implausible for an ECG; check the unit, and give it with --unit"))
+        .then(|| Cause::Unit.warning(format!("an amplitude of {amplitude} µV is implausible for an ECG; check the unit, and give it with ‹--unit›")))
 }
 
 #[cfg(test)]

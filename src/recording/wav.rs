@@ -8,6 +8,7 @@ use super::array::{Axes, Contiguous, Element, Extent};
 use super::file::{ByteFile, unsigned};
 use super::{Channel, Source};
 use crate::error::{Error, Result};
+use crate::warning::Cause;
 
 const INTEGERS: u64 = 1;
 const FLOATS: u64 = 3;
@@ -62,9 +63,10 @@ fn source(file: &Arc<ByteFile>, position: u64, bytes: u64, encoding: &Encoding) 
     // Single bytes are the only samples without a sign.
     let zero = if element.bytes == 1 { 128.0 } else { 0.0 };
     let channels = vec![Channel { zero, ..frames.channel(Some(rate_hz)) }; channels];
-    let warning =
-        "a WAV file states no voltage, so its amplitudes are uncalibrated unless each value is one --unit";
-    Ok(Source { warnings: vec![warning.into()], ..Source::new("WAV", channels, frames) })
+    let warning = Cause::Uncalibrated.warning(
+        "a WAV file states no voltage, so its amplitudes are uncalibrated unless each value is one ‹--unit›",
+    );
+    Ok(Source { warnings: vec![warning], ..Source::new("WAV", channels, frames) })
 }
 
 impl Encoding {

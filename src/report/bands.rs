@@ -2,20 +2,23 @@
 
 use std::fmt::Display;
 
+use super::page::{FROM_R_LABEL, Section};
 use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
-use super::{FROM_R_LABEL, Section, in_usual_order, lead_label};
+use crate::analysis::summary::{BandHeadline, Summary};
 use crate::error::Result;
 use crate::measures::band_parameters::raz;
-use crate::pipeline::summary::{BandHeadline, Summary};
+use crate::recording::leads::in_usual_order;
 use crate::results::ResultReader;
 use crate::results::file::Curves;
 use crate::results::labels::{Averaging, MEAN_LEAD, Parameter};
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::HfqrsRow;
+use crate::results::words::lead_label;
 use crate::settings::{Band, Settings};
-use crate::studies::cohort::listings::parameter_label;
-use crate::studies::{Listing, sentences, unique};
+use crate::studies::unique;
 use crate::text::{NO_VALUE, fixed, rounded};
+use crate::wording::cohort::parameter_label;
+use crate::wording::{Listing, sentences};
 
 const ENVELOPES: &str = "The size of the signal in each band through the QRS, averaged over the beats.";
 const PARAMETERS: &str = "Amax is an envelope's peak, and RMS its mean size within 80 ms of R, or where it is above \
@@ -208,22 +211,16 @@ fn beside_the_paper(hfqrs: &[HfqrsRow], settings: &Settings) -> Listing {
             add_row(parameter_label(parameter), index, &|row| {
                 with_error(row.get(parameter), row.errors.of(parameter))
             });
-            if parameter == Parameter::Raz {
-                add_row("RAZ, deep valleys only".into(), index, &|row| fixed(row.raz_deep.into(), 2));
-            }
         }
     }
 
     if !listing.rows.is_empty() {
-        let Settings { raz_depth, raz_deep_depth, .. } = settings;
+        let Settings { raz_depth, .. } = settings;
         listing.notes.extend([
             "Leinveber et al., 103 healthy subjects and 80 with ischemic heart disease. \
-             The groups overlap widely, so this is no diagnosis. The envelope average reads low in noise."
+             The groups overlap widely, so this is no diagnosis."
                 .into(),
-            format!(
-                "Their RAZ can be read in two ways: a valley that drops by over {raz_depth} of the lower peak, \
-                 or a deep one that drops by over {raz_deep_depth}. The second comes nearer to their values."
-            ),
+            format!("RAZ counts a valley that drops by over {raz_depth} of the lower peak. Their words allow 0.3 or 0.7, and 0.7 comes nearer to their values."),
         ]);
     }
     listing

@@ -4,14 +4,15 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::page::FROM_R_LABEL;
 use super::plot::{Figure, Grid, Mark, Panel, Point, colour, legend};
-use super::{FROM_R_LABEL, in_usual_order, lead_label};
 use crate::error::Result;
 use crate::measures::slopes::{Steepest, Triangle};
-use crate::recording::leads::{INVERTED_AVR, telling_leads};
+use crate::recording::leads::{INVERTED_AVR, in_usual_order, telling_leads};
 use crate::results::ResultReader;
 use crate::results::file::Curves;
 use crate::results::tables::analysis::{AverageWaveRow, BeatRow, ExampleRow, MarkColumns};
+use crate::results::words::lead_label;
 use crate::settings::Settings;
 
 const SHOWN_FAMILIES: usize = 8;

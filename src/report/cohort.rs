@@ -5,7 +5,8 @@ mod measures;
 mod occlusions;
 mod points;
 
-use super::{Page, Section, lead_label};
+use super::Page;
+use super::page::Section;
 use crate::error::Result;
 use crate::results::ResultReader;
 use crate::results::labels::Averaging;
@@ -13,13 +14,13 @@ use crate::results::tables::cohort::{
     BandAverage, ComparisonRow, Contrast, DifferenceRow, EllipseRow, LeadProfileRow, PeakRow, SubjectRow,
     TimeCourseRow,
 };
+use crate::results::words::{lead_label, with_unit, within_sentence};
 use crate::studies::cohort::Design;
-use crate::studies::cohort::listings::{self, p_value, parameter_label};
-use crate::studies::cohort::paper_table::{self, Rows};
 use crate::studies::groups::ALL;
 use crate::studies::unique;
-use crate::studies::words::{with_unit, within_sentence};
 use crate::text::rounded;
+use crate::wording::cohort::{self, p_value, parameter_label};
+use crate::wording::paper_table::{self, Rows};
 use bands::BandPlots;
 
 /// The customary level of significance.
@@ -32,7 +33,7 @@ pub fn page(result: &ResultReader) -> Result<Page> {
     let sizes = result.about.summary["groups"].as_object().into_iter().flatten();
     let groups: Vec<&str> = sizes.map(|(group, _)| group.as_str()).collect();
 
-    let tables = listings::of_bands(result)?.into_iter().chain(listings::others(result)?);
+    let tables = cohort::of_bands(result)?.into_iter().chain(cohort::others(result)?);
     let mut sections = vec![
         Section::new("The comparison", measures::points(result, &groups)?)
             .with_listings(paper_table::listings(result, Rows::All)?),
@@ -44,7 +45,7 @@ pub fn page(result: &ResultReader) -> Result<Page> {
     sections
         .push(Section::new("Occlusions", occlusions::figures(&courses.to_vec(), &peaks, &profiles.to_vec())));
 
-    let subtitle = listings::overview(result);
+    let subtitle = cohort::overview(result);
     let mut findings = Vec::new();
     findings.extend(clearest_in_bands(result, averaging)?);
     findings.extend(clearest_in_measures(result)?);
@@ -52,7 +53,7 @@ pub fn page(result: &ResultReader) -> Result<Page> {
     if findings.is_empty() {
         findings.push(format!("{subtitle}. There is nothing to compare."));
     }
-    let unmeasured = listings::unmeasured_bands(result)?;
+    let unmeasured = cohort::unmeasured_bands(result)?;
     Ok(Page { findings, unmeasured, subtitle, sections, ..Page::default() })
 }
 
@@ -86,11 +87,9 @@ fn clearest_in_measures(result: &ResultReader) -> Result<Option<String>> {
 
 /// Among one family of tests, each with its measure's label.
 fn clearest<'a>(family: &str, labelled: impl Iterator<Item = (String, Contrast<'a>)>) -> Option<String> {
-    let tested = labelled.filter(|(_, row)| !row.p_welch.is_nan());
+    let tested = labelled.filter(|(_, row)| !row.p_holm.is_nan());
     let (what, row) = tested.min_by(|(_, a), (_, b)| a.p_welch.total_cmp(&b.p_welch))?;
-    // A cohort of an earlier release adjusted only Student's test.
-    let (p, p_holm) =
-        if row.p_welch_holm.is_nan() { (row.p_student, row.p_holm) } else { (row.p_welch, row.p_welch_holm) };
+    let Contrast { p_welch: p, p_holm, .. } = row;
 
     let verdict = if p_holm < SIGNIFICANT_P {
         format!("The clearest difference in {family}")

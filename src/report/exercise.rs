@@ -1,17 +1,17 @@
 //! The part of a report that only a stress test has.
 
-use super::ischemia::shown_lead;
+use super::page::Section;
 use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
-use super::{Section, lead_label};
 use crate::error::Result;
 use crate::results::ResultReader;
 use crate::results::labels::Index;
 use crate::results::tables::ischemia::ChangeRow;
+use crate::results::words::{lead_label, plain};
+use crate::studies::ischemia::IschemiaSummary;
 use crate::studies::ischemia::phases::HEART_RATE;
 use crate::studies::ischemia::protocol::PEAK;
-use crate::studies::ischemia::steps::last;
-use crate::studies::ischemia::{IschemiaSummary, listing};
-use crate::studies::words::plain;
+use crate::studies::ischemia::steps::{last, shown_lead};
+use crate::wording::ischemia;
 
 const TIME_LABEL: &str = "Time in the recording, s";
 const RATE_LABEL: &str = "Heart rate, 1/min";
@@ -33,7 +33,7 @@ pub fn sections(
         shown.into_iter().filter_map(|index| Trace::of(result, changes, index)).collect();
 
     Ok(vec![
-        Section::new("The stress test", []).with_listings(listing::phase_listings(result)?),
+        Section::new("The stress test", []).with_listings(ischemia::phase_listings(result)?),
         Section::new("Against time", against_time(&rate, &traces, summary)),
         Section::new("Against heart rate", against_rate(&rate, &traces, summary)),
     ])

@@ -2,28 +2,39 @@
 
 use std::path::Path;
 
-use super::{Page, Section};
+use super::Page;
+use super::page::Section;
+use crate::analysis::summary::Summary;
 use crate::error::Error;
-use crate::pipeline::summary::Summary;
 use crate::results::labels::{Parameter, ResultKind};
 use crate::results::{Provenance, marks};
-use crate::studies::Listing;
-use crate::studies::ischemia::{IschemiaSummary, listing};
+use crate::studies::ischemia::IschemiaSummary;
 use crate::text::{duration, rounded};
+use crate::warning::{Gravity, Warning};
+use crate::wording::{Listing, ischemia};
 
 const TITLE: &str = "Recordings";
-/// Losing all of the signal, or all of the beats, makes a result as doubtful as so many warnings.
-const WARNINGS_PER_LOSS: f64 = 5.0;
+/// Losing all of the signal, or all of the beats, makes a result as doubtful as so many cautions.
+const CAUTIONS_PER_LOSS: f64 = 5.0;
+
+/// In cautions.
+fn weight(gravity: Gravity) -> f64 {
+    match gravity {
+        Gravity::Grave => CAUTIONS_PER_LOSS,
+        Gravity::Caution => 1.0,
+        Gravity::Note => 0.0,
+    }
+}
 
 struct Appraisal {
-    /// In warnings.
+    /// In cautions.
     doubt: f64,
     headline: String,
 }
 
 impl Appraisal {
     fn of(about: &Provenance) -> Self {
-        let warnings = about.warnings.len() as f64;
+        let warnings = about.warnings.iter().map(|warning| weight(warning.gravity)).sum();
         match about.result_kind() {
             ResultKind::Analysis => Self::of_analysis(&Summary::of(about), warnings),
             ResultKind::Ischemia => Self::of_occlusion(&IschemiaSummary::of(about), warnings),
@@ -41,7 +52,7 @@ impl Appraisal {
             summary.beats,
             100.0 * summary.quality
         );
-        if let Some(episodes) = crate::studies::episodes::headline(summary) {
+        if let Some(episodes) = crate::wording::episodes::headline(summary) {
             headline = format!("{episodes}. {headline}");
         }
         for band in &summary.bands {
@@ -52,16 +63,16 @@ impl Appraisal {
 
         let damaged = 1.0 - summary.quality;
         let lost = 1.0 - summary.averaged_beats as f64 / summary.beats.max(1) as f64;
-        Self { doubt: warnings + WARNINGS_PER_LOSS * damaged + WARNINGS_PER_LOSS * lost, headline }
+        Self { doubt: warnings + CAUTIONS_PER_LOSS * damaged + CAUTIONS_PER_LOSS * lost, headline }
     }
 
     fn of_occlusion(summary: &IschemiaSummary, warnings: f64) -> Self {
-        let verdicts = listing::verdicts_in_brief(summary);
+        let verdicts = ischemia::verdicts_in_brief(summary);
         let length = duration(summary.end_s - summary.onset_s);
         let headline = format!("{length} of {}; {verdicts}", summary.protocol.noun());
 
         let lost = 1.0 - summary.normal_beats as f64 / summary.beats.max(1) as f64;
-        Self { doubt: warnings + WARNINGS_PER_LOSS * lost, headline }
+        Self { doubt: warnings + CAUTIONS_PER_LOSS * lost, headline }
     }
 }
 
@@ -73,6 +84,7 @@ pub struct Line {
     name: String,
     result: String,
     remarks: String,
+    notes: String,
 }
 
 impl Line {
@@ -85,7 +97,8 @@ impl Line {
             link: Some(as_link(path)),
             name: name.to_owned(),
             result,
-            remarks: about.warnings.join(" · "),
+            remarks: joined(about.warnings.iter().filter(|warning| !warning.is_note())),
+            notes: joined(about.warnings.iter().filter(|warning| warning.is_note())),
         }
     }
 
@@ -96,8 +109,13 @@ impl Line {
             name: name.to_owned(),
             result: "failed".into(),
             remarks: error.for_sharing(),
+            notes: String::new(),
         }
     }
+}
+
+fn joined<'a>(warnings: impl Iterator<Item = &'a Warning>) -> String {
+    warnings.map(Warning::to_string).collect::<Vec<_>>().join(" · ")
 }
 
 fn as_link(path: &str) -> String {
@@ -112,10 +130,10 @@ pub fn page(mut lines: Vec<Line>) -> Page {
     let failed = lines.iter().filter(|line| line.link.is_none()).count();
     let warned = lines.iter().filter(|line| line.link.is_some() && !line.remarks.is_empty()).count();
 
-    let mut listing = Listing::new("The most doubtful first", ["Recording", "Result", "Warnings"]);
+    let mut listing = Listing::new("The most doubtful first", ["Recording", "Result", "Warnings", "Notes"]);
     let mut links = Vec::new();
     for line in lines {
-        listing.rows.push(vec![line.name, line.result, line.remarks]);
+        listing.rows.push(vec![line.name, line.result, line.remarks, line.notes]);
         links.push(line.link);
     }
 

@@ -4,19 +4,23 @@ use std::ops::Range;
 
 use plotters::style::RGBColor;
 
+use super::page::{FROM_R_LABEL, Section};
 use super::plot::{Figure, GREY, Grid, Mark, Panel, colour, legend};
-use super::{FROM_R_LABEL, Page, Section, in_usual_order, lead_label, strip};
+use super::{Page, strip};
 use crate::error::Result;
+use crate::recording::leads::in_usual_order;
 use crate::results::ResultReader;
 use crate::results::labels::Index;
 use crate::results::tables::ischemia::ChangeRow;
+use crate::results::words::{lead_label, plain};
 use crate::settings::Settings;
-use crate::studies::ischemia::movers::what_moved;
+use crate::studies::ischemia::IschemiaSummary;
 use crate::studies::ischemia::plan::Occasion;
-use crate::studies::ischemia::steps::{Steps, by_lead, last, most_changed, peak};
-use crate::studies::ischemia::{IschemiaSummary, listing};
+use crate::studies::ischemia::steps::shown_lead;
+use crate::studies::ischemia::steps::{Steps, by_lead, last, peak};
 use crate::studies::unique;
-use crate::studies::words::plain;
+use crate::wording::ischemia;
+use crate::wording::movers::what_moved;
 
 pub const TIME_LABEL: &str = "Time from the onset, s";
 /// A heat map has room for so many leads,
@@ -66,8 +70,8 @@ pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
             .with_listings([super::recording::damage(result)?]),
         strips.doubts,
     ]);
-    let findings = listing::finding_lines(result)?;
-    Ok(Page { subtitle: listing::overview(&result.about), findings, sections, ..Page::default() })
+    let findings = ischemia::finding_lines(result)?;
+    Ok(Page { subtitle: ischemia::overview(&result.about), findings, sections, ..Page::default() })
 }
 
 fn courses(result: &ResultReader, changes: &[ChangeRow], noun: &str) -> Option<Figure> {
@@ -79,14 +83,6 @@ fn courses(result: &ResultReader, changes: &[ChangeRow], noun: &str) -> Option<F
     let caption = "Each in the lead where it moved most. \
         The control is drawn up to the onset, whenever it was recorded.";
     Figure::new("courses", caption, Grid::THIRDS, &legend, panels.map(|steps| course_panel(result, steps)))
-}
-
-/// An index in the lead where it moved most, or else in any that has a value.
-pub fn shown_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Option<Steps<'r, 'a>> {
-    let leads = by_lead(changes, index);
-    let top = most_changed(leads.iter().filter_map(|steps| peak(steps)));
-    let shown = top.or_else(|| leads.iter().copied().flatten().find(|row| !row.value.is_nan()))?;
-    leads.into_iter().find(|steps| steps[0].lead == shown.lead)
 }
 
 fn course_panel(result: &ResultReader, steps: Steps) -> Panel {

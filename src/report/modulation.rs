@@ -1,16 +1,16 @@
 //! The slow and the breathing rhythms of heart rate and slopes, in a recording's report.
 
+use super::page::Section;
 use super::plot::{Figure, Grid, Mark, Panel, colour, legend};
-use super::{Section, lead_label};
 use crate::error::Result;
 use crate::results::ResultReader;
 use crate::results::labels::{Quantity, Series};
 use crate::results::tables::analysis::ModulationRow;
+use crate::results::words::{lead_label, plain, within_sentence};
 use crate::settings::Settings;
-use crate::studies::Listing;
-use crate::studies::unmeasured::Unmeasured;
-use crate::studies::words::{plain, within_sentence};
 use crate::text::rounded;
+use crate::wording::Listing;
+use crate::wording::unmeasured::Unmeasured;
 
 /// Spectra are drawn this far beyond the breathing band, so that its edge shows.
 const SPECTRUM_MARGIN_HZ: f64 = 0.1;

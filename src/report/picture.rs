@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
+use krilla_svg::SurfaceExt;
 use resvg::usvg::fontdb::Database;
 use resvg::{tiny_skia, usvg};
 
@@ -10,7 +11,7 @@ use super::plot::Figure;
 /// A figure of full width is then 3120 pixels wide: over 400 to the inch on a journal's page.
 const PNG_SCALE: f32 = 3.0;
 /// Makes a figure of full width 180 mm wide, that of a journal's page.
-const PDF_DPI: f32 = 146.8;
+const POINTS_PER_PIXEL: f32 = 72.0 / 146.8;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -53,8 +54,7 @@ impl Format {
         match self {
             Self::Svg => Ok(figure.svg.clone().into_bytes()),
             Self::Png => png(&tree()?),
-            Self::Pdf => svg2pdf::to_pdf(&tree()?, Default::default(), svg2pdf::PageOptions { dpi: PDF_DPI })
-                .map_err(|error| error.to_string()),
+            Self::Pdf => pdf(&tree()?),
         }
     }
 }
@@ -65,4 +65,17 @@ fn png(tree: &usvg::Tree) -> Result<Vec<u8>, String> {
     let mut pixels = pixels.ok_or("the figure is too large")?;
     resvg::render(tree, tiny_skia::Transform::from_scale(PNG_SCALE, PNG_SCALE), &mut pixels.as_mut());
     pixels.encode_png().map_err(|error| error.to_string())
+}
+
+fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>, String> {
+    let [width, height] = [tree.size().width(), tree.size().height()].map(|pixels| pixels * POINTS_PER_PIXEL);
+    let size = krilla::geom::Size::from_wh(width, height).ok_or("the figure has no size")?;
+
+    let mut document = krilla::Document::new();
+    let mut page = document.start_page_with(krilla::page::PageSettings::new(size));
+    page.surface()
+        .draw_svg(tree, size, krilla_svg::SvgSettings::default())
+        .ok_or("the figure cannot be drawn")?;
+    page.finish();
+    document.finish().map_err(|error| error.to_string())
 }

@@ -2,16 +2,18 @@
 
 use indexmap::IndexMap;
 
-use super::{Page, Section, bands, beat, in_usual_order, late, lead_label, modulation, strip, trends};
+use super::page::Section;
+use super::{Page, bands, beat, late, modulation, strip, trends};
+use crate::analysis::summary::Summary;
 use crate::error::Result;
-use crate::pipeline::summary::Summary;
+use crate::recording::leads::in_usual_order;
 use crate::results::ResultReader;
 use crate::results::tables::analysis::QualityRow;
+use crate::results::words::{lead_label, plain};
 use crate::settings::Settings;
-use crate::studies::unmeasured::Unmeasured;
-use crate::studies::words::plain;
-use crate::studies::{Listing, episodes, sentences};
 use crate::text::{duration, list};
+use crate::wording::unmeasured::Unmeasured;
+use crate::wording::{Listing, episodes, sentences};
 
 pub fn page(result: &ResultReader, settings: &Settings) -> Result<Page> {
     let summary = Summary::of(&result.about);

@@ -5,15 +5,15 @@ use std::ops::Range;
 use plotters::style::RGBColor;
 
 use super::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
-use super::{in_usual_order, lead_label};
+use crate::analysis::summary::Summary;
 use crate::error::Result;
-use crate::pipeline::summary::Summary;
-use crate::recording::leads::telling_leads;
+use crate::recording::leads::{in_usual_order, telling_leads};
 use crate::results::ResultReader;
 use crate::results::labels::BeatClass;
 use crate::results::row::Rows;
 use crate::results::tables::analysis::{BeatRow, HfqrsRow, MeasureRow, TrendRow};
 use crate::results::tables::episodes::{EpisodeRow, pooled};
+use crate::results::words::lead_label;
 use crate::settings::Settings;
 use crate::studies::unique;
 use crate::text::duration;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::phrase::Phrase;
+use super::as_text::Phrase;
 use super::table::{Column, Field, Kind, text_in};
 use crate::text::truncated;
 

@@ -25,6 +25,11 @@ impl Curves {
         Self { name, unit: unit.to_owned(), axis_name: axis_name.to_owned(), start, step, labels, rows }
     }
 
+    pub(crate) fn retain(&mut self, is_kept: impl Fn(&str) -> bool) {
+        let rows = std::mem::take(&mut self.labels).into_iter().zip(std::mem::take(&mut self.rows));
+        (self.labels, self.rows) = rows.filter(|(label, _)| is_kept(label)).unzip();
+    }
+
     /// The unit of the values, such as `uV`.
     pub fn unit(&self) -> &str {
         &self.unit

@@ -9,25 +9,32 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use super::curves::Curves;
+use super::earlier_warnings;
 use super::origin::Origin;
 use super::table::Table;
 use crate::error::Result;
 use crate::recording::corrections::Digest;
 use crate::recording::hdf5_access as access;
 use crate::recording::native::RESULT_MARK;
+use crate::settings::Settings;
+use crate::warning::Warnings;
 
 pub const FORMAT_VERSION: u32 = 1;
-pub const EXTENSION: &str = ".hfecg.h5";
-/// Where the reading holds the digests of corrections.
-pub const CORRECTIONS: &str = "corrections";
-pub const CONTROL_CORRECTIONS: &str = "control_corrections";
 pub(super) const CURVES_GROUP: &str = "curves";
 
-/// What follows the NAME of an occlusion, before [`EXTENSION`].
-pub const ISCHEMIA_ENDING: &str = ".ischemia";
 /// The root's attributes of text, in the order of [`Provenance::texts`].
-pub(super) const TEXT_NAMES: [&str; 9] =
-    ["kind", "name", "program_version", "backend", "device", "settings", "input", "summary", "warnings"];
+pub(super) const TEXT_NAMES: [&str; 10] = [
+    "kind",
+    "name",
+    "program_version",
+    "backend",
+    "device",
+    "settings",
+    "input",
+    "summary",
+    "warnings",
+    "causes",
+];
 
 /// How a result came to be.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -44,7 +51,7 @@ pub struct Provenance {
     pub input: Value,
     /// The headline facts, so that they can be listed without reading the tables.
     pub summary: Value,
-    pub warnings: Vec<String>,
+    pub warnings: Warnings,
     /// No result stores this.
     #[serde(default)]
     pub origin: Origin,
@@ -69,6 +76,20 @@ pub enum Only {
 impl Provenance {
     pub fn has_only_bands(&self) -> bool {
         self.input["reading"]["only"] == serde_json::json!(Only::Bands)
+    }
+
+    /// One that a release did not have yet has the value that says what it did.
+    pub fn typed_settings(&self) -> Settings {
+        let mut settings: Settings = serde_json::from_value(self.settings.clone()).unwrap_or_default();
+        if self.settings.get("late_fixed_uv").is_none() {
+            settings.late_fixed_uv = 0.0;
+        }
+        settings
+    }
+
+    /// Those releases stored no `keep_doubted`.
+    pub fn is_before_0_6(&self) -> bool {
+        self.settings.get("keep_doubted").is_none()
     }
 
     /// That of its recording. Results of releases up to 0.5 have none.
@@ -107,8 +128,8 @@ impl Provenance {
     pub(super) fn texts(&self) -> impl Iterator<Item = (&'static str, String)> {
         let plain =
             [&self.kind, &self.name, &self.program_version, &self.backend, &self.device].map(String::clone);
-        let json =
-            [&self.settings, &self.input, &self.summary, &self.warnings.clone().into()].map(Value::to_string);
+        let [texts, causes] = [serde_json::json!(self.warnings.texts()), serde_json::json!(self.warnings)];
+        let json = [&self.settings, &self.input, &self.summary, &texts, &causes].map(Value::to_string);
         TEXT_NAMES.into_iter().zip(plain.into_iter().chain(json))
     }
 
@@ -117,9 +138,14 @@ impl Provenance {
         let text = |name: &str| texts.get(name).cloned();
         let json = |name: &str| serde_json::from_str::<Value>(texts.get(name)?).ok();
         let mut input = json("input")?;
-        let mut warnings: Vec<String> = serde_json::from_value(json("warnings")?).ok()?;
+        let mut worded: Vec<String> = serde_json::from_value(json("warnings")?).ok()?;
+        let origin = Origin::taken_from(&mut input, &mut worded);
+        let warnings = match json("causes") {
+            Some(causes) => serde_json::from_value(causes).ok()?,
+            None => worded.into_iter().map(earlier_warnings::typed).collect::<Vec<_>>().into(),
+        };
         Some(Self {
-            origin: Origin::taken_from(&mut input, &mut warnings),
+            origin,
             kind: text("kind")?,
             name: text("name")?,
             program_version: text("program_version")?,
@@ -142,4 +168,6 @@ pub trait Sink: Send {
         self.append(table)
     }
     fn put_curves(&mut self, curves: &Curves) -> Result<()>;
+    /// Has `change` edit the rows that were appended to a table so far, some at a time.
+    fn revise(&mut self, table: &str, change: &dyn Fn(&mut Table)) -> Result<()>;
 }

@@ -4,7 +4,8 @@ use std::fmt::{self, Write};
 
 use arrayvec::ArrayString;
 
-use super::phrase::{Phrase, inline, phrases};
+use super::as_text::{Phrase, inline};
+use super::phrase::phrases;
 use crate::signal::damage::Problem;
 
 /// The `lead` of the mean over the standard leads, or over all where none is standard.
@@ -129,6 +130,7 @@ phrases! {
         Group = "group",
         Lead = "lead",
         Band = "band",
+        Measure = "measure",
         Covariate = "covariate",
         _ => Unknown[24],
     }

@@ -1,13 +1,18 @@
 //! Result files and their tables, and the one way by which any file is written.
 
+mod as_text;
 pub mod causes;
 mod cells;
 mod container;
+pub mod contents;
 pub mod csv;
 mod curves;
+pub mod earlier_warnings;
 pub mod file;
 pub mod labels;
+pub mod lead_groups;
 pub mod marks;
+pub mod names;
 pub mod origin;
 mod outdated;
 mod output;
@@ -27,6 +32,7 @@ pub mod tally;
 #[cfg(test)]
 mod tests;
 pub mod turn;
+pub mod words;
 mod writer;
 mod writers;
 

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::readers::Readers;
 use crate::recording::Stamp;
 use crate::recording::stamp::{State, any_path};
+use crate::warning::Warning;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -19,7 +20,7 @@ pub struct Origin {
     /// Who may read all that it was made from.
     pub readers: Readers,
     /// For the terminal alone.
-    pub remarks: Vec<String>,
+    pub remarks: Vec<Warning>,
     /// Where it was opened; empty if it has just been made.
     #[serde(with = "any_path")]
     pub opened: PathBuf,
@@ -75,7 +76,7 @@ impl Origin {
             .into_iter()
             .filter(|path| path.is_string())
             .for_each(|path| *path = true.into());
-        let beat_files = [super::file::CORRECTIONS, super::file::CONTROL_CORRECTIONS].map(|name| {
+        let beat_files = [super::names::CORRECTIONS, super::names::CONTROL_CORRECTIONS].map(|name| {
             let digest = asked.get_mut(name)?.as_object_mut()?;
             let path = digest.shift_remove("beats_from")?.as_str()?.to_owned();
             digest.insert("has_given_beats".into(), true.into());
@@ -103,7 +104,7 @@ impl Origin {
 impl Counted {
     fn of_file(file: Stamp) -> Self {
         let name = file.path.file_name().unwrap_or_default().to_string_lossy();
-        Self { name: name.trim_end_matches(super::file::EXTENSION).to_owned(), file, digest: None }
+        Self { name: name.trim_end_matches(super::names::EXTENSION).to_owned(), file, digest: None }
     }
 }
 

@@ -9,11 +9,12 @@ use super::sources::{Entry, Sources};
 use crate::error::Result;
 use crate::recording::stamp::State;
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 impl ResultReader {
     /// Opens a result to be shown. A cohort whose results have changed since it was made gets a warning of
     /// that, which is also returned.
-    pub fn open_checked(path: &Path) -> Result<(Self, Option<String>)> {
+    pub fn open_checked(path: &Path) -> Result<(Self, Option<Warning>)> {
         let mut result = Self::open(path)?;
         let about = &mut result.about;
         if about.result_kind() != ResultKind::Cohort {
@@ -37,8 +38,10 @@ impl ResultReader {
             is_superseded
                 .then(|| "this cohort may be out of date, since a later one has taken its place".into())
         });
-        let unsaid = warning.clone().filter(|warning| !about.warnings.contains(warning));
-        about.warnings.splice(..0, unsaid);
+        let warning = warning.map(|text| Cause::Outdated.warning(text));
+        if let Some(unsaid) = warning.clone().filter(|warning| !about.warnings.contains(warning)) {
+            about.warnings.add(unsaid);
+        }
         Ok((result, warning))
     }
 }

@@ -4,8 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::file::{EXTENSION, home_of};
+use super::file::home_of;
 use super::marks::{self, Drawing};
+use super::names::EXTENSION;
 use super::reader::{Recognised, ResultReader};
 use super::readers::Readers;
 use super::staging::Staged;
@@ -233,7 +234,7 @@ impl<'a> Output<'a> {
             Recognised::Result(stored) if is_rival(&stored) => Err(Error::output(
                 self.path,
                 "it is the result of other work",
-                "choose another --name or folder",
+                "choose another ‹--name› or folder",
             )),
             Recognised::Result(_) | Recognised::Damaged => Ok(Fate::Kept),
             Recognised::Newer => self.in_the_way("a newer hfecg wrote it", Fate::Kept),
@@ -254,7 +255,7 @@ impl<'a> Output<'a> {
     }
 
     fn in_the_way(&self, reason: &str, forced: Fate) -> Result<Fate> {
-        let cure = "move it, choose another output, or replace it with --force";
+        let cure = "move it, choose another output, or replace it with ‹--force›";
         let error = Error::output(self.path, format_args!("it is in the way, and {reason}"), cure);
         if self.force { Ok(forced) } else { Err(error.because(&io::ErrorKind::AlreadyExists.into())) }
     }

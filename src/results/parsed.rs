@@ -33,7 +33,7 @@ pub struct StoredTable {
 }
 
 pub fn damaged(path: &std::path::Path, part: &str) -> Error {
-    let cure = "restore it from a copy, or make it again with --force";
+    let cure = "restore it from a copy, or make it again with ‹--force›";
     Error::file(path, format_args!("{part} is damaged"), cure)
 }
 

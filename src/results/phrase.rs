@@ -1,58 +1,5 @@
 //! Enums that are stored as text. [`phrases!`] declares each variant with its text, once.
 
-use std::fmt::{self, Write};
-
-use arrayvec::ArrayString;
-
-use crate::text::truncated;
-
-/// A value that is written as text and read back from it.
-pub trait Phrase: Sized {
-    fn write_to(&self, out: &mut impl Write) -> fmt::Result;
-
-    /// `None` for a text that this release does not write.
-    fn recognize(text: &str) -> Option<Self>;
-
-    /// A value of every variant.
-    #[cfg(test)]
-    fn examples() -> Vec<Self>;
-}
-
-impl Phrase for f64 {
-    fn write_to(&self, out: &mut impl Write) -> fmt::Result {
-        write!(out, "{self}")
-    }
-
-    fn recognize(text: &str) -> Option<Self> {
-        text.parse().ok()
-    }
-
-    #[cfg(test)]
-    fn examples() -> Vec<Self> {
-        vec![0.35, 30.0]
-    }
-}
-
-impl<const BYTES: usize> Phrase for ArrayString<BYTES> {
-    fn write_to(&self, out: &mut impl Write) -> fmt::Result {
-        out.write_str(self)
-    }
-
-    fn recognize(text: &str) -> Option<Self> {
-        Self::from(text).ok()
-    }
-
-    #[cfg(test)]
-    fn examples() -> Vec<Self> {
-        vec![inline("hf")]
-    }
-}
-
-/// As much of a text as fits. It is held in place, so that enums and rows are `Copy`.
-pub fn inline<const BYTES: usize>(text: &str) -> ArrayString<BYTES> {
-    ArrayString::from(truncated(text, BYTES)).unwrap_or_default()
-}
-
 /// Declares enums with their stored texts.
 ///
 /// `Name = "text"` is a plain variant. `Name(part: Type) = "before" .. "after"` carries a number
@@ -74,13 +21,13 @@ macro_rules! phrases {
             Unknown(arrayvec::ArrayString<$bytes>),
         }
 
-        impl $crate::results::phrase::Phrase for $name {
+        impl $crate::results::as_text::Phrase for $name {
             #[inline]
             fn write_to(&self, out: &mut impl std::fmt::Write) -> std::fmt::Result {
                 match self {
                     $(Self::$variant $(($part))? => {
                         out.write_str($text)?;
-                        $($crate::results::phrase::Phrase::write_to($part, out)?;)?
+                        $($crate::results::as_text::Phrase::write_to($part, out)?;)?
                         $(out.write_str($after)?;)?
                         Ok(())
                     })*
@@ -100,14 +47,14 @@ macro_rules! phrases {
 
         impl From<&str> for $name {
             fn from(text: &str) -> Self {
-                $crate::results::phrase::Phrase::recognize(text)
-                    .unwrap_or_else(|| Self::Unknown($crate::results::phrase::inline(text)))
+                $crate::results::as_text::Phrase::recognize(text)
+                    .unwrap_or_else(|| Self::Unknown($crate::results::as_text::inline(text)))
             }
         }
 
         impl std::fmt::Display for $name {
             fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                $crate::results::phrase::Phrase::write_to(self, out)
+                $crate::results::as_text::Phrase::write_to(self, out)
             }
         }
 
@@ -119,14 +66,14 @@ macro_rules! phrases {
     };
     (@recognize $stored:ident, $variant:ident($kind:ty), $before:literal, $after:literal) => {{
         let part = $stored.strip_prefix($before)?.strip_suffix($after)?;
-        <$kind as $crate::results::phrase::Phrase>::recognize(part).map(Self::$variant)
+        <$kind as $crate::results::as_text::Phrase>::recognize(part).map(Self::$variant)
     }};
 
     (@examples $variant:ident) => {
         vec![Self::$variant]
     };
     (@examples $variant:ident($kind:ty)) => {
-        <$kind as $crate::results::phrase::Phrase>::examples().into_iter().map(Self::$variant).collect::<Vec<_>>()
+        <$kind as $crate::results::as_text::Phrase>::examples().into_iter().map(Self::$variant).collect::<Vec<_>>()
     };
 }
 

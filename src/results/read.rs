@@ -6,6 +6,16 @@ use super::table::Table;
 use super::{Provenance, ResultReader};
 use crate::error::{Error, Result};
 
+/// Releases up to 0.5 stored today's meaning of a column in a twin beside it. Each is a column and its twin.
+const TWINS: [(&str, &str); 6] = [
+    ("fqrs_ms", "fixed_fqrs_ms"),
+    ("rms40_uv", "fixed_rms40_uv"),
+    ("las40_ms", "fixed_las40_ms"),
+    ("positive", "fixed_positive"),
+    ("onset_ms", "fixed_onset_ms"),
+    ("p_holm", "p_welch_holm"),
+];
+
 impl Provenance {
     pub fn result_kind(&self) -> ResultKind {
         self.kind.as_str().into()
@@ -28,7 +38,21 @@ impl Provenance {
 impl ResultReader {
     /// The whole table of `R`.
     pub fn rows<R: Row>(&self) -> Result<Rows<R>> {
-        self.typed(self.table(R::SCHEMA.name)?)
+        self.typed(self.current_table(R::SCHEMA.name)?)
+    }
+
+    /// A whole table, whose columns mean what those of their names do today.
+    pub fn current_table(&self, name: &str) -> Result<Table> {
+        let mut table = self.table(name)?;
+        if self.about.is_before_0_6() {
+            // That was of Student's test, and the first release had no twin of it.
+            let place = |column: &str| table.columns().position(|own| own == column);
+            if let Some((adjusted, _)) = place("p_holm").zip(place("p_student")) {
+                table.empty_column(adjusted);
+            }
+            TWINS.iter().for_each(|(column, twin)| table.exchange_names(column, twin));
+        }
+        Ok(table)
     }
 
     /// The same for a table that earlier releases did not write.
@@ -51,7 +75,7 @@ impl ResultReader {
                     format!("column {column} of its table {table} has the wrong type")
                 }
             };
-            Error::file(&self.path, problem, "make the result again, with --force")
+            Error::file(&self.path, problem, "make the result again, with ‹--force›")
         })
     }
 }

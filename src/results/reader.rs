@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use super::contents::Contents;
 use super::file::{CURVES_GROUP, Curves, FORMAT_VERSION, Provenance, TEXT_NAMES};
 use super::parsed::{Parsed, damaged};
 use super::table::Table;
@@ -16,10 +17,14 @@ use crate::recording::stamp::absolute;
 pub struct ResultReader {
     pub path: PathBuf,
     pub about: Provenance,
+    /// All of it, where it is not in a file.
+    held: Option<Contents>,
     parsed: Option<Parsed>,
     /// Made when something cannot be parsed as it is.
     rewritten: OnceLock<Result<Parsed>>,
 }
+
+type Pieces<'a> = Box<dyn Iterator<Item = Result<Table>> + 'a>;
 
 /// What a file is.
 pub enum Recognised {
@@ -47,6 +52,17 @@ impl ResultReader {
         }
     }
 
+    #[cfg(feature = "python")]
+    pub fn in_memory(about: Provenance, contents: Contents) -> Self {
+        Self {
+            path: "the result".into(),
+            about,
+            held: Some(contents),
+            parsed: None,
+            rewritten: OnceLock::new(),
+        }
+    }
+
     pub(super) fn recognise(path: &Path) -> Recognised {
         Self::examine(path).unwrap_or(Recognised::Other)
     }
@@ -67,6 +83,7 @@ impl ResultReader {
                 Recognised::Result(Box::new(Self {
                     path: path.to_owned(),
                     about,
+                    held: None,
                     parsed,
                     rewritten: OnceLock::new(),
                 }))
@@ -85,11 +102,16 @@ impl ResultReader {
 
     /// In alphabetical order.
     pub fn table_names(&self) -> Result<Vec<String>> {
-        self.find("it", Parsed::table_names).map(sorted)
+        let held =
+            self.held.as_ref().map(|held| Ok(held.tables.iter().map(|table| table.name.clone()).collect()));
+        held.unwrap_or_else(|| self.find("it", Parsed::table_names)).map(sorted)
     }
 
     /// True also where that cannot be told, so that reading the table says why.
     pub fn has_table(&self, name: &str) -> bool {
+        if let Some(held) = &self.held {
+            return held.table(name).is_some();
+        }
         name != CURVES_GROUP && self.find("it", |parsed| Some(parsed.has(name))).unwrap_or(true)
     }
 
@@ -99,13 +121,16 @@ impl ResultReader {
     }
 
     /// A table's columns, as an empty table, and its rows in pieces of bounded size.
-    pub fn stream(&self, name: &str) -> Result<(Table, impl Iterator<Item = Result<Table>> + use<'_>)> {
+    pub fn stream(&self, name: &str) -> Result<(Table, Pieces<'_>)> {
         if !self.has_table(name) {
             return Err(self.no_such_table(name));
         }
+        if let Some(table) = self.held.as_ref().and_then(|held| held.table(name)) {
+            return Ok((table.with_bytes(Vec::new()), Box::new(std::iter::once(Ok(table.clone())))));
+        }
         let (parsed, table) =
             self.find(&format!("its table {name}"), |parsed| Some((parsed, parsed.table(name)?)))?;
-        Ok((table.columns.clone(), parsed.pieces(table)))
+        Ok((table.columns.clone(), Box::new(parsed.pieces(table))))
     }
 
     pub fn table(&self, name: &str) -> Result<Table> {
@@ -119,7 +144,9 @@ impl ResultReader {
 
     /// In alphabetical order. Whoever draws from [`Self::curves`] calls this first, to learn of any damage.
     pub fn all_curves(&self) -> Result<Vec<Curves>> {
-        let names = sorted(self.find("one of its curves", Parsed::curve_names)?);
+        let held =
+            self.held.as_ref().map(|held| Ok(held.curves.iter().map(|curves| curves.name.clone()).collect()));
+        let names = sorted(held.unwrap_or_else(|| self.find("one of its curves", Parsed::curve_names))?);
         names.iter().filter_map(|name| self.stored_curves(name).transpose()).collect()
     }
 
@@ -136,6 +163,9 @@ impl ResultReader {
     }
 
     fn stored_curves(&self, name: &str) -> Result<Option<Curves>> {
+        if let Some(held) = &self.held {
+            return Ok(held.curves(name).cloned());
+        }
         self.find(&format!("its curves/{name}"), |parsed| parsed.curves(name))?
     }
 }

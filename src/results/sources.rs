@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::file::{CORRECTIONS, Provenance, home_of};
+use super::file::{Provenance, home_of};
+use super::names::CORRECTIONS;
 use super::origin::Counted;
 use super::readers::Readers;
 use super::staging::Staged;

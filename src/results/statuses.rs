@@ -2,14 +2,29 @@
 
 use std::fmt::{self, Write};
 
-use super::phrase::{Phrase, phrases};
+use super::as_text::Phrase;
+use super::phrase::phrases;
 use crate::settings::RateRefusal;
 use crate::signal::damage::Problem;
 
 phrases! {
+    /// Why the signal may not be what its file says. Any table's `status` has room for these.
+    pub enum Doubt {
+        Unit = "unit in doubt",
+        Rate = "rate in doubt",
+        Inverted = "inverted lead",
+        /// For a part of the time, so that an average may hold beats of both signs.
+        Turned = "inverted in part",
+        /// A sum of leads, of which some are inverted.
+        InvertedSource = "inverted source",
+        Reversal = "lead reversal",
+        _ => Unknown[16],
+    }
+
     /// Of `waves` and `measures`.
     pub enum BeatStatus {
         Ok = "ok",
+        Doubted(doubt: Doubt) = "" .. "",
         Damaged(problem: Problem) = "" .. "",
         NoPOrTWave = "no P or T wave",
         NoPWave = "no P wave",
@@ -29,6 +44,7 @@ phrases! {
         Resampled(rate_hz: f64) = "band-limited: resampled, with steps or corners at " .. " Hz",
         Noise(corner_hz: f64) = "band-limited: the noise shows a low-pass at " .. " Hz or below",
         Qrs(corner_hz: f64) = "band-limited: the QRS shows a low-pass at " .. " Hz or below",
+        Mild(corner_hz: f64) = "band-limited: the noise suggests a low-pass at " .. " Hz or below",
         _ => Unknown[64],
     }
 
@@ -37,6 +53,8 @@ phrases! {
         Ok = "ok",
         Skipped(refusal: RateRefusal) = "" .. "",
         Limited(limit: Limit) = "" .. "",
+        Doubted(doubt: Doubt) = "" .. "",
+        Interference = "interference: a line that could not be taken out is too strong for this band",
         UnlikeBandwidth = "its bandwidth differs from that of most recordings",
         EarlierRelease = "not in a result of an earlier release: analyse the recording again",
         OnlyBands = "not in a result of --only bands: analyse the recording again without it",
@@ -45,6 +63,13 @@ phrases! {
         UnderNoiseFloor = "no signal above the noise floor",
         /// The values are kept, since they bound what the QRS holds.
         OnlyNoise = "only noise: the QRS does not stand above it, so these values are the noise's",
+        /// These two keep their values, which no summary takes.
+        FewBeats(needed: f64) = "fewer than " .. " beats were averaged",
+        Saturated = "saturated: the beats that are left lie among clipped ones",
+        /// These two are of a mean, whose values stand.
+        WithoutLeads = "without the leads that are saturated or have too few beats",
+        WithNoisyLeads = "with leads that are only noise, which bounds what they hold",
+        UnsharedLeads = "it lacks a lead that most recordings have",
         _ => Unknown[96],
     }
 
@@ -54,9 +79,11 @@ phrases! {
         NoAxes = "needs X, Y and Z, or V1 to V6 and two limb leads",
         Skipped(refusal: RateRefusal) = "" .. "",
         Limited(limit: Limit) = "" .. "",
+        Doubted(doubt: Doubt) = "" .. "",
         NoBand = "skipped: needs a band that the sampling rate allows",
         NoBeats = "no beats to average",
-        Noisy(limit_uv: f64) = "noise above " .. " µV: average more beats, or subtract hum with --mains",
+        Noisy(limit_uv: f64) = "noise above " .. " µV: average more beats",
+        Unrepeated = "the ends of the filtered QRS do not repeat from beat to beat, as with interference",
         UnderNoise = "the filtered QRS does not rise above the noise",
         UnderFixedLevel(level_uv: f64) = "the filtered QRS does not rise above " .. " µV",
         _ => Unknown[96],
@@ -65,6 +92,7 @@ phrases! {
     /// Of `rhythm`.
     pub enum RhythmStatus {
         Ok = "ok",
+        Doubted(doubt: Doubt) = "" .. "",
         FewBeats = "needs two beats in a row",
         /// The values are kept, since they are what the definition gives.
         Fibrillation = "atrial fibrillation: SDNN and RMSSD are not the sinus node's",
@@ -79,6 +107,7 @@ phrases! {
     /// Of `modulation`.
     pub enum ModulationStatus {
         Ok = "ok",
+        Doubted(doubt: Doubt) = "" .. "",
         SlopeLacking = "too many beats lack this slope",
         TooShort(segment_s: f64) = "needs " .. " s of normal beats without a gap",
         FewSegments(needed: f64) = "coherence needs " .. " segments",
@@ -114,6 +143,7 @@ phrases! {
         NotInControl = "not in the control",
         ConstantInControl = "it does not vary in the control",
         NoReference(window_s: f64) = "no value in the first " .. " s",
+        NoOnset = "no onset is known, so no line is fitted",
         FewValues = "too few values to fit a line",
         _ => Unknown[96],
     }
@@ -180,6 +210,11 @@ macro_rules! statuses {
 statuses!(BeatStatus, BandStatus, LateStatus, RhythmStatus, ModulationStatus, ChangeStatus, StatisticStatus);
 
 impl BandStatus {
+    /// Whether a row's values, if it has any, are no measure of the heart. No summary, wide table or cohort takes them.
+    pub fn is_unfit(self) -> bool {
+        matches!(self, Self::OnlyNoise | Self::FewBeats(_) | Self::Saturated)
+    }
+
     pub fn lacks_beats(self) -> bool {
         matches!(self, Self::NoBeats | Self::NoBeatsDueTo(_))
     }

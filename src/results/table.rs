@@ -1,11 +1,14 @@
 //! A table as packed rows: the same bytes in memory and in an HDF5 compound dataset.
 
+use std::fmt::Display;
+use std::io::Write;
 use std::sync::Arc;
 
 /// The name of a row's lead, in every table that has one.
 pub const LEAD_COLUMN: &str = "lead";
 /// The name of a row's time, in every table that has one.
 pub const TIME_COLUMN: &str = "time_s";
+const STATUS_COLUMN: &str = "status";
 /// Room for the names of the means over leads, which are no leads of the recording.
 const NARROWEST_LEAD_BYTES: usize = 8;
 
@@ -72,6 +75,18 @@ pub struct Field {
     pub offset: usize,
 }
 
+impl Field {
+    /// Only a float can be empty.
+    fn empty_in(&self, row: &mut [u8]) {
+        let cell = &mut row[self.offset..][..self.kind.bytes()];
+        match self.kind {
+            Kind::Single => cell.copy_from_slice(&f32::NAN.to_ne_bytes()),
+            Kind::Double => cell.copy_from_slice(&f64::NAN.to_ne_bytes()),
+            Kind::Count | Kind::Text(_) => {}
+        }
+    }
+}
+
 /// A table of results. Its columns are described in `docs/results.md`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Table {
@@ -110,6 +125,45 @@ impl Table {
 
     pub(crate) fn len(&self) -> usize {
         self.bytes.len() / self.row_bytes
+    }
+
+    /// In each row that has a `reason` and a value in some columns of floats, makes that the status, and
+    /// empties those cells unless they are kept.
+    pub(crate) fn void<T: Display>(
+        &mut self,
+        places: &[usize],
+        keeps_values: bool,
+        reason: impl Fn(Record) -> Option<T>,
+    ) {
+        let fields = &self.fields[..];
+        let status = fields.iter().find(|field| field.name == STATUS_COLUMN);
+        for bytes in self.bytes.chunks_exact_mut(self.row_bytes) {
+            let row = Record { fields, bytes };
+            let has_value = || places.iter().any(|&place| !row.value_at(&fields[place]).is_nan());
+            let Some(reason) = reason(row).filter(|_| has_value()) else { continue };
+
+            places.iter().filter(|_| !keeps_values).for_each(|&place| fields[place].empty_in(bytes));
+            if let Some(field) = status {
+                let mut cell = &mut bytes[field.offset..][..field.kind.bytes()];
+                cell.fill(0);
+                // A cell cuts a long text.
+                let _ = write!(cell, "{reason}");
+            }
+        }
+    }
+
+    pub(super) fn empty_column(&mut self, place: usize) {
+        self.bytes.chunks_exact_mut(self.row_bytes).for_each(|row| self.fields[place].empty_in(row));
+    }
+
+    /// If it has both columns.
+    pub(super) fn exchange_names(&mut self, first: &str, second: &str) {
+        let place = |name: &str| self.columns().position(|own| own == name);
+        if let Some((first_place, second_place)) = place(first).zip(place(second)) {
+            let fields = Arc::make_mut(&mut self.fields);
+            fields[first_place].name = second.to_owned();
+            fields[second_place].name = first.to_owned();
+        }
     }
 
     /// The names of the columns.

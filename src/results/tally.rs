@@ -5,7 +5,7 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use super::Provenance;
-use super::file::{CONTROL_CORRECTIONS, CORRECTIONS};
+use super::names::{CONTROL_CORRECTIONS, CORRECTIONS};
 
 /// Where a result's summary holds it.
 pub const KEY: &str = "corrections";

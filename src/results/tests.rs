@@ -1,10 +1,10 @@
 use std::fmt::{Debug, Display};
 
+use super::as_text::Phrase;
 use super::cells::{count, number, text};
 use super::csv::CsvWriter;
 use super::file::{Curves, Sink};
 use super::labels::*;
-use super::phrase::Phrase;
 use super::row::{Mismatch, Rows, rows};
 use super::statuses::*;
 use super::table::Kind;

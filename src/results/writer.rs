@@ -55,6 +55,10 @@ impl Sink for ResultWriter {
         self.container.put_table(table).map_err(|error| failure(&self.staged, &error))
     }
 
+    fn revise(&mut self, table: &str, change: &dyn Fn(&mut Table)) -> Result<()> {
+        self.container.revise_rows(table, change).map_err(|error| failure(&self.staged, &error))
+    }
+
     fn put_curves(&mut self, curves: &Curves) -> Result<()> {
         self.container.put_curves(curves).map_err(|error| failure(&self.staged, &error))
     }

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::damage::{Damage, Span};
-use crate::dsp::vector;
 
 /// The rate at which beats are compared and aligned.
 pub const FINE_HZ: f64 = 500.0;
@@ -20,6 +19,8 @@ pub struct Trace {
     /// The count that is 0 µV in `fine` and `coarse`.
     pub offset: i32,
     pub uv_per_count: f32,
+    /// The size of a count as it was read. Subtracting lines makes them finer.
+    pub read_uv_per_count: f32,
     /// µV at [`FINE_HZ`].
     pub fine: Vec<f32>,
     /// µV at [`COARSE_HZ`]. A derived lead has none.
@@ -29,6 +30,19 @@ pub struct Trace {
     pub roughness: f32,
     /// The usual size of the QRS.
     pub swing_uv: f32,
+    /// The steady lines that were subtracted, and those that are still there.
+    pub lines_taken: Vec<Line>,
+    pub lines_left: Vec<Line>,
+    /// For each second from the block's origin, the mean square that the subtracted lines had in the fourth
+    /// differences of `fine`. It is empty if there were none.
+    pub hum_roughness: Vec<f32>,
+}
+
+/// Hum, or another sinusoid that is not the heart's.
+#[derive(Debug, Clone, Copy)]
+pub struct Line {
+    pub hz: f64,
+    pub uv: f32,
 }
 
 #[derive(Debug, Default)]
@@ -66,11 +80,5 @@ impl Block {
 
     pub fn time_of(&self, position: f64) -> f64 {
         (self.first_sample as f64 + position) / self.rate_hz
-    }
-
-    /// Some samples of a lead in µV, at the recording's rate.
-    pub fn read_uv(&self, lead: usize, first: usize, out: &mut [f32]) {
-        let trace = &self.traces[lead];
-        vector::from_counts(&trace.counts[first..first + out.len()], trace.offset, trace.uv_per_count, out);
     }
 }

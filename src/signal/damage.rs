@@ -21,6 +21,8 @@ pub enum Problem {
     Clipped,
     Pop,
     Noise,
+    /// Hum or another line could not be taken out.
+    Interference,
     /// Upside down. It shows only in averaged beats, so no block has such a span.
     Inverted,
     /// Pulses could not be taken out without harm to the bands. Nothing else is spoiled.
@@ -28,7 +30,7 @@ pub enum Problem {
 }
 
 impl Problem {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Outside,
         Self::Unit,
         Self::Excluded,
@@ -39,6 +41,7 @@ impl Problem {
         Self::Clipped,
         Self::Pop,
         Self::Noise,
+        Self::Interference,
         Self::Inverted,
         Self::Pacing,
     ];
@@ -55,6 +58,7 @@ impl Problem {
             Self::Clipped => "clipped",
             Self::Pop => "pop",
             Self::Noise => "noise",
+            Self::Interference => "interference",
             Self::Inverted => "inverted",
             Self::Pacing => "pacing",
         }

@@ -1,6 +1,6 @@
 //! Making a limb lead from two recorded ones.
 
-use super::block::Trace;
+use super::block::{Line, Trace};
 use super::lead_set::Part;
 use crate::dsp::vector::nearest_count;
 use crate::simd::vectorised;
@@ -39,6 +39,15 @@ pub fn derive(trace: &mut Trace, parts: &[Part; 2], recorded: &[Trace]) {
 
     trace.offset = 0;
     trace.uv_per_count = uv_per_count;
+    trace.read_uv_per_count = uv_per_count;
+    trace.lines_taken.clear();
+    trace.lines_left.clear();
+    trace.hum_roughness.clear();
+    for (source, factor) in [(a, a_factor), (b, b_factor)] {
+        let scaled = |line: &Line| Line { uv: line.uv * factor.abs(), ..*line };
+        trace.lines_taken.extend(source.lines_taken.iter().map(scaled));
+        trace.lines_left.extend(source.lines_left.iter().map(scaled));
+    }
     trace.roughness = a.roughness.hypot(b.roughness);
     trace.swing_uv = a.swing_uv.max(b.swing_uv);
     trace.damage.spans.clear();

@@ -15,7 +15,6 @@ mod frame;
 pub mod gain;
 pub mod hum;
 mod lead_set;
-mod mains;
 mod other_unit;
 mod overflow;
 mod pacing;
@@ -27,7 +26,7 @@ mod splices;
 mod spread;
 mod zeroed;
 
-pub use block::{Block, COARSE_HZ, FINE_HZ, MARGIN_S, Trace};
+pub use block::{Block, COARSE_HZ, FINE_HZ, Line, MARGIN_S, Trace};
 pub use excerpt::Excerpt;
 pub use lead_set::LeadSet;
 #[cfg(test)]

@@ -1,9 +1,11 @@
 //! Reading a block of a recording and preparing it.
 //!
 //! Each lead is first surveyed by itself. Whether its spikes are a pacemaker's or pops shows only in
-//! all leads together, so mending it and marking its damage is a second pass.
+//! all leads together, so mending it and marking its damage is a second pass. Hum is found in all leads
+//! together too, and is subtracted last, since clipping shows only in the counts as they were read.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::block::{Block, FINE_HZ, MARGIN_S, Trace};
 use super::bridge::bridge_missing;
@@ -11,16 +13,18 @@ use super::cells::Cells;
 use super::damage::{Damage, Problem};
 use super::derive::derive;
 use super::frame::Frame;
+use super::hum::{Remover, Spectrometer};
 use super::lead_set::LeadSet;
 use super::roughness::Roughness;
 use super::spikes::Spike;
-use super::{artefacts, exclusion, fills, mains, overflow, pacing, saturation, spikes, zeroed};
+use super::{artefacts, exclusion, fills, overflow, pacing, saturation, spikes, zeroed};
 use crate::dsp::fir::halve;
 use crate::dsp::resample::Resampler;
 use crate::dsp::vector::Scaled;
 use crate::error::Result;
 use crate::parallel;
 use crate::recording::{Lead, Recording};
+use crate::settings::Mains;
 
 /// Above the QRS's own band, and far enough under half the fine rate for a short filter.
 const FINE_CUTOFF_HZ: f64 = 170.0;
@@ -40,7 +44,9 @@ pub struct BlockReader<'a> {
     leads: &'a LeadSet,
     /// The samples that may be read.
     readable: Range<i64>,
-    mains_hz: f64,
+    mains: Mains,
+    /// It is first asked for once a block has been read, so that reading need not wait for its tables.
+    spectrometer: Box<dyn Fn() -> Arc<Spectrometer> + Send + Sync + 'a>,
     resampler: Resampler,
 }
 
@@ -48,25 +54,31 @@ pub struct BlockReader<'a> {
 struct Survey {
     cells: Cells,
     spikes: Vec<Spike>,
-    /// That of `fine`; `None` if the counts have changed since that was made from them.
-    roughness: Option<Roughness>,
+    /// The counts have changed since `fine` was made from them.
+    is_changed: bool,
 }
 
 impl Survey {
     /// Of counts that have been changed.
     fn anew(counts: &[i32], rate_hz: f64) -> Self {
         let cells = Cells::scan(counts, rate_hz);
-        Self { spikes: spikes::find(counts, &cells, rate_hz, 0), cells, roughness: None }
+        Self { spikes: spikes::find(counts, &cells, rate_hz, 0), cells, is_changed: true }
     }
 }
 
 impl<'a> BlockReader<'a> {
-    pub fn new(recording: &'a Recording<'a>, leads: &'a LeadSet, span_s: &Range<f64>, mains_hz: f64) -> Self {
+    pub fn new(
+        recording: &'a Recording<'a>,
+        leads: &'a LeadSet,
+        span_s: &Range<f64>,
+        mains: Mains,
+        spectrometer: impl Fn() -> Arc<Spectrometer> + Send + Sync + 'a,
+    ) -> Self {
         let sample =
             |time_s: f64| ((time_s * recording.rate_hz).round() as i64).min(recording.samples as i64);
         let readable = sample(span_s.start)..sample(span_s.end);
         let resampler = Resampler::new(recording.rate_hz, FINE_HZ, FINE_CUTOFF_HZ);
-        Self { recording, leads, readable, mains_hz, resampler }
+        Self { recording, leads, readable, mains, spectrometer: Box::new(spectrometer), resampler }
     }
 
     /// Reads the block around `own_s` into `block`. Its memory is reused, and nothing of what it held
@@ -92,9 +104,14 @@ impl<'a> BlockReader<'a> {
         block.band_damage.spans.clear();
         mark_runs(&mut block.band_damage, pacing.spoiled, Problem::Pacing, frame);
 
-        parallel::for_each(recorded.iter_mut().zip(surveys), |(trace, survey)| {
-            self.finish(trace, survey, pacing.is_mended, frame);
+        parallel::for_each(recorded.iter_mut().zip(&mut surveys), |(trace, survey)| {
+            self.mark_damage(trace, survey, pacing.is_mended, frame);
         });
+        let meter = &(self.spectrometer)();
+        let remover = Remover { mains: self.mains, meter, resampler: &self.resampler, frame };
+        let cells = surveys.iter_mut().map(|survey| &mut survey.cells);
+        remover.clean(recorded.iter_mut().zip(cells), |trace| self.resample(trace, frame, |_, _| ()));
+        parallel::for_each(recorded.iter_mut(), |trace| finish(trace, frame));
 
         super::other_unit::name_damage(recorded, &self.recording.leads);
         for (lead, trace) in recorded.iter_mut().enumerate() {
@@ -125,6 +142,9 @@ impl<'a> BlockReader<'a> {
     fn read_counts(&self, first_lead: usize, traces: &mut [Trace], frame: &Frame) -> Result<()> {
         for (trace, lead) in traces.iter_mut().zip(&self.recording.leads[first_lead..]) {
             trace.uv_per_count = lead.uv_per_count() as f32;
+            trace.read_uv_per_count = trace.uv_per_count;
+            trace.lines_taken.clear();
+            trace.hum_roughness.clear();
             if trace.counts.capacity() < frame.length {
                 // Growing would copy the old counts, and fresh memory comes zeroed for nothing.
                 trace.counts = vec![0; frame.length + SPARE_CAPACITY];
@@ -137,7 +157,7 @@ impl<'a> BlockReader<'a> {
         self.recording.read_counts(first_lead, start, rows)
     }
 
-    /// Scans and resamples a lead in one pass, on the bet that it needs no mending. With mains it does.
+    /// Scans and resamples a lead in one pass, on the bet that it needs no mending.
     fn survey(&self, lead: usize, trace: &mut Trace, frame: &Frame) -> Survey {
         exclusion::blank(trace, lead, &self.recording.corrected.exclusions, frame);
         frame.fill_margins(&mut trace.counts);
@@ -148,65 +168,61 @@ impl<'a> BlockReader<'a> {
         let scan = |counts: &[i32], end: usize| {
             cells.scan_up_to(&counts[frame.inside.clone()], end.saturating_sub(frame.inside.start));
         };
-        let mut roughness = (self.mains_hz == 0.0).then(|| self.resample(trace, frame, scan));
+        self.resample(trace, frame, scan);
+        let mut is_changed = false;
         let counts = &mut trace.counts[frame.inside.clone()];
         cells.scan_up_to(counts, counts.len());
 
         if cells.has_missing() {
             mark_runs(&mut trace.damage, bridge_missing(counts), Problem::Missing, frame);
             cells = Cells::scan(counts, frame.rate_hz);
-            roughness = None;
+            is_changed = true;
         }
         if overflow::mend(counts, &cells, &mut trace.damage, frame) {
             cells = Cells::scan(counts, frame.rate_hz);
-            roughness = None;
+            is_changed = true;
         }
-        Survey { spikes: spikes::find(counts, &cells, frame.rate_hz, lead), cells, roughness }
+        Survey { spikes: spikes::find(counts, &cells, frame.rate_hz, lead), cells, is_changed }
     }
 
-    /// Subtracts mains, and marks the damage that remains.
-    fn finish(&self, trace: &mut Trace, mut survey: Survey, is_mended: bool, frame: &Frame) {
+    /// Marks the damage that remains, and makes `fine` again where the survey's bet was lost.
+    fn mark_damage(&self, trace: &mut Trace, survey: &mut Survey, is_mended: bool, frame: &Frame) {
         if is_mended {
-            survey = Survey::anew(&trace.counts[frame.inside.clone()], frame.rate_hz);
+            *survey = Survey::anew(&trace.counts[frame.inside.clone()], frame.rate_hz);
         }
 
-        mark_artefacts(trace, &survey, frame);
+        mark_artefacts(trace, survey, frame);
         mark_outside(&mut trace.damage, frame);
         trace.swing_uv = survey.cells.qrs_swing() * trace.uv_per_count.abs();
 
         let level = survey.cells.usual_level();
         let offset_is_far = level.abs_diff(trace.offset) as f32 * trace.uv_per_count.abs() > FAR_OFFSET_UV;
-        let roughness = survey.roughness.filter(|_| !offset_is_far).unwrap_or_else(|| {
+        if survey.is_changed || offset_is_far {
             trace.offset = level;
-            self.resample_mended(trace, &survey.cells, frame)
-        });
-        trace.roughness = roughness.quiet;
-        for burst_s in roughness.bursts_s(trace.swing_uv) {
-            trace.damage.add(frame.origin_s + burst_s.start, frame.origin_s + burst_s.end, Problem::Noise);
-        }
-    }
-
-    /// Makes `fine` again, where the survey's bet was lost.
-    fn resample_mended(&self, trace: &mut Trace, cells: &Cells, frame: &Frame) -> Roughness {
-        frame.fill_margins(&mut trace.counts);
-        if self.mains_hz > 0.0 {
-            mains::subtract(trace, cells, frame, self.mains_hz);
             frame.fill_margins(&mut trace.counts);
+            self.resample(trace, frame, |_, _| ());
         }
-        self.resample(trace, frame, |_, _| ())
     }
 
-    /// Makes `fine` and `coarse` from the counts. `visit` is given them, and told how far they are about to be read.
-    fn resample(&self, trace: &mut Trace, frame: &Frame, mut visit: impl FnMut(&[i32], usize)) -> Roughness {
-        let Trace { counts, offset, uv_per_count, fine, coarse, .. } = trace;
+    /// Makes `fine` from the counts. `visit` is given them, and told how far they are about to be read.
+    fn resample(&self, trace: &mut Trace, frame: &Frame, mut visit: impl FnMut(&[i32], usize)) {
+        let Trace { counts, offset, uv_per_count, fine, .. } = trace;
         let first = frame.origin_s * frame.rate_hz - frame.first_sample as f64;
         // The resampler pads it by up to a second, which should not double its memory.
         fine.reserve_exact((frame.fine_samples + FINE_HZ as usize).saturating_sub(fine.len()));
         fine.resize(frame.fine_samples, 0.0);
         let input = Scaled { counts, offset: *offset, scale: *uv_per_count };
         self.resampler.run(input, first, fine, &mut |end| visit(counts, end));
-        halve(fine, coarse);
-        Roughness::of(fine)
+    }
+}
+
+/// Makes `coarse`, and marks the bursts of noise.
+fn finish(trace: &mut Trace, frame: &Frame) {
+    halve(&trace.fine, &mut trace.coarse);
+    let roughness = Roughness::of(&trace.fine);
+    trace.roughness = roughness.quiet;
+    for burst_s in roughness.bursts_s(trace.swing_uv) {
+        trace.damage.add(frame.origin_s + burst_s.start, frame.origin_s + burst_s.end, Problem::Noise);
     }
 }
 

@@ -63,5 +63,5 @@ fn holds(sum: &Sum, sources: [usize; 2], span: &Span, block: &Block) -> bool {
     let errors_uv =
         samples.map(|at| trace.fine[at] - sum.factors[0] * first[at] - sum.factors[1] * second[at]);
     let swing_uv = errors_uv.clone().fold(f32::MIN, f32::max) - errors_uv.fold(f32::MAX, f32::min);
-    swing_uv <= ROUNDING_COUNTS * trace.uv_per_count.abs() + ROUGHNESSES * trace.roughness
+    swing_uv <= ROUNDING_COUNTS * trace.read_uv_per_count.abs() + ROUGHNESSES * trace.roughness
 }

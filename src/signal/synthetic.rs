@@ -7,6 +7,8 @@ use rand_pcg::Pcg64;
 
 use super::{Block, BlockReader, LeadSet};
 use crate::recording::Recording;
+use crate::settings::Mains;
+use crate::signal::hum::Spectrometer;
 
 pub const RATE_HZ: f64 = 1000.0;
 pub const DURATION_S: f64 = 10.0;
@@ -91,9 +93,13 @@ pub fn recording(leads: &[Synthetic], names: &[&str], rate_hz: f64) -> Recording
 }
 
 /// Reads all of a recording as one block.
-pub fn read_into(block: &mut Block, recording: &Recording, mains_hz: f64) {
+pub fn read_into(block: &mut Block, recording: &Recording, mains: Mains) {
     let span_s = 0.0..recording.duration_s();
-    BlockReader::new(recording, &LeadSet::of(recording), &span_s, mains_hz).read(span_s, block).unwrap();
+    BlockReader::new(recording, &LeadSet::of(recording), &span_s, mains, || {
+        Spectrometer::new(recording.rate_hz).into()
+    })
+    .read(span_s, block)
+    .unwrap();
 }
 
 /// Chest leads, from which none is derived.
@@ -103,6 +109,6 @@ pub fn chest_recording(leads: &[Synthetic]) -> Recording<'static> {
 
 pub fn block(leads: &[Synthetic]) -> Block {
     let mut block = Block::default();
-    read_into(&mut block, &chest_recording(leads), 0.0);
+    read_into(&mut block, &chest_recording(leads), Mains::Off);
     block
 }

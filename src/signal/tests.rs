@@ -3,9 +3,10 @@
 use std::f64::consts::TAU;
 
 use super::damage::{Damage, Problem, Span};
-use super::hum::HumMeter;
 use super::synthetic::{self, RATE_HZ, Synthetic};
 use super::{Block, BlockReader, LeadSet};
+use crate::settings::Mains;
+use crate::signal::hum::Spectrometer;
 
 fn live_ecg() -> Synthetic {
     Synthetic::ecg().with_noise(3.0)
@@ -29,9 +30,11 @@ fn assert_one_fault(lead: Synthetic, expected: Span, tolerance_s: f64) {
 
 /// The largest difference between a lead of a block and what it should be, offsets aside.
 fn largest_error_uv(block: &Block, lead: usize, expected: &Synthetic) -> f64 {
-    let mut uv = vec![0.0; expected.uv.len()];
-    block.read_uv(lead, block.position(0.0) as usize, &mut uv);
-    let errors: Vec<f64> = uv.iter().zip(&expected.uv).map(|(&got, want)| f64::from(got) - want).collect();
+    let trace = &block.traces[lead];
+    let uv = trace.counts[block.position(0.0) as usize..]
+        .iter()
+        .map(|&count| f64::from(count) * f64::from(trace.uv_per_count));
+    let errors: Vec<f64> = uv.zip(&expected.uv).map(|(got, want)| got - want).collect();
     let offset = crate::dsp::summary::mean(errors.iter().copied());
     errors.iter().map(|error| (error - offset).abs()).fold(0.0, f64::max)
 }
@@ -123,23 +126,19 @@ fn hum_uv(time_s: f64, mains_hz: f64) -> f64 {
 #[test]
 fn mains_off_its_nominal_frequency_is_subtracted_and_the_qrs_is_kept() {
     let recording = synthetic::chest_recording(&[live_ecg().plus(|time_s| hum_uv(time_s, 50.13))]);
+    for mains in [Mains::Auto, Mains::At(50.0)] {
+        let mut block = Block::default();
+        synthetic::read_into(&mut block, &recording, mains);
+        let error_uv = largest_error_uv(&block, 0, &live_ecg());
+        assert!(error_uv < 3.0, "{error_uv}");
+    }
+
     let mut block = Block::default();
-    synthetic::read_into(&mut block, &recording, 50.0);
-
-    let error_uv = largest_error_uv(&block, 0, &live_ecg());
-    assert!(error_uv < 3.0, "{error_uv}");
-}
-
-#[test]
-fn hum_is_measured_in_the_band_that_holds_it() {
-    let lead = Synthetic::silence().with_noise(3.0).plus(|time_s| hum_uv(time_s, 50.0));
-    let meter = HumMeter::new(RATE_HZ);
-    let uv: Vec<f32> = lead.uv[..meter.samples()].iter().map(|&uv| uv as f32).collect();
-    let spectrum = meter.spectrum(&uv);
-
-    assert!((spectrum.hum_uv(50.0, 140.0..=250.0) - 30.0).abs() < 1.0);
-    assert!((spectrum.hum_uv(50.0, 40.0..=250.0) - 80.0f32.hypot(30.0)).abs() < 2.0);
-    assert_eq!(spectrum.hum_uv(60.0, 170.0..=250.0), 0.0);
+    synthetic::read_into(&mut block, &recording, Mains::Off);
+    block.traces[0].lines_left.sort_by(|a, b| a.hz.total_cmp(&b.hz));
+    let [first, third] = block.traces[0].lines_left[..] else { panic!("{:?}", block.traces[0].lines_left) };
+    assert!((first.hz - 50.13).abs() < 0.05 && (first.uv - 80.0).abs() < 4.0, "{first:?}");
+    assert!((third.hz - 150.39).abs() < 0.05 && (third.uv - 30.0).abs() < 1.5, "{third:?}");
 }
 
 #[test]
@@ -151,7 +150,7 @@ fn the_limb_leads_follow_from_any_two_bipolar_ones() {
         let leads = pair.map(|limb| ecg.clone().scaled(factors[limb].1));
         let recording = synthetic::recording(&leads, &pair.map(|limb| factors[limb].0), RATE_HZ);
         let mut block = Block::default();
-        synthetic::read_into(&mut block, &recording, 0.0);
+        synthetic::read_into(&mut block, &recording, Mains::Off);
 
         for (name, factor) in factors {
             let lead = LeadSet::of(&recording).index(name).unwrap();
@@ -168,7 +167,7 @@ fn a_derived_lead_gets_the_damage_of_its_sources() {
     let recording =
         synthetic::recording(&[live_ecg(), live_ecg().set(2.0..3.0, f64::NAN)], &["I", "II"], RATE_HZ);
     let mut block = Block::default();
-    synthetic::read_into(&mut block, &recording, 0.0);
+    synthetic::read_into(&mut block, &recording, Mains::Off);
     super::spread_damage(&mut block, &LeadSet::of(&recording));
 
     assert_eq!(block.traces[2].damage.within(2.4, 2.6), Some(Problem::Missing));
@@ -196,7 +195,7 @@ fn used_block() -> Block {
     let lead = paced.map(|uv| uv + 5000.0).set(6.0..7.0, f64::NAN);
     let names = ["V1", "V2", "V3", "I", "II"];
     let mut block = Block::default();
-    synthetic::read_into(&mut block, &synthetic::recording(&vec![lead; 5], &names, 800.0), 0.0);
+    synthetic::read_into(&mut block, &synthetic::recording(&vec![lead; 5], &names, 800.0), Mains::Off);
     block
 }
 
@@ -204,10 +203,11 @@ fn used_block() -> Block {
 fn a_block_keeps_nothing_of_what_it_held_before() {
     let recording = synthetic::recording(&[live_ecg(), live_ecg().scaled(0.5)], &["I", "II"], 2000.0);
     let leads = LeadSet::of(&recording);
+    let meter = || Spectrometer::new(recording.rate_hz).into();
 
     // Shorter than the old block, longer than it, and with no sample to read.
     for span_s in [1.0..1.5, 0.0..5.0, 2.0..2.0] {
-        let reader = BlockReader::new(&recording, &leads, &span_s, 0.0);
+        let reader = BlockReader::new(&recording, &leads, &span_s, Mains::Auto, meter);
         let [fresh, reused] = [Block::default(), used_block()].map(|mut block| {
             reader.read(span_s.clone(), &mut block).unwrap();
             format!("{block:?}")

@@ -7,11 +7,20 @@ use crate::error::{Error, Result};
 use crate::recording::ENDINGS;
 use crate::recording::sheet::{Sheet, cells};
 use crate::text::{folded, truncated};
+use crate::warning::Warning;
 
 /// The name under which all subjects are taken together.
 pub const ALL: &str = "all";
-/// A column that starts like one of these was probably meant as `subject`.
-const LIKE_SUBJECT: [&str; 5] = ["subj", "patient", "participant", "person", "id"];
+/// A heading that starts like one of these was probably meant as `subject`,
+const LIKE_SUBJECT: [&str; 10] =
+    ["subj", "subject", "patient", "pat", "participant", "person", "animal", "mrn", "pid", "id"];
+/// if no more than one of these follows.
+const OF_NAMES: [&str; 8] = ["", "s", "id", "no", "nr", "number", "code", "name"];
+
+fn is_like_subject(heading: &str) -> bool {
+    let letters: String = heading.chars().filter(|c| c.is_alphabetic()).collect();
+    LIKE_SUBJECT.iter().filter_map(|start| letters.strip_prefix(start)).any(|rest| OF_NAMES.contains(&rest))
+}
 
 pub struct Entry {
     pub line: usize,
@@ -44,7 +53,9 @@ pub struct Groups {
     /// The headings of those that were not wanted.
     pub unused: Vec<String>,
     pub has_group_column: bool,
-    pub warnings: Vec<String>,
+    /// Where there is no column `subject`, the heading of one that seems to name them, and repeats.
+    pub likely_subjects: Option<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// Gives names that differ only by how they were typed their first spelling.
@@ -97,12 +108,12 @@ impl Groups {
             } else {
                 groups.unused.push(spelling.clone());
             }
-            if subject.is_none() && LIKE_SUBJECT.iter().any(|start| name.starts_with(start)) {
-                let heading =
-                    if is_wanted(name) { format!("`{spelling}`") } else { format!("column {}", column + 1) };
-                groups.warnings.push(format!(
-                    "each recording counts as a subject; if {heading} names the subjects, rename it `subject`"
-                ));
+            let names = || sheet.rows.iter().filter_map(|(_, row)| cells::name(&row[column])).map(folded);
+            if subject.is_none()
+                && is_like_subject(name)
+                && names().collect::<HashSet<_>>().len() < names().count()
+            {
+                groups.likely_subjects.get_or_insert_with(|| format!("`{spelling}`"));
             }
         }
         groups.warnings.extend(sheet.unnamed_column_warning("the groups file"));

@@ -2,25 +2,17 @@
 
 pub mod annotated;
 pub mod cohort;
-pub mod episodes;
-mod exclusions;
 pub mod features;
 pub mod groups;
 pub mod ischemia;
-mod listing;
-pub mod methods;
-pub mod sentences;
 pub mod statistics;
 pub mod stored;
-pub mod unmeasured;
-pub mod words;
 
 use std::hash::Hash;
 
 use indexmap::IndexSet;
 
 use crate::recording::leads::standard_index;
-pub use listing::Listing;
 
 /// The values that occur, in the order in which they first do.
 pub fn unique<T: Hash + Eq>(values: impl IntoIterator<Item = T>) -> Vec<T> {

@@ -11,13 +11,17 @@ use super::ischemia::plan::Occasion;
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::recording::Stamp;
+use crate::results::earlier_warnings::kept_doubted_values;
 use crate::results::labels::ResultKind;
 use crate::results::origin::Counted;
 use crate::results::{Provenance, ResultReader};
+use crate::warning::{Cause, Warning};
 
 /// Results that are opened side by side, before those with the same settings are made to share them.
 const OPENED_AT_A_TIME: usize = 256;
 const OPENED_IN_A_TASK: usize = 8;
+
+pub const UNMARKED_DOUBTS: &str = "a release before 0.6 doubted its values and kept them; analyse it again";
 
 pub struct Stored<'a> {
     pub path: &'a Path,
@@ -25,6 +29,7 @@ pub struct Stored<'a> {
     pub about: Provenance,
     pub settings: Arc<Value>,
     pub counted: Counted,
+    pub is_before_0_6: bool,
 }
 
 impl<'a> Stored<'a> {
@@ -32,7 +37,8 @@ impl<'a> Stored<'a> {
         let file = Stamp::of(path);
         let mut about = ResultReader::open(path)?.about;
         let counted = Counted { name: about.name.clone(), file, digest: Some(about.digest()) };
-        Ok(Self { path, settings: Arc::new(about.settings.take()), about, counted })
+        let is_before_0_6 = about.is_before_0_6();
+        Ok(Self { path, settings: Arc::new(about.settings.take()), about, counted, is_before_0_6 })
     }
 
     /// The analyses and comparisons among the files, by name. No recording may have two of a kind.
@@ -68,6 +74,11 @@ impl<'a> Stored<'a> {
         Ok(results)
     }
 
+    /// Releases before 0.6 warned of a doubt, and stored the values as sound.
+    pub fn has_unmarked_doubts(&self) -> bool {
+        self.is_before_0_6 && self.about.warnings.iter().any(kept_doubted_values)
+    }
+
     /// The statistics of occlusions go by the time from the onset and by the last step, and in a stress
     /// test neither says how great the load is.
     pub fn is_stress_test(&self) -> bool {
@@ -77,14 +88,20 @@ impl<'a> Stored<'a> {
 }
 
 /// The settings of some results, which must not differ.
-pub fn shared_settings<'a>(results: impl IntoIterator<Item = &'a Stored<'a>>) -> Result<Value> {
+pub fn shared_settings<'a>(results: impl IntoIterator<Item = &'a Stored<'a>> + Clone) -> Result<Value> {
+    let has_later = results.clone().into_iter().any(|result| !result.is_before_0_6);
     let mut shared = Map::new();
     let mut sources: IndexMap<&String, &Path> = IndexMap::new();
     let mut seen = std::collections::HashSet::new();
-    for Stored { path, settings, .. } in
+    for Stored { path, settings, is_before_0_6, .. } in
         results.into_iter().filter(|result| seen.insert(Arc::as_ptr(&result.settings)))
     {
         for (name, value) in settings.as_object().into_iter().flatten() {
+            // These were their defaults, of which `mixed_releases` tells.
+            let is_superseded = name == "mains_hz" && *value == 0.0 || name.starts_with("raz_de");
+            if *is_before_0_6 && has_later && is_superseded {
+                continue;
+            }
             let first = &*shared.entry(name).or_insert_with(|| value.clone());
             let source = sources.entry(name).or_insert(path);
             if first != value {
@@ -95,4 +112,17 @@ pub fn shared_settings<'a>(results: impl IntoIterator<Item = &'a Stored<'a>>) ->
         }
     }
     Ok(shared.into())
+}
+
+/// The warning where some results are of a release before 0.6 and others are not.
+pub fn mixed_releases<'a>(results: impl IntoIterator<Item = &'a Stored<'a>>) -> Option<Warning> {
+    let (earlier, later): (Vec<&Stored>, Vec<&Stored>) =
+        results.into_iter().partition(|result| result.is_before_0_6);
+    let first = earlier.first().filter(|_| !later.is_empty())?;
+    Some(Cause::MixedResults.warning(format!(
+        "{} of the results, such as that of {}, are of a release before 0.6, which left hum and doubted values in; \
+         their RAZ and envelope averages are left out; analyse those recordings again",
+        earlier.len(),
+        first.about.name
+    )))
 }

@@ -39,6 +39,9 @@ pub struct Model {
     /// Amplitude of the 50 Hz mains in µV
     #[arg(long = "hum", value_name = "UV", default_value_t = Model::DEFAULT.hum_uv)]
     pub hum_uv: f64,
+    /// Amplitude of each of its odd harmonics up to 950 Hz, in µV
+    #[arg(long = "harmonics", value_name = "UV", default_value_t = Model::DEFAULT.harmonics_uv)]
+    pub harmonics_uv: f64,
     /// Amplitude of the baseline wander in µV
     #[arg(long = "wander", value_name = "UV", default_value_t = Model::DEFAULT.wander_uv)]
     pub wander_uv: f64,
@@ -87,6 +90,7 @@ impl Model {
         ectopic: 0.02,
         noise_uv: 1.0,
         hum_uv: 20.0,
+        harmonics_uv: 0.0,
         wander_uv: 100.0,
         offset_mv: 100.0,
         bursts: 1.0,
@@ -111,6 +115,7 @@ impl Model {
             ("--ectopic", self.ectopic, 0.0..=0.5),
             ("--noise", self.noise_uv, 0.0..=1000.0),
             ("--hum", self.hum_uv, 0.0..=5000.0),
+            ("--harmonics", self.harmonics_uv, 0.0..=500.0),
             ("--wander", self.wander_uv, 0.0..=5000.0),
             ("--offset", self.offset_mv, 0.0..=300.0),
             ("--bursts", self.bursts, 0.0..=100.0),

@@ -34,8 +34,10 @@ pub fn piece(model: &Model, beats: &[TrueBeat], first: u64, samples: usize) -> V
         .flat_map_iter(|beat| heart::waves(model, beat).into_iter().map(|wave| sampled(beat, wave)))
         .collect();
 
-    let disturbances =
-        [(50.0, model.hum_uv), (BREATHING_HZ, 0.4 * model.wander_uv), (0.07, 0.6 * model.wander_uv)];
+    let mut disturbances =
+        vec![(50.0, model.hum_uv), (BREATHING_HZ, 0.4 * model.wander_uv), (0.07, 0.6 * model.wander_uv)];
+    let harmonics = (150..=950).step_by(100).map(|hz| (f64::from(hz), model.harmonics_uv));
+    disturbances.extend(harmonics.filter(|&(hz, uv)| uv > 0.0 && hz < model.rate_hz / 2.0));
     shapes.par_extend(disturbances.par_iter().map(|&(hz, uv)| {
         let shape = (0..samples).map(|n| (TAU * (hz * time_s(n)).fract()).sin()).collect();
         (0, shape, per_lead(uv, hz))

@@ -1,5 +1,6 @@
 //! Following a template's marks into one beat: each moves as the piece of wave around it does.
 
+use std::cell::Cell;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
@@ -62,17 +63,30 @@ pub struct Follower<'a> {
     origin_s: f64,
     qrs_slopes: Vec<f32>,
     slow_slopes: Vec<f32>,
+    coarse: Vec<f32>,
+}
+
+thread_local! {
+    /// The signals of the last follower, whose memory need not be cleared for each view of each block.
+    static SPARES: Cell<[Vec<f32>; 3]> = Cell::default();
+}
+
+impl Drop for Follower<'_> {
+    fn drop(&mut self) {
+        SPARES.set([&mut self.coarse, &mut self.qrs_slopes, &mut self.slow_slopes].map(std::mem::take));
+    }
 }
 
 impl<'a> Follower<'a> {
     pub fn new(view: &'a View, block: &Block) -> Self {
-        let mut coarse = Vec::new();
+        let [mut coarse, qrs_slopes, slow_slopes] = SPARES.take();
         halve(&view.fine, &mut coarse);
         Self {
             view,
             origin_s: block.origin_s,
-            qrs_slopes: wavelet::transform(&coarse, Scale::Qrs),
-            slow_slopes: wavelet::transform(&coarse, Scale::Slow),
+            qrs_slopes: wavelet::transform_in(qrs_slopes, &coarse, Scale::Qrs),
+            slow_slopes: wavelet::transform_in(slow_slopes, &coarse, Scale::Slow),
+            coarse,
         }
     }
 

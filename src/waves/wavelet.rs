@@ -22,11 +22,17 @@ pub enum Scale {
 /// The slope in µV/ms, by the undecimated bank. Value `n` lies half-way between samples `n` and `n + 1`,
 /// and the ends hold their nearest value.
 pub fn transform(coarse: &[f32], scale: Scale) -> Vec<f32> {
+    transform_in(Vec::new(), coarse, scale)
+}
+
+/// The same in memory that was used before, and need not be cleared.
+pub fn transform_in(mut slopes: Vec<f32>, coarse: &[f32], scale: Scale) -> Vec<f32> {
     let level = scale as u32;
     let half = (1 << level) - 1;
     // Each stage moves the signal back, by as much in all as it starts out late.
     let mut length = half + coarse.len() - SMOOTHING.len();
-    let mut slopes = vec![0.0; length.max(coarse.len())];
+    slopes.resize(length.max(coarse.len()), 0.0);
+    slopes[..half - 1].fill(0.0);
     correlate(coarse, &SMOOTHING, &mut slopes[half - 1..length]);
     for stage in 1..level - 1 {
         length = correlate_in_place(&mut slopes[..length], SMOOTHING, 1 << stage);

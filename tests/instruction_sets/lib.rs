@@ -16,6 +16,8 @@ mod compute {
 mod dsp;
 #[path = "../../src/error.rs"]
 mod error;
+#[path = "../../src/flags.rs"]
+mod flags;
 #[path = "../../src/parallel/mod.rs"]
 mod parallel;
 #[path = "../../src/settings.rs"]
@@ -24,6 +26,8 @@ mod settings;
 mod simd;
 #[path = "../../src/text.rs"]
 mod text;
+#[path = "../../src/warning.rs"]
+mod warning;
 
 /// An emulator that hid an instruction set, or let a better one through, would test the wrong code.
 #[test]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 try:
     import matplotlib.pyplot as plt
@@ -11,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._calling import Names, as_names
-from .._curves import Curves
+
+if TYPE_CHECKING:
+    from .._curves import Curves
 
 # Okabe and Ito's palette, as in the reports.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
@@ -64,7 +67,7 @@ def panels(titles: Sequence[str], columns: int, x_label: str, row_inches: float 
     return figure, list(grid.flat[: len(titles)])
 
 
-def overlaid_by_lead(sets: Mapping[str, Curves], leads: Names | None) -> tuple[Figure, list[Axes]]:
+def overlaid_by_lead(sets: Mapping[str, "Curves"], leads: Names | None) -> tuple[Figure, list[Axes]]:
     """A panel for each lead, with its curve around R from each set that has one, labelled by the set's key."""
     shown = chosen_leads((lead for curves in sets.values() for lead in curves), leads)
     figure, grid = panels(shown, 4, FROM_R)

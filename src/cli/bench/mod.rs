@@ -1,5 +1,6 @@
 //! `hfecg bench`
 
+mod kinds;
 mod text;
 mod timing;
 
@@ -20,10 +21,9 @@ use crate::compute::Kernels;
 use crate::error::{Error, Result};
 use crate::library::Engine;
 use crate::library::trial::processor;
-use crate::results::ResultReader;
-use crate::results::tables::analysis::HfqrsRow;
 use crate::synth::{self, Model};
 use crate::text::duration;
+use kinds::{Kind, Race, largest_difference};
 use timing::{Contender, Timing};
 
 /// Time each stage and the whole analysis on the CPU and on the GPU
@@ -74,8 +74,8 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let span = arguments.span.span()?;
     let scratch = tempfile::tempdir().map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
     let input = arguments.input.clone().unwrap_or_else(|| scratch.path().join("synthetic.h5"));
+    let model = Model { duration_s: arguments.duration, ..Model::DEFAULT };
     if arguments.input.is_none() {
-        let model = Model { duration_s: arguments.duration, ..Model::DEFAULT };
         model.validate().and_then(|()| synth::write(&model, &input, false))?;
     }
 
@@ -108,19 +108,28 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     for _ in 0..arguments.runs {
         contenders.iter_mut().try_for_each(Contender::time_whole)?;
     }
+    let mut kinds = Vec::new();
+    if let [cpu, gpu] = &contenders[..] {
+        kinds.push(Kind::of(
+            "default",
+            [&cpu.runs, &gpu.runs],
+            largest_difference(&cpu.results, &gpu.results)?,
+        ));
+        if arguments.input.is_none() {
+            let race =
+                Race { engines: [&cpu.engine, &gpu.engine], runs: arguments.runs, folder: scratch.path() };
+            kinds.extend(race.heavy_kinds(&model, &input, &settings)?);
+        }
+    }
     if let Some(warning) = contenders.iter().find_map(|contender| contender.engine.kernels().warning()) {
         return Err(Error::device(format_args!("{warning}, so its times would mislead; update its driver")));
     }
 
     let timings: Vec<Timing> =
         contenders.iter().map(|contender| contender.timing(workload.duration_s, workload.samples)).collect();
-    let difference = match &contenders[..] {
-        [cpu, gpu] => Some(largest_difference(&cpu.results, &gpu.results)?),
-        _ => None,
-    };
     let threads = contenders[0].engine.workers().threads();
     if !arguments.json {
-        return print_lines(describe(&workload, threads, &timings, difference));
+        return print_lines(describe(&workload, threads, &timings, &kinds));
     }
     print_json(&json!({
         "workload": workload,
@@ -128,7 +137,8 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
         "threads": threads,
         "parallelism": timings[0].parallelism,
         "backends": timings,
-        "largest_relative_difference": difference,
+        "largest_relative_difference": kinds.first().map(|kind| kind.largest_relative_difference),
+        "workloads": kinds,
     }))
 }
 
@@ -167,27 +177,7 @@ fn backends(arguments: &Arguments) -> Result<Vec<(Kernels, f64)>> {
     Ok(backends)
 }
 
-/// Over the band parameters of all results. A value that only one backend has counts as 1.
-fn largest_difference(cpu: &[PathBuf], gpu: &[PathBuf]) -> Result<f64> {
-    let compared = |row: HfqrsRow| {
-        let HfqrsRow { amax_uv, rms80_uv, rms10pct_uv, kurtosis, raz_depth, rms_qrs_uv, noise_uv, .. } = row;
-        [row.beats as f32, amax_uv, rms80_uv, rms10pct_uv, kurtosis, raz_depth, rms_qrs_uv, noise_uv]
-            .map(f64::from)
-    };
-    let mut largest = 0.0f64;
-    for (cpu, gpu) in cpu.iter().zip(gpu) {
-        let cpu = ResultReader::open(cpu)?.rows::<HfqrsRow>()?;
-        let gpu = ResultReader::open(gpu)?.rows::<HfqrsRow>()?;
-        for (a, b) in cpu.iter().flat_map(compared).zip(gpu.iter().flat_map(compared)) {
-            let difference =
-                if a.is_nan() == b.is_nan() { (a - b).abs() / a.abs().max(b.abs()) } else { 1.0 };
-            largest = largest.max(difference);
-        }
-    }
-    Ok(largest)
-}
-
-fn describe(workload: &Workload, threads: usize, timings: &[Timing], difference: Option<f64>) -> Vec<String> {
+fn describe(workload: &Workload, threads: usize, timings: &[Timing], kinds: &[Kind]) -> Vec<String> {
     let Workload { input, recordings, duration_s, leads, rate_hz, .. } = workload;
     let several = if *recordings > 1 { format!("{recordings} recordings, in all ") } else { String::new() };
     let mut lines = vec![
@@ -200,8 +190,8 @@ fn describe(workload: &Workload, threads: usize, timings: &[Timing], difference:
     lines.push(String::new());
     lines.extend(text::table(timings));
     lines.push(String::new());
-    if let Some(difference) = difference {
-        lines.push(format!("Largest GPU–CPU difference in a band parameter: {:.5} %", 100.0 * difference));
+    if !kinds.is_empty() {
+        lines.extend(text::kinds(kinds).into_iter().chain([String::new()]));
     }
     lines.extend(text::verdict(timings, *duration_s));
     lines

@@ -1,9 +1,10 @@
 //! A benchmark's timings as a table, and what they say of the GPU.
 
+use super::kinds::Kind;
 use super::timing::Timing;
-use crate::cli::output::aligned;
 use crate::compute::gpu::Traffic;
 use crate::text::{duration, fixed, rounded};
+use crate::wording::terminal::aligned;
 
 pub fn table(timings: &[Timing]) -> Vec<String> {
     let mut rows = Vec::new();
@@ -19,8 +20,8 @@ pub fn table(timings: &[Timing]) -> Vec<String> {
     row("million samples/s", &|timing| rounded(timing.samples_per_s / 1e6));
     row("parallelism, by a model", &|timing| fixed(timing.parallelism.unwrap_or(f64::NAN), 1));
     row("start-up, s", &|timing| fixed(timing.start_up_s, 3));
-    let mut of_gpu = |label: &str, decimals: usize, value: fn(Traffic) -> f64| {
-        row(label, &|timing| fixed(timing.gpu.map_or(f64::NAN, value), decimals))
+    let mut of_gpu = |label: &str, decimals: usize, value: fn(&Traffic) -> f64| {
+        row(label, &|timing| fixed(timing.gpu.as_ref().map_or(f64::NAN, value), decimals))
     };
     of_gpu("kernels by timestamps, s", 3, |traffic| traffic.kernel_s.unwrap_or(f64::NAN));
     of_gpu("uploaded, MB", 1, |traffic| traffic.bytes_uploaded as f64 / 1e6);
@@ -32,6 +33,22 @@ pub fn table(timings: &[Timing]) -> Vec<String> {
     let headings =
         timings.iter().map(|timing| if timing.software_driver { "gpu (software)" } else { timing.backend });
     aligned(&std::iter::once("").chain(headings).collect::<Vec<_>>(), &rows)
+}
+
+pub fn kinds(kinds: &[Kind]) -> Vec<String> {
+    let row = |kind: &Kind| {
+        let difference = fixed(100.0 * kind.largest_relative_difference, 5);
+        vec![
+            kind.name.into(),
+            fixed(kind.cpu_s, 3),
+            fixed(kind.gpu_s, 3),
+            fixed(kind.host_share, 2),
+            difference,
+            kind.on_device.join(", "),
+        ]
+    };
+    let headings = ["Work", "cpu, s", "gpu, s", "Host's share", "Largest difference, %", "On the device"];
+    aligned(&headings, &kinds.iter().map(row).collect::<Vec<_>>())
 }
 
 pub fn verdict(timings: &[Timing], duration_s: f64) -> Option<String> {

@@ -43,6 +43,31 @@ pub struct Model {
     pub critical_path_s: f64,
 }
 
+/// What one run took.
+pub struct Spent {
+    pub whole_s: f64,
+    /// The processor time of the program's own threads.
+    pub host_s: f64,
+    pub traffic: Option<Traffic>,
+}
+
+impl Spent {
+    pub fn on(engine: &Engine, work: impl FnOnce() -> Result<()>) -> Result<Self> {
+        let processor_before_s = engine.workers().processor_s();
+        let began = Instant::now();
+        work()?;
+        let whole_s = began.elapsed().as_secs_f64();
+
+        let traffic = engine.kernels().take_traffic();
+        let workers_s = engine.workers().processor_s() - processor_before_s;
+        Ok(Self {
+            whole_s,
+            host_s: workers_s + traffic.as_ref().map_or(0.0, |traffic| traffic.thread_s),
+            traffic,
+        })
+    }
+}
+
 /// A backend, with what has been measured of it.
 pub struct Contender<'a> {
     pub engine: Engine,
@@ -50,9 +75,7 @@ pub struct Contender<'a> {
     input: &'a Path,
     batch: Batch<'a>,
     timers: Timers,
-    traffic: Option<Traffic>,
-    wholes_s: Vec<f32>,
-    hosts_s: Vec<f32>,
+    pub runs: Vec<Spent>,
     costs: Vec<Cost>,
     /// The result of each recording.
     pub results: Vec<PathBuf>,
@@ -66,9 +89,7 @@ impl<'a> Contender<'a> {
             input,
             batch,
             timers: Timers::default(),
-            traffic: None,
-            wholes_s: Vec::new(),
-            hosts_s: Vec::new(),
+            runs: Vec::new(),
             costs: Vec::new(),
             results: Vec::new(),
         }
@@ -87,16 +108,8 @@ impl<'a> Contender<'a> {
 
     pub fn time_whole(&mut self) -> Result<()> {
         self.clear();
-        let processor_before_s = self.engine.workers().processor_s();
-        let began = Instant::now();
-        self.analyze(None)?;
-        self.wholes_s.push(began.elapsed().as_secs_f32());
-
-        self.traffic = self.engine.kernels().take_traffic();
-        let workers_s = self.engine.workers().processor_s() - processor_before_s;
-        self.hosts_s.push((workers_s + self.traffic.map_or(0.0, |traffic| traffic.thread_s)) as f32);
-
-        if self.traffic.is_none() {
+        self.runs.push(Spent::on(&self.engine, || self.analyze(None).map(drop))?);
+        if !self.engine.kernels().has_gpu() {
             self.clear();
             let (outcome, cost) = cost::measure(|| self.analyze(None));
             self.costs.push(outcome.map(|_| cost)?);
@@ -119,14 +132,14 @@ impl<'a> Contender<'a> {
     /// The medians, for a workload of this length and size.
     pub fn timing(&self, duration_s: f64, samples: u64) -> Timing {
         let kernels = self.engine.kernels();
-        let whole_s = f64::from(median(self.wholes_s.iter().copied()));
+        let whole_s = f64::from(median(self.runs.iter().map(|run| run.whole_s as f32)));
         let mut costs = self.costs.clone();
         costs.sort_by(|a, b| a.parallelism().total_cmp(&b.parallelism()));
         let cost = costs.get(costs.len() / 2);
 
         Timing {
             backend: kernels.backend_name(),
-            device: kernels.device_name().to_owned(),
+            device: kernels.device_name(),
             software_driver: kernels.is_software,
             start_up_s: self.start_up_s,
             whole_s,
@@ -137,8 +150,8 @@ impl<'a> Contender<'a> {
                 .seconds()
                 .map(|(stage, seconds)| (stage.to_owned(), seconds.into()))
                 .collect(),
-            host_s: median(self.hosts_s.iter().copied()).into(),
-            gpu: self.traffic,
+            host_s: median(self.runs.iter().map(|run| run.host_s as f32)).into(),
+            gpu: self.runs.last().and_then(|run| run.traffic.clone()),
             parallelism: cost.map(|cost| cost.parallelism()),
             model: cost.map(|cost| Model { processor_s: cost.work_s, critical_path_s: cost.chain_s }),
         }

@@ -34,15 +34,21 @@ const RULES: Slot = Slot("rules", 11);
 const SOUND: Slot = Slot("sound", 12);
 const USUAL: Slot = Slot("usual", 13);
 
-const FORWARD: Kernel =
-    Kernel { entry_point: "forward", slots: &[SHAPE, TABLE, COUNTS, LEADS, WINDOWS, SPECTRA] };
+const FORWARD: Kernel = Kernel {
+    entry_point: "forward",
+    job: "filtering",
+    slots: &[SHAPE, TABLE, COUNTS, LEADS, WINDOWS, SPECTRA],
+};
 const ENVELOPE: Kernel =
-    Kernel { entry_point: "envelope", slots: &[SHAPE, TABLE, SPECTRA, PHASES, ENVELOPES] };
-const LEVEL: Kernel = Kernel { entry_point: "level", slots: &[SHAPE, PHASES, ENVELOPES, LEVELS] };
+    Kernel { entry_point: "envelope", job: "envelopes", slots: &[SHAPE, TABLE, SPECTRA, PHASES, ENVELOPES] };
+const LEVEL: Kernel =
+    Kernel { entry_point: "level", job: "averaging", slots: &[SHAPE, PHASES, ENVELOPES, LEVELS] };
 const USUAL_LEVEL: Kernel =
-    Kernel { entry_point: "usual_level", slots: &[SHAPE, LEVELS, RULES, SOUND, USUAL] };
-const WEIGH: Kernel = Kernel { entry_point: "weigh", slots: &[SHAPE, LEVELS, RULES, SOUND, USUAL, WEIGHTS] };
-const AVERAGE: Kernel = Kernel { entry_point: "average", slots: &[SHAPE, SPECTRA, ENVELOPES, WEIGHTS, SUMS] };
+    Kernel { entry_point: "usual_level", job: "averaging", slots: &[SHAPE, LEVELS, RULES, SOUND, USUAL] };
+const WEIGH: Kernel =
+    Kernel { entry_point: "weigh", job: "averaging", slots: &[SHAPE, LEVELS, RULES, SOUND, USUAL, WEIGHTS] };
+const AVERAGE: Kernel =
+    Kernel { entry_point: "average", job: "averaging", slots: &[SHAPE, SPECTRA, ENVELOPES, WEIGHTS, SUMS] };
 pub(super) const SHADER: Shader =
     Shader { source: SOURCE, kernels: &[&FORWARD, &ENVELOPE, &LEVEL, &USUAL_LEVEL, &WEIGH, &AVERAGE] };
 
@@ -72,12 +78,13 @@ pub struct Lead {
     pub uv_per_count: f32,
 }
 
-/// The ratio of each band follows it.
+/// The ratio of each band follows it, and then each lead's hum.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Rules {
     pub usual_quantile: f32,
     pub least_noise_share: f32,
+    pub most_hum_room: f32,
     pub is_running: u32,
     pub typical_weight: f32,
     pub max_weight: f32,
@@ -179,7 +186,7 @@ impl Piece<'_> {
         let floats = LeadFloats::of(self.job);
         let room = |slot, lead_floats: usize| Room { slot, bytes: leads * lead_floats * size_of::<f32>() };
 
-        let lead_bytes = size_of::<i32>() * (self.runs.samples + windows) + size_of::<Lead>();
+        let lead_bytes = size_of::<i32>() * (self.runs.samples + windows + bands) + size_of::<Lead>();
         let shared_bytes = size_of_val(&self.runs.windows[..]) + bands * size_of::<f32>();
         let mut tray = gpu.trays.take(leads * lead_bytes + shared_bytes)?;
         self.put_samples(&mut tray);
@@ -236,14 +243,16 @@ impl Piece<'_> {
         let rules = Rules {
             usual_quantile: gating.usual_quantile,
             least_noise_share: gating.least_noise_share,
+            most_hum_room: gating.most_hum_room,
             is_running: gating.is_running.into(),
             typical_weight: gating.typical_weight,
             max_weight: gating.max_weight,
         };
         tray.put(RULES, &[rules]);
         tray.put(RULES, gating.ratios);
-        let sound: Vec<u32> =
-            gating.sound[self.leads.clone()].iter().flatten().map(|&sound| sound.into()).collect();
+        let leads = &gating.leads[self.leads.clone()];
+        leads.iter().for_each(|lead| tray.put(RULES, &lead.hum_uv));
+        let sound: Vec<u32> = leads.iter().flat_map(|lead| &lead.sound).map(|&sound| sound.into()).collect();
         tray.put(SOUND, &sound);
     }
 

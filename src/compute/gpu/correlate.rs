@@ -12,7 +12,8 @@ const BEATS: Slot = Slot("beats", 1);
 const TEMPLATES: Slot = Slot("templates", 2);
 const MATCHES: Slot = Slot("matches", 3);
 
-const CORRELATE: Kernel = Kernel { entry_point: "correlate", slots: &[SHAPE, BEATS, TEMPLATES, MATCHES] };
+const CORRELATE: Kernel =
+    Kernel { entry_point: "correlate", job: "correlation", slots: &[SHAPE, BEATS, TEMPLATES, MATCHES] };
 pub(super) const SHADER: Shader = Shader { source: SOURCE, kernels: &[&CORRELATE] };
 
 #[repr(C)]

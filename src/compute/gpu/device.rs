@@ -102,6 +102,7 @@ impl Device {
         for work in batch {
             traffic.bytes_uploaded += work.load.bytes as u64;
             traffic.dispatches += work.dispatches.len() as u64;
+            traffic.jobs.extend(work.dispatches.iter().map(|dispatch| dispatch.kernel.job));
         }
         answers
     }

@@ -1,7 +1,8 @@
 //! What the device's thread lets the others know: what has passed the bus, and whether all is well.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -9,12 +10,30 @@ use serde::Serialize;
 /// A device that takes longer over one submission has hung. A software driver needs a few seconds.
 pub const PATIENCE: Duration = Duration::from_secs(30);
 
+/// A thread of this name calls the driver, and its panics become warnings.
+pub const THREAD_NAME: &str = "hfecg-device";
+
+pub fn no_answer() -> String {
+    format!("it gave no answer in {} s", PATIENCE.as_secs())
+}
+
+/// Calls the driver from a thread that is left behind if it hangs. `None` then, or after a panic.
+pub fn apart<R: Send + 'static>(call: impl FnOnce() -> R + Send + 'static) -> Option<R> {
+    let (reply, answer) = mpsc::channel();
+    let thread = std::thread::Builder::new().name(THREAD_NAME.into());
+    let thread = thread.spawn(move || drop(reply.send(call()))).ok()?;
+    answer.recv_timeout(PATIENCE).ok().filter(|_| thread.join().is_ok())
+}
+
 /// What has passed between the host and the device.
-#[derive(Debug, Clone, Copy, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize)]
 pub struct Traffic {
     pub bytes_uploaded: u64,
     pub bytes_read_back: u64,
     pub dispatches: u64,
+    /// What the dispatches were for.
+    #[serde(skip)]
+    pub jobs: BTreeSet<&'static str>,
     pub submissions: u64,
     /// Of the device's own thread, for a submission to end.
     pub waits: u64,
@@ -46,7 +65,7 @@ impl Health {
     /// A driver may never return, so it is those who wait that notice a hang.
     pub fn is_alive(&self) -> bool {
         if self.busy_since().is_some_and(|began| began.elapsed() > PATIENCE) {
-            self.fail(format_args!("it gave no answer in {} s", PATIENCE.as_secs()));
+            self.fail(no_answer());
         }
         self.failure().is_none()
     }

@@ -1,11 +1,11 @@
 //! The host's end of the link to a device's thread.
 
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::health::{Health, PATIENCE, Traffic};
+use super::health::{Health, PATIENCE, THREAD_NAME, Traffic};
 use super::order::{Order, Shader, Ticket, Work};
-use super::service::{self, Service};
+use super::service::Service;
 use super::trays::Trays;
 use crate::error::{Error, Result};
 use crate::parallel::Activity;
@@ -34,10 +34,15 @@ impl Drop for ThreadEnd {
 }
 
 impl Gpu {
-    pub(super) fn open(adapter: &wgpu::Adapter, shaders: &'static [Shader], timed: bool) -> Result<Self> {
+    /// `None` if the driver hangs.
+    pub(super) fn open(
+        adapter: &wgpu::Adapter,
+        shaders: &'static [Shader],
+        timed: bool,
+    ) -> Result<Option<Self>> {
         let refusal = |cause: &dyn std::fmt::Display| {
             Error::device(format_args!(
-                "cannot open the GPU ({cause}); update its driver, or use --backend cpu"
+                "cannot open the GPU ({cause}); update its driver, or use ‹--backend cpu›"
             ))
         };
         let health = Arc::new(Health::default());
@@ -51,14 +56,16 @@ impl Gpu {
             orders: ordered,
             opened,
         };
-        let thread = std::thread::Builder::new().name(service::THREAD_NAME.into());
+        let thread = std::thread::Builder::new().name(THREAD_NAME.into());
         thread.spawn(move || service.run()).map_err(|error| refusal(&error))?;
 
-        let trays = opening
-            .recv_timeout(PATIENCE)
-            .map_err(|_| refusal(&health.failure().unwrap_or("it gave no answer")))?;
+        let trays = match opening.recv_timeout(PATIENCE) {
+            Ok(trays) => trays,
+            Err(RecvTimeoutError::Timeout) => return Ok(None),
+            Err(_) => return Err(refusal(&health.failure().unwrap_or("no reason given"))),
+        };
         let _thread = ThreadEnd { opened: Mutex::new(opening), health: Arc::clone(&health) };
-        Ok(Self { health, trays, orders, _thread })
+        Ok(Some(Self { health, trays, orders, _thread }))
     }
 
     pub fn failure(&self) -> Option<&str> {

@@ -4,6 +4,7 @@
 //! other work. That thread puts many orders in a submission.
 
 pub mod adapters;
+mod allotment;
 pub(super) mod bands;
 pub(super) mod correlate;
 mod device;
@@ -16,13 +17,13 @@ mod tables;
 mod trays;
 
 use crate::error::Result;
-pub use health::Traffic;
+pub use health::{Traffic, no_answer};
 pub use link::Gpu;
 pub(super) use order::Ticket;
 pub use order::{EXTRA_BLOCKS, EXTRA_BYTES};
 
-/// With `timed`, kernel time is measured by timestamp queries.
-pub fn open(adapter: &wgpu::Adapter, timed: bool) -> Result<Gpu> {
+/// With `timed`, kernel time is measured by timestamp queries. `None` means that the driver hangs.
+pub fn open(adapter: &wgpu::Adapter, timed: bool) -> Result<Option<Gpu>> {
     Gpu::open(adapter, &[correlate::SHADER, bands::SHADER], timed)
 }
 

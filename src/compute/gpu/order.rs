@@ -32,6 +32,8 @@ pub struct Shader {
 /// An entry point of a shader, with the buffers that it uses.
 pub struct Kernel {
     pub entry_point: &'static str,
+    /// What it is for, in a word.
+    pub job: &'static str,
     pub slots: &'static [Slot],
 }
 

@@ -3,17 +3,16 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Once};
+use std::sync::{Arc, Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::device::Device;
-use super::health::Health;
+use super::health::{Health, THREAD_NAME};
 use super::order::{MOST_ORDERS, Order, SUBMISSION_BYTES, Shader, Work};
 use super::trays::Trays;
 use crate::error::Result;
 use crate::parallel::{Activity, cost};
 
-pub const THREAD_NAME: &str = "hfecg-device";
 /// How often a batch that is not full looks whether the host has run out of work.
 const IDLE_CHECK: Duration = Duration::from_millis(2);
 /// A batch goes after so long whatever the host does, which may be another study's work.
@@ -32,12 +31,8 @@ pub struct Service {
 impl Service {
     /// Serves until the orders' sender is dropped, or the device fails.
     pub fn run(self) {
-        silence_panics();
-        let Some(mut device) =
-            self.guarded(|| Device::open(&self.adapter, self.shaders, self.timed, Arc::clone(&self.health)))
-        else {
-            return;
-        };
+        let open = || Device::open(&self.adapter, self.shaders, self.timed, Arc::clone(&self.health));
+        let Some(mut device) = self.guarded(|| alone(open)) else { return };
         let trays = Arc::new(Trays::new(device.handle.clone(), Arc::clone(&self.health)));
         if self.health.is_alive() && self.opened.send(Arc::clone(&trays)).is_ok() {
             while let Some(batch) = self.next_batch()
@@ -46,7 +41,7 @@ impl Service {
         }
         if self.health.is_alive() {
             self.guarded(|| {
-                drop(device);
+                alone(|| drop(device));
                 Ok(())
             });
         } else {
@@ -102,13 +97,20 @@ impl Service {
     }
 }
 
+/// Drivers and the loader can crash where several threads open or close devices at once.
+fn alone<R>(work: impl FnOnce() -> R) -> R {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    work()
+}
+
 fn is_full(batch: &[Order]) -> bool {
     batch.len() >= MOST_ORDERS
         || batch.iter().map(|order| order.work.size_bytes).sum::<usize>() >= SUBMISSION_BYTES
 }
 
 /// A panic of a device's thread becomes a warning, so it is not printed. All others are, as before.
-fn silence_panics() {
+pub fn silence_panics() {
     static SILENCED: Once = Once::new();
     SILENCED.call_once(|| {
         let earlier = panic::take_hook();

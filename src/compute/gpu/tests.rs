@@ -55,7 +55,7 @@ fn rust_and_wgsl_agree_on_every_struct() {
     check!(bands::SOURCE, "Window", Window, start fraction);
     check!(bands::SOURCE, "Level", Level, noise whole);
 
-    // The shader's struct goes on with the bands' ratios.
+    // The shader's struct goes on with the bands' ratios and the leads' hum.
     let (_, fields) = layout(bands::SOURCE, "Rules");
-    assert_eq!(fields.last(), Some(&("ratios".to_owned(), size_of::<bands::Rules>())));
+    assert_eq!(fields.last(), Some(&("ratios_and_hum".to_owned(), size_of::<bands::Rules>())));
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use bytemuck::Pod;
 use wgpu::{Buffer, BufferUsages, BufferViewMut};
 
-use super::health::Health;
+use super::health::{Health, apart, no_answer};
 
 /// A tray opens with a stamp, which the device hands back as its last act.
 pub const STAMP_BYTES: usize = 8;
@@ -65,7 +65,7 @@ impl Trays {
         let spare = shelf.spares.pop();
         drop(shelf);
 
-        let buffer = spare.unwrap_or_else(|| self.create(tray_bytes));
+        let buffer = spare.or_else(|| self.create(tray_bytes))?;
         let view = buffer.get_mapped_range_mut(..).inspect_err(|error| self.health.fail(error)).ok()?;
         let mut tray = Tray { view, load: Load { buffer, stamp, parts: Vec::new(), bytes: 0 } };
         tray.write(&[stamp]);
@@ -77,18 +77,34 @@ impl Trays {
         self.shelf().spares.push(buffer);
     }
 
-    fn create(&self, bytes: usize) -> Buffer {
+    fn create(&self, bytes: usize) -> Option<Buffer> {
         self.health.traffic().buffers_created += 1;
-        self.device.create_buffer(&wgpu::BufferDescriptor {
-            label: Some("tray"),
-            size: bytes as u64,
-            usage: BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC,
-            mapped_at_creation: true,
-        })
+        let device = self.device.clone();
+        let buffer = apart(move || {
+            device.create_buffer(&wgpu::BufferDescriptor {
+                label: Some("tray"),
+                size: bytes as u64,
+                usage: BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC,
+                mapped_at_creation: true,
+            })
+        });
+        if buffer.is_none() {
+            self.health.fail(no_answer());
+        }
+        buffer
     }
 
     fn shelf(&self) -> MutexGuard<'_, Shelf> {
         self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Drop for Trays {
+    /// Freeing a buffer waits for the allocator, in which the driver may be stuck.
+    fn drop(&mut self) {
+        if self.health.failure().is_some() {
+            std::mem::forget(std::mem::take(&mut self.shelf().spares));
+        }
     }
 }
 

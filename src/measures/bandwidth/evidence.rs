@@ -5,23 +5,20 @@ use std::f64::consts::PI;
 use fearless_simd::prelude::*;
 
 use super::resampling;
+use super::spectrum::{FEWEST_BEATS, QUIET_FROM_S, spread, steps};
 use super::spectrum::{PairSpectrum, PairTransform, Spectrum};
 use crate::compute::{BandPlan, BandSums};
 use crate::dsp::complexes::Complexes;
-use crate::dsp::lanes::{Floats, floats, ints, store, width};
+use crate::dsp::lanes::{floats, store, width};
 use crate::dsp::vector::{mapped, prefetch};
 use crate::measures::band_average::Signs;
 use crate::signal::Block;
 use crate::simd::vectorised;
 
-/// The noise is taken from this long after R. The taper hides what is left of a wide QRS.
-pub(super) const QUIET_FROM_S: f64 = 0.11;
 /// Windows of noise in a block, over all leads. The median lead's level is then good to under 1 dB.
 const WINDOWS_IN_ALL: usize = 96;
 /// With fewer in a lead, one twitch decides.
 const FEWEST_WINDOWS: usize = 8;
-/// Fewer beats give no spectrum worth judging.
-pub const FEWEST_BEATS: usize = 4;
 
 /// One lead's spectra, as means over its blocks.
 #[derive(Debug, Clone, Default)]
@@ -89,7 +86,7 @@ impl Meter {
         Evidence {
             beats: times_s.len(),
             noise: vectorised!(simd => self.noise(simd, block, lead, times_s)),
-            rounding: block.traces[lead].uv_per_count.powi(2) / 12.0,
+            rounding: block.traces[lead].read_uv_per_count.powi(2) / 12.0,
             qrs: Spectrum { power: mapped(&sums.spectrum, move |bin| bin.norm_sqr() * scale), bin_hz },
             qrs_noise: Spectrum {
                 power: mapped(&signs.balanced(sums), move |bin| bin.norm_sqr() * noise_scale),
@@ -135,16 +132,4 @@ impl Meter {
         power.iter_mut().zip(&self.scales).for_each(|(sum, undo)| *sum *= undo * scale);
         Spectrum { power, bin_hz: self.transform.bin_hz }
     }
-}
-
-/// From each of a vector of counts to the next.
-#[inline(always)]
-pub(super) fn steps<S: Simd>(simd: S, counts: &[i32], at: usize) -> Floats<S> {
-    (ints(simd, counts, at + 1) - ints(simd, counts, at)).to_float()
-}
-
-/// At most `count` of some items, from all along them.
-pub(super) fn spread<T>(items: &[T], count: usize) -> impl ExactSizeIterator<Item = &T> {
-    let count = count.min(items.len());
-    (0..count).map(move |index| &items[index * items.len() / count])
 }

@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
-use super::evidence::{FEWEST_BEATS, QUIET_FROM_S, spread, steps};
+use super::spectrum::{FEWEST_BEATS, QUIET_FROM_S, spread, steps};
 use super::spectrum::{PairSpectrum, PairTransform, WINDOW_S};
 use crate::dsp::complexes::Complexes;
 use crate::dsp::lanes::{Floats, splat, width};

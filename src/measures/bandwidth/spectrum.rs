@@ -10,8 +10,15 @@ use rustfft::{Fft, FftPlanner};
 use crate::dsp::complexes::Complexes;
 use crate::dsp::fourier::transform;
 use crate::dsp::interpolate::kaiser;
+use crate::dsp::lanes::{Floats, ints};
 use crate::dsp::lanes::{MOST_LANES, floats, splat, width};
 use crate::dsp::summary::quantile_of;
+
+/// The noise is taken from this long after R. The taper hides what is left of a wide QRS.
+pub(super) const QUIET_FROM_S: f64 = 0.11;
+
+/// Fewer beats give no spectrum worth judging.
+pub const FEWEST_BEATS: usize = 4;
 
 /// It fits between two QRS complexes up to 170 a minute, and sets mains lines 15 Hz wide apart.
 pub const WINDOW_S: f64 = 0.2;
@@ -98,6 +105,18 @@ impl PairSpectrum {
         let half = splat(simd, 0.5);
         [(direct + mirror).scaled(half), (direct - mirror).quarter_turned().scaled(half)]
     }
+}
+
+/// From each of a vector of counts to the next.
+#[inline(always)]
+pub(super) fn steps<S: Simd>(simd: S, counts: &[i32], at: usize) -> Floats<S> {
+    (ints(simd, counts, at + 1) - ints(simd, counts, at)).to_float()
+}
+
+/// At most `count` of some items, from all along them.
+pub(super) fn spread<T>(items: &[T], count: usize) -> impl ExactSizeIterator<Item = &T> {
+    let count = count.min(items.len());
+    (0..count).map(move |index| &items[index * items.len() / count])
 }
 
 #[cfg(test)]

@@ -1,4 +1,5 @@
 use super::*;
+use crate::results::statuses::Limit;
 
 #[test]
 fn a_band_is_held_up_to_the_corner_and_under_half_the_old_rate() {

@@ -80,7 +80,7 @@ pub fn run(stages: &[Stage], workers: &Workers, item_bytes: &[u64]) -> Result<()
         })
     });
     started.map_err(|error: std::io::Error| {
-        Error::usage(format_args!("cannot start a thread ({error}); give fewer with --threads"))
+        Error::usage(format_args!("cannot start a thread ({error}); give fewer with ‹--threads›"))
     })?;
 
     let failure = schedule.traffic().failure.take();

@@ -1,5 +1,6 @@
 //! Reading a matrix that is stored in one piece, by its position in the file.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::axes::{Axes, Extent};
@@ -13,6 +14,11 @@ use crate::recording::{Channel, Reader, Row, limits};
 
 /// Bytes decoded at a time, which stay in the processor's cache.
 const PIECE_BYTES: usize = 256 << 10;
+
+thread_local! {
+    /// It need not be cleared for each lead of each block.
+    static PIECE: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
 
 pub struct Contiguous {
     pub file: Arc<ByteFile>,
@@ -55,13 +61,15 @@ impl Contiguous {
 
         let total_bytes = row.len() * self.element.bytes;
         let piece_bytes = PIECE_BYTES - PIECE_BYTES % self.element.bytes;
-        let mut buffer = vec![0; piece_bytes.min(total_bytes)];
-        for done_bytes in (0..total_bytes).step_by(piece_bytes) {
-            let piece = &mut buffer[..piece_bytes.min(total_bytes - done_bytes)];
-            self.file.read_into(position + done_bytes as u64, piece)?;
-            decode(self.element, piece, 1, row, done_bytes / self.element.bytes);
-        }
-        Ok(())
+        PIECE.with_borrow_mut(|buffer| {
+            buffer.resize(buffer.len().max(piece_bytes.min(total_bytes)), 0);
+            for done_bytes in (0..total_bytes).step_by(piece_bytes) {
+                let piece = &mut buffer[..piece_bytes.min(total_bytes - done_bytes)];
+                self.file.read_into(position + done_bytes as u64, piece)?;
+                decode(self.element, piece, 1, row, done_bytes / self.element.bytes);
+            }
+            Ok(())
+        })
     }
 
     fn read_interleaved(&self, channels: &[usize], start: u64, rows: &mut [Row]) -> Result<()> {

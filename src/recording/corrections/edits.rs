@@ -89,7 +89,7 @@ impl Edits {
 
     pub fn error(&self, row: &Addressed<Edit>, problem: impl std::fmt::Display, cure: &str) -> Error {
         if self.are_stored {
-            let cure = "give --edits with other edits, or with an empty file for none";
+            let cure = "give ‹--edits› with other edits, or with an empty file for none";
             return Error::file(&self.path, format_args!("its stored edit {} {problem}", row.line), cure);
         }
         Error::file(&self.path, format_args!("line {} {problem}", row.line), cure)

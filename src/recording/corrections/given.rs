@@ -9,6 +9,7 @@ use crate::recording::file::ByteFile;
 use crate::recording::limits;
 use crate::recording::sheet::{Sheet, cells, is_text};
 use crate::recording::wfdb::annotations;
+use crate::warning::{Cause, Warning};
 
 const TIME: [&str; 2] = ["time_s", "time"];
 const SAMPLE: [&str; 1] = ["sample"];
@@ -116,7 +117,7 @@ impl BeatList {
         &self,
         units_per_s: f64,
         duration_s: f64,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<GivenBeats> {
         let in_seconds = self.rows.iter().map(|row| ListedBeat { at: row.item.at / units_per_s, ..row.item });
         let mut beats: Vec<ListedBeat> =
@@ -143,7 +144,9 @@ impl BeatList {
             (too_close, format!("follow another within {CLOSEST_BEATS_S} s")),
         ];
         for (count, reason) in left_out.into_iter().filter(|(count, _)| *count > 0) {
-            warnings.push(format!("given beats left out: {count} of {listed} {reason}"));
+            warnings.push(
+                Cause::GivenBeats.warning(format!("given beats left out: {count} of {listed} {reason}")),
+            );
         }
         Ok(GivenBeats { beats, were_all_plain: self.were_all_plain })
     }

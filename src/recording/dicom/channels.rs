@@ -1,16 +1,13 @@
 //! The name, the scale and the filter of a DICOM channel.
 
-use dicom_core::Tag;
-
+use super::header::{SOURCE, Tag, UNIT};
 use super::items::{Dataset, Item};
 use crate::recording::{Channel, leads};
 
 const CODE: Tag = Tag(0x0008, 0x0100);
 const MEANING: Tag = Tag(0x0008, 0x0104);
 const LABEL: Tag = Tag(0x003a, 0x0203);
-const SOURCE: Tag = Tag(0x003a, 0x0208);
 const SENSITIVITY: Tag = Tag(0x003a, 0x0210);
-const UNIT: Tag = Tag(0x003a, 0x0211);
 const CORRECTION: Tag = Tag(0x003a, 0x0212);
 const BASELINE: Tag = Tag(0x003a, 0x0213);
 const LOW_PASS_HZ: Tag = Tag(0x003a, 0x0221);

@@ -5,13 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use dicom_core::header::DataElementHeader;
-use dicom_core::{Tag, VR};
-use dicom_encoding::decode::Decode;
-use dicom_encoding::decode::explicit_be::ExplicitVRBigEndianDecoder;
-use dicom_encoding::decode::explicit_le::ExplicitVRLittleEndianDecoder;
-use dicom_encoding::decode::implicit_le::ImplicitVRLittleEndianDecoder;
-
+use super::header::{self, Header, ITEM_GROUP, Syntax, Tag};
 use crate::error::{Error, Result};
 use crate::recording::file::{ByteFile, Packing, unsigned};
 use crate::recording::limits;
@@ -21,21 +15,13 @@ pub const MAGIC: Range<usize> = 128..132;
 const META_GROUP: u16 = 0x0002;
 const STORED_CLASS: Tag = Tag(META_GROUP, 0x0002);
 const TRANSFER_SYNTAX: Tag = Tag(META_GROUP, 0x0010);
-const ITEM: Tag = Tag(0xfffe, 0xe000);
-const ITEM_END: Tag = Tag(0xfffe, 0xe00d);
-const SEQUENCE_END: Tag = Tag(0xfffe, 0xe0dd);
+const ITEM: Tag = Tag(ITEM_GROUP, 0xe000);
+const ITEM_END: Tag = Tag(ITEM_GROUP, 0xe00d);
+const SEQUENCE_END: Tag = Tag(ITEM_GROUP, 0xe0dd);
 /// Elements are sorted, and nothing of use comes after the waveforms.
 const WAVEFORM_GROUP: u16 = 0x5400;
-const LONGEST_HEADER_BYTES: usize = 12;
 /// A number, a code or a label is far shorter.
 const VALUE_BYTES: u64 = 256;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Syntax {
-    Implicit,
-    Explicit,
-    BigEndian,
-}
 
 #[derive(Default)]
 pub struct Item {
@@ -72,7 +58,7 @@ impl Meta {
         let mut meta = Self { class: String::new(), syntax: String::new(), end: 0 };
         while file.read_up_to(walk.position, 2)? == META_GROUP.to_le_bytes() {
             let header = walk.header(Syntax::Explicit)?;
-            let place = walk.skip(header.len.0)?;
+            let place = walk.skip(&header)?;
             match header.tag {
                 STORED_CLASS => meta.class = text::field(&short_value(file, place)),
                 TRANSFER_SYNTAX => meta.syntax = text::field(&short_value(file, place)),
@@ -134,25 +120,20 @@ impl Walk<'_> {
         Error::damaged(&self.file.path, format_args!("{problem} at byte {}", self.position))
     }
 
-    fn header(&mut self, syntax: Syntax) -> Result<DataElementHeader> {
+    fn header(&mut self, syntax: Syntax) -> Result<Header> {
         self.elements += 1;
         if self.elements > limits::ELEMENTS {
             return Err(self.damaged("it has more elements than can be read"));
         }
-        let bytes = self.file.read_up_to(self.position, LONGEST_HEADER_BYTES)?;
-        let source = &mut &bytes[..];
-        let decoded = match syntax {
-            Syntax::Implicit => ImplicitVRLittleEndianDecoder::default().decode_header(source),
-            Syntax::Explicit => ExplicitVRLittleEndianDecoder::default().decode_header(source),
-            Syntax::BigEndian => ExplicitVRBigEndianDecoder::default().decode_header(source),
-        };
-        let (header, bytes) = decoded.map_err(|_| self.damaged("it ends inside an element"))?;
-        self.position += bytes as u64;
+        let bytes = self.file.read_up_to(self.position, header::LONGEST_BYTES)?;
+        let header =
+            Header::decode(&bytes, syntax).ok_or_else(|| self.damaged("it ends inside an element"))?;
+        self.position += header.own_bytes as u64;
         Ok(header)
     }
 
-    fn skip(&mut self, bytes: u32) -> Result<Range<u64>> {
-        let place = self.position..self.position + u64::from(bytes);
+    fn skip(&mut self, header: &Header) -> Result<Range<u64>> {
+        let place = self.position..self.end_of(header).unwrap_or(u64::MAX);
         if place.end > self.file.bytes {
             return Err(self.damaged("it ends inside the value"));
         }
@@ -160,9 +141,8 @@ impl Walk<'_> {
         Ok(place)
     }
 
-    /// `None` for a sequence or an item that lasts until its closing mark.
-    fn end_of(&self, header: &DataElementHeader) -> Option<u64> {
-        header.len.get().map(|bytes| self.position + u64::from(bytes))
+    fn end_of(&self, header: &Header) -> Option<u64> {
+        header.value_bytes.map(|bytes| self.position + u64::from(bytes))
     }
 
     fn item(&mut self, end: Option<u64>, syntax: Syntax, depth: usize) -> Result<Item> {
@@ -172,16 +152,14 @@ impl Walk<'_> {
         let mut item = Item::default();
         while end.is_none_or(|end| self.position < end) {
             let header = self.header(syntax)?;
-            if header.tag == ITEM_END || depth == 0 && header.tag.group() > WAVEFORM_GROUP {
+            if header.tag == ITEM_END || depth == 0 && header.tag.0 > WAVEFORM_GROUP {
                 break;
             }
-            if header.vr == VR::SQ || header.len.is_undefined() {
-                // A sequence of unknown type is always implicit inside.
-                let inner = if header.vr == VR::UN { Syntax::Implicit } else { syntax };
+            if let Some(inner) = header.inner_syntax {
                 let items = self.sequence(self.end_of(&header), inner, depth)?;
                 item.sequences.insert(header.tag, items);
             } else {
-                item.values.insert(header.tag, self.skip(header.len.0)?);
+                item.values.insert(header.tag, self.skip(&header)?);
             }
         }
         Ok(item)

@@ -1,26 +1,24 @@
 //! DICOM waveforms (PS3.3, C.10.9). Each multiplex group is a matrix of interleaved channels.
 
 mod channels;
+mod header;
 mod items;
 
 use std::path::Path;
-
-use dicom_core::Tag;
 
 use super::array::{Axes, Contiguous, Element, Extent, Stack, decode};
 use super::file::ByteFile;
 use super::{Channel, ReadOptions, Row, Source, leads, parts};
 use crate::error::{Error, Result};
+use header::{CHANNELS, Tag, WAVEFORMS};
 use items::{Dataset, Item, Meta};
 
-const WAVEFORMS: Tag = Tag(0x5400, 0x0100);
 const TIME_OFFSET_MS: Tag = Tag(0x0018, 0x1068);
 const ORIGINALITY: Tag = Tag(0x003a, 0x0004);
 const CHANNEL_COUNT: Tag = Tag(0x003a, 0x0005);
 const SAMPLE_COUNT: Tag = Tag(0x003a, 0x0010);
 const RATE_HZ: Tag = Tag(0x003a, 0x001a);
 const LABEL: Tag = Tag(0x003a, 0x0020);
-const CHANNELS: Tag = Tag(0x003a, 0x0200);
 const BITS: Tag = Tag(0x5400, 0x1004);
 const INTERPRETATION: Tag = Tag(0x5400, 0x1006);
 const PADDING: Tag = Tag(0x5400, 0x100a);

@@ -1,6 +1,6 @@
 //! Bard LabSystem: `name: value` lines for the file and for each channel, then `[Data]`.
 
-use super::{Described, Line, leading_number, rows_after};
+use super::described::{Described, Line, leading_number, rows_after};
 use crate::recording::{Channel, units};
 
 /// A channel's range is the size of its largest count.

@@ -2,11 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Described, Line, leading_number, separator_of};
+use super::described::{Described, Line, leading_number, separator_of};
 use crate::error::Result;
-use crate::recording::sheet;
 use crate::recording::text_signal::Rows;
-use crate::recording::{Channel, Stamp, leads};
+use crate::recording::{Channel, Stamp, leads, sheet};
 
 /// The header says only that pressures are in mmHg, so they are told by their labels.
 const PRESSURE_WORDS: &str = "p bp abp art ao press pressure lap rap lvp rvp pap pcw cvp";

@@ -1,6 +1,6 @@
 //! CARTO's export of a mapping point: a gain, a row of names such as `V1(22)`, and rows of counts.
 
-use super::{Described, Line, leading_number, rows_after};
+use super::described::{Described, Line, leading_number, rows_after};
 use crate::recording::Channel;
 
 /// The file does not state it, since the system exports at no other.

@@ -3,14 +3,15 @@
 mod bard;
 mod cardiolab;
 mod carto;
+mod described;
 mod opensignals;
 
 use std::path::Path;
 
 use super::file::ByteFile;
-use super::sheet::{TextFile, cells};
-use super::text_signal::{self, Rows};
-use super::{Channel, Source, limits};
+use super::sheet::TextFile;
+use super::text_signal::{self};
+use super::{Source, limits};
 use crate::error::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,19 +21,6 @@ pub enum Maker {
     Carto,
     OpenSignals,
 }
-
-/// What a header says.
-struct Described {
-    format: &'static str,
-    /// With no lengths yet.
-    channels: Vec<Channel>,
-    rows: Rows,
-    declared_samples: Option<u64>,
-    warnings: Vec<String>,
-}
-
-/// A line, with its byte position.
-type Line = (u64, String);
 
 /// `start` is the text that the file opens with.
 pub fn recognise(path: &Path, start: &str) -> Option<Maker> {
@@ -49,6 +37,7 @@ pub fn recognise(path: &Path, start: &str) -> Option<Maker> {
 }
 
 pub use cardiolab::is_header as is_cardiolab_header;
+use described::{Described, Line};
 
 pub fn open(path: &Path, maker: Maker) -> Result<Source> {
     let text = TextFile::new(ByteFile::open(path)?)?;
@@ -87,34 +76,4 @@ fn opening_lines(text: &TextFile) -> Result<Vec<Line>> {
         Ok(lines.len() < MOST_LINES && position < limits::LINE_BYTES as u64)
     })?;
     Ok(lines)
-}
-
-/// Rows that begin under a line of the header.
-fn rows_after(lines: &[Line], last_of_header: usize, columns: usize) -> Option<Rows> {
-    let (position, first_row) = lines.get(last_of_header + 1)?;
-    let separator = separator_of(first_row);
-    Some(Rows {
-        position: *position,
-        line_number: last_of_header + 2,
-        separator,
-        columns,
-        has_counter: false,
-        holds_counts: true,
-    })
-}
-
-/// A spreadsheet that saves the file again may change it.
-fn separator_of(row: &str) -> char {
-    let has_points = row.contains('.');
-    let fits =
-        |&separator: &char| row.contains(separator) && (separator != ',' || has_points || !row.contains(' '));
-    cells::SEPARATORS.into_iter().find(fits).unwrap_or(cells::SPACES)
-}
-
-/// The number that a text opens with, and the rest.
-fn leading_number(text: &str) -> Option<(f64, &str)> {
-    let text = text.trim();
-    let rest = text.trim_start_matches(|c: char| c.is_ascii_digit() || matches!(c, '.' | ','));
-    let number = text[..text.len() - rest.len()].replace(',', ".").parse().ok()?;
-    Some((number, rest.trim()))
 }

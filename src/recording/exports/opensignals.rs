@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::{Described, Line, rows_after};
+use super::described::{Described, Line, rows_after};
 use crate::recording::{Channel, leads, plux};
 
 const COUNTER: &str = "nSeq";

@@ -8,6 +8,7 @@ use super::links::Reached;
 use crate::error::{Error, Result};
 use crate::recording::array::samples_first_by_names;
 use crate::recording::{ReadOptions, native};
+use crate::warning::{Cause, Warning};
 
 pub const FORMAT: &str = "HDF5";
 const TIME_NAMES: [&str; 4] = ["t", "time", "times", "timestamps"];
@@ -140,13 +141,13 @@ impl Attributes<'_> {
     }
 }
 
-fn unapplied_scales(dataset: &Location) -> impl Iterator<Item = String> {
+fn unapplied_scales(dataset: &Location) -> impl Iterator<Item = Warning> {
     let scales = AMBIGUOUS_SCALES
         .into_iter()
         .filter(|name| numbers(dataset, name).is_some_and(|values| values.iter().any(|&value| value != 1.0)));
     scales.map(|name| {
-        format!(
+        Cause::Uncalibrated.warning(format!(
             "attribute {name} is not applied; if it scales the samples, store the µV in a unit as uv_per_unit"
-        )
+        ))
     })
 }

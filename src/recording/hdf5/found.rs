@@ -10,6 +10,7 @@ use crate::recording::array::Place;
 use crate::recording::clock::Timing;
 use crate::recording::file::ByteFile;
 use crate::recording::{Channel, Event, Stamp};
+use crate::warning::Warning;
 
 /// One file, open as bytes and in the library.
 #[derive(Clone, Copy)]
@@ -31,7 +32,7 @@ pub struct Found {
     pub matrices: Vec<Matrix>,
     pub signals: Vec<Signal>,
     pub events: Vec<Event>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub side_files: Vec<Stamp>,
     /// Where time stamps place the samples.
     pub timing: Option<Timing>,

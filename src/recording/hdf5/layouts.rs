@@ -12,6 +12,7 @@ use crate::error::{Error, Private, Result};
 use crate::recording::file::ByteFile;
 use crate::recording::{ReadOptions, leads, native, plain_names};
 use crate::text::list;
+use crate::warning::Cause;
 
 const NATIVE_PATH: &str = "/ecg";
 
@@ -73,7 +74,9 @@ fn by_search(opened: Opened, options: &ReadOptions) -> Result<Found> {
 
 fn with_unreadable(mut found: Found, paths: &[String]) -> Found {
     let names = plain_names::listed_with(paths, |count| format!("{count} of the objects that h5ls -r lists"));
-    found.warnings.extend((!paths.is_empty()).then(|| format!("left out as unreadable: {names}")));
+    found.warnings.extend(
+        (!paths.is_empty()).then(|| Cause::PartUnread.warning(format!("left out as unreadable: {names}"))),
+    );
     found
 }
 
@@ -91,7 +94,7 @@ fn no_such_dataset(opened: Opened, problem: &str) -> Error {
     }
     let found = list(members.signals.iter().map(|dataset| format!("{} {:?}", dataset.path, dataset.shape())));
     let cure = format_args!(
-        "add --dataset PATH, --fs HZ, --unit uV|mV|V and --lead-names A,B; candidates: {}",
+        "add ‹--dataset PATH›, ‹--fs HZ›, ‹--unit uV/mV/V|unit=› and ‹--lead-names A,B›; candidates: {}",
         Private(&found)
     );
     Error::file(&opened.bytes.path, problem, cure)
@@ -136,9 +139,9 @@ fn one_for_each_lead(opened: Opened, mut datasets: Vec<Reached>, options: &ReadO
     stems.dedup();
     if datasets.len() > 1 && stems.len() > 1 && !options.lead_names.is_empty() {
         let order = list(names());
-        found
-            .warnings
-            .push(format!("--lead-names is applied in the order {order}; give another with --dataset A,B"));
+        found.warnings.push(Cause::LayoutAssumed.warning(format!(
+            "‹--lead-names› is applied in the order {order}; give another with ‹--dataset A,B›"
+        )));
     }
     Ok(found)
 }

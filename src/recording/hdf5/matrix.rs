@@ -195,7 +195,7 @@ impl Reader for MatrixReader {
 }
 
 fn refusal(file: &ByteFile, dataset: &Reached, problem: &str) -> Error {
-    let cure = "name a numeric dataset of one or two dimensions with --dataset";
+    let cure = "name a numeric dataset of one or two dimensions with ‹--dataset›";
     Error::file(&file.path, format_args!("dataset {} {problem}", dataset.path), cure)
 }
 

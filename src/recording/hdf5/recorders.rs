@@ -5,6 +5,7 @@ use super::found::{Found, Opened};
 use super::links::Reached;
 use crate::error::{Error, Result};
 use crate::recording::{limits, plux};
+use crate::warning::Cause;
 
 pub fn signalplant(opened: Opened, data: &Reached) -> Result<Found> {
     let Opened { bytes, file } = opened;
@@ -25,7 +26,10 @@ pub fn signalplant(opened: Opened, data: &Reached) -> Result<Found> {
     if (0..info.len()).any(is_raw) {
         found.signals.retain(|signal| is_raw(signal.place.index));
     } else {
-        found.warnings.push("no channel has a RAW data cache, so the signals may have been filtered".into());
+        found.warnings.push(
+            Cause::Processed
+                .warning("no channel has a RAW data cache, so the signals may have been filtered"),
+        );
     }
     Ok(found)
 }
@@ -34,9 +38,11 @@ pub fn opensignals(opened: Opened, device_path: &str, devices: usize) -> Result<
     let device = opened.file.group(device_path).map_err(|error| Error::damaged(&opened.bytes.path, error))?;
     let mut found = Found::new("OpenSignals HDF5");
     if devices > 1 {
-        found
-            .warnings
-            .push(format!("only device {device_path} is read; name another's channels with --dataset"));
+        found.warnings.push(
+            Cause::PartUnread.warning(format!(
+                "only device {device_path} is read; name another's channels with ‹--dataset›"
+            )),
+        );
     }
     let resolutions = numbers(&device, "resolution").unwrap_or_default();
     let model = string(&device, "device").unwrap_or_default();

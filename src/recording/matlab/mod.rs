@@ -16,6 +16,7 @@ use super::sheet::times;
 use super::{Channel, ReadOptions, Reader, Row, Source, leads, limits, wfdb};
 use crate::error::{Error, Private, Result};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 use variables::{Content, Variable};
 
 /// These are compared in lower case and without underscores.
@@ -43,9 +44,9 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let workspace = Workspace(if is_level5 { level5::variables(&file) } else { level4::variables(&file) }?);
     let signals = workspace.signals(path, options)?;
     let mut source = workspace.source(path, &signals, options)?;
-    source
-        .warnings
-        .extend(has_header.then(|| "its amplitudes are uncalibrated; name the WFDB header beside it".into()));
+    source.warnings.extend(has_header.then(|| {
+        Cause::Uncalibrated.warning("its amplitudes are uncalibrated; name the WFDB header beside it")
+    }));
     Ok(source)
 }
 
@@ -82,7 +83,7 @@ impl Workspace {
         Err(Error::file(
             path,
             problem,
-            format_args!("name it with --dataset; candidates: {}", Private(found)),
+            format_args!("name it with ‹--dataset›; candidates: {}", Private(found)),
         ))
     }
 
@@ -156,7 +157,7 @@ impl Workspace {
             let samples_first = samples_first_by_names(&signal.shape, stated).filter(|_| signals.len() == 1);
             let matrix = signal.matrix(samples_first).unwrap_or_else(|| {
                 let problem = format_args!("variable {} is no numeric vector or matrix", signal.name);
-                Err(Error::file(path, problem, "name another with --dataset"))
+                Err(Error::file(path, problem, "name another with ‹--dataset›"))
             })?;
             let count = matrix.extent.channels;
             let name = if count == 1 { signal.parent_and_name().1 } else { "" };
@@ -182,7 +183,7 @@ impl Workspace {
         let Some(timing) = self.timing(first, samples).filter(|_| is_timed) else {
             return Ok(Source::new("MATLAB", channels, stack));
         };
-        let mut warnings: Vec<String> = timing.gap_warning().into_iter().collect();
+        let mut warnings: Vec<Warning> = timing.gap_warning().into_iter().collect();
         warnings.extend(timing.rate_warning(1.0).filter(|_| rate_hz.or(options.rate_hz).is_none()));
         for channel in &mut channels {
             channel.rate_hz = rate_hz.or(Some(timing.rate));

@@ -125,7 +125,7 @@ pub fn number(cell: &str) -> Option<f64> {
     if name(cell).is_none() || ["-", "na", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word)) {
         return Some(f64::NAN);
     }
-    super::marks::ungrouped(cell).replace(',', ".").replace('−', "-").parse().ok()
+    super::grouping::ungrouped(cell).replace(',', ".").replace('−', "-").parse().ok()
 }
 
 /// A cell that holds a name; `None` if it says, as R, pandas, SPSS or a spreadsheet would, that it has none.

@@ -3,6 +3,7 @@
 
 pub mod cells;
 pub mod decimal;
+mod grouping;
 mod lines;
 pub mod marks;
 pub mod times;
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 use super::file::ByteFile;
 use super::limits;
 use crate::error::{Error, Result};
+use crate::warning::{Cause, Warning};
 pub use lines::{TextFile, decoded, is_text};
 
 /// A small table with named columns, held whole.
@@ -119,12 +121,15 @@ impl Sheet {
 
     /// Names the columns that hold something under no heading, but for the row numbers that R and
     /// pandas write first.
-    pub fn unnamed_column_warning(&self, table: &str) -> Option<String> {
+    pub fn unnamed_column_warning(&self, table: &str) -> Option<Warning> {
         let is_unread = |&column: &usize| {
             self.columns[column].0.is_empty() && self.rows.iter().any(|(_, row)| !row[column].is_empty())
         };
         let column = (1..self.columns.len()).find(is_unread)?;
-        Some(format!("column {} of {table} has no heading, and is not read", column + 1))
+        Some(
+            Cause::LayoutAssumed
+                .warning(format!("column {} of {table} has no heading, and is not read", column + 1)),
+        )
     }
 
     pub fn column(&self, name: &str) -> Option<usize> {

@@ -17,11 +17,12 @@ use super::sheet::cells::{self, Cells};
 use super::{Channel, ReadOptions, Reader, Row, Source, limits};
 use crate::error::{Error, Result};
 use crate::text::rounded;
+use crate::warning::Cause;
 use columns::{Column, Role};
 use layout::Layout;
+use scan::INDEXED_ROWS;
 
-const INDEXED_ROWS: u64 = 4096;
-const TIME_UNIT_CURE: &str = "head it `time (ms)` or `time (s)`, or give --fs HZ";
+const TIME_UNIT_CURE: &str = "head it `time (ms)` or `time (s)`, or give ‹--fs HZ›";
 
 struct TextReader {
     text: TextFile,
@@ -81,21 +82,24 @@ fn read(text: TextFile, layout: Layout, options: &ReadOptions) -> Result<Source>
         axis.filter(|(column, timing)| is_believed(&reader.layout.columns[*column], timing, options))
     {
         let column_about @ Column { name, role, unit } = &reader.layout.columns[column];
-        rate_hz = match *role {
-            Role::Time(_) if column_about.has_unknown_time_unit() => {
-                let problem = format_args!("its time column is in {unit}, which is no known unit");
-                options.rate_hz.ok_or_else(|| Error::file(path, problem, TIME_UNIT_CURE))?;
-                None
-            }
-            Role::Time(unit_s) => stated_rate_hz(path, &timing, unit_s, options)?,
-            Role::Ramp if options.rate_hz.is_none() => {
-                let is_shown = !name.is_empty() && super::plain_names::is_plain(name);
-                let name = if is_shown { name.clone() } else { format!("{}", column + 1) };
-                warnings.push(format!("column {name} rises steadily, and is taken for the time in seconds"));
-                Some(timing.rate)
-            }
-            _ => None,
-        };
+        rate_hz =
+            match *role {
+                Role::Time(_) if column_about.has_unknown_time_unit() => {
+                    let problem = format_args!("its time column is in {unit}, which is no known unit");
+                    options.rate_hz.ok_or_else(|| Error::file(path, problem, TIME_UNIT_CURE))?;
+                    None
+                }
+                Role::Time(unit_s) => stated_rate_hz(path, &timing, unit_s, options)?,
+                Role::Ramp if options.rate_hz.is_none() => {
+                    let is_shown = !name.is_empty() && super::plain_names::is_plain(name);
+                    let name = if is_shown { name.clone() } else { format!("{}", column + 1) };
+                    warnings.push(Cause::LayoutAssumed.warning(format!(
+                        "column {name} rises steadily, and is taken for the time in seconds"
+                    )));
+                    Some(timing.rate)
+                }
+                _ => None,
+            };
         warnings.extend(
             rate_hz
                 .filter(|_| options.rate_hz.is_none())

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use super::INDEXED_ROWS;
 use super::axis::Axis;
 use super::columns::Role;
 use super::layout::Layout;
@@ -12,6 +11,9 @@ use crate::recording::sheet::TextFile;
 use crate::recording::sheet::cells::{Cell, Cells};
 use crate::recording::sheet::marks::{Marks, Verdict};
 use crate::text::truncated;
+use crate::warning::{Cause, Warning};
+
+pub const INDEXED_ROWS: u64 = 4096;
 
 pub struct Scanned {
     /// The columns that hold signals.
@@ -138,7 +140,7 @@ pub fn scan(
     text: &TextFile,
     layout: &Layout,
     rate_hz: Option<f64>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Scanned> {
     let path = &text.file.path;
     let mut checker = Checker::new(path, layout, rate_hz);
@@ -164,12 +166,13 @@ pub fn scan(
     let time_marks = axis.as_ref().map(|axis| axis.marks.clone()).unwrap_or_default();
     let thousands = thousands_mark(path, Marks::verdict(&marks, &time_marks), layout.separator, warnings)?;
     if let Some(line) = short_line {
-        warnings.push(format!("the last line ({line}) is incomplete and is left out"));
+        warnings
+            .push(Cause::Truncated.warning(format!("the last line ({line}) is incomplete and is left out")));
     }
     if empty_rows > 0 && axis.is_none() {
-        warnings.push(format!(
+        warnings.push(Cause::LayoutAssumed.warning(format!(
             "{empty_rows} empty lines between samples are skipped; write NaN for a missing sample"
-        ));
+        )));
     }
     let signals =
         candidates.iter().filter(|signal| signal.word.is_none()).map(|signal| signal.column).collect();
@@ -180,14 +183,17 @@ fn thousands_mark(
     path: &Path,
     verdict: Verdict,
     separator: char,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Option<char>> {
     let problem = match verdict {
         Verdict::Decimal => return Ok(None),
         Verdict::GroupedBy(mark) => return Ok(Some(mark)),
         // Another separator is what a program chooses when its commas are decimal ones.
         Verdict::Ambiguous { .. } if separator != ',' => {
-            warnings.push("its commas are read as decimal ones, though they could mark thousands".into());
+            warnings.push(
+                Cause::LayoutAssumed
+                    .warning("its commas are read as decimal ones, though they could mark thousands"),
+            );
             return Ok(None);
         }
         Verdict::Ambiguous { line } => {

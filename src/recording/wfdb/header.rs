@@ -5,6 +5,8 @@ use super::packing::Packing;
 use crate::recording::limits;
 use crate::text;
 
+pub const SYNTHETIC_COMMENT: &str = "# synthetic, made by hfecg synth";
+
 /// The gain that the format assigns to an uncalibrated signal.
 const DEFAULT_GAIN: f64 = 200.0;
 const DEFAULT_RATE_HZ: f64 = 250.0;
@@ -65,7 +67,7 @@ pub fn parse(bytes: &[u8]) -> Parsed<Header> {
         states_rate,
         frames: frames.filter(|&frames| frames > 0),
         signals: Vec::new(),
-        is_synthetic: text.contains(super::SYNTHETIC_COMMENT),
+        is_synthetic: text.contains(SYNTHETIC_COMMENT),
         segments: Vec::new(),
     };
     let (declared, what) = if segments > 0 { (segments, "segments") } else { (signals, "signals") };

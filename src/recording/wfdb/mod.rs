@@ -14,11 +14,11 @@ use std::sync::{Arc, Mutex};
 use super::file::ByteFile;
 use super::{Channel, Event, MISSING, Reader, Row, Source, Stamp, fill_in_pieces, limits, units};
 use crate::error::{Error, Private, Result};
-pub use header::looks_like_header;
+use crate::warning::{Cause, Warning};
 use header::{Header, Signal};
+pub use header::{SYNTHETIC_COMMENT, looks_like_header};
 use segment::{NULL_NAME, Segment, beside};
 
-pub const SYNTHETIC_COMMENT: &str = "# synthetic, made by hfecg synth";
 /// Samples, over all signals of a file, that are decoded at a time.
 const PIECE_SAMPLES: u64 = 1 << 16;
 /// Segments kept open: a record may have more than a process may have open files.
@@ -79,9 +79,9 @@ pub fn open(path: &Path) -> Result<Source> {
     let (frame_rate_hz, format) =
         (header.frame_rate_hz, if header.is_synthetic { "synthetic WFDB" } else { "WFDB" });
     if !header.states_rate {
-        warnings.push(format!(
-            "its header has no rate, which in WFDB means {frame_rate_hz} Hz; --fs gives another"
-        ));
+        warnings.push(Cause::RateAssumed.warning(format!(
+            "its header has no rate, which in WFDB means {frame_rate_hz} Hz; ‹--fs› gives another"
+        )));
     }
     let (reader, frames) = if header.segments.is_empty() {
         single(path, header, &mut files, &mut warnings)?
@@ -89,14 +89,14 @@ pub fn open(path: &Path) -> Result<Source> {
         segmented(path, &header, &mut files, &mut warnings)?
     };
     for signal in reader.layout.iter().filter(|signal| !signal.calibrated) {
-        warnings.push(format!(
+        warnings.push(Cause::Uncalibrated.warning(format!(
             "{} has no gain, so its amplitudes are uncalibrated (200 counts a mV)",
             if signal.name.is_empty() || !super::plain_names::is_plain(&signal.name) {
                 "a signal"
             } else {
                 &signal.name
             }
-        ));
+        )));
     }
     let describe = |(signal, &integer): (&Signal, &bool)| Channel {
         name: signal.name.clone(),
@@ -117,7 +117,7 @@ fn read_events(
     path: &Path,
     frame_rate_hz: f64,
     files: &mut Vec<Stamp>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Vec<Event> {
     let path = path.with_extension("event");
     files.push(Stamp::of(&path));
@@ -125,7 +125,10 @@ fn read_events(
         return Vec::new();
     }
     annotations::read(&path, frame_rate_hz).unwrap_or_else(|error| {
-        warnings.push(format!("annotations left out, those of its .event file: {}", error.for_sharing()));
+        warnings.push(
+            Cause::Annotations
+                .warning(format!("annotations left out, those of its .event file: {}", error.for_sharing())),
+        );
         Vec::new()
     })
 }
@@ -140,7 +143,7 @@ fn single(
     path: &Path,
     header: Header,
     files: &mut Vec<Stamp>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<(WfdbReader, u64)> {
     stamp_signal_files(path, &header, files);
     let segment = Segment::open(path, header.clone())?;
@@ -151,9 +154,9 @@ fn single(
     let slack = header.signals.iter().map(|signal| signal.skew_frames).max().unwrap_or(0) + 2;
     if shortest < declared || longest > declared.saturating_add(slack) {
         let stored = if shortest < declared { shortest } else { longest };
-        warnings.push(format!(
+        warnings.push(Cause::Truncated.warning(format!(
             "the header declares {declared} samples but a signal file holds {stored}; {frames} are read"
-        ));
+        )));
     }
     let layout = header.signals.clone();
     let signals = (0..layout.len()).map(Some).collect();
@@ -166,7 +169,7 @@ fn segmented(
     path: &Path,
     header: &Header,
     files: &mut Vec<Stamp>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<(WfdbReader, u64)> {
     let (mut layout, mut parts, mut total) = (Vec::<Signal>::new(), Vec::new(), 0u64);
     // A first segment without samples lists the signals, which later segments then give by name.
@@ -190,7 +193,11 @@ fn segmented(
         stamp_signal_files(&path, &header, files);
         let segment = Segment::open(&path, header.clone())?;
         if segment.stored_frames().0 < *frames {
-            warnings.push(format!("a segment holds fewer than its {frames} samples; the rest are missing"));
+            warnings.push(
+                Cause::Truncated.warning(format!(
+                    "a segment holds fewer than its {frames} samples; the rest are missing"
+                )),
+            );
         }
         let find = |(index, wanted): (usize, &Signal)| match by_name {
             true => namesake(&layout[..index], wanted, &header.signals),

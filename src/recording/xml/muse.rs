@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::recording::array::{Element, decode};
 use crate::recording::{Channel, ReadOptions, Row, Source, leads, parts};
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 pub fn read(path: &Path, root: &Node, options: &ReadOptions) -> Result<Source> {
     let is_rhythm = |waveform: &&Node| waveform.child_text("WaveformType").eq_ignore_ascii_case("Rhythm");
@@ -58,9 +59,14 @@ pub fn read(path: &Path, root: &Node, options: &ReadOptions) -> Result<Source> {
         strips.push(Strip { channel, start_s, values });
     }
 
-    let mut warnings: Vec<String> = parts::warning(rhythms.len(), options).into_iter().collect();
+    let mut warnings: Vec<Warning> = parts::warning(rhythms.len(), options).into_iter().collect();
     if !altered.is_empty() {
-        warnings.push(format!("the samples do not fit their checksum in {}; export it again", list(altered)));
+        warnings.push(
+            Cause::Checksum.warning(format!(
+                "the samples do not fit their checksum in {}; export it again",
+                list(altered)
+            )),
+        );
     }
     Ok(Source { warnings, ..strips::source(path, "GE MUSE XML", strips)? })
 }

@@ -7,8 +7,8 @@ use super::points;
 use crate::report::plot::{Figure, GREY, Grid, Mark, Panel, Point, colour, legend};
 use crate::results::labels::Parameter;
 use crate::results::tables::cohort::{BandAverage, EllipseRow, SubjectRow};
-use crate::studies::cohort::listings::parameter_label;
 use crate::studies::pairs;
+use crate::wording::cohort::parameter_label;
 
 /// Enough for an ellipse to look round.
 const OUTLINE_STEPS: u32 = 72;

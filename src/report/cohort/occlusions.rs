@@ -1,13 +1,12 @@
 //! The figures of occlusions in a cohort's report.
 
-use crate::recording::leads::INVERTED_AVR;
+use crate::recording::leads::{INVERTED_AVR, in_usual_order};
 use crate::report::ischemia::TIME_LABEL;
 use crate::report::plot::{Figure, Grid, Mark, Panel, colour, legend};
-use crate::report::{in_usual_order, lead_label};
 use crate::results::labels::{Index, Scale};
 use crate::results::tables::cohort::{LeadProfileRow, PeakRow, TimeCourseRow};
+use crate::results::words::{lead_label, plain};
 use crate::studies::groups::ALL;
-use crate::studies::words::plain;
 use crate::studies::{counted_leads, unique};
 
 /// The groups stand side by side within this share of a lead's column, so that their bars stay apart.

@@ -7,9 +7,9 @@ use super::Strip;
 use super::layout::{CELL_PX, LEFT_PX, Lane, Layout, RIGHT_PX, level_uv};
 use super::notes::Notes;
 use crate::beats::marks::MATCH_S;
-use crate::report::lead_label;
 use crate::report::plot::{Area, Drawn, FINE, GREY, INK, PALETTE, Point, font, thinned};
 use crate::results::labels::BeatClass;
+use crate::results::words::lead_label;
 use crate::text::{printable, truncated};
 
 pub const P_COLOUR: RGBColor = PALETTE[2];

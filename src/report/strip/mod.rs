@@ -3,46 +3,21 @@
 mod drawing;
 mod layout;
 mod notes;
+mod piece;
 
-use std::ops::Range;
-
-use super::Section;
-use super::plot::{Figure, Point, WIDTH_PX};
+use super::page::Section;
+use super::plot::{Figure, WIDTH_PX};
 use crate::error::Result;
 use crate::results::ResultReader;
-use crate::results::file::Curves;
 use crate::results::tables::checks::{STRIP_CURVES, StripKind, StripRow};
-use crate::studies::Listing;
+use crate::wording::Listing;
 use drawing::{FLAG_COLOUR, FOOT_PX, HEAD_PX, MOMENT_COLOUR, P_COLOUR, Painter, QRS_COLOUR, T_COLOUR};
 use layout::Layout;
 use notes::Notes;
+pub use piece::{Strip, span_of};
 
 const CAPTION: &str = "Unfiltered. Above each beat are its class and its time in seconds: N is normal, Prem premature, \
     and + marks an added beat. A span that is flagged as noise may be noisy only in the bands.";
-
-pub struct Strip {
-    title: String,
-    span_s: Range<f64>,
-    leads: Vec<(String, Vec<Point>)>,
-    /// These are pointed out.
-    moments_s: Vec<f64>,
-}
-
-impl Strip {
-    /// The part of some curves that lies in a span. They need at least one row.
-    pub fn new(title: String, span_s: Range<f64>, signal: &Curves) -> Self {
-        let points = |lead: &String| {
-            let all = signal.points(lead).unwrap_or_default().into_iter();
-            (lead.clone(), all.filter(|point| span_s.contains(&point.0)).collect())
-        };
-        Self { title, leads: signal.labels.iter().map(points).collect(), span_s, moments_s: Vec::new() }
-    }
-}
-
-/// The span of a stored strip.
-pub fn span_of(signal: &Curves) -> Range<f64> {
-    signal.start..signal.start + signal.step * signal.axis().count() as f64
-}
 
 /// Strips one below the other, with what a result knows of them.
 pub fn figure(result: &ResultReader, strips: &[Strip]) -> Result<Figure> {

@@ -16,7 +16,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 
 use super::file::{CURVES_GROUP, Curves};
 use super::table::Table;
@@ -48,7 +48,7 @@ pub struct Container {
 }
 
 impl Container {
-    /// `file` is empty. Tables that grow are stored in chunks of about `chunk_bytes`.
+    /// `file` is empty, and can be read too. Tables that grow are stored in chunks of about `chunk_bytes`.
     pub fn new(file: File, chunk_bytes: usize) -> io::Result<Self> {
         let mut output = Output { file: BufWriter::with_capacity(BUFFER_BYTES, file), end: 0 };
         output.append(&[0; messages::SUPERBLOCK_BYTES])?;
@@ -66,6 +66,27 @@ impl Container {
             return Err(io::Error::other(format!("the columns of {} have changed", rows.name)));
         }
         table.append(&rows.bytes, &mut self.output)
+    }
+
+    /// Has `change` edit the rows of a growing table, in their place.
+    pub fn revise_rows(&mut self, name: &str, change: &dyn Fn(&mut Table)) -> io::Result<()> {
+        let Some(table) = self.growing.get_mut(name) else { return Ok(()) };
+        let mut rows = table.columns.with_bytes(vec![0; table.chunk_bytes]);
+        self.output.file.flush()?;
+        let file = self.output.file.get_mut();
+        for &address in &table.chunk_addresses {
+            file.seek(SeekFrom::Start(address))?;
+            file.read_exact(&mut rows.bytes)?;
+            change(&mut rows);
+            file.seek(SeekFrom::Start(address))?;
+            file.write_all(&rows.bytes)?;
+            file.write_all(&fletcher32(&rows.bytes).to_le_bytes())?;
+        }
+
+        rows.bytes = std::mem::take(&mut table.pending);
+        change(&mut rows);
+        table.pending = rows.bytes;
+        file.seek(SeekFrom::Start(self.output.end)).map(drop)
     }
 
     pub fn put_table(&mut self, table: &Table) -> io::Result<()> {

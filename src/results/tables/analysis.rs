@@ -1,12 +1,12 @@
 //! The tables of `hfecg analyze`.
 
-use super::{AVERAGING, BAND, LEAD, STATUS};
+use super::common::{AVERAGING, BAND, LEAD, STATUS};
 use crate::results::cells::{Text, count, number, text};
 use crate::results::labels::{
     Averaging, AxesSource, BeatClass, Flag, MEAN_LEAD, Parameter, Quantity, Series,
 };
 use crate::results::row::{Row, rows};
-use crate::results::statuses::{BandStatus, BeatStatus, LateStatus, ModulationStatus, RhythmStatus};
+use crate::results::statuses::{BandStatus, BeatStatus, Doubt, LateStatus, ModulationStatus, RhythmStatus};
 use crate::results::table::Schema;
 
 /// Narrow, since the tables with a row for each beat and lead are long.
@@ -36,12 +36,11 @@ rows! {
         rms80_uv: f32 = number("µV", "RMS within ±80 ms"),
         rms10pct_uv: f32 = number("µV", "RMS of the samples above 10 % of the maximum"),
         kurtosis: f32 = number("", "fourth standardised moment of the amplitudes; 3 is not subtracted"),
-        raz: f32 = number("", "1 where `raz_depth` exceeds 0.3; a fraction of leads for `mean` and `mean_v`"),
+        raz: f32 = number("", "1 where `raz_depth` exceeds 0.7; a fraction of leads for `mean` and `mean_v`"),
         raz_depth: f32 = number("", "deepest valley between the maximum and another peak, over that peak"),
         rms_qrs_uv: f32 = number("µV", "RMS of the filtered average from QRS onset to end; `coherent` only"),
         noise_uv: f32 = number("µV", "mean of the curve from 150 to 250 ms after R, before any subtraction; for `power`, the root of the mean power there"),
         status: BandStatus = STATUS,
-        raz_deep: f32 = number("", "as `raz`, where `raz_depth` exceeds 0.7: the other reading of the paper's words").added_later(),
         errors: BandErrors,
     }
 
@@ -130,12 +129,6 @@ rows! {
         positive: f32 = number("", "1 if two of the three are abnormal"),
         onset_ms: f32 = number("ms", "start of the filtered QRS, from R"),
         status: LateStatus = STATUS,
-        fixed_fqrs_ms: f32 =
-            number("ms", "`fqrs_ms` with its limits at no less than 3 µV, which is not the standard").added_later(),
-        fixed_rms40_uv: f32 = number("µV", "`rms40_uv` with those limits").added_later(),
-        fixed_las40_ms: f32 = number("ms", "`las40_ms` with those limits").added_later(),
-        fixed_positive: f32 = number("", "1 if two of those three are abnormal").added_later(),
-        fixed_onset_ms: f32 = number("ms", "`onset_ms` with those limits").added_later(),
     }
 
     pub struct RhythmRow as "rhythm" per "recording" {
@@ -170,7 +163,7 @@ rows! {
         start_s: f64 = number("s", "start of the span"),
         end_s: f64 = number("s", "end of the span"),
         problem: Flag =
-            text(16, "`excluded`, `missing`, `flat`, `no_signal`, `gain_change`, `clipped`, `pop`, `noise`, `unit`, `pacing`, `inverted`, `band_limited`, `mains` or `lead_reversal`"),
+            text(16, "`excluded`, `missing`, `flat`, `no_signal`, `gain_change`, `clipped`, `pop`, `noise`, `interference`, `unit`, `pacing`, `inverted`, `band_limited`, `mains` or `lead_reversal`"),
     }
 }
 
@@ -199,6 +192,21 @@ impl HfqrsRow<'_> {
             Parameter::Raz => self.raz,
             Parameter::Noise => self.noise_uv,
             Parameter::Unknown(_) => f32::NAN,
+        }
+    }
+
+    /// The same where it is a measure of the heart, or of the noise that it is named for.
+    pub fn fit(&self, parameter: Parameter) -> f32 {
+        if self.status.is_unfit() && parameter != Parameter::Noise { f32::NAN } else { self.get(parameter) }
+    }
+
+    /// Whether the mean of a group that this lead belongs to holds it.
+    pub fn is_in_mean(&self, mean: &Self) -> bool {
+        match self.status {
+            // Exchanged electrodes give the same leads under other names.
+            BandStatus::Doubted(Doubt::Reversal) => !mean.amax_uv.is_nan(),
+            BandStatus::FewBeats(_) | BandStatus::Saturated => mean.status.is_unfit(),
+            _ => !self.amax_uv.is_nan() && !mean.amax_uv.is_nan(),
         }
     }
 
@@ -241,4 +249,9 @@ impl ModulationRow<'_> {
             Quantity::Unknown(_) => f64::NAN,
         }
     }
+}
+
+/// Stored times are no finer, so that they print without a tail of digits.
+pub fn to_microsecond(time_s: f64) -> f64 {
+    (time_s * 1e6).round() / 1e6
 }

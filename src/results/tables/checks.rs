@@ -1,9 +1,11 @@
-//! The tables by which the beats of an analysis or an ischemia study are checked and corrected.
+//! The tables by which a result is checked, and its beats are corrected.
 
+use crate::results::Table;
 use crate::results::cells::{count, number, text};
 use crate::results::phrase::phrases;
 use crate::results::row::{Row, rows};
 use crate::results::table::Schema;
+use crate::warning::Warnings;
 
 /// The group of curves that holds the strips.
 pub const STRIP_CURVES: &str = "strips";
@@ -29,6 +31,12 @@ phrases! {
 }
 
 rows! {
+    pub struct WarningRow<'a> as "warnings" per "warning, the gravest first" {
+        cause: &'a str = text(16, "one of those in the list of [warnings](warnings.md)"),
+        gravity: &'a str = text(8, "`grave` where values are void, `caution` or `note`"),
+        text: &'a str = text(8, "what was found, and the cure"),
+    }
+
     pub struct StripRow<'a> as "strips" per "moment whose signal a report shows" {
         kind: StripKind = text(8, "`start`; an `episode`'s peak; an occlusion's or a stress test's `peak`; or a beat in `doubt`"),
         time_s: f64 = number("s", "the moment"),
@@ -54,4 +62,12 @@ rows! {
     }
 }
 
-pub const ALL: &[Schema] = &[StripRow::SCHEMA, EditRow::SCHEMA, GivenBeatRow::SCHEMA];
+pub const ALL: &[Schema] = &[WarningRow::SCHEMA, StripRow::SCHEMA, EditRow::SCHEMA, GivenBeatRow::SCHEMA];
+
+pub fn warnings(warnings: &Warnings) -> Table {
+    Table::of(warnings.iter().zip(warnings.texts()).map(|(warning, text)| WarningRow {
+        cause: warning.cause.name(),
+        gravity: warning.gravity.name(),
+        text,
+    }))
+}

@@ -1,6 +1,6 @@
 //! The tables of `hfecg cohort`. Every test is two-sided, and every `n` counts subjects.
 
-use super::{AVERAGING, BAND, INDEX, LEAD, STATUS};
+use super::common::{AVERAGING, BAND, INDEX, LEAD, STATUS};
 use crate::results::cells::{Count, Number, Text, count, number, text};
 use crate::results::labels::{Averaging, Index, LeftOutKind, Parameter, Quantity, Scale, Series, Total};
 use crate::results::row::{Row, rows};
@@ -15,7 +15,8 @@ const PARAMETER: Text = text(16, "a column of `subjects`");
 const COVARIATE: Text = text(64, "a numeric column of the groups file");
 const N: Count = count("subjects");
 const P: Number = number("", "two-sided p-value");
-const P_HOLM: Number = number("", "Holm-adjusted over all rows of the table");
+const P_HOLM: Number =
+    number("", "Holm-adjusted over the table, or where it has several averagings over the rows of one");
 const OWN: &str = "the parameter's";
 const MEASURED: &str = "the measure's";
 
@@ -79,7 +80,7 @@ rows! {
         p_student: f64 = number("", "Student's unpaired t-test"),
         p_welch: f64 = number("", "Welch's t-test"),
         p_mann_whitney: f64 = number("", "Mann–Whitney; exact without ties where a group has 8 or fewer"),
-        p_holm: f64 = number("", "`p_student`, Holm-adjusted over the table; `power` rows are a family of their own"),
+        p_holm: f64 = number("", "`p_welch`, Holm-adjusted over the table; in `differences`, over the rows of one averaging"),
         auc: f64 = number("", "ROC area: the chance that a subject of `group_a` has the higher value"),
         status: StatisticStatus = STATUS,
         difference: f64 = number(MEASURED, "`mean_a` less `mean_b`").added_later(),
@@ -87,7 +88,6 @@ rows! {
         difference_high: f64 = number(MEASURED, "upper end").added_later(),
         auc_low: f64 = number("", "lower end of the 95 % interval of `auc`, by DeLong").added_later(),
         auc_high: f64 = number("", "upper end").added_later(),
-        p_welch_holm: f64 = number("", "`p_welch`, adjusted as `p_holm` is").added_later(),
     }
 
     /// A column of `hfecg features`.

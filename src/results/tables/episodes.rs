@@ -1,10 +1,10 @@
 //! The `episodes` table of `hfecg analyze`.
 
-use super::{LEAD, STATUS};
+use super::common::{LEAD, STATUS};
 use crate::results::cells::{number, text};
 use crate::results::phrase::phrases;
 use crate::results::row::rows;
-use crate::results::statuses::{Limit, Status};
+use crate::results::statuses::{Doubt, Limit, Status};
 use crate::settings::RateRefusal;
 
 phrases! {
@@ -17,6 +17,7 @@ phrases! {
 
     pub enum EpisodeStatus {
         Ok = "ok",
+        Doubted(doubt: Doubt) = "" .. "",
         NothingBefore = "no quiet time before it to compare with",
         NoSlopes = "no R wave before it or at its peak",
         HfSkipped(refusal: RateRefusal) = "HF RMS " .. "",

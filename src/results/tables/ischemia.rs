@@ -1,6 +1,6 @@
 //! The tables of `hfecg ischemia`. It stores the occlusion's `beats` and `quality` too.
 
-use super::{INDEX, LEAD, STATUS};
+use super::common::{INDEX, LEAD, STATUS};
 use crate::results::cells::{Text, count, number, text};
 use crate::results::labels::{Finding, Index, Scale, Verdict};
 use crate::results::row::{Row, rows};
@@ -18,9 +18,9 @@ rows! {
         time_s: f64 = number("s", "from the onset"),
         value: f64 = number(OWN, "mean over the 5 s that end then; for `st_level_uv`, the step's median; for band RMS, the running average"),
         delta: f64 =
-            number(OWN, "`value` less the mean of the first 5 s; for `st_level_uv`, for band RMS and in a stress test, less the control's level"),
+            number(OWN, "`value` less the mean of the first 5 s; for `st_level_uv`, for band RMS, in a stress test and with no onset, less the control's level"),
         relative: f64 = number("control SDs", "abs(`delta`) over `control_sd`"),
-        delta_fit: f64 = number(OWN, "`time_s` times the slope of the line fitted to all values so far"),
+        delta_fit: f64 = number(OWN, "`time_s` times the slope of the line fitted to all values so far; it needs an onset"),
         ics: f64 = number("control SDs", "`delta_fit` over `control_sd`, the ischemic changes sensor"),
         control_sd: f64 = number(OWN, "SD in the control: between beats, or for band RMS between blocks; band RMS and `qrs_ms` have a floor"),
         status: ChangeStatus = STATUS,

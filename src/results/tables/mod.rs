@@ -6,18 +6,11 @@
 pub mod analysis;
 pub mod checks;
 pub mod cohort;
+mod common;
 pub mod episodes;
 pub mod ischemia;
 
-use super::cells::{Text, text};
 use super::table::Schema;
-
-const LEAD: Text = text(72, "lead");
-const BAND: Text = text(16, "band");
-const AVERAGING: Text = text(8, "`coherent`, `envelope` or `power`");
-const INDEX: Text =
-    text(24, "a column of `measures`, `st_level_uv`, or a band's `rms_qrs_uv` as `hf_rms_uv` and so on");
-const STATUS: Text = text(96, "`ok`, or why cells are empty");
 
 /// Every table that a result may have.
 pub fn all() -> impl Iterator<Item = &'static Schema> {

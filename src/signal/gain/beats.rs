@@ -39,6 +39,8 @@ pub struct Beat<'a> {
     /// The logarithm of the QRS's height.
     pub size: f32,
     pub uv: Cow<'a, [f32]>,
+    /// As in [`Trace`](crate::signal::Trace).
+    pub hum_roughness: f32,
 }
 
 impl Beat<'_> {
@@ -86,7 +88,9 @@ pub fn regular<'a>(block: &'a Block, marks: &Marks, lead: usize, after_s: f64) -
 
         let size = marks.sizes[lead][index];
         if is_sound && size.is_finite() && !is_early(marks_s, index) {
-            beats.push(Beat { time_s, size, uv: Cow::Borrowed(uv) });
+            let hum_roughness =
+                trace.hum_roughness.get((time_s - block.origin_s) as usize).copied().unwrap_or(0.0);
+            beats.push(Beat { time_s, size, uv: Cow::Borrowed(uv), hum_roughness });
         }
     }
     beats

@@ -1,6 +1,8 @@
 //! Whether the beats after a step are those before it, scaled. A gain scales the QRS, the T wave and
 //! the noise alike. Posture and ischemia change the shape, and leave the noise as it is.
 
+use std::f32::consts::FRAC_2_PI;
+
 use std::ops::Range;
 
 use super::beats::{BEFORE, Beat, LEAST_SIDE_BEATS, QRS, Sides, usual_size};
@@ -95,8 +97,10 @@ fn distance(new: &[f32], old: &[f32], factor: f32) -> f32 {
     (squares.sum::<f32>() / new.len() as f32).sqrt()
 }
 
-/// The usual size of the fourth differences, to which T is invisible.
+/// The usual size of the fourth differences, to which T is invisible. The hum that was taken out counts
+/// too: it follows the gain, and is steadier than muscle noise.
 fn noise(beats: &[Beat]) -> f32 {
     let fourth = |[a, b, c, d, e]: &[f32; 5]| ((a + e) - 4.0 * (b + d) + 6.0 * c).abs();
-    median(beats.iter().map(|beat| beat.uv[SLOW].array_windows().map(fourth).sum()))
+    let size = |beat: &Beat| beat.uv[SLOW].array_windows().map(fourth).sum::<f32>() / (SLOW.len() - 4) as f32;
+    median(beats.iter().map(|beat| (size(beat).powi(2) + FRAC_2_PI * beat.hum_roughness).sqrt()))
 }

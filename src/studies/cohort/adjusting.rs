@@ -68,15 +68,15 @@ pub fn table(cohort: &Cohort, chosen: &[Column], names: &[String]) -> Result<Tab
     let adjustment = Adjustment { cohort, covariates, names: names.join(", ") };
     let groups = if names.is_empty() { Vec::new() } else { cohort.by_group() };
 
-    let of_bands = |is_power: bool| -> Vec<&Column> {
+    let of_bands = |averaging: Averaging| -> Vec<&Column> {
         let keys = cohort.keys(|subject| &subject.bands).into_iter();
-        let of_family = keys.filter(|key| (key.averaging == Averaging::Power) == is_power);
+        let of_family = keys.filter(|key| key.averaging == averaging);
         let sources = of_family.map(|key| Source::Band { band: key.band.clone(), averaging: key.averaging });
         let parameters =
             |source: Source| Parameter::OF_PAPER.map(|name| cohort.column(&source, name, &cohort.lead));
         sources.flat_map(parameters).flatten().collect()
     };
-    let mut families = vec![of_bands(false), of_bands(true)];
+    let mut families = Vec::from(Averaging::ALL.map(of_bands));
     let is_new = |own: &&Column| !families.iter().flatten().any(|column| column.place == own.place);
     families.push(chosen.iter().filter(is_new).collect());
 

@@ -22,9 +22,9 @@ pub fn tables(cohort: &Cohort) -> Vec<Table> {
 
     let mut differences: Vec<DifferenceRow> = bands.iter().flat_map(BandStudy::differences).collect();
     let mut correlations: Vec<CorrelationRow> = bands.iter().flat_map(BandStudy::correlations).collect();
-    // The released averagings keep their adjusted p-values, whatever is tested beside them.
-    for is_power in [false, true] {
-        let is_of_family = |of: BandAverage| (of.averaging == Averaging::Power) == is_power;
+    // One averaging is shown at a time, and the three measure the same thing.
+    for averaging in Averaging::ALL {
+        let is_of_family = |of: BandAverage| of.averaging == averaging;
         adjust_contrasts(
             differences.iter_mut().filter(|row| is_of_family(row.of)).map(|row| &mut row.contrast),
         );

@@ -71,14 +71,12 @@ pub fn contrast<'a>(names: [&'a str; 2], a: &[f64], b: &[f64]) -> Contrast<'a> {
         difference_high,
         auc_low,
         auc_high,
-        p_welch_holm: f64::NAN,
     }
 }
 
 /// Fills in the adjusted p-values of one family.
 pub fn adjust_contrasts<'r, 'a: 'r>(family: impl IntoIterator<Item = &'r mut Contrast<'a>>) {
-    let family = with_holm(family, |row| row.p_student, |row| &mut row.p_holm);
-    with_holm(family, |row| row.p_welch, |row| &mut row.p_welch_holm);
+    with_holm(family, |row| row.p_welch, |row| &mut row.p_holm);
 }
 
 /// Fills in each row's adjusted p-value from the raw ones of all rows.

@@ -1,33 +1,38 @@
 //! From result files and a groups file to a cohort, with an account of what is left out.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use indexmap::{IndexMap, IndexSet};
 use serde_json::Value;
 
 use super::Design;
-use super::bandwidths::unlike_bands;
+use super::likeness::{Likeness, Outline};
 use super::subjects::{Cohort, Subject};
-use crate::error::{Error, Result};
+use crate::analysis::summary::Summary;
+use crate::error::{Error, Private, Result};
 use crate::recording::leads;
-use crate::results::labels::{LeftOutKind, MEAN_LEAD, ResultKind};
-use crate::results::statuses::BandStatus;
+use crate::results::labels::{Averaging, LeftOutKind, MEAN_LEAD};
+use crate::results::statuses::{BandStatus, RhythmStatus};
 use crate::results::tables::analysis::HfqrsRow;
 use crate::results::tables::cohort::LeftOutRow;
-use crate::results::{Provenance, ResultReader, causes};
+use crate::results::{ResultReader, Table, causes};
+use crate::studies::features::terms::{Places, Terms};
 use crate::studies::features::{Catalogue, Features};
 use crate::studies::groups::{Entry, Groups};
-use crate::studies::stored::{Stored, shared_settings};
+use crate::studies::stored::{Stored, UNMARKED_DOUBTS, mixed_releases, shared_settings};
 use crate::studies::unique;
 use crate::text::{folded, list};
+use crate::warning::{Cause, Warning};
 
 pub struct Gathered<'a> {
     pub cohort: Cohort,
     pub left_out: Vec<LeftOut>,
     pub settings: Value,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub used: HashSet<&'a Path>,
+    /// Where some results have more.
+    pub mean_leads: Vec<&'static str>,
 }
 
 pub struct LeftOut {
@@ -57,9 +62,30 @@ pub fn gather<'a>(results: &[Stored<'a>], groups: &Groups, design: &Design) -> R
         return Err(Error::file(&groups.path, "it has no column `group`", "add one"));
     }
 
+    if let Some(heading) = &groups.likely_subjects {
+        let problem = format_args!(
+            "it has no column `subject`, and the values of {} repeat as subjects' would",
+            Private(heading)
+        );
+        let cure = "which column names the subject? Rename it `subject`, or add one in which each recording is its own";
+        return Err(Error::file(&groups.path, problem, cure));
+    }
+
     let mut left_out = Vec::new();
     let members = match_entries(results, groups, &mut left_out)?;
-    let members = without_stress_tests(members, &mut left_out)?;
+    let mut members = without_stress_tests(members, &mut left_out)?;
+    let doubted = members.extract_if(.., |member| member.result.has_unmarked_doubts());
+    left_out.extend(
+        doubted.map(|own| LeftOut::new(LeftOutKind::Recording, &own.result.about.name, UNMARKED_DOUBTS)),
+    );
+    if members.is_empty() {
+        return Err(Error::file(
+            &groups.path,
+            "a release before 0.6 doubted the values of all its results",
+            "analyse them again",
+        ));
+    }
+    let members = without_copies(members, groups, &mut left_out)?;
     let is_unused = |column: &&String| !design.adjust.iter().any(|name| folded(name) == folded(column));
     for column in groups.categories.iter().filter(is_unused) {
         left_out.push(LeftOut::new(LeftOutKind::Covariate, column, "its column does not hold numbers"));
@@ -69,9 +95,16 @@ pub fn gather<'a>(results: &[Stored<'a>], groups: &Groups, design: &Design) -> R
     let lead = spelled_lead(&members, &design.lead)?;
     let names_measures = !design.measures.is_empty() || !design.adjust.is_empty();
     let mut catalogue = if names_measures { Catalogue::default() } else { Catalogue::of_lead(&lead) };
-    let abouts: Vec<&Provenance> = members.iter().map(|member| &member.result.about).collect();
-    let unlike = unlike_bands(&abouts, &serde_json::from_value(settings.clone()).unwrap_or_default());
-    let subjects = read_subjects(&members, unlike, groups, &lead, &mut catalogue, &mut left_out)?;
+    let typed = serde_json::from_value(settings.clone()).unwrap_or_default();
+    let outlines: Vec<Outline> = members
+        .iter()
+        .map(|member| Outline::of(&Summary::of(&member.result.about), &member.entry.group, &typed))
+        .collect();
+    let likeness = Likeness::of(&outlines, &typed);
+    let of_releases = mixed_releases(members.iter().map(|member| member.result));
+    let terms = |outline| Terms { has_mixed_releases: of_releases.is_some(), ..likeness.terms_for(outline) };
+    let compared = members.iter().zip(&outlines).map(|(member, outline)| (member, outline, terms(outline)));
+    let subjects = read_subjects(compared, groups, &lead, &mut catalogue, &mut left_out)?;
     let cohort = Cohort {
         groups: present_groups(&subjects, groups, &mut left_out),
         subjects,
@@ -81,11 +114,24 @@ pub fn gather<'a>(results: &[Stored<'a>], groups: &Groups, design: &Design) -> R
         lead,
     };
 
+    let fewer_leads = likeness.fewer_leads(&outlines).map(Places::names);
+    let of_leads = fewer_leads.as_ref().map(|leads| {
+        Cause::UnsharedLeads.warning(match leads.is_empty() {
+            true => "no lead is in four in five of each group, so there are no means over leads; choose one with ‹--lead›".into(),
+            false => format!("the means over leads take only {}, which four in five of each group have", list(leads)),
+        })
+    });
     let counted: HashSet<&Path> = members.iter().map(|member| member.result.path).collect();
     Ok(Gathered {
         cohort,
         settings,
-        warnings: [groups.warnings.clone(), warnings(&members, &left_out)].concat(),
+        warnings: [
+            groups.warnings.clone(),
+            warnings(&members, &left_out),
+            of_leads.into_iter().chain(of_releases).collect(),
+        ]
+        .concat(),
+        mean_leads: fewer_leads.unwrap_or_default(),
         left_out,
         used: results.iter().map(|result| result.path).filter(|path| counted.contains(path)).collect(),
     })
@@ -150,6 +196,38 @@ fn without_stress_tests<'a>(
     Ok(others)
 }
 
+/// The same span of one recording counts once, under whatever names.
+fn without_copies<'a>(
+    members: Vec<Member<'a>>,
+    groups: &Groups,
+    left_out: &mut Vec<LeftOut>,
+) -> Result<Vec<Member<'a>>> {
+    let mut firsts: HashMap<_, usize> = HashMap::new();
+    let mut kept: Vec<Member> = Vec::new();
+    for member in members {
+        let about = &member.result.about;
+        let leads = about.summary["leads"].to_string();
+        let span_s = about.analysed_s().map(|span_s| [span_s.start, span_s.end].map(f64::to_bits));
+        let key = about.fingerprint().map(|fingerprint| (&about.kind, fingerprint, span_s, leads));
+        match key.map(|key| *firsts.entry(key).or_insert(kept.len())).and_then(|first| kept.get(first)) {
+            None => kept.push(member),
+            Some(first) if first.entry.group == member.entry.group => {
+                left_out.push(LeftOut::new(LeftOutKind::Recording, &about.name, "it is a copy of another"));
+            }
+            // A study of a flag's effect reads one recording in two ways.
+            Some(first) if first.result.about.input["reading"] != about.input["reading"] => kept.push(member),
+            Some(first) => {
+                let problem = format_args!(
+                    "{} and {} are one recording, in two groups",
+                    first.result.about.name, about.name
+                );
+                return Err(Error::file(&groups.path, problem, "keep one of the two"));
+            }
+        }
+    }
+    Ok(kept)
+}
+
 /// The wanted lead, as the first result that has it spells it.
 fn spelled_lead(members: &[Member], wanted: &str) -> Result<String> {
     if wanted == MEAN_LEAD {
@@ -163,23 +241,18 @@ fn spelled_lead(members: &[Member], wanted: &str) -> Result<String> {
             return Ok(lead.to_owned());
         }
     }
-    Err(Error::usage(format_args!("no analysis has lead {wanted}; choose --lead from {}", list(known))))
+    Err(Error::usage(format_args!("no analysis has lead {wanted}; choose ‹--lead› from {}", list(known))))
 }
 
-fn read_subjects(
-    members: &[Member],
-    unlike_bands: Vec<Vec<String>>,
+fn read_subjects<'a>(
+    members: impl Iterator<Item = (&'a Member<'a>, &'a Outline<'a>, Terms)>,
     groups: &Groups,
     lead: &str,
     catalogue: &mut Catalogue,
     left_out: &mut Vec<LeftOut>,
 ) -> Result<Vec<Subject>> {
     let mut subjects: IndexMap<&str, Subject> = IndexMap::new();
-    for (Member { result: Stored { path, about, .. }, entry }, unlike) in members.iter().zip(unlike_bands) {
-        if !unlike.is_empty() {
-            let name = format!("{}: {}", about.name, list(&unlike));
-            left_out.push(LeftOut::new(LeftOutKind::Band, &name, &BandStatus::UnlikeBandwidth.to_string()));
-        }
+    for (Member { result: Stored { path, about, .. }, entry }, outline, terms) in members {
         let subject = subjects.entry(&entry.subject).or_insert_with(|| Subject::new(entry));
         if subject.group != entry.group {
             let problem =
@@ -191,13 +264,26 @@ fn read_subjects(
         let result = ResultReader::open(path)?;
         let mut features = Features::default();
         features.add_covariates(catalogue, groups, entry);
-        features.add_result(catalogue, &result)?;
-        unlike.iter().for_each(|band| features.forget_band(catalogue, band));
+        let hfqrs = features.add_result(catalogue, &result, &terms)?;
+        let mut leave_out = |kind: LeftOutKind, what: &str, reason: &dyn ToString| {
+            left_out.push(LeftOut::new(kind, &format!("{}: {what}", about.name), &reason.to_string()));
+        };
+        for (reason, bands) in hfqrs.iter().flat_map(|hfqrs| lacking_bands(hfqrs, lead)) {
+            leave_out(LeftOutKind::Band, &list(bands), &reason);
+        }
+        if terms.has_unlike_slopes {
+            leave_out(LeftOutKind::Measure, "slopes and angles", &BandStatus::UnlikeBandwidth);
+        } else if terms.beat_leads.is_some_and(|leads| !outline.has_slopes_in(leads)) {
+            leave_out(LeftOutKind::Measure, "means of slopes, angles and levels", &BandStatus::UnsharedLeads);
+        }
+        if features.is_fibrillating() {
+            leave_out(LeftOutKind::Measure, "SDNN and RMSSD", &RhythmStatus::Fibrillation);
+        }
         subject.features.push(features);
 
-        let excluded = match about.result_kind() {
-            ResultKind::Analysis => subject.add_analysis(&result, lead, &unlike)?,
-            _ => subject.add_occlusion(&result)?,
+        let excluded = match &hfqrs {
+            Some(hfqrs) => subject.add_analysis(&result, hfqrs, lead, &terms)?,
+            None => subject.add_occlusion(&result)?,
         };
         for (reason, leads) in excluded.0 {
             let name = format!("{}: {}", about.name, list(&leads));
@@ -205,6 +291,21 @@ fn read_subjects(
         }
     }
     Ok(subjects.into_values().collect())
+}
+
+/// For each reason, the bands that its rate allows and that a result has no values of in a lead.
+fn lacking_bands<'t>(hfqrs: &'t Table, lead: &str) -> IndexMap<String, Vec<&'t str>> {
+    let mut lacking: IndexMap<String, Vec<&str>> = IndexMap::new();
+    for row in hfqrs.own_rows::<HfqrsRow>() {
+        if row.lead == lead
+            && row.averaging == Averaging::Coherent
+            && row.amax_uv.is_nan()
+            && !row.status.is_skipped()
+        {
+            lacking.entry(row.status.to_string()).or_default().push(row.band);
+        }
+    }
+    lacking
 }
 
 /// The groups that have a subject, in the order of the groups file.
@@ -223,19 +324,31 @@ fn present_groups(subjects: &[Subject], groups: &Groups, left_out: &mut Vec<Left
     present
 }
 
-fn warnings(members: &[Member], left_out: &[LeftOut]) -> Vec<String> {
+fn warnings(members: &[Member], left_out: &[LeftOut]) -> Vec<Warning> {
     let mut warnings = Vec::new();
 
     let versions = unique(members.iter().map(|member| &member.result.about.program_version));
     if versions.len() > 1 {
-        warnings.push(format!("the results come from several versions of hfecg: {}", list(versions)));
+        warnings.push(
+            Cause::MixedResults
+                .warning(format!("the results come from several versions of hfecg: {}", list(versions))),
+        );
     }
 
-    for kind in [LeftOutKind::Recording, LeftOutKind::Group, LeftOutKind::Band, LeftOutKind::Covariate] {
+    for kind in [
+        LeftOutKind::Recording,
+        LeftOutKind::Group,
+        LeftOutKind::Band,
+        LeftOutKind::Measure,
+        LeftOutKind::Covariate,
+    ] {
         let names: Vec<&String> =
             left_out.iter().filter(|one| one.kind == kind).map(|one| &one.name).collect();
         if !names.is_empty() {
-            warnings.push(format!("{kind}s left out: {}; the left_out table says why", list(names)));
+            let cause = if kind == LeftOutKind::Covariate { Cause::UnusedColumns } else { Cause::LeftOut };
+            warnings.push(
+                cause.warning(format!("{kind}s left out: {}; the left_out table says why", list(names))),
+            );
         }
     }
 

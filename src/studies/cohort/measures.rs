@@ -20,7 +20,7 @@ use crate::studies::statistics::ridge;
 /// What a paper's first table has, where no measure is named.
 const USUAL_RHYTHM: [&str; 7] =
     ["heart_rate_bpm", "sdnn_ms", "rmssd_ms", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms"];
-const USUAL_LATE: [&str; 3] = ["fixed_fqrs_ms", "fixed_rms40_uv", "fixed_las40_ms"];
+const USUAL_LATE: [&str; 3] = ["fqrs_ms", "rms40_uv", "las40_ms"];
 const USUAL_OF_BEATS: [&str; 3] = ["slope_up", "slope_down", "angle_r_deg"];
 /// A model of more is fitted too slowly, once for each subject, and says too little.
 const MOST_IN_A_MODEL: usize = 50;

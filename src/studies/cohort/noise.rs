@@ -8,8 +8,9 @@ use crate::studies::features::{Column, Source};
 use crate::studies::pairs;
 use crate::studies::statistics::location::mann_whitney;
 use crate::text::rounded;
+use crate::warning::{Cause, Warning};
 
-/// `envelope` amplitudes lose about the whole noise floor, so a tenth more of it shows in a large
+/// Noise lifts the peaks of a weak band and deepens its valleys, so a tenth more of it may show in a large
 /// study. That much is named if it is no chance,
 const TELLING_RATIO: f64 = 1.1;
 const CHANCE: f64 = 0.05;
@@ -31,7 +32,7 @@ pub fn columns(cohort: &Cohort) -> impl Iterator<Item = &Column> {
 }
 
 /// For each band, of the first two groups that differ.
-pub fn warnings(cohort: &Cohort) -> Vec<String> {
+pub fn warnings(cohort: &Cohort) -> Vec<Warning> {
     let groups = cohort.by_group();
     let warning = |column: &Column| {
         let Source::Band { band, .. } = &column.measure.source else { return None };
@@ -41,15 +42,13 @@ pub fn warnings(cohort: &Cohort) -> Vec<String> {
             let [a_uv, b_uv] = [a, b].map(|values| Data::new(values).median());
             let ratio = (a_uv / b_uv).max(b_uv / a_uv);
             (ratio >= PLAIN_RATIO || ratio >= TELLING_RATIO && p < CHANCE).then(|| {
-                format!(
-                    "the groups differ in noise: in {band} its median is {} µV in {} and {} µV in {}. The envelope \
-                     average reads low in noise, so its comparison is biased; the coherent and power averages \
-                     are safer, and --adjust noise holds the noise equal",
+                Cause::UnequalNoise.warning(format!(
+                    "the groups differ in noise: in {band} its median is {} µV in {} and {} µV in {}. Noise lifts the values of a weak band; ‹--adjust noise› holds it equal",
                     rounded(a_uv),
                     first.name,
                     rounded(b_uv),
                     second.name
-                )
+                ))
             })
         })
     };

@@ -6,13 +6,14 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::dsp::summary::mean;
 use crate::error::Result;
-use crate::results::ResultReader;
 use crate::results::labels::{
     Averaging, Index, MEAN_CHEST_LEAD, MEAN_LEAD, Parameter, Quantity, Scale, Series, Total,
 };
 use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::{HfqrsRow, ModulationRow};
 use crate::results::tables::ischemia::{ChangeRow, ControlRow, TotalRow};
+use crate::results::{ResultReader, Table};
+use crate::studies::features::terms::Terms;
 use crate::studies::features::{Column, Features, Measure, Source};
 use crate::studies::groups::{ALL, Entry};
 
@@ -168,19 +169,20 @@ impl Subject {
         !self.totals.is_empty()
     }
 
-    /// The band parameters are those of `lead`. The values of `unlike_bands` are left out.
+    /// The band parameters are those of `lead`.
     pub fn add_analysis(
         &mut self,
         result: &ResultReader,
+        hfqrs: &Table,
         lead: &str,
-        unlike_bands: &[String],
+        terms: &Terms,
     ) -> Result<Exclusions> {
         let mut excluded = Exclusions::default();
-        let hfqrs = result.rows::<HfqrsRow>()?;
+        let hfqrs = hfqrs.own_rows::<HfqrsRow>();
         let has_power = hfqrs.iter().any(|row| row.averaging == Averaging::Power);
-        for row in hfqrs.iter() {
+        for row in &hfqrs {
             if row.lead == lead {
-                self.add_band(&row, unlike_bands.iter().any(|band| band == row.band));
+                self.add_band(row);
                 if !has_power && row.averaging == Averaging::Envelope {
                     let status =
                         if row.status.is_skipped() { row.status } else { BandStatus::EarlierRelease };
@@ -188,7 +190,12 @@ impl Subject {
                 }
             }
             let is_mean = [MEAN_LEAD, MEAN_CHEST_LEAD].contains(&row.lead);
-            if !is_mean && row.amax_uv.is_nan() && !row.status.is_skipped() {
+            if !is_mean
+                && row.averaging == Averaging::Coherent
+                && row.amax_uv.is_nan()
+                && !row.status.is_skipped()
+                && row.status != BandStatus::UnlikeBandwidth
+            {
                 excluded.add(row.lead, format!("band parameters: {}", row.status));
             }
         }
@@ -197,7 +204,9 @@ impl Subject {
         }
 
         for row in result.rows_if_any::<ModulationRow>()?.iter().flat_map(|rows| rows.iter()) {
-            for quantity in Quantity::ALL {
+            for quantity in
+                Quantity::ALL.into_iter().filter(|_| row.series == Series::Hrv || !terms.has_unlike_slopes)
+            {
                 self.modulation.entry((row.series, quantity)).or_default().add(row.get(quantity));
             }
         }
@@ -210,12 +219,8 @@ impl Subject {
         self.bands.entry(key).or_insert(BandMeans { parameters: IndexMap::new(), status })
     }
 
-    fn add_band(&mut self, row: &HfqrsRow, is_unlike: bool) {
+    fn add_band(&mut self, row: &HfqrsRow) {
         let band = self.band(row.band, row.averaging, row.status);
-        if is_unlike {
-            band.status = BandStatus::UnlikeBandwidth;
-            return;
-        }
         band.status = row.status;
         for parameter in Parameter::OF_PAPER {
             band.parameters.entry(parameter).or_default().add(row.get(parameter).into());

@@ -1,7 +1,7 @@
 //! What a column of the wide table measures, and what it is called.
 
 use crate::results::labels::{Averaging, Series};
-use crate::studies::words::{lead_label, plain, within_sentence};
+use crate::results::words::{lead_label, plain, within_sentence};
 
 /// Where a measure comes from, in the order of the wide table.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

@@ -3,6 +3,7 @@
 mod measure;
 mod names;
 mod read;
+pub mod terms;
 pub mod wide;
 
 use globset::GlobBuilder;
@@ -68,15 +69,6 @@ impl Features {
     pub fn add_covariates(&mut self, catalogue: &mut Catalogue, groups: &Groups, entry: &Entry) {
         for (name, &value) in groups.covariates.iter().zip(&entry.covariates) {
             self.set(catalogue, (&Source::Covariate, name, ""), "", value);
-        }
-    }
-
-    /// Empties the measures of a band.
-    pub fn forget_band(&mut self, catalogue: &Catalogue, name: &str) {
-        for (value, measure) in self.values.iter_mut().zip(catalogue.units.keys()) {
-            if matches!(&measure.source, Source::Band { band, .. } if band == name) {
-                *value = f64::NAN;
-            }
         }
     }
 }

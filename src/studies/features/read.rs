@@ -3,24 +3,32 @@
 //! Tables are read by their declared columns, so a result of an earlier release has every measure,
 //! and those that it lacks are empty.
 
+use std::collections::HashSet;
+
 use indexmap::IndexMap;
 use statrs::statistics::{Data, Median};
 
 use super::{Catalogue, Features, Source};
+use crate::analysis::summary::Summary;
 use crate::dsp::summary::mean;
 use crate::error::Result;
-use crate::pipeline::lead_groups::lead_groups;
-use crate::results::labels::{Averaging, MEAN_LEAD, ResultKind, Series};
+use crate::results::labels::{Averaging, MEAN_CHEST_LEAD, MEAN_LEAD, ResultKind, Series};
+use crate::results::lead_groups::{LeadGroup, lead_groups};
 use crate::results::row::Row;
-use crate::results::statuses::BandStatus;
+use crate::results::statuses::{BandStatus, BeatStatus, RhythmStatus};
 use crate::results::table::{Column, Kind, LEAD_COLUMN};
 use crate::results::tables::analysis::{HfqrsRow, LateRow, MeasureRow, ModulationRow, RhythmRow};
 use crate::results::tables::ischemia::ChangeRow;
-use crate::results::{Record, ResultReader};
+use crate::results::{Record, ResultReader, Table};
+use crate::studies::features::terms::{Places, Terms};
 
 /// Numbers that say where or when, or follow from others, and measure nothing.
-const NO_MEASURES: [&str; 6] =
-    ["beat", "time_s", "onset_ms", "fixed_onset_ms", "amax_least_change_uv", "rms_qrs_least_change_uv"];
+const NO_MEASURES: [&str; 5] =
+    ["beat", "time_s", "onset_ms", "amax_least_change_uv", "rms_qrs_least_change_uv"];
+
+/// Any recorder holds these, whatever its bandwidth.
+const SLOW_MEASURES: [&str; 3] = ["t_uv", "st_j_uv", "st60_uv"];
+const VARIABILITY: [&str; 2] = ["sdnn_ms", "rmssd_ms"];
 
 fn measured_columns<R: Row>() -> Vec<Column> {
     let mut columns = (R::SCHEMA.columns)();
@@ -29,17 +37,32 @@ fn measured_columns<R: Row>() -> Vec<Column> {
 }
 
 impl Features {
-    /// Adds what an analysis or an occlusion measured.
-    pub fn add_result(&mut self, catalogue: &mut Catalogue, result: &ResultReader) -> Result<()> {
-        let mut reading = Reading { features: self, catalogue, result };
+    /// Adds what an analysis or an occlusion measured. Of an analysis, it returns the rows of `hfqrs` as they were taken.
+    pub fn add_result(
+        &mut self,
+        catalogue: &mut Catalogue,
+        result: &ResultReader,
+        terms: &Terms,
+    ) -> Result<Option<Table>> {
+        let mut reading = Reading { features: self, catalogue, result, terms };
         if result.about.result_kind() == ResultKind::Ischemia {
-            return reading.last_changes();
+            return reading.last_changes().map(|()| None);
         }
         reading.only_row::<RhythmRow>(&Source::Rhythm)?;
         reading.only_row::<LateRow>(&Source::Late)?;
         reading.modulation()?;
-        reading.bands()?;
-        if result.about.has_only_bands() { Ok(()) } else { reading.beat_medians() }
+        let hfqrs = terms.hfqrs(result)?;
+        reading.bands(&hfqrs);
+        if !result.about.has_only_bands() {
+            reading.beat_medians()?;
+        }
+        Ok(Some(hfqrs))
+    }
+
+    pub fn is_fibrillating(&self) -> bool {
+        self.statuses
+            .get(&Source::Rhythm)
+            .is_some_and(|status| RhythmStatus::from(&**status) == RhythmStatus::Fibrillation)
     }
 }
 
@@ -47,6 +70,7 @@ struct Reading<'a> {
     features: &'a mut Features,
     catalogue: &'a mut Catalogue,
     result: &'a ResultReader,
+    terms: &'a Terms,
 }
 
 impl Reading<'_> {
@@ -58,7 +82,10 @@ impl Reading<'_> {
         };
         let measured = row.filter(|_| columns.iter().any(is_value));
         for Column { name, unit, .. } in columns {
-            let value = measured.and_then(|row| row.number(name)).unwrap_or(f64::NAN);
+            let value = measured
+                .filter(|row| self.admits(source, name, row))
+                .and_then(|row| row.number(name))
+                .unwrap_or(f64::NAN);
             let unit = match source {
                 Source::Modulation(series) if name.starts_with("p_") => power_unit(*series),
                 _ => unit,
@@ -76,9 +103,19 @@ impl Reading<'_> {
         }
     }
 
+    fn admits(&self, source: &Source, column: &str, row: &Record) -> bool {
+        match source {
+            Source::Rhythm if self.terms.needs_sinus_rhythm && VARIABILITY.contains(&column) => {
+                RhythmStatus::from(row.text("status")) != RhythmStatus::Fibrillation
+            }
+            Source::Modulation(series) => *series == Series::Hrv || !self.terms.has_unlike_slopes,
+            _ => true,
+        }
+    }
+
     fn only_row<R: Row>(&mut self, source: &Source) -> Result<()> {
         let name = R::SCHEMA.name;
-        let table = self.result.has_table(name).then(|| self.result.table(name)).transpose()?;
+        let table = self.result.has_table(name).then(|| self.result.current_table(name)).transpose()?;
         self.take_row(
             source,
             "",
@@ -102,9 +139,8 @@ impl Reading<'_> {
         Ok(())
     }
 
-    fn bands(&mut self) -> Result<()> {
+    fn bands(&mut self, table: &Table) {
         let columns = measured_columns::<HfqrsRow>();
-        let table = self.result.table(HfqrsRow::SCHEMA.name)?;
         let has_power = table.rows().any(|row| Averaging::from(row.text("averaging")) == Averaging::Power);
         for row in table.rows() {
             if !self.catalogue.takes(row.text(LEAD_COLUMN)) {
@@ -117,7 +153,6 @@ impl Reading<'_> {
                 self.take_row(&source(Averaging::Power), row.text(LEAD_COLUMN), &columns, None);
             }
         }
-        Ok(())
     }
 
     fn beat_medians(&mut self) -> Result<()> {
@@ -127,11 +162,18 @@ impl Reading<'_> {
         let fields: Vec<_> = columns.iter().map(|column| field(column.name)).collect();
 
         let mut by_lead: IndexMap<String, Vec<Vec<f32>>> = IndexMap::new();
+        let mut doubted = HashSet::new();
         for piece in pieces {
             for row in piece?.rows() {
                 let lead = row.text(LEAD_COLUMN);
                 if !by_lead.contains_key(lead) {
                     by_lead.insert(lead.to_owned(), vec![Vec::new(); columns.len()]);
+                }
+                if !doubted.contains(lead)
+                    && row.number("st_j_uv").is_none()
+                    && matches!(row.text("status").into(), BeatStatus::Doubted(_))
+                {
+                    doubted.insert(lead.to_owned());
                 }
                 for (values, field) in by_lead[lead].iter_mut().zip(&fields) {
                     values.extend(
@@ -145,15 +187,31 @@ impl Reading<'_> {
             Data::new(values.iter().map(|&value| value.into()).collect::<Vec<f64>>()).median()
         };
         let leads: Vec<String> = by_lead.keys().cloned().collect();
+        let groups: Vec<LeadGroup> =
+            lead_groups(&leads).into_iter().filter(|group| !group.leads.is_empty()).collect();
+        let members: Vec<Vec<usize>> = groups.iter().map(|group| self.members_of(group, &leads)).collect();
         for (index, Column { name, unit, .. }) in columns.iter().enumerate() {
+            let is_admitted = !self.terms.has_unlike_slopes || SLOW_MEASURES.contains(name);
             let medians: Vec<f64> = by_lead.values().map(|values| median(&values[index])).collect();
-            for group in lead_groups(&leads).iter().filter(|group| !group.leads.is_empty()) {
-                let value =
-                    mean(group.leads.iter().map(|&lead| medians[lead]).filter(|value| !value.is_nan()));
+            // A mean must not turn into that of the leads that are not in doubt.
+            let is_void = |&lead: &usize| medians[lead].is_nan() && doubted.contains(&leads[lead]);
+            for (group, members) in groups.iter().zip(&members) {
+                let known = members.iter().map(|&lead| medians[lead]).filter(|value| !value.is_nan());
+                let value = if is_admitted && !members.iter().any(is_void) { mean(known) } else { f64::NAN };
                 self.features.set(self.catalogue, (&Source::Beats, name, group.name), unit, value);
             }
         }
         Ok(())
+    }
+
+    /// None where the result lacks one that a mean must take.
+    fn members_of(&self, group: &LeadGroup, leads: &[String]) -> Vec<usize> {
+        let is_mean = [MEAN_LEAD, MEAN_CHEST_LEAD].contains(&group.name);
+        let Some(wanted) = self.terms.beat_leads.filter(|_| is_mean) else { return group.leads.clone() };
+        let wanted = wanted.within(group.name);
+        let own = Places::of(Summary::of(&self.result.about).leads_with_slopes());
+        let is_whole = wanted.names().into_iter().all(|lead| own.holds(lead));
+        group.leads.iter().copied().filter(|&lead| is_whole && wanted.holds(&leads[lead])).collect()
     }
 
     fn last_changes(&mut self) -> Result<()> {

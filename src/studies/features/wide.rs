@@ -5,17 +5,19 @@ use std::path::PathBuf;
 use super::{Catalogue, Column, Features, KEY_COLUMNS, Source, choose};
 use crate::error::{Error, Result};
 use crate::results::ResultReader;
+use crate::studies::features::terms::Terms;
 use crate::studies::groups::{Entry, Groups};
-use crate::studies::stored::{Stored, shared_settings};
+use crate::studies::stored::{Stored, UNMARKED_DOUBTS, mixed_releases, shared_settings};
 use crate::studies::unique;
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 
 pub struct Wide {
     pub headings: Vec<String>,
     pub rows: Vec<Vec<Cell>>,
     /// The measures among the headings.
     pub columns: Vec<Column>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 pub enum Cell {
@@ -42,14 +44,28 @@ impl Wide {
             let cure = "give results of `hfecg analyze`, or of `hfecg ischemia` on occlusions";
             return Err(Error::file(first, "it has no measures for a wide table", cure));
         }
-        let mut warnings = Vec::from_iter(shared_settings(&stored).err().map(|error| error.to_string()));
+        let mut warnings = Vec::from_iter(
+            shared_settings(&stored).err().map(|error| Cause::MixedResults.warning(error.to_string())),
+        );
+        let of_releases = mixed_releases(&stored);
+        let terms = Terms { has_mixed_releases: of_releases.is_some(), ..Terms::default() };
+        warnings.extend(of_releases);
+        let doubted = list(
+            stored.iter().filter(|result| result.has_unmarked_doubts()).map(|result| &result.about.name),
+        );
+        warnings.extend(
+            (!doubted.is_empty())
+                .then(|| Cause::LeftOut.warning(format!("no measures of {doubted}: {UNMARKED_DOUBTS}"))),
+        );
         if !tests.is_empty() {
-            warnings
-                .push(format!("stress tests left out: {}", list(tests.iter().map(|test| &test.about.name))));
+            warnings.push(Cause::LeftOut.warning(format!(
+                "stress tests left out: {}",
+                list(tests.iter().map(|test| &test.about.name))
+            )));
         }
 
         let mut catalogue = Catalogue::default();
-        let recordings = read_recordings(&stored, groups, &mut catalogue)?;
+        let recordings = read_recordings(&stored, groups, &terms, &mut catalogue)?;
         warnings.extend(groups.into_iter().flat_map(|groups| unmatched(&recordings, groups)));
 
         let (mut columns, mut names) = catalogue.named();
@@ -99,6 +115,7 @@ fn of_entry<'a>(cell: impl Fn(&Entry) -> &String + 'a) -> Maker<'a> {
 fn read_recordings<'a>(
     stored: &'a [Stored],
     groups: Option<&'a Groups>,
+    terms: &Terms,
     catalogue: &mut Catalogue,
 ) -> Result<Vec<Recording<'a>>> {
     let names = unique(stored.iter().map(|result| result.about.name.as_str()));
@@ -110,24 +127,26 @@ fn read_recordings<'a>(
         if let Some((groups, entry)) = groups.zip(entry) {
             features.add_covariates(catalogue, groups, entry);
         }
-        for result in results {
-            features.add_result(catalogue, &ResultReader::open(result.path)?)?;
+        for result in results.iter().filter(|result| !result.has_unmarked_doubts()) {
+            features.add_result(catalogue, &ResultReader::open(result.path)?, terms)?;
         }
         recordings.push(Recording { name: &results[0].about.name, entry, features });
     }
     Ok(recordings)
 }
 
-fn unmatched(recordings: &[Recording], groups: &Groups) -> Vec<String> {
+fn unmatched(recordings: &[Recording], groups: &Groups) -> Vec<Warning> {
     let mut warnings = groups.warnings.clone();
     let unlisted: Vec<&str> =
         recordings.iter().filter(|own| own.entry.is_none()).map(|own| own.name).collect();
     if !unlisted.is_empty() {
-        warnings.push(format!("not in the groups file: {}", list(unlisted)));
+        warnings.push(Cause::Unmatched.warning(format!("not in the groups file: {}", list(unlisted))));
     }
     let lacking = groups.unmatched(recordings.iter().filter_map(|own| own.entry));
     if !lacking.is_empty() {
-        warnings.push(format!("in the groups file, but without a result: {}", list(lacking)));
+        warnings.push(
+            Cause::Unmatched.warning(format!("in the groups file, but without a result: {}", list(lacking))),
+        );
     }
     warnings
 }

@@ -1,18 +1,16 @@
 //! Keeping a filter from passing for a change of the heart.
 
 use super::track::Track;
-use crate::measures::bandwidth::{Bandwidth, are_alike};
+use crate::measures::bandwidth::{Bandwidth, QRS_HIGH_HZ, are_alike};
 use crate::results::labels::Index;
 use crate::results::statuses::Gap;
 use crate::settings::Settings;
 use crate::text::list;
-
-/// Slopes, angles and peaks hold content up to here, the upper edge of a diagnostic ECG.
-const QRS_HIGH_HZ: f64 = 150.0;
+use crate::warning::{Cause, Warning};
 
 /// Empties the series of the bands that a track does not hold, and those that the two tracks hold
 /// differently. Returns the warning about the latter.
-pub fn void_unlike(control: &mut Track, during: &mut Track, settings: &Settings) -> Option<String> {
+pub fn void_unlike(control: &mut Track, during: &mut Track, settings: &Settings) -> Option<Warning> {
     let mut unlike = Vec::new();
     for series in &mut during.series {
         let Some(high_hz) = high_hz(series.index, settings) else { continue };
@@ -39,7 +37,7 @@ pub fn void_unlike(control: &mut Track, during: &mut Track, settings: &Settings)
 
     let unlike = crate::studies::unique(unlike);
     (!unlike.is_empty()).then(|| {
-        format!("band-limited: the bandwidths differ from the control's in {}, so what a filter changes is not compared", list(unlike))
+        Cause::UnlikeControl.warning(format!("band-limited: the bandwidths differ from the control's in {}, so what a filter changes is not compared", list(unlike)))
     })
 }
 

@@ -13,9 +13,10 @@ use crate::parallel;
 use crate::results::Table;
 use crate::results::file::{Curves, Sink};
 use crate::results::labels::Index;
-use crate::results::statuses::ChangeStatus;
+use crate::results::statuses::{BeatStatus, ChangeStatus, Gap};
 use crate::results::tables::ischemia::{ChangeRow, ControlRow};
 use crate::settings::Settings;
+use crate::studies::ischemia::plan::Reference;
 use crate::studies::unique;
 
 /// Series that one task compares: a short occlusion's take only microseconds each.
@@ -54,13 +55,12 @@ pub struct Changes<'a> {
 pub fn store<'a>(
     control: &'a Track,
     occlusion: &'a Track,
-    counts_from_control: bool,
+    counted_from: Reference,
     settings: &'a Settings,
     sink: &mut dyn Sink,
 ) -> Result<Changes<'a>> {
     let rows_of = |series: &'a Series| {
-        let course =
-            Course::new(series, control.find(&series.lead, series.index), counts_from_control, settings);
+        let course = Course::new(series, control.find(&series.lead, series.index), counted_from, settings);
         let mut trend = Trend::default();
         step_ends_s(occlusion, settings).map(|time_s| course.row(time_s, &mut trend)).collect::<Vec<_>>()
     };
@@ -88,20 +88,22 @@ pub struct Course<'a> {
     window_s: f64,
     /// What `delta` counts from.
     pub reference: f64,
+    has_onset: bool,
 }
 
 impl<'a> Course<'a> {
     pub fn new(
         series: &'a Series,
         in_control: Option<&'a Series>,
-        counts_from_control: bool,
+        counted_from: Reference,
         settings: &'a Settings,
     ) -> Self {
         let resting = Resting::of(in_control);
         let mut accepted = series.points();
         let has_level = !resting.trusted_sd.is_nan()
             && !in_control.is_some_and(|series| is_scattered_st(series, settings));
-        let beat_level = if has_level { resting.level } else { f64::NAN };
+        let level = if counted_from == Reference::ControlMean { resting.mean } else { resting.level };
+        let beat_level = if has_level { level } else { f64::NAN };
         let window_s;
         let reference;
         if series.index.is_band_rms() {
@@ -112,19 +114,36 @@ impl<'a> Course<'a> {
         } else if series.index == Index::StLevel {
             // An onset that was read from the ST level already lies some way into the change.
             window_s = settings.step_s;
-            let recent = in_control.filter(|_| has_level && !counts_from_control).map(recent_level);
+            let recent =
+                in_control.filter(|_| has_level && counted_from == Reference::Onset).map(recent_level);
             reference = recent.unwrap_or(beat_level);
         } else if is_ill_conditioned(series.index, resting) {
             window_s = settings.value_window_s;
             reference = f64::NAN;
         } else {
             window_s = settings.value_window_s;
-            reference =
-                if counts_from_control { beat_level } else { mean_between(&accepted, f64::MIN, window_s) };
+            reference = if counted_from != Reference::Onset {
+                beat_level
+            } else {
+                mean_between(&accepted, f64::MIN, window_s)
+            };
         }
 
-        let status_of_control = status_of_control(in_control, resting, settings);
-        Self { series, settings, resting, status_of_control, accepted, window_s, reference }
+        let doubt = series.doubt.or(in_control.and_then(|series| series.doubt));
+        let status_of_control = match (status_of_control(in_control, resting, settings), doubt) {
+            (ChangeStatus::Ok, Some(doubt)) => ChangeStatus::Gap(Gap::Beat(BeatStatus::Doubted(doubt))),
+            (status, _) => status,
+        };
+        Self {
+            series,
+            settings,
+            resting,
+            status_of_control,
+            accepted,
+            window_s,
+            reference,
+            has_onset: counted_from != Reference::ControlMean,
+        }
     }
 
     /// `trend` is that of the steps before. An infinite value is empty here as it is in the table.
@@ -134,7 +153,8 @@ impl<'a> Course<'a> {
         let value = measured.unwrap_or(f64::NAN);
         let delta = value - self.reference;
         between(&self.accepted, f64::MIN, time_s)[trend.count..].iter().for_each(|point| trend.add(point));
-        let has_trend = !value.is_nan() && !is_ill_conditioned(self.series.index, self.resting);
+        let has_trend =
+            self.has_onset && !value.is_nan() && !is_ill_conditioned(self.series.index, self.resting);
         let delta_fit = if has_trend { time_s * trend.slope() } else { f64::NAN };
 
         ChangeRow {
@@ -183,6 +203,7 @@ impl<'a> Course<'a> {
             ChangeStatus::Ok if self.reference.is_nan() => {
                 ChangeStatus::NoReference(self.settings.value_window_s)
             }
+            ChangeStatus::Ok if !self.has_onset => ChangeStatus::NoOnset,
             ChangeStatus::Ok if !delta_fit.is_finite() => ChangeStatus::FewValues,
             status => status,
         }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use super::plan::{Occasion, Plan};
 use crate::settings::Settings;
+use crate::studies::ischemia::plan::Reference;
+use crate::warning::Cause;
 
 /// An episode starts when the ST level has already moved, and is over before that is quite back.
 /// So much on each side of it is not taken as quiet.
@@ -27,11 +29,13 @@ pub fn plans(episodes_s: &[Range<f64>], span_s: &Range<f64>, settings: &Settings
 
         let mut plan =
             Plan::new(Occasion::Episode, onset_s..episode_s.end, found_s.clone().unwrap_or(onset_s..onset_s));
-        plan.counts_from_control = quiet_s[number].is_empty();
+        if quiet_s[number].is_empty() {
+            plan.reference = Reference::ControlLevel;
+        }
         if let Some(Range { start, end }) = found_s.filter(|control_s| control_s.end != onset_s) {
-            plan.warnings.push(format!(
+            plan.warnings.push(Cause::Protocol.warning(format!(
                 "too little is quiet just before this episode, so the control is from {start:.0} to {end:.0} s"
-            ));
+            )));
         }
         plans.push(plan);
     }
@@ -61,7 +65,7 @@ mod tests {
         let controls_s: Vec<_> = plans.iter().map(|plan| plan.control_s.clone()).collect();
         assert_eq!(spans_s, [0.0..100.0, 470.0..600.0, 610.0..990.0]);
         assert_eq!(controls_s, [130.0..310.0, 290.0..470.0, 290.0..470.0]);
-        assert!(plans.iter().map(|plan| plan.counts_from_control).eq([true, false, true]));
+        assert!(plans.iter().map(|plan| plan.reference == Reference::ControlLevel).eq([true, false, true]));
         assert!(plans.iter().map(|plan| plan.warnings.len()).eq([1, 0, 1]));
     }
 }

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::{Context, Pipeline};
 use crate::recording::Recording;
 use crate::settings::Settings;
+use crate::warning::{Cause, Warning};
 
 /// The rate is smoothed over this time, which outlasts breathing and a short run of ectopic beats.
 /// The peak phase is as long.
@@ -36,7 +37,7 @@ pub fn plan(recording: &Recording, protocol: &Protocol, has_control: bool, conte
         let beats = heart_rate::find_beats(&Pipeline::new(recording, context)?, &span_s)?;
         let rates_bpm = heart_rate::by_step(&beats, &span_s, context.settings.step_s);
         let course = RateCourse::new(&rates_bpm, span_s.start, context.settings);
-        let cure = "if it is a stress test, give its phases with --phase NAME=FROM:TO";
+        let cure = "if it is a stress test, give its phases with ‹--phase NAME=FROM:TO›";
         course
             .phases(protocol.onset_s, &mut warnings)
             .map_err(|problem| Error::file(&recording.path, problem, cure))?
@@ -59,7 +60,7 @@ fn given_phases(
     recording: &Recording,
     phases: &[Phase],
     span_s: &Range<f64>,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Vec<Phase>> {
     let read = format!("the part that is read, {:.1} to {:.1} s", span_s.start, span_s.end);
     let mut kept = Vec::new();
@@ -69,11 +70,11 @@ fn given_phases(
             return Err(Error::file(
                 &recording.path,
                 format_args!("phase {name} lies outside {read}"),
-                "check --phase",
+                "check ‹--phase›",
             ));
         }
         if inside_s != *given_s {
-            warnings.push(format!("phase {name} is cut to {read}"));
+            warnings.push(Cause::Protocol.warning(format!("phase {name} is cut to {read}")));
         }
         kept.push(Phase::new(name, inside_s));
     }
@@ -81,9 +82,9 @@ fn given_phases(
 }
 
 /// That of the phase which is the control. There is at least one phase.
-fn resting_span(recording: &Recording, phases: &[Phase], warnings: &mut Vec<String>) -> Result<Range<f64>> {
+fn resting_span(recording: &Recording, phases: &[Phase], warnings: &mut Vec<Warning>) -> Result<Range<f64>> {
     let rest = phases.iter().find(|phase| phase.is_named(REST)).unwrap_or(&phases[0]);
-    let cure = "give a phase named rest and others after it, or --control";
+    let cure = "give a phase named rest and others after it, or ‹--control›";
     if phases.len() == 1 {
         return Err(Error::file(&recording.path, "one phase leaves nothing to compare", cure));
     }
@@ -93,7 +94,10 @@ fn resting_span(recording: &Recording, phases: &[Phase], warnings: &mut Vec<Stri
     }
 
     if !rest.is_named(REST) {
-        warnings.push(format!("no phase is named {REST}, so the first, {}, is the control", rest.name));
+        warnings.push(
+            Cause::Protocol
+                .warning(format!("no phase is named {REST}, so the first, {}, is the control", rest.name)),
+        );
     }
     Ok(rest.span_s.clone())
 }
@@ -137,7 +141,7 @@ impl<'a> RateCourse<'a> {
     fn phases(
         &self,
         onset_s: Option<f64>,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> std::result::Result<Vec<Phase>, String> {
         let rise = self.greatest_rise().ok_or("it has too few normal beats for a heart rate")?;
         check_rise(rise.size_bpm())?;
@@ -163,16 +167,19 @@ impl<'a> RateCourse<'a> {
         let around_peak = peak_start.saturating_sub(1)..self.rates_bpm.len().min(peak_end + 1);
         if self.rates_bpm[around_peak].iter().any(|rate| rate.is_nan()) {
             warnings.push(
-                "the heart rate is unknown beside the peak phase, so the true peak may lie there".into(),
+                Cause::Protocol.warning(
+                    "the heart rate is unknown beside the peak phase, so the true peak may lie there",
+                ),
             );
         }
 
         let mut phases = vec![Phase::new(REST, rest_s), Phase::new(PEAK, peak_s)];
         match self.recovery_s(rise, peak_end) {
             Some(recovery_s) => phases.push(Phase::new(RECOVERY, recovery_s)),
-            None => {
-                warnings.push("no recovery phase: the heart rate is not seen to fall after its peak".into())
-            }
+            None => warnings.push(
+                Cause::Protocol
+                    .warning("no recovery phase: the heart rate is not seen to fall after its peak"),
+            ),
         }
         Ok(phases)
     }
@@ -189,7 +196,7 @@ impl<'a> RateCourse<'a> {
     }
 
     /// When the rate last is at its resting level, but late enough for a control.
-    fn rest_end_s(&self, rise: Rise, warnings: &mut Vec<String>) -> f64 {
+    fn rest_end_s(&self, rise: Rise, warnings: &mut Vec<Warning>) -> f64 {
         let departure =
             self.end_of_rates_up_to(rise.low_bpm + DEPARTURE_SHARE * rise.size_bpm(), rise.top_step);
         // A slow rise has begun well before that.
@@ -198,10 +205,10 @@ impl<'a> RateCourse<'a> {
 
         let needed = self.steps_in(self.settings.min_control_s);
         if end < needed {
-            warnings.push(format!(
+            warnings.push(Cause::Protocol.warning(format!(
                 "the heart rate rises after only {:.0} s, so the rest phase holds the start of the exercise",
                 self.time_s(end) - self.start_s
-            ));
+            )));
         }
         self.time_s(end.max(needed))
     }

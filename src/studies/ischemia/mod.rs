@@ -6,8 +6,6 @@ mod episodes;
 mod exercise;
 mod findings;
 mod heart_rate;
-pub mod listing;
-pub mod movers;
 mod occlusions;
 pub mod phases;
 pub mod plan;
@@ -23,21 +21,24 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::beat_tables;
+use crate::analysis::episodes::survey;
+use crate::analysis::strips::{Moment, Strips};
 use crate::error::{Error, Result};
-use crate::pipeline::episodes::survey;
-use crate::pipeline::strips::{Moment, Strips};
-use crate::pipeline::{Context, Pipeline, beat_tables};
+use crate::pipeline::{Context, Pipeline};
 use crate::recording::Recording;
 use crate::results::file::{Curves, Sink};
 use crate::results::labels::{Index, Verdict};
 use crate::results::tables::checks::{EditRow, EditStatus, StripKind};
 use crate::results::tables::ischemia::{ChangeRow, VerdictRow};
 use crate::results::tally::Tally;
+use crate::results::words::within_sentence;
 use crate::results::{Provenance, Table};
 use crate::settings::Settings;
 use crate::signal::FINE_HZ;
-use crate::studies::words::within_sentence;
+use crate::studies::ischemia::plan::Reference;
 use crate::text::list;
+use crate::warning::{Cause, Warning};
 use crate::waves::BEFORE_MS;
 use changes::Changes;
 use findings::Assessment;
@@ -70,6 +71,8 @@ pub struct IschemiaSummary {
     pub findings: Vec<String>,
     /// Empty in a result that has no `verdicts` table.
     pub verdicts: Vec<SummaryVerdict>,
+    /// No onset was known, so every change counts from the control's mean.
+    pub counts_from_control: bool,
     pub phases: Vec<Phase>,
 }
 
@@ -129,8 +132,10 @@ pub fn plans(
 
     let duration_s = recording.duration_s();
     let overrun = protocol.end_s.filter(|&end_s| end_s > duration_s);
-    let warning =
-        overrun.map(|end_s| format!("the recording ends at {duration_s:.1} s, before the end at {end_s} s"));
+    let warning = overrun.map(|end_s| {
+        Cause::Protocol
+            .warning(format!("the recording ends at {duration_s:.1} s, before the end at {end_s} s"))
+    });
     for plan in &mut plans {
         plan.normalize = protocol.normalize;
         plan.warnings.extend(warning.clone());
@@ -150,7 +155,7 @@ fn episode_plans(recording: &Recording, protocol: &Protocol, context: Context) -
 
 pub struct Outcome {
     pub summary: IschemiaSummary,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub corrected: Tally,
 }
 
@@ -174,11 +179,10 @@ pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -
         return Err(Error::file(&control.path, "it shares no lead with the recording", cure));
     }
 
-    let miswired = wiring::void_mismatches(&mut before, &mut during, settings.step_s);
+    let miswired = wiring::void_mismatches(&before, &mut during, settings.step_s);
     let unlike_warning = bandwidths::void_unlike(&mut before, &mut during, settings);
 
-    let Changes { landmarks, signs } =
-        changes::store(&before, &during, plan.counts_from_control, settings, sink)?;
+    let Changes { landmarks, signs } = changes::store(&before, &during, plan.reference, settings, sink)?;
     let peak = plan.phases.iter().find(|phase| phase.is_named(PEAK));
     let climax_s = peak.map_or(during.length_s, |peak| peak.span_s.end - during.start_s);
     let assessments = findings::assess(&signs, climax_s, settings);
@@ -193,7 +197,7 @@ pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -
         recording,
         span_s: during.start_s..during.start_s + during.length_s,
         beats: &during.beats,
-        gaps_s: &during.gaps_s,
+        gaps_s: &during.checked.gaps_s,
         unusable_leads: Vec::new(),
     };
     strips.store(vec![st_peak(&landmarks, &during, climax_s)], sink)?;
@@ -202,7 +206,8 @@ pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -
         store_phases(&plan.phases, &before, &during, settings, sink)?;
     }
 
-    let mut warnings = comparison.reading_warnings();
+    let mut warnings = of_both(&recording.warnings, &control.warnings);
+    warnings.extend(of_both(&during.checked.warnings, &before.checked.warnings));
     warnings.extend(miswired);
     warnings.extend(track_warnings(&before, &during, plan.occasion));
     warnings.extend(unlike_warning);
@@ -221,6 +226,7 @@ pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -
         averaged_beats: during.beats.iter().filter(|beat| beat.averaged).count(),
         findings: raised.iter().map(|raised| raised.finding.to_string()).collect(),
         verdicts: verdicts.iter().map(SummaryVerdict::from).collect(),
+        counts_from_control: plan.reference == Reference::ControlMean,
         phases: plan.phases.clone(),
     };
     let mut corrected = during.corrected;
@@ -239,11 +245,11 @@ impl Comparison<'_> {
                 settings.min_control_s
             );
             let cure = match occasion {
-                Occasion::Occlusion => "give a longer --control, or a later --onset",
+                Occasion::Occlusion => "give a longer ‹--control›, or a later ‹--onset›",
                 Occasion::Episode => {
-                    "too little is quiet between its ST episodes, so give --control and --onset"
+                    "too little is quiet between its ST episodes, so give ‹--control› and ‹--onset›"
                 }
-                Occasion::Exercise => "give a longer rest phase or --control",
+                Occasion::Exercise => "give a longer rest phase or ‹--control›",
             };
             return Err(Error::file(&self.control.path, problem, cure));
         }
@@ -257,7 +263,7 @@ impl Comparison<'_> {
                 length_s.max(0.0),
                 settings.step_s
             );
-            return Err(Error::file(&self.recording.path, problem, "check --onset and --end"));
+            return Err(Error::file(&self.recording.path, problem, "check ‹--onset› and ‹--end›"));
         }
         Ok(())
     }
@@ -275,14 +281,17 @@ impl Comparison<'_> {
         }
         if rows.is_empty() { Ok(()) } else { sink.put(&Table::of(rows)) }
     }
+}
 
-    fn reading_warnings(&self) -> Vec<String> {
-        let mut warnings = self.recording.warnings.clone();
-        let of_control =
-            self.control.warnings.iter().filter(|warning| !self.recording.warnings.contains(warning));
-        warnings.extend(of_control.map(|warning| format!("in the control: {warning}")));
-        warnings
-    }
+/// Of the control's warnings, those that say more. A note says no more than another of its cause.
+fn of_both(own: &[Warning], of_control: &[Warning]) -> Vec<Warning> {
+    let is_said = |warning: &Warning| {
+        own.iter().any(|said| said == warning || said.is_note() && said.cause == warning.cause)
+    };
+    own.iter()
+        .cloned()
+        .chain(of_control.iter().filter(|warning| !is_said(warning)).map(Warning::of_control))
+        .collect()
 }
 
 /// The step in which the ST level has moved most; or the climax, where no level is known.
@@ -303,7 +312,7 @@ fn st_peak(changes: &[ChangeRow], during: &Track, climax_s: f64) -> Moment {
 fn store_tracks(before: &Track, during: &Track, settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
     sink.put(&changes::control(before))?;
     beat_tables::store_beats(&during.beats, sink)?;
-    sink.put(&during.quality)?;
+    sink.put(&during.checked.quality)?;
     for curves in changes::control_curves(before, settings) {
         sink.put_curves(&curves)?;
     }
@@ -335,44 +344,37 @@ fn store_phases(
     ))
 }
 
-pub const UNASSESSED_OPENING: &str = "not assessed:";
-
 /// So that the absence of a finding is not taken for health.
-fn unassessed_warning(verdicts: &[VerdictRow]) -> Option<String> {
+fn unassessed_warning(verdicts: &[VerdictRow]) -> Option<Warning> {
     let unassessed = verdicts.iter().filter(|row| row.verdict == Verdict::NotAssessed);
     let names = list(unassessed.map(|row| within_sentence(row.finding)));
-    (!names.is_empty()).then(|| format!("{UNASSESSED_OPENING} {names}; the verdicts table says why"))
+    (!names.is_empty())
+        .then(|| Cause::NotAssessed.warning(format!("not assessed: {names}; the verdicts table says why")))
 }
 
-fn track_warnings(before: &Track, during: &Track, occasion: Occasion) -> Vec<String> {
-    let mut warnings = during.correction_warnings.clone();
-    warnings.extend(before.correction_warnings.iter().map(|warning| format!("in the control: {warning}")));
-
+fn track_warnings(before: &Track, during: &Track, occasion: Occasion) -> Vec<Warning> {
+    let mut warnings = Vec::new();
     let unmatched = during.leads_beyond(before);
     if !unmatched.is_empty() {
-        warnings.push(format!("not in the control, and so without relative changes: {}", list(unmatched)));
+        warnings.push(
+            Cause::UnsharedLeads
+                .warning(format!("not in the control, and so without relative changes: {}", list(unmatched))),
+        );
     }
     let unused = before.leads_beyond(during);
     if !unused.is_empty() {
-        warnings.push(format!("only in the control: {}", list(unused)));
+        warnings.push(Cause::UnsharedLeads.warning(format!("only in the control: {}", list(unused))));
     }
 
     for (part, track) in [("control", before), (occasion.noun(), during)] {
         let normal = track.normal_beats();
         let all = track.beats.len();
         if 2 * normal <= all {
-            warnings.push(format!("only {normal} of the {all} beats in the {part} are normal"));
+            warnings.push(
+                Cause::FewNormal
+                    .warning(format!("only {normal} of the {all} beats in the {part} are normal")),
+            );
         }
     }
-
-    let of_control = || before.rate_warning.as_ref().map(|warning| format!("in the control: {warning}"));
-    warnings.extend(during.rate_warning.clone().or_else(of_control));
-    warnings.extend_from_slice(&during.bandwidth_warnings);
-    let of_control =
-        before.bandwidth_warnings.iter().filter(|warning| !during.bandwidth_warnings.contains(warning));
-    warnings.extend(of_control.map(|warning| format!("in the control: {warning}")));
-    warnings.extend(before.gain_warning.as_ref().or(during.gain_warning.as_ref()).cloned());
-    warnings.extend(during.pacing_warning.as_ref().or(before.pacing_warning.as_ref()).cloned());
-    warnings.extend(during.mains_warning.as_ref().or(before.mains_warning.as_ref()).cloned());
     warnings
 }

@@ -8,6 +8,7 @@ use super::plan::{Occasion, Plan};
 use super::protocol::Protocol;
 use crate::error::{Error, Private};
 use crate::recording::{Event, Recording};
+use crate::studies::ischemia::plan::Reference;
 use crate::text::list;
 
 /// The occlusions in a recording's span.
@@ -26,7 +27,10 @@ pub fn find(recording: &Recording, protocol: &Protocol, has_control: bool) -> Ve
             let latest_s = around.map_or(end_s, |marked_s| marked_s.end.min(end_s));
             found.push(onset_s..end_after(&recording.events, onset_s, latest_s));
         }
-        None if has_control && annotated.is_empty() => found.push(span_s.start..end_s),
+        None if has_control && annotated.is_empty() => {
+            let plan = Plan::new(Occasion::Occlusion, span_s.start..end_s, span_s.start..span_s.start);
+            return vec![Plan { reference: Reference::ControlMean, ..plan }];
+        }
         None => {
             let inside = annotated.iter().filter(|marked_s| (span_s.start..end_s).contains(&marked_s.start));
             found.extend(inside.map(|marked_s| marked_s.start..marked_s.end.min(end_s)));
@@ -47,11 +51,11 @@ pub fn no_onset(recording: &Recording) -> Error {
     let others = if notes.is_empty() {
         notes
     } else {
-        format!(", or choose an annotation with --event: {}", Private(notes))
+        format!(", or choose an annotation with ‹--event›: {}", Private(notes))
     };
     let path = Private(recording.path.display());
     Error::usage(format_args!(
-        "{path}: no onset is known, and no ST episode was found; give --onset S or --control RECORDING{others}"
+        "{path}: no onset is known, and no ST episode was found; give ‹--onset S› or ‹--control RECORDING›{others}"
     ))
 }
 

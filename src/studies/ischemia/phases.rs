@@ -10,6 +10,7 @@ use crate::results::Table;
 use crate::results::file::Curves;
 use crate::results::tables::ischemia::PhaseRow;
 use crate::settings::Settings;
+use crate::studies::ischemia::plan::Reference;
 
 /// The name of the heart rate's curve, and of its one row.
 pub const HEART_RATE: &str = "heart_rate";
@@ -30,12 +31,13 @@ fn rows_of<'a>(
     settings: &'a Settings,
 ) -> Vec<PhaseRow<'a>> {
     let Phase { name, span_s } = phase;
-    let heart_rate_bpm = heart_rate::rate_bpm(&track.beats, span_s);
+    let heart_rate_bpm =
+        if track.has_rhythm() { heart_rate::rate_bpm(&track.beats, span_s) } else { f64::NAN };
 
     let mut rows = Vec::new();
     for series in &track.series {
         let in_control = control.find(&series.lead, series.index);
-        let course = Course::new(series, in_control, true, settings);
+        let course = Course::new(series, in_control, Reference::ControlLevel, settings);
         let measured = course.level_between(span_s.start - track.start_s, span_s.end - track.start_s);
         let value = measured.unwrap_or(f64::NAN);
         let delta = value - course.reference;
@@ -60,6 +62,9 @@ fn rows_of<'a>(
 pub fn rate_curve(name: String, track: &Track, first_s: f64, settings: &Settings) -> Curves {
     let span_s = track.start_s..track.start_s + track.length_s;
     let rates_bpm = heart_rate::by_step(&track.beats, &span_s, settings.step_s);
-    let row = (HEART_RATE.to_owned(), rates_bpm.into_iter().map(|rate| rate as f32).collect());
+    let row = (
+        HEART_RATE.to_owned(),
+        rates_bpm.into_iter().map(|rate| if track.has_rhythm() { rate as f32 } else { f32::NAN }).collect(),
+    );
     Curves::new(name, "1/min", ("time_s", first_s, settings.step_s), [row])
 }

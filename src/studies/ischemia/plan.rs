@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::protocol::Phase;
+use crate::warning::Warning;
 
 /// What the compared part of a recording is.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -27,19 +28,29 @@ impl Occasion {
     }
 }
 
+/// What a change counts from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reference {
+    /// The span's first seconds, which lie at a known onset.
+    Onset,
+    /// Those are no rest, so the control's level.
+    ControlLevel,
+    /// No onset is known, so the control's mean; and no line is fitted from the start.
+    ControlMean,
+}
+
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub occasion: Occasion,
     pub span_s: Range<f64>,
     /// The part of the same recording that is the control, unless another recording is.
     pub control_s: Range<f64>,
-    /// The span's first seconds are no reference, so every change counts from the control's level.
-    pub counts_from_control: bool,
+    pub reference: Reference,
     /// Those of a stress test, in order.
     pub phases: Vec<Phase>,
     /// Slopes and angles are those of beats scaled to the R amplitude around them.
     pub normalize: bool,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Plan {
@@ -48,7 +59,11 @@ impl Plan {
             occasion,
             span_s,
             control_s,
-            counts_from_control: occasion == Occasion::Exercise,
+            reference: if occasion == Occasion::Exercise {
+                Reference::ControlLevel
+            } else {
+                Reference::Onset
+            },
             phases: Vec::new(),
             normalize: true,
             warnings: Vec::new(),

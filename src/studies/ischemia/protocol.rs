@@ -52,13 +52,13 @@ impl Protocol {
 
     pub(crate) fn check(&self) -> Result<()> {
         if self.onset_s.into_iter().chain(self.end_s).any(|time_s| !time_s.is_finite() || time_s < 0.0) {
-            return Err(Error::usage("--onset and --end must be 0 or more seconds"));
+            return Err(Error::usage("‹--onset› and ‹--end› must be 0 or more seconds"));
         }
         if self.end_s.is_some_and(|end_s| end_s <= self.onset_s.unwrap_or(0.0)) {
-            return Err(Error::usage("--end must be later than --onset"));
+            return Err(Error::usage("‹--end› must be later than ‹--onset›"));
         }
         if self.onset_s.is_some() && !self.phases.is_empty() {
-            return Err(Error::usage("the rest phase ends at the onset; give either an onset or --phase"));
+            return Err(Error::usage("the rest phase ends at the onset; give either an onset or ‹--phase›"));
         }
 
         for (index, phase) in self.phases.iter().enumerate() {

@@ -108,7 +108,8 @@ impl RunningLead {
     /// Adds a point to each band's series.
     fn read(&mut self, time_s: f64, maker: &CurveMaker, settings: &Settings) {
         for (band, series) in settings.bands.iter().zip(&mut self.series) {
-            let Some(planned) = maker.plan.bands.iter().position(|planned| planned.band == *band) else {
+            let Some(planned) = maker.plan.asked_bands().iter().position(|planned| planned.band == *band)
+            else {
                 continue;
             };
 

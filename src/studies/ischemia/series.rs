@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use crate::checks::voids::{ALWAYS_S, Values, Voids};
 use crate::dsp::summary::{mean, sd};
 use crate::results::labels::Index;
-use crate::results::statuses::{BeatStatus, Gap};
+use crate::results::statuses::{BeatStatus, Doubt, Gap};
 use crate::signal::FINE_HZ;
 
 /// Times that differ by less are the same step.
@@ -46,6 +47,8 @@ pub struct Series {
     pub of_beats: Vec<f32>,
     beat_times_s: Arc<[f64]>,
     pub misses: Vec<Miss>,
+    /// What would have voided values that were kept.
+    pub doubt: Option<Doubt>,
     /// Why there is no value where no beat says so.
     usual_gap: Gap,
 }
@@ -59,6 +62,7 @@ impl Series {
             of_beats: Vec::new(),
             beat_times_s: Arc::default(),
             misses: Vec::new(),
+            doubt: None,
             usual_gap,
         }
     }
@@ -82,14 +86,34 @@ impl Series {
         points.into()
     }
 
-    /// Turns the values at some times into misses.
-    pub fn void_where(&mut self, is_void: impl Fn(f64) -> bool, status: BeatStatus) {
-        let of_blocks = self.of_blocks.extract_if(.., |point| is_void(point.time_s));
-        self.misses.extend(of_blocks.map(|point| Miss { time_s: point.time_s, status }));
+    /// `start_s` is the time in the recording that it counts from.
+    pub fn void_doubted(&mut self, voids: &Voids, start_s: f64) {
+        let values = match self.index {
+            Index::BandRms(_) => Values::Bands,
+            Index::R | Index::S | Index::T | Index::StJ | Index::St60 | Index::StLevel => Values::Levels,
+            Index::QrsDuration => Values::Intervals,
+            _ => Values::Slopes,
+        };
+        let Some(doubt) = voids.doubt(&self.lead, &ALWAYS_S, values) else { return };
+        if voids.keeps_values {
+            self.doubt = Some(doubt);
+            return;
+        }
+        let lead = self.lead.clone();
+        self.void_where(|time_s| {
+            voids.doubt(&lead, &(start_s + time_s..start_s + time_s), values).map(BeatStatus::Doubted)
+        });
+    }
+
+    /// Turns the values at the times that have a status into misses.
+    pub fn void_where(&mut self, status_at: impl Fn(f64) -> Option<BeatStatus>) {
+        let miss_at = |time_s: f64| status_at(time_s).map(|status| Miss { time_s, status });
+        self.misses.extend(self.of_blocks.iter().filter_map(|point| miss_at(point.time_s)));
+        self.of_blocks.retain(|point| status_at(point.time_s).is_none());
         for (value, &time_s) in self.of_beats.iter_mut().zip(self.beat_times_s.iter()) {
-            if !value.is_nan() && is_void(time_s) {
+            if let Some(miss) = miss_at(time_s).filter(|_| !value.is_nan()) {
                 *value = f32::NAN;
-                self.misses.push(Miss { time_s, status });
+                self.misses.push(miss);
             }
         }
         self.misses.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));

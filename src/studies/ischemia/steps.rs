@@ -51,3 +51,11 @@ pub fn most_changed<'r, 'a>(rows: impl Iterator<Item = &'r ChangeRow<'a>>) -> Op
 pub fn change_size(index: Index, delta: f64, relative: f64) -> f64 {
     if index == Index::StLevel { delta.abs() } else { relative }
 }
+
+/// An index in the lead where it moved most, or else in any that has a value.
+pub fn shown_lead<'r, 'a>(changes: &'r [ChangeRow<'a>], index: Index) -> Option<Steps<'r, 'a>> {
+    let leads = by_lead(changes, index);
+    let top = most_changed(leads.iter().filter_map(|steps| peak(steps)));
+    let shown = top.or_else(|| leads.iter().copied().flatten().find(|row| !row.value.is_nan()))?;
+    leads.into_iter().find(|steps| steps[0].lead == shown.lead)
+}

@@ -5,22 +5,23 @@ use std::sync::Arc;
 
 use super::running::RunningBands;
 use super::series::{Miss, SAME_TIME_S, Series};
+use crate::analysis::beat_tables;
 use crate::beats::{Beat, Class};
+use crate::checks::voids::{ALWAYS_S, Values};
+use crate::checks::{Checked, Checks, Purpose};
 use crate::error::Result;
 use crate::measures::bandwidth::Bandwidth;
 use crate::measures::normalize::Normalizer;
 use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
-use crate::pipeline::bandwidths::BandwidthLog;
-use crate::pipeline::polarity::{self, LeadPolarity, PolarityLog};
-use crate::pipeline::quality::QualityLog;
-use crate::pipeline::{Course, Handover, Pipeline, Step, beat_tables, rate_doubt};
+use crate::pipeline::{Course, Handover, Pipeline, Step};
 use crate::results::Table;
 use crate::results::file::Sink;
 use crate::results::labels::Index;
 use crate::results::statuses::{BeatStatus, Gap};
+use crate::results::tables::analysis::WaveRow;
 use crate::results::tally::Tally;
 use crate::studies::unique;
-use crate::waves::Marks;
+use crate::warning::Cause;
 
 /// The indices that every normal beat has.
 const BEAT_INDICES: [Index; 13] = [
@@ -51,26 +52,21 @@ pub struct Track {
     pub start_s: f64,
     pub length_s: f64,
     pub beats: Vec<Beat>,
-    pub quality: Table,
-    /// The times at which the data break off.
-    pub gaps_s: Vec<f64>,
+    pub checked: Checked,
     pub edits: Table,
     pub corrected: Tally,
-    pub correction_warnings: Vec<String>,
-    pub polarity: Vec<LeadPolarity>,
-    pub mains_warning: Option<String>,
-    pub rate_warning: Option<String>,
     /// Each lead's, by its name.
     pub bandwidths: Vec<(String, Bandwidth)>,
-    pub bandwidth_warnings: Vec<String>,
-    pub gain_warning: Option<String>,
-    pub pacing_warning: Option<String>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
     handover: Handover,
 }
 
 impl Track {
+    pub fn has_rhythm(&self) -> bool {
+        self.checked.voids.voiding("", &ALWAYS_S, Values::Rhythm).is_none()
+    }
+
     /// Band RMS comes from plain averages of blocks.
     pub fn control(pipeline: &Pipeline, span_s: Range<f64>, normalize: bool) -> Result<Self> {
         let blocks = steps(&span_s, pipeline.context.settings.step_s).collect();
@@ -160,16 +156,12 @@ struct Tracker<'a> {
     normalize: bool,
     running_from_s: f64,
     normalizer: Normalizer,
-    quality: QualityLog<'a>,
-    polarity: PolarityLog<'a>,
-    bandwidths: BandwidthLog,
+    checks: Checks<'a>,
     /// `[measured view][index]`
     beat_series: Vec<[Series; BEAT_INDICES.len()]>,
     bands: RunningBands<'a>,
     beats: Vec<Beat>,
     measured_times_s: Vec<f64>,
-    /// Those of every template so far.
-    marks: Vec<Marks>,
     last_beat: Vec<(String, Vec<f32>)>,
 }
 
@@ -186,14 +178,11 @@ impl<'a> Tracker<'a> {
             normalize,
             running_from_s,
             normalizer: Normalizer::new(pipeline.context.settings.normalize_half_s),
-            quality: QualityLog::new(&pipeline.leads),
-            polarity: PolarityLog::new(&pipeline.leads),
-            bandwidths: BandwidthLog::new(pipeline),
+            checks: Checks::new(pipeline),
             beat_series,
             bands: RunningBands::new(pipeline, start_s, running_from_s),
             beats: Vec::new(),
             measured_times_s: Vec::new(),
-            marks: Vec::new(),
             last_beat: Vec::new(),
         }
     }
@@ -223,38 +212,32 @@ impl<'a> Tracker<'a> {
         })?;
         let last = self.normalizer.finish().scaled();
         self.add_measures(&last);
-        let polarity = self.polarity.finish();
-        polarity::flag(&polarity, &mut self.quality);
 
-        let end_s = course.blocks.last().map_or(self.start_s, |last| last.end);
-        let rate_warning =
-            rate_doubt::warning(pipeline.recording, &(self.start_s..end_s), &self.beats, &self.marks);
-        let bandwidths = self.bandwidths.of_course(pipeline);
-        bandwidths.flag(pipeline, &(self.start_s..end_s), &mut self.quality);
+        let span_s = self.start_s..course.blocks.last().map_or(self.start_s, |last| last.end);
+        let checked = self.checks.conclude(&span_s, &self.beats, Purpose::Course);
+        sink.map_or(Ok(()), |sink| checked.voids.revise::<WaveRow>(sink))?;
 
         let times_s: Arc<[f64]> = self.measured_times_s.into();
         let of_beats = self.beat_series.into_iter().flatten().map(|series| series.at_times(&times_s));
-        let series: Vec<Series> = of_beats.chain(self.bands.into_series()).collect();
+        let mut series: Vec<Series> = of_beats.chain(self.bands.into_series()).collect();
+        series.iter_mut().for_each(|series| series.void_doubted(&checked.voids, self.start_s));
         Ok(Track {
             leads: unique(series.iter().map(|series| series.lead.clone())),
             series,
             start_s: self.start_s,
-            length_s: end_s - self.start_s,
-            correction_warnings: pipeline.ledger.warnings(&self.beats),
-            edits: pipeline.ledger.table(&(self.start_s..end_s), is_control),
-            corrected: pipeline.ledger.tally(&(self.start_s..end_s)),
+            length_s: span_s.end - span_s.start,
+            edits: pipeline.ledger.table(&span_s, is_control),
+            corrected: pipeline.ledger.tally(&span_s),
             beats: self.beats,
-            quality: self.quality.take_rows(true),
-            polarity,
-            mains_warning: self.quality.mains_warning(pipeline.context.settings.mains_hz),
-            rate_warning,
-            bandwidth_warnings: bandwidths.warnings(pipeline),
-            bandwidths: pipeline.leads.names.iter().cloned().zip(bandwidths.leads).collect(),
-            gain_warning: self.quality.gain_warning(),
-            pacing_warning: self.quality.pacing_warning(),
-            gaps_s: self.quality.gaps_s,
+            bandwidths: pipeline.leads.names.iter().cloned().zip(checked.bandwidths.leads.clone()).collect(),
+            // Sizes in a doubted unit are no standard for another recording's.
+            handover: if checked.warnings.iter().any(|warning| warning.cause == Cause::Unit) {
+                handover.without_gains()
+            } else {
+                handover
+            },
+            checked,
             last_beat: self.last_beat,
-            handover,
         })
     }
 
@@ -263,13 +246,11 @@ impl<'a> Tracker<'a> {
         let ready = self.normalizer.advance(std::mem::take(&mut step.measures), step.own_s.end);
         self.add_measures(&ready.scaled());
         if step.own_s.start < self.start_s {
-            self.bandwidths.look_at(step);
+            self.checks.warm_up(step);
             return false;
         }
 
-        self.quality.add(step);
-        self.polarity.add(step);
-        self.bandwidths.add(step);
+        self.checks.add(step);
         step.first_beat = self.beats.len();
         self.beats.extend(&step.beats);
         self.bands.add(step);
@@ -283,7 +264,6 @@ impl<'a> Tracker<'a> {
         for view in views.measured() {
             if let Some(template) = step.templates.get(view).filter(|template| template.beats > 0) {
                 templates.push((views.names[view].clone(), template.fine.clone()));
-                self.marks.push(template.marks);
             }
         }
 

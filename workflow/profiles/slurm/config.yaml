@@ -5,7 +5,7 @@ cluster-generic-submit-cmd: >-
   --mem={resources.mem_mb} --time={resources.runtime} --output={log:q}.slurm-%j {params.sbatch:q}
 # The Snakefile sets HFECG_WORKFLOW to its own folder.
 cluster-generic-status-cmd: '"$HFECG_WORKFLOW/profiles/slurm/job-status"'
-cluster-generic-cancel-cmd: scancel
+cluster-generic-cancel-cmd: '"$HFECG_WORKFLOW/profiles/slurm/job-cancel"'
 jobs: 100
 max-status-checks-per-second: 5
 # Seconds for a job's output to show on a network disk.

@@ -34,7 +34,7 @@ pub fn call<A: Message, R: Message>(file: &Path, work: fn(A) -> Result<R>, argum
         let is_used = used.is_some();
         let mut helper = used.map_or_else(|| Helper::start(file), Ok).map_err(|error| {
             let problem = format_args!("cannot start a process to read it in ({error})");
-            Error::file(file, problem, "free some memory, or give fewer --threads")
+            Error::file(file, problem, "free some memory, or give fewer ‹--threads›")
         })?;
 
         let answer = helper.ask(addresses, &packed).ok();
