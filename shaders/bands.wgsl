@@ -63,6 +63,7 @@ struct Level {
 @group(0) @binding(8) var<storage, read_write> levels: array<Level>;
 @group(0) @binding(9) var<storage, read_write> weights: array<f32>;
 @group(0) @binding(10) var<storage, read_write> sums: array<f32>;
+@group(0) @binding(14) var<storage, read_write> halves: array<u32>;
 
 fn count_at(lead: Lead, sample: u32) -> i32 {
     let word = counts[lead.first_word + (sample >> lead.is_narrow)];
@@ -88,10 +89,11 @@ fn mirrored(v: Eight, lane: u32) -> Eight {
     // Each thread overwrites only the points that it has just read.
     scatter(v, lane, THREADS);
     workgroupBarrier();
-    let at = slot(THREADS - lane);
+    let even = slot(THREADS - lane);
+    let odd = slot(2u * THREADS - lane);
     let mirror = Eight(
-        exchange[slot((POINTS - lane) % POINTS)], exchange[at + 432u], exchange[at + 360u], exchange[at + 288u],
-        exchange[at + 216u], exchange[at + 144u], exchange[at + 72u], exchange[at],
+        exchange[slot((POINTS - lane) % POINTS)], exchange[even + 384u], exchange[odd + 256u], exchange[even + 256u],
+        exchange[odd + 128u], exchange[even + 128u], exchange[odd], exchange[even],
     );
     workgroupBarrier();
     return conjugated(mirror);
@@ -158,7 +160,9 @@ fn forward(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) la
         let even = twiddled(plus(z, mirror, vec2f(1.0, 0.0)), root(THREADS * phase));
         let odd = twiddled(plus(z, mirror, vec2f(-1.0, 0.0)), root(THREADS * (phase + 1u)));
         low = plus(plus(low, even, root(bin * phase)), odd, times_minus_i(root(bin * (phase + 1u))));
-        high = plus(plus(high, even, root((bin + POINTS) * phase)), odd, times_minus_i(root((bin + POINTS) * (phase + 1u))));
+        if bin + POINTS < s.bins {
+            high = plus(plus(high, even, root((bin + POINTS) * phase)), odd, times_minus_i(root((bin + POINTS) * (phase + 1u))));
+        }
     }
     let turns = window.fraction / f32(s.length);
     let scale = 0.5 * lead.uv_per_count;
@@ -208,6 +212,20 @@ fn envelope(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) l
     keep(phase, out, lane + 320u, v.f);
     keep(phase, out, lane + 384u, v.g);
     keep(phase, out, lane + 448u, v.h);
+}
+
+// The bits of the nearest f16 to a positive value. `pack2x16float` promises neither its rounding nor infinity.
+fn half_bits(value: f32) -> u32 {
+    return min((bitcast<u32>(value * 0x1p-112f) + 0x1000u) >> 13u, 0x7c00u);
+}
+
+// The envelopes of one window of one lead in half precision, two to a word.
+@compute @workgroup_size(64)
+fn halve(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let first = (id.y * shape.windows + id.x) * shape.points;
+    for (var word = (first + 1u) / 2u + lane; 2u * word < first + shape.points; word += 64u) {
+        halves[word] = half_bits(envelopes[2u * word]) | (half_bits(envelopes[2u * word + 1u]) << 16u);
+    }
 }
 
 var<workgroup> partial_levels: array<vec2f, 32>;

@@ -1,5 +1,5 @@
 // Pearson correlation of a beat with a template over all leads, at the best shift.
-// One workgroup for each pair, and one thread for every four shifts of every fourth lead.
+// One workgroup for each pair. Every four shifts get a team of threads, which share the leads.
 
 struct Shape {
     leads: u32,
@@ -28,11 +28,16 @@ struct Totals {
 var<workgroup> totals: array<Totals, 64>;
 var<workgroup> scores: array<f32, 64>;
 
+// The threads of a team.
+fn team() -> u32 {
+    return min(64u / ((shape.shifts + 3u) / 4u), shape.leads);
+}
+
 fn sum_leads(beat: u32, template_index: u32, first_lead: u32, first_shift: u32) -> Totals {
     let width = shape.width;
     let last = width + shape.shifts - 2u;
     var sum = Totals();
-    for (var lead = first_lead; lead < shape.leads; lead += 4u) {
+    for (var lead = first_lead; lead < shape.leads; lead += team()) {
         let beat_at = (beat * shape.leads + lead) * (last + 1u);
         let template_at = (template_index * shape.leads + lead) * width;
         // The samples slide through registers, so that each is loaded once for four shifts.
@@ -62,7 +67,8 @@ fn sum_leads(beat: u32, template_index: u32, first_lead: u32, first_shift: u32) 
 fn score(shift: u32) -> f32 {
     var sum = vec3f();
     let part = shift & 3u;
-    for (var lane = shift - part; lane < shift - part + 4u; lane++) {
+    let first = shift / 4u * team();
+    for (var lane = first; lane < first + team(); lane++) {
         sum += vec3f(totals[lane].covariance[part], totals[lane].beat_spread[part], totals[lane].template_spread[part]);
     }
     let scale = sqrt(sum.y) * sqrt(sum.z);
@@ -74,9 +80,9 @@ fn score(shift: u32) -> f32 {
 
 @compute @workgroup_size(64)
 fn correlate(@builtin(workgroup_id) pair: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let first_shift = lane - (lane & 3u);
+    let first_shift = lane / team() * 4u;
     if first_shift < shape.shifts {
-        totals[lane] = sum_leads(pair.x, pair.y, lane & 3u, first_shift);
+        totals[lane] = sum_leads(pair.x, pair.y, lane % team(), first_shift);
     }
     workgroupBarrier();
     if lane < shape.shifts {

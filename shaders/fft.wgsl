@@ -16,11 +16,11 @@ struct Eight {
     h: vec2f,
 }
 
-// One spare slot after every eight keeps the strided stores on different banks.
-var<workgroup> exchange: array<vec2f, 576>;
+var<workgroup> exchange: array<vec2f, POINTS>;
 
+// Shuffled so that neither the strided stores nor the loads meet on a bank.
 fn slot(point: u32) -> u32 {
-    return point + (point >> 3u);
+    return point ^ ((point >> 3u) & 15u);
 }
 
 fn times(x: vec2f, y: vec2f) -> vec2f {
@@ -90,10 +90,12 @@ fn scatter(v: Eight, first: u32, step: u32) {
 }
 
 fn gather(lane: u32) -> Eight {
-    let at = slot(lane);
+    // The shuffle repeats after 128 points.
+    let even = slot(lane);
+    let odd = slot(lane + 64u);
     return Eight(
-        exchange[at], exchange[at + 72u], exchange[at + 144u], exchange[at + 216u],
-        exchange[at + 288u], exchange[at + 360u], exchange[at + 432u], exchange[at + 504u],
+        exchange[even], exchange[odd], exchange[even + 128u], exchange[odd + 128u],
+        exchange[even + 256u], exchange[odd + 256u], exchange[even + 384u], exchange[odd + 384u],
     );
 }
 

@@ -54,46 +54,55 @@ fn usual_level(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index
     }
 }
 
-// A thread for each lead, since a running weight depends on all later ones.
-@compute @workgroup_size(64)
-fn weigh(@builtin(global_invocation_id) id: vec3u) {
-    let lead = id.x;
-    if lead >= shape.leads {
-        return;
-    }
-    var kept = 1.0;
-    for (var later = 0u; later < shape.windows; later++) {
-        let window = (lead + 1u) * shape.windows - 1u - later;
-        var is_admitted = sound[window] == 1u;
-        var usual_noise = 0.0;
-        var own_noise = 0.0;
-        for (var band = 0u; band < shape.bands; band++) {
-            let ratio = rules.ratios_and_hum[band];
-            if ratio == 0.0 {
-                continue;
-            }
-            let found = usual[lead * shape.bands + band];
-            let standard = vec2f(max(found.noise, rules.least_noise_share * found.whole), found.whole);
-            let own = level_of(window, band);
-            let hum = rules.ratios_and_hum[(lead + 1u) * shape.bands + band];
-            var with_hum = standard;
-            if hum > 0.0 {
-                with_hum = min(sqrt(standard * standard + hum * hum), rules.most_hum_room * standard);
-            }
-            is_admitted = is_admitted && all(own <= ratio * with_hum);
-            usual_noise += standard.x;
-            own_noise += own.x;
+// 0 for a window that is left out. Otherwise 1, or its share of a running average.
+fn share_of(lead: u32, window: u32) -> f32 {
+    var is_admitted = sound[window] == 1u;
+    var usual_noise = 0.0;
+    var own_noise = 0.0;
+    for (var band = 0u; band < shape.bands; band++) {
+        let ratio = rules.ratios_and_hum[band];
+        if ratio == 0.0 {
+            continue;
         }
+        let found = usual[lead * shape.bands + band];
+        let standard = vec2f(max(found.noise, rules.least_noise_share * found.whole), found.whole);
+        let own = level_of(window, band);
+        let hum = rules.ratios_and_hum[(lead + 1u) * shape.bands + band];
+        var with_hum = standard;
+        if hum > 0.0 {
+            with_hum = min(sqrt(standard * standard + hum * hum), rules.most_hum_room * standard);
+        }
+        is_admitted = is_admitted && all(own <= ratio * with_hum);
+        usual_noise += standard.x;
+        own_noise += own.x;
+    }
 
-        var weight = f32(is_admitted);
-        if is_admitted && rules.is_running == 1u {
-            var share = rules.max_weight;
-            if own_noise > 0.0 {
-                share = min(share, rules.typical_weight * usual_noise / own_noise);
-            }
-            weight = share * kept;
+    if !is_admitted || rules.is_running == 0u {
+        return f32(is_admitted);
+    }
+    if own_noise > 0.0 {
+        return min(rules.max_weight, rules.typical_weight * usual_noise / own_noise);
+    }
+    return rules.max_weight;
+}
+
+// A workgroup for each lead, and a thread for each window.
+@compute @workgroup_size(64)
+fn weigh(@builtin(workgroup_id) id: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let first = id.x * shape.windows;
+    let end = first + shape.windows;
+    for (var window = first + lane; window < end; window += 64u) {
+        weights[window] = share_of(id.x, window);
+    }
+    storageBarrier();
+
+    // A running weight depends on all later ones.
+    if lane == 0u && rules.is_running == 1u {
+        var kept = 1.0;
+        for (var after = end; after > first; after--) {
+            let share = weights[after - 1u];
+            weights[after - 1u] = share * kept;
             kept *= 1.0 - share;
         }
-        weights[window] = weight;
     }
 }

@@ -60,7 +60,8 @@ static int wait_for_fences(void *device, uint32_t count, const void *fences, uin
 
 // A device that times out has finished nothing more, whoever asks.
 static int get_counter(void *device, uint64_t semaphore, uint64_t *value) {
-    static _Atomic uint64_t last_value;
+    // Each logical device has its own thread.
+    static _Thread_local uint64_t last_value;
     if (is_due("timeout")) {
         *value = last_value;
         return 0;

@@ -62,7 +62,7 @@ def test_samples_go_up_once_at_their_width_and_only_sums_come_back(tmp_path):
     # The standard errors need a spectrum for each lead in each of 12 groups of beats, but none for each beat.
     group_bytes = 12 * 12 * 1024 * np.dtype("c8").itemsize
     assert traffic["bytes_read_back"] - group_bytes <= 0.04 * file_bytes
-    assert (traffic["submissions"], traffic["waits"], traffic["buffers_created"]) == (1, 1, 0)
+    assert (traffic["submissions"] - traffic["trips"], traffic["buffers_created"]) == (1, 0)
     assert report["largest_relative_difference"] < 1e-3
 
 
@@ -70,7 +70,7 @@ def test_many_blocks_share_a_submission(tmp_path):
     hfecg("synth", tmp_path / "s.h5", "--duration", 960, "--fs", 1000)
     flags = ["--leads", "II,V2", "--backend", "gpu", "--runs", 1, "--json"]
     (gpu,) = json.loads(hfecg("bench", tmp_path / "s.h5", *flags).stdout)["backends"]
-    assert gpu["gpu"]["waits"] == gpu["gpu"]["submissions"] <= 16 / 2
+    assert gpu["gpu"]["trips"] >= 16 and gpu["gpu"]["submissions"] - gpu["gpu"]["trips"] <= 16 / 2
 
 
 @pytest.fixture(scope="module")
@@ -91,10 +91,11 @@ def faulty(tmp_path_factory):
     return recording, analyze(recording, "--backend", "cpu"), environment
 
 
-# With room for one block, each of the four is a submission. Otherwise all are in flight when the fault comes.
+# With room for one block, the first has two trips for correlation and a submission for the bands, and the other
+# three one of each. Otherwise several are in flight when the fault comes.
 IN_TURN = ("--memory", "1M")
-FAULTS = [(fault, at, IN_TURN) for fault in ("lost_in_submit", "lost_in_wait", "timeout") for at in (1, 2, 4)]
-FAULTS += [(fault, 1, ()) for fault in ("lost_in_submit", "lost_in_wait", "hang")]
+FAULTS = [(fault, at, IN_TURN) for fault in ("lost_in_submit", "lost_in_wait", "timeout") for at in (1, 3, 4, 9)]
+FAULTS += [(fault, at, ()) for fault in ("lost_in_submit", "lost_in_wait") for at in (1, 6)] + [("hang", 1, ())]
 
 
 @pytest.mark.parametrize(("fault", "submission", "flags"), FAULTS)
@@ -135,9 +136,12 @@ def test_bench_gives_the_host_s_share_of_each_workload():
     report = json.loads(hfecg("bench", "--duration", 20, "--runs", 1, "--json").stdout)
     workloads = {workload["name"]: workload for workload in report["workloads"]}
     assert list(workloads) == ["default", "mains", "map", "envelopes"]
-    assert all(own["host_share"] > 0 and own["largest_relative_difference"] < 2e-3 for own in workloads.values())
+    assert all(own["host_share"] > 0 and own["twins_agree"] for own in workloads.values())
     assert set(workloads["envelopes"]["on_device"]) >= {"envelopes", "filtering"}
-    assert set(workloads["default"]["on_device"]) >= {"filtering", "envelopes", "averaging"}
+    assert set(workloads["default"]["on_device"]) == {"filtering", "envelopes", "correlation", "averaging"}
+    assert all(own["upload_gb_per_s"] > 0 and own["readback_gb_per_s"] > 0 for own in workloads.values())
+    assert workloads["map"]["kernels_s"]["envelope"] > workloads["map"]["kernels_s"]["weigh"] > 0
+    assert "halve" in workloads["envelopes"]["kernels_s"]
 
 
 def test_a_sound_driver_gives_no_warning_and_one_without_memory_the_cure(tmp_path, faulty):

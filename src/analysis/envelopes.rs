@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::checks::survey::Survey;
 use crate::checks::voids::{self, ALWAYS_S};
-use crate::compute::{BandJob, BandPlan, Errand};
+use crate::compute::{BandJob, BandPlan, Curves, Errand, Precision};
 use crate::error::{Error, Result};
 use crate::parallel::{Borrowed, Flow};
 use crate::pipeline::{Context, Pipeline};
@@ -23,13 +23,13 @@ const TOLD_CAUSES: [Cause; 6] =
     [Cause::Unit, Cause::Rate, Cause::Polarity, Cause::LeadReversal, Cause::BandLimited, Cause::HumRemoved];
 
 /// `[band][lead][sample]`
-type Values = Vec<Vec<Vec<f32>>>;
+type Values<T> = Vec<Vec<Vec<T>>>;
 
 /// Some of the output's samples, on their way.
-struct Piece {
+struct Piece<T> {
     samples: Range<usize>,
     block: Borrowed<Block>,
-    errand: Errand,
+    errand: Errand<Curves<T>>,
 }
 
 pub struct Envelopes<'a> {
@@ -93,7 +93,10 @@ impl<'a> Envelopes<'a> {
     }
 
     /// Gives `store` each piece in turn: its first sample, and its values.
-    pub fn run(&self, mut store: impl FnMut(usize, Values) -> Result<()> + Send) -> Result<()> {
+    pub fn run<T: Precision>(
+        &self,
+        mut store: impl FnMut(usize, Values<T>) -> Result<()> + Send,
+    ) -> Result<()> {
         let Pipeline { leads, context, plan, .. } = &self.pipeline;
         let reader = self.pipeline.reader(&self.span_s);
         let count = self.pipeline.blocks(self.span_s.clone()).count();
@@ -101,7 +104,7 @@ impl<'a> Envelopes<'a> {
         let pieces: Vec<Range<usize>> = edges.filter(|samples| !samples.is_empty()).collect();
 
         // The values exist as tiles and joined, and once more as they are stored.
-        let bytes_per_sample = 3 * size_of::<f32>() * plan.bands.len() * leads.recorded;
+        let bytes_per_sample = 3 * size_of::<T>() * plan.bands.len() * leads.recorded;
         let piece_bytes = pieces.iter().map(|samples| {
             self.pipeline.bytes_in_flight(&self.span_of(samples)) + (samples.len() * bytes_per_sample) as u64
         });
@@ -113,8 +116,9 @@ impl<'a> Envelopes<'a> {
                 let errand = context.kernels.start_envelopes(&job, context.resources.workers.activity());
                 Ok(Piece { samples, block, errand })
             })
-            .waiting(context.kernels.has_gpu(), |piece: &mut Piece| piece.errand.wait())
-            .parallel(|piece: Piece| Ok((piece.samples.start, self.values(piece))))
+            .parallel(|piece: Piece<T>| Ok(Piece { errand: piece.errand.waited(), ..piece }))
+            .outside_the_pool(context.kernels.has_gpu())
+            .parallel(|piece: Piece<T>| Ok((piece.samples.start, self.values(piece))))
             .in_order(|(first, values)| {
                 (context.progress)(1.0 / pieces.len() as f64);
                 store(first, values)
@@ -166,29 +170,26 @@ impl<'a> Envelopes<'a> {
         }
     }
 
-    fn values(&self, Piece { samples, block, errand }: Piece) -> Values {
-        let plan = &self.pipeline.plan;
-        let traces = block.recorded_traces();
-        let tiles = errand.envelopes(&self.job(&block, &samples));
-        let joined = |band: Range<usize>, lead: usize| {
-            let mut values =
-                tiles[lead].chunks(plan.points).map(|tile| &tile[band.clone()]).collect::<Vec<_>>().concat();
-            values.truncate(samples.len());
-            let index = |time_s: f64| {
-                ((time_s - block.own_s.start) * self.rate_hz() - 1e-6).ceil().clamp(0.0, samples.len() as f64)
-                    as usize
-            };
-            for span in traces[lead].damage.spans.iter().filter(|span| span.problem == Problem::Missing) {
-                values[index(span.start_s)..index(span.end_s)].fill(f32::NAN);
-            }
-            if self.survey.voids.voiding(&self.leads()[lead], &ALWAYS_S, voids::Values::Bands).is_some() {
-                values.fill(f32::NAN);
-            }
-            values
+    fn values<T: Precision>(&self, Piece { samples, block, errand }: Piece<T>) -> Values<T> {
+        let index = |time_s: f64| {
+            ((time_s - block.own_s.start) * self.rate_hz() - 1e-6).ceil().clamp(0.0, samples.len() as f64)
+                as usize
         };
-        plan.bands
-            .iter()
-            .map(|band| (0..traces.len()).map(|lead| joined(band.points(), lead)).collect())
-            .collect()
+        let mut bands = vec![Vec::new(); self.pipeline.plan.bands.len()];
+        let all_curves = errand.envelopes(&self.job(&block, &samples));
+        for ((curves, trace), lead) in all_curves.into_iter().zip(block.recorded_traces()).zip(self.leads()) {
+            let is_void = self.survey.voids.voiding(lead, &ALWAYS_S, voids::Values::Bands).is_some();
+            for (mut values, band) in curves.into_iter().zip(&mut bands) {
+                values.truncate(samples.len());
+                for span in trace.damage.spans.iter().filter(|span| span.problem == Problem::Missing) {
+                    values[index(span.start_s)..index(span.end_s)].fill(T::NAN);
+                }
+                if is_void {
+                    values.fill(T::NAN);
+                }
+                band.push(values);
+            }
+        }
+        bands
     }
 }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use half::f16;
-use half::slice::HalfFloatSliceExt;
 use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File};
 
@@ -90,19 +89,16 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     let file = access::create(staged.path()).map_err(|error| staged.error(error))?;
     let create = if arguments.layout == Layout::Native { create_native } else { create_signalplant };
     let datasets = create(&file, &envelopes).map_err(|error| staged.error(error))?;
-    recording.vouch_for(envelopes.run(|first, bands| {
-        let written = match arguments.layout {
-            Layout::Signalplant => native::write_rows(&datasets[0], first as u64, &bands.concat()),
-            Layout::Native => datasets.iter().zip(&bands).try_for_each(|(dataset, leads)| {
-                native::write_rows(
-                    dataset,
-                    first as u64,
-                    &leads.iter().map(|lead| halves(lead)).collect::<Vec<_>>(),
-                )
-            }),
-        };
-        written.map_err(|error| staged.error(error))
-    }))?;
+    recording.vouch_for(match arguments.layout {
+        Layout::Signalplant => envelopes.run::<f32>(|first, bands| {
+            native::write_rows(&datasets[0], first as u64, &bands.concat())
+                .map_err(|error| staged.error(error))
+        }),
+        Layout::Native => envelopes.run::<f16>(|first, bands| {
+            let write = |(dataset, leads): (_, Vec<_>)| native::write_rows(dataset, first as u64, &leads);
+            datasets.iter().zip(bands).try_for_each(write).map_err(|error| staged.error(error))
+        }),
+    })?;
     drop(datasets);
 
     let warnings = Warnings::from(envelopes.warnings());
@@ -115,12 +111,6 @@ pub fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
     };
     about.write(&file).and_then(|()| file.close()).map_err(|error| staged.error(error))?;
     output.place(staged).map(announce)
-}
-
-fn halves(values: &[f32]) -> Vec<f16> {
-    let mut halves = vec![f16::ZERO; values.len()];
-    halves.convert_from_f32_slice(values);
-    halves
 }
 
 fn create_native(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset>> {

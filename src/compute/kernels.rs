@@ -1,14 +1,10 @@
 //! The backend of a run, and carrying on when a GPU fails.
 
-use super::gpu::{self, Gpu, Ticket, Traffic, adapters};
-use super::{BandJob, BandSums, CorrelationJob, Gating, Match, Weigh, cpu};
+use super::gpu::{self, Gpu, Link, Ticket, Traffic, adapters};
+use super::{BandJob, BandSums, CorrelationJob, Curves, Gating, Match, Precision, Weigh, cpu};
 use crate::error::{Error, Result};
 use crate::parallel::Activity;
 use crate::warning::{Cause, Warning};
-
-/// The next block waits for the matches, so a GPU gets them only from so many multiplications on.
-/// These take a core some milliseconds, which is more than the way there and back.
-const GPU_WORTHY_PRODUCTS: usize = 30_000_000;
 
 /// Where the kernels run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -31,44 +27,40 @@ pub struct Kernels {
     absence: Option<String>,
 }
 
-/// Band work that a GPU may have been given. The CPU does it if none was, or if that fails.
+/// Band work that a GPU may have been given, with a `T` for each lead. The CPU does it if none was, or if that fails.
 #[derive(Default)]
-pub enum Errand {
+pub enum Errand<T> {
     #[default]
     NotSent,
-    Sent(Vec<Ticket>),
-    Answered(Vec<Vec<f32>>),
+    Sent(Vec<Ticket<T>>),
+    Answered(Vec<T>),
 }
 
-impl Errand {
+impl<T> Errand<T> {
     /// Waits for the GPU. That is not for a thread of the pool, which has other work to do.
-    pub fn wait(&mut self) {
-        *self = std::mem::take(self).answers().map_or(Self::NotSent, Self::Answered);
+    pub fn waited(self) -> Self {
+        self.answers().map_or(Self::NotSent, Self::Answered)
     }
 
-    fn answers(self) -> Option<Vec<Vec<f32>>> {
+    fn answers(self) -> Option<Vec<T>> {
         match self {
             Self::NotSent => None,
-            Self::Sent(tickets) => tickets.into_iter().map(Ticket::wait).collect(),
+            Self::Sent(tickets) => Ticket::wait_for_all(tickets),
             Self::Answered(answers) => Some(answers),
         }
     }
+}
 
-    /// For each lead, the weighted sums over the windows. `weigh` does on the CPU what the gating
-    /// does on a GPU.
+impl Errand<BandSums> {
+    /// The weighted sums over the windows. `weigh` does on the CPU what the gating does on a GPU.
     pub fn sums(self, job: &BandJob, weigh: &Weigh) -> Vec<BandSums> {
-        match self.answers() {
-            Some(answers) => gpu::bands::sums(job, &answers),
-            None => cpu::sums(job, weigh),
-        }
+        self.answers().unwrap_or_else(|| cpu::sums(job, weigh))
     }
+}
 
-    /// For each lead, the envelopes of each window in turn, laid out as the plan says.
-    pub fn envelopes(self, job: &BandJob) -> Vec<Vec<f32>> {
-        match self.answers() {
-            Some(answers) => gpu::bands::envelopes(job, &answers),
-            None => cpu::envelopes(job),
-        }
+impl<T: Precision> Errand<Curves<T>> {
+    pub fn envelopes(self, job: &BandJob) -> Vec<Curves<T>> {
+        self.answers().unwrap_or_else(|| cpu::envelopes(job))
     }
 }
 
@@ -85,7 +77,7 @@ impl Kernels {
     }
 
     pub fn on(adapter: &wgpu::Adapter, timed: bool) -> Result<Self> {
-        let Some(gpu) = gpu::open(adapter, timed)? else {
+        let Some(gpu) = Gpu::open(adapter, timed)? else {
             return Ok(Self::cpu_after(Error::device(gpu::no_answer())));
         };
         Ok(Self {
@@ -144,30 +136,25 @@ impl Kernels {
         self.gpu.as_ref().map(Gpu::take_traffic)
     }
 
-    /// The best match of each beat with each template, the templates of a beat together.
+    /// The best match of each beat with each template, the templates of a beat together. It waits for a GPU.
     pub fn correlate(&self, job: &CorrelationJob) -> Vec<Match> {
-        let products = job.beat_count() * job.templates.len() * job.shifts;
-        let on_gpu = if products >= GPU_WORTHY_PRODUCTS { self.correlate_on_gpu(job) } else { None };
+        let on_gpu = self.working_gpu().and_then(|gpu| gpu::correlate::run(&gpu.express, job));
         on_gpu.unwrap_or_else(|| cpu::correlate(job))
     }
 
-    pub(super) fn correlate_on_gpu(&self, job: &CorrelationJob) -> Option<Vec<Match>> {
-        gpu::correlate::run(self.working_gpu()?, job)
-    }
-
     /// Starts what [`Errand::sums`] ends. While `host` is busy, the GPU waits for more to do at once.
-    pub fn start_sums(&self, job: &BandJob, gating: &Gating, host: &Activity) -> Errand {
-        self.start(job, Some(gating), host)
+    pub fn start_sums(&self, job: &BandJob, gating: &Gating, host: &Activity) -> Errand<BandSums> {
+        self.start(job, |link| gpu::bands::start_sums(link, job, gating, host))
     }
 
     /// Likewise for [`Errand::envelopes`].
-    pub fn start_envelopes(&self, job: &BandJob, host: &Activity) -> Errand {
-        self.start(job, None, host)
+    pub fn start_envelopes<T: Precision>(&self, job: &BandJob, host: &Activity) -> Errand<Curves<T>> {
+        self.start(job, |link| gpu::bands::start_envelopes(link, job, host))
     }
 
-    fn start(&self, job: &BandJob, gating: Option<&Gating>, host: &Activity) -> Errand {
+    fn start<T>(&self, job: &BandJob, order: impl FnOnce(&Link) -> Option<Vec<Ticket<T>>>) -> Errand<T> {
         let gpu = self.working_gpu().filter(|_| !job.windows.is_empty());
-        gpu.and_then(|gpu| gpu::bands::start(gpu, job, gating, host)).map_or(Errand::NotSent, Errand::Sent)
+        gpu.and_then(|gpu| order(&gpu.bulk)).map_or(Errand::NotSent, Errand::Sent)
     }
 
     fn working_gpu(&self) -> Option<&Gpu> {

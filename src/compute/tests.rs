@@ -36,16 +36,13 @@ fn correlation_is_pearsons_at_the_best_shift() {
         beats[2 * leads * span..][..span].fill(0.0);
         for engine in gpu().into_iter().chain([Kernels::cpu()]) {
             let job = CorrelationJob { leads, width, shifts, beats: &beats, templates: &templates };
-            let matches = if engine.has_gpu() {
-                engine.correlate_on_gpu(&job).unwrap()
-            } else {
-                engine.correlate(&job)
-            };
+            let matches = engine.correlate(&job);
             assert!(matches[2].correlation > 0.999 && (matches[2].shift - 2.0).abs() < 0.2);
             for (Match { correlation, shift }, found) in plain::matches(&job).into_iter().zip(matches) {
                 assert!((found.correlation - correlation).abs() < 1e-4 && (found.shift - shift).abs() < 1e-2);
             }
             assert_eq!(engine.warning(), None);
+            assert!(engine.take_traffic().is_none_or(|traffic| traffic.jobs.contains("correlation")));
         }
     }
 }
@@ -68,9 +65,17 @@ fn band_sums_are_those_of_a_plain_fourier_transform() {
         let job = BandJob { plan: &plan, leads: vec![(&counts[..], uv_per_count); 3], windows, parts: 2 };
         let sound = [vec![true; 3], vec![true, false, true], vec![true, true, false]];
         let cases = gpu().into_iter().chain([Kernels::cpu()]).flat_map(|engine| {
-            let tiles = engine.start_envelopes(&job, &Activity::default()).envelopes(&job);
-            assert_eq!(tiles[2].len(), 3 * plan.points);
-            assert!(tiles[2].iter().zip(envelopes.concat()).all(|(&a, b)| (f64::from(a) - b).abs() < 1e-3));
+            let singles = engine.start_envelopes::<f32>(&job, &Activity::default()).envelopes(&job);
+            let halves = engine.start_envelopes::<half::f16>(&job, &Activity::default()).envelopes(&job);
+            for (band, (singles, halves)) in plan.bands.iter().zip(singles[2].iter().zip(&halves[2])) {
+                let expected: Vec<f64> =
+                    envelopes.iter().flat_map(|tile| tile[band.points()].to_vec()).collect();
+                assert_eq!([singles.len(), halves.len()], [expected.len(); 2]);
+                for ((&single, half), expected) in singles.iter().zip(halves).zip(expected) {
+                    assert!((f64::from(single) - expected).abs() < 1e-3);
+                    assert!((half.to_f32() - single).abs() <= single / 2048.0, "{half} for {single}");
+                }
+            }
             [Weighting::Plain, Weighting::Running]
                 .map(|weighting| gated_sums(&engine, &job, &sound, weighting))
         });

@@ -1,6 +1,6 @@
 //! Each kernel on a fixed workload, for `benches/kernels.rs`.
 
-use super::{BandJob, BandPlan, CorrelationJob, Gating, Kernels, cpu};
+use super::{BandJob, BandPlan, CorrelationJob, Gating, Kernels};
 use crate::compute::Conditions;
 use crate::dsp::resample::Resampler;
 use crate::dsp::vector::Scaled;
@@ -67,7 +67,7 @@ impl Workbench {
     /// Filtering and envelopes, all of them returned.
     pub fn envelopes(&self) -> bool {
         let job = self.band_job();
-        self.kernels.start_envelopes(&job, &Activity::default()).envelopes(&job).len() == LEADS
+        self.kernels.start_envelopes::<half::f16>(&job, &Activity::default()).envelopes(&job).len() == LEADS
     }
 
     /// Every beat against four templates.
@@ -75,7 +75,7 @@ impl Workbench {
         let beats = &self.shapes[..BEATS * LEADS * 81];
         let templates = &self.shapes[..4 * LEADS * 61];
         let job = CorrelationJob { leads: LEADS, width: 61, shifts: 21, beats, templates };
-        !self.kernels.correlate_on_gpu(&job).unwrap_or_else(|| cpu::correlate(&job)).is_empty()
+        !self.kernels.correlate(&job).is_empty()
     }
 
     /// One lead from counts to the fine rate.

@@ -92,7 +92,7 @@ fn samples_per_s(kernels: &Kernels, resources: &Resources, recording: &Recording
         }
         Work::Envelopes(settings) => {
             let envelopes = Envelopes::new(recording, None, Context::new(settings, kernels, resources))?;
-            runs_per_s(resources, || envelopes.run(|_, _| Ok(())))
+            runs_per_s(resources, || envelopes.run::<half::f16>(|_, _| Ok(())))
         }
     }
     .map(|runs| runs * recording.samples_in(&span_s) as f64)

@@ -42,7 +42,7 @@ pub struct Draft {
     /// For each lead; none where the rate allows no band.
     pub sums: Vec<BandSums>,
     parts: usize,
-    errand: Errand,
+    errand: Errand<BandSums>,
 }
 
 impl Draft {
@@ -78,8 +78,8 @@ impl Draft {
         draft
     }
 
-    pub fn wait(&mut self) {
-        self.errand.wait();
+    pub fn waited(self) -> Self {
+        Self { errand: self.errand.waited(), ..self }
     }
 
     /// Takes the GPU's sums, or makes them on the CPU.

@@ -89,6 +89,7 @@ impl Pipeline<'_> {
         let reader = Arc::new(self.reader(&course.readable_s));
         let gain_watch = GainWatch::new(Arc::clone(&reader), &self.leads, course.readable_s.end);
         let slopes = SlopeMeter::new(settings, self.recording.rate_hz);
+        let has_gpu = self.context.kernels.has_gpu();
         let total_s: f64 = course.blocks.iter().map(length_s).sum();
 
         // What one block hands to the next.
@@ -110,12 +111,16 @@ impl Pipeline<'_> {
             .parallel(move |number: usize| self.read_and_detect(&reader, course.blocks[number].clone()))
             .in_order(move |detected| self.follow_gain(&gain_watch, &stage_gains, detected))
             .in_order(self.stage(Work::Families, move |block, sightings| families.sort(block, &sightings)))
+            .outside_the_pool(has_gpu)
             .parallel(self.shared_stage(Work::Families, |block, sorting| self.align(block, sorting)))
             .in_order(self.stage(Work::Families, move |block, aligned| classing.class(block, aligned)))
             .parallel(
                 self.shared_stage(Work::Bands, |block, classed| self.start_bands(course, block, classed)),
             )
-            .waiting(self.context.kernels.has_gpu(), |carried| self.wait_for_bands(carried))
+            .parallel(self.shared_stage(Work::Bands, |_, classed: Classed<Draft>| {
+                classed.advance(|_, draft| draft.waited())
+            }))
+            .outside_the_pool(has_gpu)
             .parallel(self.shared_stage(Work::Bands, |block, classed| self.sum_bands(block, classed)))
             .in_order(self.stage(Work::Bands, move |block, classed| gate(&mut gates, block, classed)))
             .parallel(self.shared_stage(Work::Bands, |block, ruled| self.settle(block, ruled)))
@@ -182,10 +187,6 @@ impl Pipeline<'_> {
     fn start_bands(&self, course: &Course, block: &Block, classed: Classed<Choice>) -> Classed<Draft> {
         classed
             .advance(|beats, choice| Draft::start(self, block, beats, choice, course.groups_in(&block.own_s)))
-    }
-
-    fn wait_for_bands(&self, carried: &mut Carried<Classed<Draft>>) {
-        self.timed(Work::Bands, || carried.known.bands.iter_mut().for_each(Draft::wait));
     }
 
     fn sum_bands(&self, block: &Block, classed: Classed<Draft>) -> Classed<Draft> {

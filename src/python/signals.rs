@@ -114,7 +114,7 @@ pub fn envelopes(
             || envelopes.leads().iter().map(|lead| (lead.clone(), Vec::with_capacity(envelopes.samples)));
         let mut bands: Vec<Curves> =
             envelopes.bands().into_iter().map(|band| Curves::new(band.into(), "uV", axis, rows())).collect();
-        recording.vouch_for(envelopes.run(|_, values| {
+        recording.vouch_for(envelopes.run::<f32>(|_, values| {
             let rows = bands.iter_mut().flat_map(|band| &mut band.rows);
             rows.zip(values.iter().flatten()).for_each(|(row, piece)| row.extend_from_slice(piece));
             Ok(())

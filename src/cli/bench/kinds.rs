@@ -1,7 +1,10 @@
 //! The kinds of work that a card may pay for, each on both backends.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use half::f16;
+use half::slice::HalfFloatSliceExt;
 use serde::Serialize;
 
 use super::timing::Spent;
@@ -13,6 +16,7 @@ use crate::library::{Engine, Study};
 use crate::pipeline::Context;
 use crate::recording::{ReadOptions, Recording};
 use crate::results::ResultReader;
+use crate::results::statuses::BandStatus;
 use crate::results::tables::analysis::HfqrsRow;
 use crate::settings::{Band, Settings};
 use crate::synth::{self, Model};
@@ -22,6 +26,8 @@ const MAP_BANDS: u32 = 16;
 const MAP_WIDTH_HZ: f64 = 100.0;
 const MAP_LOWEST_HZ: f64 = 150.0;
 const HARMONICS_UV: f64 = 3.0;
+/// The twins agree within this share, which is also the step of an envelope in half precision.
+const AGREEMENT: f64 = 1e-3;
 
 #[derive(Serialize)]
 pub struct Kind {
@@ -33,6 +39,11 @@ pub struct Kind {
     /// What the dispatches were for.
     pub on_device: Vec<&'static str>,
     pub largest_relative_difference: f64,
+    pub twins_agree: bool,
+    /// These three are by the device's timestamps, where it has them.
+    pub upload_gb_per_s: Option<f64>,
+    pub readback_gb_per_s: Option<f64>,
+    pub kernels_s: BTreeMap<&'static str, f64>,
 }
 
 impl Kind {
@@ -49,8 +60,17 @@ impl Kind {
             host_share: usual(gpu, |run| run.host_s) / usual(cpu, |run| run.host_s),
             on_device: traffic.iter().flat_map(|traffic| &traffic.jobs).copied().collect(),
             largest_relative_difference,
+            twins_agree: largest_relative_difference < AGREEMENT,
+            upload_gb_per_s: traffic.and_then(|traffic| gb_per_s(traffic.bytes_uploaded, traffic.upload_s)),
+            readback_gb_per_s: traffic
+                .and_then(|traffic| gb_per_s(traffic.bytes_read_back, traffic.readback_s)),
+            kernels_s: traffic.map(|traffic| traffic.kernels_s.clone()).unwrap_or_default(),
         }
     }
+}
+
+fn gb_per_s(bytes: u64, seconds: Option<f64>) -> Option<f64> {
+    seconds.filter(|&seconds| seconds > 0.0).map(|seconds| bytes as f64 / 1e9 / seconds)
 }
 
 /// The CPU and the GPU, with a folder of their own.
@@ -97,16 +117,17 @@ impl Race<'_> {
             let recording = Recording::open(input, &ReadOptions::default())?;
             let context = Context::new(settings, engine.kernels(), &engine.resources);
             let kept = &mut firsts[usize::from(engine.kernels().has_gpu())];
-            Envelopes::new(&recording, None, context)?.run(|first, bands| {
+            Envelopes::new(&recording, None, context)?.run::<f16>(|first, bands| {
                 if first == 0 {
                     *kept = bands;
                 }
                 Ok(())
             })
         })?;
-        let apart = |(cpu, gpu): (&Vec<f32>, &Vec<f32>)| {
-            cpu.iter().zip(gpu).map(|(cpu, gpu)| (cpu - gpu).abs()).fold(0.0, f32::max)
-                / largest_magnitude(cpu)
+        let apart = |(cpu, gpu): (&Vec<f16>, &Vec<f16>)| {
+            let [cpu, gpu] = [cpu, gpu].map(|curve| curve.to_f32_vec());
+            cpu.iter().zip(&gpu).map(|(cpu, gpu)| (cpu - gpu).abs()).fold(0.0, f32::max)
+                / largest_magnitude(&cpu)
         };
         let curves = firsts[0].iter().flatten().zip(firsts[1].iter().flatten());
         Ok(Kind::of("envelopes", [&cpu, &gpu], curves.map(apart).fold(0.0, f32::max).into()))
@@ -126,7 +147,7 @@ impl Race<'_> {
 }
 
 /// Over the band parameters of all results. A value that only one backend has counts as 1. `rms10pct_uv`
-/// is left out, since it jumps where rounding takes a sample across its level.
+/// is left out, since it jumps where rounding takes a sample across its level, and so are values that are only noise.
 pub fn largest_difference(cpu: &[PathBuf], gpu: &[PathBuf]) -> Result<f64> {
     let compared = |row: HfqrsRow| {
         let HfqrsRow { amax_uv, rms80_uv, kurtosis, raz_depth, rms_qrs_uv, noise_uv, .. } = row;
@@ -137,7 +158,8 @@ pub fn largest_difference(cpu: &[PathBuf], gpu: &[PathBuf]) -> Result<f64> {
     for (cpu, gpu) in cpu.iter().zip(gpu) {
         let cpu = ResultReader::open(cpu)?.rows::<HfqrsRow>()?;
         let gpu = ResultReader::open(gpu)?.rows::<HfqrsRow>()?;
-        for (a, b) in cpu.iter().flat_map(compared).zip(gpu.iter().flat_map(compared)) {
+        let pairs = cpu.iter().zip(gpu.iter()).filter(|(cpu, _)| cpu.status != BandStatus::OnlyNoise);
+        for (a, b) in pairs.flat_map(|(cpu, gpu)| compared(cpu).into_iter().zip(compared(gpu))) {
             let difference =
                 if a.is_nan() == b.is_nan() { (a - b).abs() / a.abs().max(b.abs()) } else { 1.0 };
             largest = largest.max(difference);

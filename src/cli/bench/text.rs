@@ -1,5 +1,7 @@
 //! A benchmark's timings as a table, and what they say of the GPU.
 
+use std::collections::BTreeSet;
+
 use super::kinds::Kind;
 use super::timing::Timing;
 use crate::compute::gpu::Traffic;
@@ -28,6 +30,7 @@ pub fn table(timings: &[Timing]) -> Vec<String> {
     of_gpu("read back, MB", 2, |traffic| traffic.bytes_read_back as f64 / 1e6);
     of_gpu("dispatches", 0, |traffic| traffic.dispatches as f64);
     of_gpu("submissions", 0, |traffic| traffic.submissions as f64);
+    of_gpu("of those, trips for correlation", 0, |traffic| traffic.trips as f64);
     of_gpu("waits", 0, |traffic| traffic.waits as f64);
     of_gpu("buffers created", 0, |traffic| traffic.buffers_created as f64);
     let headings =
@@ -36,19 +39,29 @@ pub fn table(timings: &[Timing]) -> Vec<String> {
 }
 
 pub fn kinds(kinds: &[Kind]) -> Vec<String> {
-    let row = |kind: &Kind| {
-        let difference = fixed(100.0 * kind.largest_relative_difference, 5);
-        vec![
-            kind.name.into(),
-            fixed(kind.cpu_s, 3),
-            fixed(kind.gpu_s, 3),
-            fixed(kind.host_share, 2),
-            difference,
-            kind.on_device.join(", "),
-        ]
+    let mut rows = Vec::new();
+    let mut row = |label: &str, cell: &dyn Fn(&Kind) -> String| {
+        rows.push(std::iter::once(label.to_owned()).chain(kinds.iter().map(cell)).collect())
     };
-    let headings = ["Work", "cpu, s", "gpu, s", "Host's share", "Largest difference, %", "On the device"];
-    aligned(&headings, &kinds.iter().map(row).collect::<Vec<_>>())
+    row("cpu, s", &|kind| fixed(kind.cpu_s, 3));
+    row("gpu, s", &|kind| fixed(kind.gpu_s, 3));
+    row("host's share", &|kind| fixed(kind.host_share, 2));
+    row("upload, GB/s", &|kind| fixed(kind.upload_gb_per_s.unwrap_or(f64::NAN), 1));
+    row("readback, GB/s", &|kind| fixed(kind.readback_gb_per_s.unwrap_or(f64::NAN), 1));
+    for kernel in kinds.iter().flat_map(|kind| kind.kernels_s.keys()).collect::<BTreeSet<_>>() {
+        row(&format!("kernel {kernel}, ms"), &|kind| {
+            fixed(kind.kernels_s.get(kernel).map_or(f64::NAN, |s| 1e3 * s), 2)
+        });
+    }
+    row("largest difference, %", &|kind| fixed(100.0 * kind.largest_relative_difference, 5));
+    row("the twins agree", &|kind| if kind.twins_agree { "yes" } else { "no" }.into());
+
+    let headings: Vec<_> = std::iter::once("").chain(kinds.iter().map(|kind| kind.name)).collect();
+    let mut lines = aligned(&headings, &rows);
+    lines.extend(
+        kinds.iter().map(|kind| format!("On the device for {}: {}", kind.name, kind.on_device.join(", "))),
+    );
+    lines
 }
 
 pub fn verdict(timings: &[Timing], duration_s: f64) -> Option<String> {

@@ -6,7 +6,8 @@ mod fft;
 mod phase;
 mod spectrum;
 
-use super::{BandJob, BandSums, CorrelationJob, Match, Weigh};
+use super::precision::Tiling;
+use super::{BandJob, BandSums, CorrelationJob, Curves, Match, Precision, Weigh};
 use crate::dsp::lanes::MOST_LANES;
 use crate::parallel;
 use bands::Transforms;
@@ -21,7 +22,8 @@ pub fn sums(job: &BandJob, weigh: &Weigh) -> Vec<BandSums> {
     parallel::map(0..job.leads.len(), |lead| transforms.average(lead, weigh))
 }
 
-pub fn envelopes(job: &BandJob) -> Vec<Vec<f32>> {
+pub fn envelopes<T: Precision>(job: &BandJob) -> Vec<Curves<T>> {
     let transforms = Transforms::new(job);
-    parallel::map(0..job.leads.len(), |lead| transforms.envelopes(lead))
+    let tiling = Tiling::of(job);
+    parallel::map(0..job.leads.len(), |lead| tiling.joined(&transforms.envelopes(lead), T::extend))
 }

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::link::Gpu;
+use super::link::Link;
 use super::order::{Dispatch, Kernel, ORDER_BYTES, Room, Shader, Ticket, Work};
 use super::packing::Runs;
 use super::tables::{PHASES, TABLE, Tables};
 use super::trays::{Slot, Tray};
 use crate::compute::plan::BASE_LENGTH;
-use crate::compute::{BandJob, BandSums, Gating, Level};
+use crate::compute::precision::Tiling;
+use crate::compute::{BandJob, BandSums, Curves, Gating, Level, Precision};
 use crate::parallel::Activity;
 
 pub const SOURCE: &str = concat!(
@@ -33,6 +34,7 @@ const SUMS: Slot = Slot("sums", 10);
 const RULES: Slot = Slot("rules", 11);
 const SOUND: Slot = Slot("sound", 12);
 const USUAL: Slot = Slot("usual", 13);
+const HALVES: Slot = Slot("halves", 14);
 
 const FORWARD: Kernel = Kernel {
     entry_point: "forward",
@@ -41,6 +43,7 @@ const FORWARD: Kernel = Kernel {
 };
 const ENVELOPE: Kernel =
     Kernel { entry_point: "envelope", job: "envelopes", slots: &[SHAPE, TABLE, SPECTRA, PHASES, ENVELOPES] };
+const HALVE: Kernel = Kernel { entry_point: "halve", job: "envelopes", slots: &[SHAPE, ENVELOPES, HALVES] };
 const LEVEL: Kernel =
     Kernel { entry_point: "level", job: "averaging", slots: &[SHAPE, PHASES, ENVELOPES, LEVELS] };
 const USUAL_LEVEL: Kernel =
@@ -49,10 +52,12 @@ const WEIGH: Kernel =
     Kernel { entry_point: "weigh", job: "averaging", slots: &[SHAPE, LEVELS, RULES, SOUND, USUAL, WEIGHTS] };
 const AVERAGE: Kernel =
     Kernel { entry_point: "average", job: "averaging", slots: &[SHAPE, SPECTRA, ENVELOPES, WEIGHTS, SUMS] };
-pub(super) const SHADER: Shader =
-    Shader { source: SOURCE, kernels: &[&FORWARD, &ENVELOPE, &LEVEL, &USUAL_LEVEL, &WEIGH, &AVERAGE] };
+pub(super) const SHADER: Shader = Shader {
+    source: SOURCE,
+    kernels: &[&FORWARD, &ENVELOPE, &HALVE, &LEVEL, &USUAL_LEVEL, &WEIGH, &AVERAGE],
+};
 
-/// Of `weigh` and `average`.
+/// Of `average`.
 const WORKGROUP_SIZE: usize = 64;
 
 #[repr(C)]
@@ -90,50 +95,78 @@ pub struct Rules {
     pub max_weight: f32,
 }
 
-/// Orders the sums, or with no gating the envelopes. `None` means that the device has failed.
-pub fn start(gpu: &Gpu, job: &BandJob, gating: Option<&Gating>, host: &Activity) -> Option<Vec<Ticket>> {
-    let runs = Runs::under(&job.windows, job.plan.taper.len());
-    let tables = &job.plan.tables(Tables::new);
-    let order = |leads: Range<usize>| {
-        let piece = Piece { job, runs: &runs, leads, tables };
-        Some(gpu.order(piece.work(gpu, gating)?, Some(host)))
-    };
-    pieces(job).map(order).collect()
+/// What an order brings back.
+#[derive(Clone, Copy)]
+enum Wanted<'a> {
+    Sums(&'a Gating<'a>),
+    Envelopes,
+    HalvedEnvelopes,
 }
 
-/// For each lead, from the answers to the orders of [`start`].
-pub fn sums(job: &BandJob, answers: &[Vec<f32>]) -> Vec<BandSums> {
-    let plan = job.plan;
-    let floats = LeadFloats::of(job);
-    let mut all = Vec::new();
-    for (leads, answer) in pieces(job).zip(answers) {
-        let (levels, rest) = answer.split_at(leads.len() * floats.levels);
-        let (weights, sums) = rest.split_at(leads.len() * floats.weights);
+/// `None` means that the device has failed.
+pub fn start_sums(
+    link: &Link,
+    job: &BandJob,
+    gating: &Gating,
+    host: &Activity,
+) -> Option<Vec<Ticket<BandSums>>> {
+    let (floats, bins, points) = (LeadFloats::of(job), job.plan.bins, job.plan.points);
+    start(link, job, Wanted::Sums(gating), host, move |results, leads| {
+        let (levels, rest) = bytemuck::cast_slice::<u8, f32>(results).split_at(leads * floats.levels);
+        let (weights, sums) = rest.split_at(leads * floats.weights);
         let of_leads =
             levels.chunks(floats.levels).zip(weights.chunks(floats.weights)).zip(sums.chunks(floats.sums));
-        for ((levels, weights), sums) in of_leads {
-            let (spectra, points) = sums.split_at(floats.sums - 2 * plan.points);
-            let (parts, alternating) = bytemuck::cast_slice(spectra).split_at(job.parts * plan.bins);
-            let parts: Vec<Vec<Complex32>> = parts.chunks(plan.bins).map(<[_]>::to_vec).collect();
-            let (envelopes, powers) = points.split_at(plan.points);
-            all.push(BandSums {
-                levels: bytemuck::cast_slice(levels).to_vec(),
-                weights: weights.to_vec(),
-                spectrum: BandSums::total(&parts),
-                alternating: alternating.to_vec(),
-                envelopes: envelopes.to_vec(),
-                powers: powers.to_vec(),
-                parts: parts.into_iter().map(std::sync::Arc::new).collect(),
-            });
-        }
+        of_leads.map(|((levels, weights), sums)| lead_sums(levels, weights, sums, bins, points)).collect()
+    })
+}
+
+fn lead_sums(levels: &[f32], weights: &[f32], sums: &[f32], bins: usize, points: usize) -> BandSums {
+    let (spectra, both) = sums.split_at(sums.len() - 2 * points);
+    let (envelopes, powers) = both.split_at(points);
+    let spectra: &[Complex32] = bytemuck::cast_slice(spectra);
+    let (parts, alternating) = spectra.split_at(spectra.len() - bins);
+    let parts: Vec<Vec<Complex32>> = parts.chunks(bins).map(<[_]>::to_vec).collect();
+    BandSums {
+        levels: bytemuck::cast_slice(levels).to_vec(),
+        weights: weights.to_vec(),
+        spectrum: BandSums::total(&parts),
+        alternating: alternating.to_vec(),
+        envelopes: envelopes.to_vec(),
+        powers: powers.to_vec(),
+        parts: parts.into_iter().map(Arc::new).collect(),
     }
-    all
 }
 
 /// Likewise.
-pub fn envelopes(job: &BandJob, answers: &[Vec<f32>]) -> Vec<Vec<f32>> {
-    let lead_points = LeadFloats::of(job).envelopes;
-    answers.iter().flat_map(|answer| answer.chunks(lead_points).map(<[f32]>::to_vec)).collect()
+pub fn start_envelopes<T: Precision>(
+    link: &Link,
+    job: &BandJob,
+    host: &Activity,
+) -> Option<Vec<Ticket<Curves<T>>>> {
+    let wanted = if size_of::<T>() < size_of::<f32>() { Wanted::HalvedEnvelopes } else { Wanted::Envelopes };
+    let (tiling, lead_points) = (Tiling::of(job), LeadFloats::of(job).envelopes);
+    start(link, job, wanted, host, move |results, leads| {
+        let all_tiles = T::of_bytes(results).chunks(lead_points).take(leads);
+        all_tiles.map(|tiles| tiling.joined(tiles, Vec::extend_from_slice)).collect()
+    })
+}
+
+/// `unpack` gets an order's results and the number of its leads.
+fn start<T: Send + 'static>(
+    link: &Link,
+    job: &BandJob,
+    wanted: Wanted,
+    host: &Activity,
+    unpack: impl Fn(&[u8], usize) -> Vec<T> + Clone + Send + 'static,
+) -> Option<Vec<Ticket<T>>> {
+    let runs = Runs::under(&job.windows, job.plan.taper.len());
+    let tables = &job.plan.tables(Tables::new);
+    let order = |leads: Range<usize>| {
+        let (count, unpack) = (leads.len(), unpack.clone());
+        let work = Piece { job, runs: &runs, leads, tables }.work(link, wanted)?;
+        Some(link.order(work, Some(host), move |results| unpack(results, count)))
+    };
+    pieces(job).map(order).collect()
 }
 
 /// The leads of each order.
@@ -144,6 +177,7 @@ fn pieces(job: &BandJob) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// The floats of one lead in each buffer.
+#[derive(Clone, Copy)]
 struct LeadFloats {
     transformed: usize,
     spectra: usize,
@@ -180,7 +214,7 @@ struct Piece<'a> {
 }
 
 impl Piece<'_> {
-    fn work(&self, gpu: &Gpu, gating: Option<&Gating>) -> Option<Work> {
+    fn work(&self, link: &Link, wanted: Wanted) -> Option<Work> {
         let plan = self.job.plan;
         let (leads, windows, bands) = (self.leads.len(), self.job.windows.len(), plan.bands.len());
         let floats = LeadFloats::of(self.job);
@@ -188,7 +222,7 @@ impl Piece<'_> {
 
         let lead_bytes = size_of::<i32>() * (self.runs.samples + windows + bands) + size_of::<Lead>();
         let shared_bytes = size_of_val(&self.runs.windows[..]) + bands * size_of::<f32>();
-        let mut tray = gpu.trays.take(leads * lead_bytes + shared_bytes)?;
+        let mut tray = link.trays.take(leads * lead_bytes + shared_bytes)?;
         self.put_samples(&mut tray);
 
         let mut scratch = vec![room(SPECTRA, floats.spectra)];
@@ -197,7 +231,15 @@ impl Piece<'_> {
             Dispatch { kernel: &FORWARD, workgroups: [windows, leads, plan.bins.div_ceil(2 * BASE_LENGTH)] },
             Dispatch { kernel: &ENVELOPE, workgroups: [windows, leads, self.tables.phases] },
         ];
-        if let Some(gating) = gating {
+        if let Wanted::HalvedEnvelopes = wanted {
+            scratch.append(&mut results);
+            results.push(Room {
+                slot: HALVES,
+                bytes: (leads * floats.envelopes).div_ceil(2) * size_of::<u32>(),
+            });
+            dispatches.push(Dispatch { kernel: &HALVE, workgroups: [windows, leads, 1] });
+        }
+        if let Wanted::Sums(gating) = wanted {
             self.put_gating(&mut tray, gating);
             scratch.append(&mut results);
             scratch.push(room(USUAL, floats.levels / windows));
@@ -206,7 +248,7 @@ impl Piece<'_> {
             dispatches.extend([
                 Dispatch { kernel: &LEVEL, workgroups: [windows, leads, bands] },
                 Dispatch { kernel: &USUAL_LEVEL, workgroups: [bands, leads, 1] },
-                Dispatch { kernel: &WEIGH, workgroups: [leads.div_ceil(WORKGROUP_SIZE), 1, 1] },
+                Dispatch { kernel: &WEIGH, workgroups: [leads, 1, 1] },
                 Dispatch {
                     kernel: &AVERAGE,
                     workgroups: [(plan.bins + plan.points).div_ceil(WORKGROUP_SIZE), leads, 1],

@@ -1,7 +1,7 @@
 //! The host's side of `correlate.wgsl`.
 
-use super::link::Gpu;
-use super::order::{Dispatch, Kernel, ORDER_BYTES, Room, Shader, Work};
+use super::link::Link;
+use super::order::{Dispatch, Kernel, ORDER_BYTES, Room, Shader, Ticket, Work};
 use super::trays::Slot;
 use crate::compute::{CorrelationJob, Match};
 
@@ -26,22 +26,21 @@ pub struct Shape {
 }
 
 /// Waits for the matches. The job has a template; `None` means that the device has failed.
-pub fn run(gpu: &Gpu, job: &CorrelationJob) -> Option<Vec<Match>> {
+pub fn run(link: &Link, job: &CorrelationJob) -> Option<Vec<Match>> {
     let beat_floats = job.leads * job.span();
     let order_beats = (ORDER_BYTES / (size_of::<f32>() * beat_floats)).clamp(1, usize::from(u16::MAX));
-    let mut matches = Vec::new();
-    for beats in job.beats.chunks(order_beats * beat_floats) {
-        let work = work(gpu, &CorrelationJob { beats, ..*job })?;
-        matches.extend_from_slice(bytemuck::cast_slice(&gpu.order(work, None).wait()?));
-    }
-    Some(matches)
+    let order = |beats| {
+        let work = work(link, &CorrelationJob { beats, ..*job })?;
+        Some(link.order(work, None, bytemuck::pod_collect_to_vec::<u8, Match>))
+    };
+    Ticket::wait_for_all(job.beats.chunks(order_beats * beat_floats).map(order).collect::<Option<_>>()?)
 }
 
-fn work(gpu: &Gpu, job: &CorrelationJob) -> Option<Work> {
+fn work(link: &Link, job: &CorrelationJob) -> Option<Work> {
     let (beats, templates) = (job.beat_count(), job.template_count());
     let [leads, width, shifts] = [job.leads, job.width, job.shifts].map(|count| count as u32);
 
-    let mut tray = gpu.trays.take(size_of_val(job.beats) + size_of_val(job.templates))?;
+    let mut tray = link.trays.take(size_of_val(job.beats) + size_of_val(job.templates))?;
     tray.put(SHAPE, &[Shape { leads, width, shifts, templates: templates as u32 }]);
     tray.put(TEMPLATES, job.templates);
     tray.put(BEATS, job.beats);

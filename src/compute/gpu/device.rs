@@ -4,28 +4,36 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::sync::{Arc, mpsc};
 
-use wgpu::{Buffer, BufferUsages, CommandEncoder, ComputePipeline};
+use wgpu::{Buffer, BufferUsages, CommandEncoder, ComputePass, ComputePipeline};
 
+use super::clock::{Clock, Step, TIMES_BYTES};
 use super::health::{Health, PATIENCE};
-use super::order::{Constants, Dispatch, MOST_ORDERS, Room, SUBMISSION_BYTES, Shader, Work};
-use super::trays::{STAMP_BYTES, Slot, roomy};
+use super::order::{
+    Constants, Dispatch, MOST_FLIGHTS, MOST_ORDERS, Order, Room, SUBMISSION_BYTES, Shader, Work,
+};
+use super::trays::{STAMP_BYTES, Slot, Trays, roomy};
 use crate::error::{Error, Result};
 
-const READBACK: Slot = Slot("readback", 0);
-/// The readback buffer opens with two timestamps. Then comes each order's stamp and its results.
-const TIMES_BYTES: usize = 16;
 /// The plans whose tables stay on the device: an archive seldom has more rates than this.
 const MOST_CONSTANTS: usize = 16;
-
-struct Clock {
-    queries: wgpu::QuerySet,
-    resolved: Buffer,
-}
 
 /// Constants, and their buffers on the device.
 struct Resident {
     constants: Arc<Constants>,
     buffers: Vec<(Slot, Buffer)>,
+}
+
+/// A submission that the device has been given.
+pub struct Flight {
+    orders: Vec<Order>,
+    index: wgpu::SubmissionIndex,
+    /// It opens with the timestamps. Then comes each order's stamp and its results.
+    readback: Buffer,
+    read_bytes: usize,
+    /// What the timestamps are of.
+    steps: Vec<Step>,
+    /// Of the readback buffer and of each tray.
+    mappings: mpsc::Receiver<std::result::Result<(), wgpu::BufferAsyncError>>,
 }
 
 pub struct Device {
@@ -34,6 +42,8 @@ pub struct Device {
     health: Arc<Health>,
     pipelines: HashMap<&'static str, ComputePipeline>,
     buffers: HashMap<Slot, Buffer>,
+    /// Those that no flight has.
+    readbacks: Vec<Buffer>,
     residents: Vec<Resident>,
     clock: Option<Clock>,
 }
@@ -43,12 +53,7 @@ fn failed(cause: impl Display) -> Error {
 }
 
 impl Device {
-    pub fn open(
-        adapter: &wgpu::Adapter,
-        shaders: &[Shader],
-        timed: bool,
-        health: Arc<Health>,
-    ) -> Result<Self> {
+    pub fn open(adapter: &wgpu::Adapter, shader: &Shader, timed: bool, health: Arc<Health>) -> Result<Self> {
         let wanted = if timed { wgpu::Features::TIMESTAMP_QUERY } else { wgpu::Features::empty() };
         let descriptor = wgpu::DeviceDescriptor {
             required_features: wanted & adapter.features(),
@@ -64,47 +69,96 @@ impl Device {
         handle
             .set_device_lost_callback(move |reason, _| on_loss.fail(format_args!("device lost: {reason:?}")));
 
-        let pipelines = compile(&handle, shaders);
-        let (buffers, residents) = Default::default();
-        let mut device = Self { handle, queue, health, pipelines, buffers, residents, clock: None };
-        if device.handle.features().contains(wgpu::Features::TIMESTAMP_QUERY) {
-            let ty = wgpu::QueryType::Timestamp;
-            let queries =
-                device.handle.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count: 2 });
-            let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
-            device.clock = Some(Clock { queries, resolved: device.create("times", TIMES_BYTES, usage) });
-        }
-        Ok(device)
+        let pipelines = compile(&handle, shader);
+        let clock = Clock::of(&handle, &queue);
+        let (buffers, readbacks, residents) = Default::default();
+        Ok(Self { handle, queue, health, pipelines, buffers, readbacks, residents, clock })
     }
 
-    /// Runs the work as one submission. It leaves the trays mapped.
-    pub fn run(&mut self, batch: &[&Work]) -> Result<Vec<Vec<f32>>> {
+    /// Starts the orders as one submission, and does not wait.
+    pub fn submit(&mut self, orders: Vec<Order>) -> Result<Flight> {
+        let batch: Vec<&Work> = orders.iter().map(|order| &order.work).collect();
         let answers_bytes = batch.iter().map(|work| STAMP_BYTES + work.result_bytes());
         let read_bytes = TIMES_BYTES + answers_bytes.clone().sum::<usize>();
         // Room for the fullest batch of such orders, so that a later one needs no new buffer.
-        let largest_bytes = answers_bytes.max().unwrap_or(0);
-        let fullest_bytes = (MOST_ORDERS * largest_bytes).min(SUBMISSION_BYTES + largest_bytes);
-        self.reserve(Room { slot: READBACK, bytes: read_bytes.max(TIMES_BYTES + fullest_bytes) });
+        let largest = batch.iter().zip(answers_bytes).max_by_key(|(_, bytes)| *bytes);
+        let fullest_bytes = largest
+            .map_or(0, |(work, bytes)| bytes * SUBMISSION_BYTES.div_ceil(work.size_bytes).min(MOST_ORDERS));
+        let readback = self.take_readback(read_bytes, TIMES_BYTES + fullest_bytes);
         batch.iter().for_each(|work| self.make_room(work));
 
-        let commands = self.encode(batch).finish();
+        let mut steps = Vec::new();
+        let commands = self.encode(&batch, &readback, &mut steps).finish();
         self.check()?;
-        self.queue.submit([commands]);
-        self.wait(batch, read_bytes)?;
+        let index = self.queue.submit([commands]);
+        self.check()?;
+        let index = index.ok_or_else(|| failed("it took no work"))?;
 
-        let readback = &self.buffers[&READBACK];
-        let answers = self.answers(batch, &readback.get_mapped_range(..read_bytes as u64).map_err(failed)?);
+        let (sender, mappings) = mpsc::channel();
+        let trays =
+            batch.iter().map(|work| (&work.load.buffer, wgpu::MapMode::Write, work.load.buffer.size()));
+        for (buffer, mode, bytes) in trays.chain([(&readback, wgpu::MapMode::Read, read_bytes as u64)]) {
+            let sender = sender.clone();
+            buffer.map_async(mode, ..bytes, move |mapped| drop(sender.send(mapped)));
+        }
+        self.check()?;
+        Ok(Flight { orders, index, readback, read_bytes, steps, mappings })
+    }
+
+    /// Waits for a submission, gives its trays back, and answers its orders.
+    pub fn land(&mut self, flight: Flight, trays: &Trays) -> Result<()> {
+        let Flight { orders, index, readback, read_bytes, steps, mappings } = flight;
+        let waited =
+            self.handle.poll(wgpu::PollType::Wait { submission_index: Some(index), timeout: Some(PATIENCE) });
+        self.check()?;
+        waited.map_err(failed)?;
+        (0..=orders.len()).try_for_each(|_| mappings.try_recv().map_err(failed)?.map_err(failed))?;
+
+        let read = readback.get_mapped_range(..read_bytes as u64).map_err(failed)?;
+        let (times, mut rest) = read.split_at(TIMES_BYTES);
+        self.count(&orders, read_bytes);
+        if let Some(clock) = &self.clock {
+            clock.enter(&steps, times, &mut self.health.traffic());
+        }
+        for Order { work, reply, .. } in orders {
+            let (stamp, results);
+            (stamp, rest) = rest.split_at(STAMP_BYTES);
+            (results, rest) = rest.split_at(work.result_bytes());
+            // A watchdog can end a submission without any error, and leave the buffer as it was.
+            if stamp != work.load.stamp.to_ne_bytes() {
+                return Err(failed("it returned no result"));
+            }
+            trays.give_back(work.load.buffer);
+            reply(results);
+        }
+        drop(read);
         readback.unmap();
+        self.readbacks.push(readback);
+        Ok(())
+    }
 
+    fn count(&self, orders: &[Order], read_bytes: usize) {
         let mut traffic = self.health.traffic();
         traffic.submissions += 1;
+        traffic.waits += 1;
+        traffic.trips += u64::from(orders.iter().any(|order| order.host.is_none()));
         traffic.bytes_read_back += read_bytes as u64;
-        for work in batch {
+        for Order { work, .. } in orders {
             traffic.bytes_uploaded += work.load.bytes as u64;
             traffic.dispatches += work.dispatches.len() as u64;
             traffic.jobs.extend(work.dispatches.iter().map(|dispatch| dispatch.kernel.job));
         }
-        answers
+    }
+
+    /// One of at least `bytes`. New ones have room for `fullest_bytes`, and there are enough for all flights.
+    fn take_readback(&mut self, bytes: usize, fullest_bytes: usize) -> Buffer {
+        self.readbacks.retain(|buffer| buffer.size() >= bytes as u64);
+        self.readbacks.pop().unwrap_or_else(|| {
+            let usage = BufferUsages::MAP_READ | BufferUsages::COPY_DST;
+            let size = roomy(bytes.max(fullest_bytes));
+            self.readbacks = (1..MOST_FLIGHTS).map(|_| self.create("readback", size, usage)).collect();
+            self.create("readback", size, usage)
+        })
     }
 
     fn check(&self) -> Result<()> {
@@ -122,7 +176,6 @@ impl Device {
             return;
         }
         let usage = match slot {
-            READBACK => BufferUsages::MAP_READ | BufferUsages::COPY_DST,
             // Binding 0 is each shader's shape.
             Slot(_, 0) => BufferUsages::UNIFORM | BufferUsages::COPY_DST,
             _ => BufferUsages::STORAGE | BufferUsages::COPY_DST | BufferUsages::COPY_SRC,
@@ -165,11 +218,11 @@ impl Device {
         Resident { constants: Arc::clone(constants), buffers }
     }
 
-    fn encode(&mut self, batch: &[&Work]) -> CommandEncoder {
+    fn encode(&mut self, batch: &[&Work], readback: &Buffer, steps: &mut Vec<Step>) -> CommandEncoder {
         let mut encoder = self.handle.create_command_encoder(&Default::default());
-        let readback = self.buffers[&READBACK].clone();
         let mut position = TIMES_BYTES as u64;
-        for (number, work) in batch.iter().enumerate() {
+        self.end_step(&mut encoder, steps, Step::Start);
+        for work in batch {
             let tray = &work.load.buffer;
             tray.unmap();
             for (slot, range) in &work.load.parts {
@@ -181,119 +234,85 @@ impl Device {
                     range.len() as u64,
                 );
             }
+            self.end_step(&mut encoder, steps, Step::Upload);
+
             if let Some(constants) = &work.constants {
                 self.bind(constants);
             }
-            self.dispatch(&mut encoder, &work.dispatches, number == 0, number + 1 == batch.len());
+            if let Some(clock) = &self.clock {
+                for dispatch in &work.dispatches {
+                    self.dispatch(
+                        &mut clock.pass(&mut encoder, steps, Step::Kernel(dispatch.kernel)),
+                        dispatch,
+                    );
+                }
+            } else {
+                let mut pass = encoder.begin_compute_pass(&Default::default());
+                work.dispatches.iter().for_each(|dispatch| self.dispatch(&mut pass, dispatch));
+            }
 
             let stamp_position = position;
             position += STAMP_BYTES as u64;
             for Room { slot, bytes } in &work.results {
-                encoder.copy_buffer_to_buffer(&self.buffers[slot], 0, &readback, position, *bytes as u64);
+                encoder.copy_buffer_to_buffer(&self.buffers[slot], 0, readback, position, *bytes as u64);
                 position += *bytes as u64;
             }
-            encoder.copy_buffer_to_buffer(tray, 0, &readback, stamp_position, STAMP_BYTES as u64);
+            encoder.copy_buffer_to_buffer(tray, 0, readback, stamp_position, STAMP_BYTES as u64);
+            self.end_step(&mut encoder, steps, Step::Readback);
         }
-        if let Some(Clock { queries, resolved }) = &self.clock {
-            encoder.resolve_query_set(queries, 0..2, resolved, 0);
-            encoder.copy_buffer_to_buffer(resolved, 0, &readback, 0, TIMES_BYTES as u64);
+        if let Some(clock) = &self.clock {
+            clock.resolve(&mut encoder, steps, readback);
         }
         encoder
     }
 
-    fn dispatch(&self, encoder: &mut CommandEncoder, dispatches: &[Dispatch], is_first: bool, is_last: bool) {
-        let clock = self.clock.as_ref().filter(|_| is_first || is_last);
-        let timestamp_writes = clock.map(|clock| wgpu::ComputePassTimestampWrites {
-            query_set: &clock.queries,
-            beginning_of_pass_write_index: is_first.then_some(0),
-            end_of_pass_write_index: is_last.then_some(1),
-        });
-        let mut pass =
-            encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
-        for Dispatch { kernel, workgroups } in dispatches {
-            let pipeline = &self.pipelines[kernel.entry_point];
-            let entry = |slot: &Slot| wgpu::BindGroupEntry {
-                binding: slot.1,
-                resource: self.buffers[slot].as_entire_binding(),
-            };
-            let entries: Vec<_> = kernel.slots.iter().map(entry).collect();
-            let layout = &pipeline.get_bind_group_layout(0);
-            let group = self.handle.create_bind_group(&wgpu::BindGroupDescriptor {
-                label: None,
-                layout,
-                entries: &entries,
-            });
-            let [x, y, z] = workgroups.map(|count| count as u32);
-            pass.set_pipeline(pipeline);
-            pass.set_bind_group(0, &group, &[]);
-            pass.dispatch_workgroups(x, y, z);
+    fn end_step(&self, encoder: &mut CommandEncoder, steps: &mut Vec<Step>, step: Step) {
+        if let Some(clock) = &self.clock {
+            clock.pass(encoder, steps, step);
         }
     }
 
-    /// Waits until the results can be read and the trays filled again.
-    fn wait(&self, batch: &[&Work], read_bytes: usize) -> Result<()> {
-        let (sender, mappings) = mpsc::channel();
-        let map = |buffer: &Buffer, mode, bytes: u64| {
-            let sender = sender.clone();
-            buffer.map_async(mode, ..bytes, move |mapped| drop(sender.send(mapped)));
+    fn dispatch(&self, pass: &mut ComputePass, Dispatch { kernel, workgroups }: &Dispatch) {
+        let pipeline = &self.pipelines[kernel.entry_point];
+        let entry = |slot: &Slot| wgpu::BindGroupEntry {
+            binding: slot.1,
+            resource: self.buffers[slot].as_entire_binding(),
         };
-        map(&self.buffers[&READBACK], wgpu::MapMode::Read, read_bytes as u64);
-        for work in batch {
-            map(&work.load.buffer, wgpu::MapMode::Write, work.load.buffer.size());
-        }
-        self.check()?;
-
-        self.health.traffic().waits += 1;
-        let waited =
-            self.handle.poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) });
-        self.check()?;
-        waited.map_err(failed)?;
-        (0..=batch.len()).try_for_each(|_| mappings.try_recv().map_err(failed)?.map_err(failed))
-    }
-
-    fn answers(&self, batch: &[&Work], read: &[u8]) -> Result<Vec<Vec<f32>>> {
-        let (times, mut rest) = read.split_at(TIMES_BYTES);
-        if self.clock.is_some() {
-            let [began, ended]: [u64; 2] = bytemuck::pod_read_unaligned(times);
-            let tick_s = f64::from(self.queue.get_timestamp_period()) * 1e-9;
-            *self.health.traffic().kernel_s.get_or_insert(0.0) += ended.saturating_sub(began) as f64 * tick_s;
-        }
-
-        let mut answers = Vec::new();
-        for work in batch {
-            let (stamp, results);
-            (stamp, rest) = rest.split_at(STAMP_BYTES);
-            (results, rest) = rest.split_at(work.result_bytes());
-            // A watchdog can end a submission without any error, and leave the buffer as it was.
-            if stamp != work.load.stamp.to_ne_bytes() {
-                return Err(failed("it returned no result"));
-            }
-            answers.push(bytemuck::pod_collect_to_vec(results));
-        }
-        Ok(answers)
+        let entries: Vec<_> = kernel.slots.iter().map(entry).collect();
+        let layout = &pipeline.get_bind_group_layout(0);
+        let group = self.handle.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout,
+            entries: &entries,
+        });
+        let [x, y, z] = workgroups.map(|count| count as u32);
+        pass.set_pipeline(pipeline);
+        pass.set_bind_group(0, &group, &[]);
+        pass.dispatch_workgroups(x, y, z);
     }
 }
 
-fn compile(device: &wgpu::Device, shaders: &[Shader]) -> HashMap<&'static str, ComputePipeline> {
+fn compile(
+    device: &wgpu::Device,
+    &Shader { source, kernels }: &Shader,
+) -> HashMap<&'static str, ComputePipeline> {
     let mut pipelines = HashMap::new();
-    for &Shader { source, kernels } in shaders {
-        let source = wgpu::ShaderSource::Wgsl(source.into());
-        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
-        for kernel in kernels {
-            let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(kernel.entry_point),
-                layout: None,
-                module: &module,
-                entry_point: Some(kernel.entry_point),
-                // Every shader writes its workgroup memory before it reads it.
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    zero_initialize_workgroup_memory: false,
-                    ..Default::default()
-                },
-                cache: None,
-            });
-            pipelines.insert(kernel.entry_point, pipeline);
-        }
+    let source = wgpu::ShaderSource::Wgsl(source.into());
+    let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+    for kernel in kernels {
+        let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(kernel.entry_point),
+            layout: None,
+            module: &module,
+            entry_point: Some(kernel.entry_point),
+            // Every shader writes its workgroup memory before it reads it.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
+            cache: None,
+        });
+        pipelines.insert(kernel.entry_point, pipeline);
     }
     pipelines
 }

@@ -1,8 +1,9 @@
 //! What the device's thread lets the others know: what has passed the bus, and whether all is well.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt::Display;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -20,7 +21,7 @@ pub fn no_answer() -> String {
 /// Calls the driver from a thread that is left behind if it hangs. `None` then, or after a panic.
 pub fn apart<R: Send + 'static>(call: impl FnOnce() -> R + Send + 'static) -> Option<R> {
     let (reply, answer) = mpsc::channel();
-    let thread = std::thread::Builder::new().name(THREAD_NAME.into());
+    let thread = thread::Builder::new().name(THREAD_NAME.into());
     let thread = thread.spawn(move || drop(reply.send(call()))).ok()?;
     answer.recv_timeout(PATIENCE).ok().filter(|_| thread.join().is_ok())
 }
@@ -35,11 +36,17 @@ pub struct Traffic {
     #[serde(skip)]
     pub jobs: BTreeSet<&'static str>,
     pub submissions: u64,
+    /// The submissions that a block waited for, to learn its beats' families.
+    pub trips: u64,
     /// Of the device's own thread, for a submission to end.
     pub waits: u64,
     pub buffers_created: u64,
     /// From timestamp queries; `None` where they are off or the device has none.
     pub kernel_s: Option<f64>,
+    /// The same by kernel, and for the copies to and from the device.
+    pub kernels_s: BTreeMap<&'static str, f64>,
+    pub upload_s: Option<f64>,
+    pub readback_s: Option<f64>,
     /// The processor time of the device's own thread.
     #[serde(skip)]
     pub thread_s: f64,
@@ -48,7 +55,8 @@ pub struct Traffic {
 #[derive(Default)]
 pub struct Health {
     failure: OnceLock<String>,
-    busy_since: Mutex<Option<Instant>>,
+    /// For each thread that is in the driver.
+    busy_since: Mutex<HashMap<ThreadId, Instant>>,
     traffic: Mutex<Traffic>,
 }
 
@@ -64,7 +72,7 @@ impl Health {
 
     /// A driver may never return, so it is those who wait that notice a hang.
     pub fn is_alive(&self) -> bool {
-        if self.busy_since().is_some_and(|began| began.elapsed() > PATIENCE) {
+        if self.busy_since().values().any(|began| began.elapsed() > PATIENCE) {
             self.fail(no_answer());
         }
         self.failure().is_none()
@@ -72,9 +80,9 @@ impl Health {
 
     /// Does work that calls the driver.
     pub fn watch<R>(&self, work: impl FnOnce() -> R) -> R {
-        *self.busy_since() = Some(Instant::now());
+        self.busy_since().insert(thread::current().id(), Instant::now());
         let result = work();
-        *self.busy_since() = None;
+        self.busy_since().remove(&thread::current().id());
         result
     }
 
@@ -82,7 +90,7 @@ impl Health {
         self.traffic.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn busy_since(&self) -> MutexGuard<'_, Option<Instant>> {
+    fn busy_since(&self) -> MutexGuard<'_, HashMap<ThreadId, Instant>> {
         self.busy_since.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -3,14 +3,14 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::health::{Health, PATIENCE, THREAD_NAME, Traffic};
+use super::health::{Health, PATIENCE, THREAD_NAME};
 use super::order::{Order, Shader, Ticket, Work};
 use super::service::Service;
 use super::trays::Trays;
 use crate::error::{Error, Result};
 use crate::parallel::Activity;
 
-pub struct Gpu {
+pub struct Link {
     health: Arc<Health>,
     // The fields drop in this order: the device's thread is told to end, and then awaited.
     pub(super) trays: Arc<Trays>,
@@ -33,26 +33,26 @@ impl Drop for ThreadEnd {
     }
 }
 
-impl Gpu {
+impl Link {
     /// `None` if the driver hangs.
     pub(super) fn open(
         adapter: &wgpu::Adapter,
-        shaders: &'static [Shader],
+        shader: &'static Shader,
         timed: bool,
+        health: &Arc<Health>,
     ) -> Result<Option<Self>> {
         let refusal = |cause: &dyn std::fmt::Display| {
             Error::device(format_args!(
                 "cannot open the GPU ({cause}); update its driver, or use ‹--backend cpu›"
             ))
         };
-        let health = Arc::new(Health::default());
         let (orders, ordered) = mpsc::channel();
         let (opened, opening) = mpsc::channel();
         let service = Service {
             adapter: adapter.clone(),
-            shaders,
+            shader,
             timed,
-            health: Arc::clone(&health),
+            health: Arc::clone(health),
             orders: ordered,
             opened,
         };
@@ -64,22 +64,21 @@ impl Gpu {
             Err(RecvTimeoutError::Timeout) => return Ok(None),
             Err(_) => return Err(refusal(&health.failure().unwrap_or("no reason given"))),
         };
-        let _thread = ThreadEnd { opened: Mutex::new(opening), health: Arc::clone(&health) };
-        Ok(Some(Self { health, trays, orders, _thread }))
+        let _thread = ThreadEnd { opened: Mutex::new(opening), health: Arc::clone(health) };
+        Ok(Some(Self { health: Arc::clone(health), trays, orders, _thread }))
     }
 
-    pub fn failure(&self) -> Option<&str> {
-        self.health.failure()
-    }
-
-    /// What has passed since this was last asked.
-    pub fn take_traffic(&self) -> Traffic {
-        std::mem::take(&mut self.health.traffic())
-    }
-
-    /// Hands work to the device. With no `host`, it is submitted at once.
-    pub(super) fn order(&self, work: Work, host: Option<&Activity>) -> Ticket {
-        let (reply, answer) = mpsc::channel();
+    /// Hands work to the device. With no `host`, it is submitted at once. `unpack` gets the results while
+    /// they are mapped, so that they are copied only once.
+    pub(super) fn order<T: Send + 'static>(
+        &self,
+        work: Work,
+        host: Option<&Activity>,
+        unpack: impl FnOnce(&[u8]) -> Vec<T> + Send + 'static,
+    ) -> Ticket<T> {
+        let (sender, answer) = mpsc::channel();
+        // A study that was cancelled no longer waits.
+        let reply = Box::new(move |results: &[u8]| drop(sender.send(unpack(results))));
         // If the thread has ended, the order is dropped, and the ticket tells.
         let _ = self.orders.send(Order { work, host: host.cloned(), reply });
         Ticket { reply: answer, health: Arc::clone(&self.health) }

@@ -1,7 +1,7 @@
 //! What the device's thread is asked to do, and the ticket by which the answer is collected.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use super::health::Health;
@@ -16,6 +16,8 @@ pub const ORDER_BYTES: usize = 32 << 20;
 pub const SUBMISSION_BYTES: usize = 44 << 20;
 /// It is also full at so many orders, so that small ones leave the host others to work on.
 pub const MOST_ORDERS: usize = 8;
+/// The device works on one submission while the host reads the last one's results and prepares the next.
+pub const MOST_FLIGHTS: usize = 2;
 /// The blocks in flight that a GPU adds: a submission on the device, and half of the next.
 pub const EXTRA_BLOCKS: usize = MOST_ORDERS + MOST_ORDERS / 2;
 /// The default budget grows by this for them. Two threads then have room for nine usual blocks, and
@@ -71,21 +73,31 @@ impl Work {
     }
 }
 
+pub type Reply = dyn FnOnce(&[u8]) + Send;
+
 pub struct Order {
     pub work: Work,
     /// While these threads are busy, more orders may follow, and this one waits for their company.
     pub host: Option<Activity>,
-    pub reply: Sender<Vec<f32>>,
+    pub reply: Box<Reply>,
 }
 
-pub struct Ticket {
-    pub(super) reply: Receiver<Vec<f32>>,
+pub struct Ticket<T> {
+    pub(super) reply: Receiver<Vec<T>>,
     pub(super) health: Arc<Health>,
 }
 
-impl Ticket {
-    /// The results, or `None` if the device has failed.
-    pub fn wait(self) -> Option<Vec<f32>> {
+impl<T> Ticket<T> {
+    /// The results of all in turn, or `None` if the device has failed.
+    pub fn wait_for_all(tickets: Vec<Self>) -> Option<Vec<T>> {
+        let mut all = Vec::new();
+        for ticket in tickets {
+            all.extend(ticket.wait()?);
+        }
+        Some(all)
+    }
+
+    fn wait(self) -> Option<Vec<T>> {
         loop {
             match self.reply.recv_timeout(WATCH_INTERVAL) {
                 Ok(results) => return Some(results),

@@ -1,6 +1,7 @@
 //! The one thread that submits to a device and waits for it. A driver that fails, panics or hangs
 //! takes only this thread with it.
 
+use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, Once, PoisonError};
@@ -8,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::device::Device;
 use super::health::{Health, THREAD_NAME};
-use super::order::{MOST_ORDERS, Order, SUBMISSION_BYTES, Shader, Work};
+use super::order::{MOST_FLIGHTS, MOST_ORDERS, Order, SUBMISSION_BYTES, Shader};
 use super::trays::Trays;
 use crate::error::Result;
 use crate::parallel::{Activity, cost};
@@ -20,7 +21,7 @@ const LONGEST_LINGER: Duration = Duration::from_millis(500);
 
 pub struct Service {
     pub adapter: wgpu::Adapter,
-    pub shaders: &'static [Shader],
+    pub shader: &'static Shader,
     pub timed: bool,
     pub health: Arc<Health>,
     pub orders: Receiver<Order>,
@@ -31,13 +32,11 @@ pub struct Service {
 impl Service {
     /// Serves until the orders' sender is dropped, or the device fails.
     pub fn run(self) {
-        let open = || Device::open(&self.adapter, self.shaders, self.timed, Arc::clone(&self.health));
+        let open = || Device::open(&self.adapter, self.shader, self.timed, Arc::clone(&self.health));
         let Some(mut device) = self.guarded(|| alone(open)) else { return };
         let trays = Arc::new(Trays::new(device.handle.clone(), Arc::clone(&self.health)));
         if self.health.is_alive() && self.opened.send(Arc::clone(&trays)).is_ok() {
-            while let Some(batch) = self.next_batch()
-                && self.serve(&mut device, &trays, batch).is_some()
-            {}
+            self.serve(&mut device, &trays);
         }
         if self.health.is_alive() {
             self.guarded(|| {
@@ -51,10 +50,12 @@ impl Service {
     }
 
     /// Collects orders until they fill a submission, or no more can be expected.
-    fn next_batch(&self) -> Option<Vec<Order>> {
-        let mut batch = vec![self.orders.recv().ok()?];
+    fn gather(&self, batch: &mut Vec<Order>) -> Option<()> {
+        if batch.is_empty() {
+            batch.push(self.orders.recv().ok()?);
+        }
         let began = Instant::now();
-        while !is_full(&batch) {
+        while !is_full(batch) {
             let is_urgent =
                 batch.iter().any(|order| order.host.is_none()) || began.elapsed() > LONGEST_LINGER;
             let is_host_busy = || batch.iter().filter_map(|order| order.host.as_ref()).any(Activity::is_busy);
@@ -65,21 +66,32 @@ impl Service {
                 Err(_) => break,
             }
         }
-        Some(batch)
+        Some(())
     }
 
-    fn serve(&self, device: &mut Device, trays: &Trays, batch: Vec<Order>) -> Option<()> {
-        let works: Vec<&Work> = batch.iter().map(|order| &order.work).collect();
-        let began_s = cost::thread_time_s();
-        let answers = self.guarded(|| device.run(&works))?;
-        self.health.traffic().thread_s += cost::thread_time_s() - began_s;
+    /// Returns once no order can come, or the device has failed.
+    fn serve(&self, device: &mut Device, trays: &Trays) -> Option<()> {
+        let mut batch = Vec::new();
+        let mut flights = VecDeque::new();
+        loop {
+            if flights.is_empty() {
+                self.gather(&mut batch)?;
+            }
+            while !is_full(&batch)
+                && let Ok(order) = self.orders.try_recv()
+            {
+                batch.push(order);
+            }
 
-        for (order, answer) in batch.into_iter().zip(answers) {
-            trays.give_back(order.work.load.buffer);
-            // A study that was cancelled no longer waits.
-            let _ = order.reply.send(answer);
+            let began_s = cost::thread_time_s();
+            if flights.is_empty() || flights.len() < MOST_FLIGHTS && is_full(&batch) {
+                flights.push_back(self.guarded(|| device.submit(std::mem::take(&mut batch)))?);
+            } else {
+                let flight = flights.pop_front()?;
+                self.guarded(|| device.land(flight, trays))?;
+            }
+            self.health.traffic().thread_s += cost::thread_time_s() - began_s;
         }
-        Some(())
     }
 
     /// Calls the driver. wgpu panics when a device is lost during a wait.

@@ -15,7 +15,7 @@ use std::sync::Mutex;
 use super::cost::{self, Cost};
 use super::workers::Workers;
 use crate::error::Result;
-use stage::{Item, Stage};
+use stage::{Item, Stage, Work};
 
 /// Stages whose last gives a `T`.
 pub struct Flow<'a, T> {
@@ -35,7 +35,7 @@ impl<'a, T: Send + 'static> Flow<'a, T> {
         self,
         work: impl Fn(T) -> Result<U> + Send + Sync + 'a,
     ) -> Flow<'a, U> {
-        self.then(Stage::Parallel(Box::new(move |item| work(unpack(item)).map(pack))))
+        self.then(Work::Parallel(Box::new(move |item| work(unpack(item)).map(pack))))
     }
 
     /// Keep such a stage short: it is what bounds the speed on many cores.
@@ -43,22 +43,18 @@ impl<'a, T: Send + 'static> Flow<'a, T> {
         self,
         mut work: impl FnMut(T) -> Result<U> + Send + 'a,
     ) -> Flow<'a, U> {
-        self.then(Stage::InOrder(Mutex::new(Box::new(move |item| work(unpack(item)).map(pack)))))
+        self.then(Work::InOrder(Mutex::new(Box::new(move |item| work(unpack(item)).map(pack)))))
     }
 
-    /// A stage that only waits, such as for a device, while the pool goes on with other items. It
-    /// costs a thread, so it is left out unless it `is_needed`.
-    pub fn waiting(self, is_needed: bool, wait: impl Fn(&mut T) + Send + Sync + 'a) -> Self {
-        let work = move |item| {
-            let mut value = unpack(item);
-            wait(&mut value);
-            Ok(pack(value))
-        };
-        if is_needed { self.then(Stage::Waiting(Box::new(work))) } else { self }
+    /// Says whether the last stage `waits`, such as for a device. It then gets a thread of its own, and the
+    /// pool goes on with other items.
+    pub fn outside_the_pool(mut self, waits: bool) -> Self {
+        self.stages.last_mut().expect("a stage comes first").waits = waits;
+        self
     }
 
-    fn then<U>(mut self, stage: Stage<'a>) -> Flow<'a, U> {
-        self.stages.push(stage);
+    fn then<U>(mut self, work: Work<'a>) -> Flow<'a, U> {
+        self.stages.push(Stage { work, waits: false });
         Flow { stages: self.stages, output: PhantomData }
     }
 }

@@ -1,28 +1,28 @@
 //! Running a flow on the pool. No thread of the pool ever waits: an item that comes to an ordered
 //! stage too early is parked there, and whoever finishes the item before it takes it on. One that
-//! comes to a waiting stage goes to the flow's usher, a thread that waits in the pool's place.
+//! comes to a waiting stage goes to that stage's usher, a thread that waits in the pool's place.
 
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::ScopeFifo;
 
 use super::stage::{Item, Stage};
 use crate::error::{Error, Result};
-use crate::parallel::Activity;
 use crate::parallel::budget::Lease;
 use crate::parallel::workers::Workers;
+use crate::parallel::{Activity, in_turn};
 
 struct Traveller<'a> {
     number: usize,
     /// The stage that it comes to next.
     stage: usize,
     item: Item,
-    /// The usher stays until no traveller can come any more.
-    usher: Sender<Traveller<'a>>,
+    /// For each stage. An usher stays until no traveller can come any more.
+    ushers: Arc<[Option<Sender<Traveller<'a>>>]>,
     /// Declared last, so that the item's memory is free before the budget says so.
     _lease: Lease<'a>,
 }
@@ -61,18 +61,29 @@ pub fn run(stages: &[Stage], workers: &Workers, item_bytes: &[u64]) -> Result<()
 
     let started = workers.pool.in_place_scope_fifo(|scope| {
         std::thread::scope(|threads| {
-            let (usher, arrivals) = mpsc::channel();
-            if stages.iter().any(Stage::is_waiting) {
-                let work = move || workers.as_helper(|| schedule.usher(arrivals, scope));
-                std::thread::Builder::new().spawn_scoped(threads, work)?;
+            let mut ushers = Vec::new();
+            for stage in stages {
+                let (usher, arrivals) = mpsc::channel();
+                if stage.waits {
+                    let work = move || workers.as_helper(|| in_turn(|| schedule.usher(arrivals, scope)));
+                    std::thread::Builder::new().spawn_scoped(threads, work)?;
+                }
+                ushers.push(stage.waits.then_some(usher));
             }
+            let ushers = Arc::from(ushers);
             for (number, &bytes) in item_bytes.iter().enumerate() {
                 let _lease = workers.budget.lease(bytes);
                 if number >= schedule.traffic().end {
                     break;
                 }
                 schedule.spawn(
-                    Traveller { number, stage: 0, item: Box::new(number), usher: usher.clone(), _lease },
+                    Traveller {
+                        number,
+                        stage: 0,
+                        item: Box::new(number),
+                        ushers: Arc::clone(&ushers),
+                        _lease,
+                    },
                     scope,
                 );
             }
@@ -102,8 +113,15 @@ impl<'a> Schedule<'a, '_> {
 
     /// Takes items through their waiting stage, and gives them back to the pool.
     fn usher<'s>(&'s self, arrivals: Receiver<Traveller<'a>>, scope: &ScopeFifo<'s>) {
-        for done in arrivals.into_iter().filter_map(|traveller| self.apply(traveller)) {
-            self.spawn(done, scope);
+        for arrival in arrivals {
+            let is_in_order = self.stages[arrival.stage].is_in_order();
+            // Items are held up behind an ordered stage, so more work is sure to follow.
+            let _task = is_in_order.then(|| self.activity.begin());
+            let mut next = Some(arrival);
+            while let Some(done) = next.and_then(|traveller| self.apply(traveller)) {
+                next = if is_in_order { self.pass_turn(done.stage - 1) } else { None };
+                self.spawn(done, scope);
+            }
         }
     }
 
@@ -111,8 +129,8 @@ impl<'a> Schedule<'a, '_> {
     fn carry<'s>(&'s self, mut traveller: Traveller<'a>, scope: &ScopeFifo<'s>) {
         while let Some(stage) = self.stages.get(traveller.stage) {
             let Some(admitted) = self.admit(traveller) else { return };
-            if stage.is_waiting() {
-                return admitted.usher.clone().send(admitted).expect("the usher outlives every traveller");
+            if let Some(usher) = admitted.ushers[admitted.stage].clone() {
+                return usher.send(admitted).expect("the usher outlives every traveller");
             }
             let Some(done) = self.apply(admitted) else { return };
             let successor = if stage.is_in_order() { self.pass_turn(done.stage - 1) } else { None };
@@ -143,10 +161,10 @@ impl<'a> Schedule<'a, '_> {
     }
 
     fn apply(&self, traveller: Traveller<'a>) -> Option<Traveller<'a>> {
-        let Traveller { number, stage, item, usher, _lease } = traveller;
+        let Traveller { number, stage, item, ushers, _lease } = traveller;
         // A panic must not leave later items parked, since they hold budget that other flows wait for.
         let failure = match catch_unwind(AssertUnwindSafe(|| self.stages[stage].apply(item))) {
-            Ok(Ok(item)) => return Some(Traveller { number, stage: stage + 1, item, usher, _lease }),
+            Ok(Ok(item)) => return Some(Traveller { number, stage: stage + 1, item, ushers, _lease }),
             Ok(Err(error)) => Failure::Error(error),
             Err(payload) => Failure::Panic(payload),
         };

@@ -10,27 +10,27 @@ pub type Item = Box<dyn Any + Send>;
 type SharedWork<'a> = dyn Fn(Item) -> Result<Item> + Send + Sync + 'a;
 type StatefulWork<'a> = dyn FnMut(Item) -> Result<Item> + Send + 'a;
 
-pub enum Stage<'a> {
+pub struct Stage<'a> {
+    pub work: Work<'a>,
+    /// It may block, so it runs outside the pool.
+    pub waits: bool,
+}
+
+pub enum Work<'a> {
     Parallel(Box<SharedWork<'a>>),
-    /// It blocks, so it runs outside the pool.
-    Waiting(Box<SharedWork<'a>>),
     /// Nobody waits for the lock, since only the item whose turn it is comes to it.
     InOrder(Mutex<Box<StatefulWork<'a>>>),
 }
 
 impl Stage<'_> {
     pub fn is_in_order(&self) -> bool {
-        matches!(self, Self::InOrder(_))
-    }
-
-    pub fn is_waiting(&self) -> bool {
-        matches!(self, Self::Waiting(_))
+        matches!(self.work, Work::InOrder(_))
     }
 
     pub fn apply(&self, item: Item) -> Result<Item> {
-        match self {
-            Self::Parallel(work) | Self::Waiting(work) => work(item),
-            Self::InOrder(work) => work.lock().unwrap_or_else(PoisonError::into_inner)(item),
+        match &self.work {
+            Work::Parallel(work) => work(item),
+            Work::InOrder(work) => work.lock().unwrap_or_else(PoisonError::into_inner)(item),
         }
     }
 }

@@ -50,17 +50,40 @@ fn the_only_thread_goes_on_while_an_item_waits_and_then_counts_as_idle() {
     let flow = Flow::new()
         .parallel(|number| Ok((number, begun.fetch_add(1, SeqCst))))
         // This ends only if the pool takes all eight items while the first waits.
-        .waiting(true, |(number, _)| {
-            while *number == 0 && (begun.load(SeqCst) < 8 || workers.activity().is_busy()) {
+        .parallel(|(number, _)| {
+            while number == 0 && (begun.load(SeqCst) < 8 || workers.activity().is_busy()) {
                 std::thread::yield_now();
             }
+            Ok(number)
         })
-        .in_order(|(number, _)| {
+        .outside_the_pool(true)
+        .in_order(|number| {
             seen.push(number);
             if number == 20 { Err(Error::usage("enough")) } else { Ok(()) }
         });
     assert!(flow.run(&workers, &[10; 50]).is_err());
     assert_eq!(seen, (0..=20).collect::<Vec<_>>());
+}
+
+#[test]
+fn an_ordered_stage_that_waits_holds_up_no_thread_of_the_pool() {
+    let workers = workers(1, 1000);
+    workers.allow_waiting(6, 0);
+    let begun = AtomicUsize::new(0);
+    let mut seen = Vec::new();
+    let flow = Flow::new()
+        .parallel(|number| dawdle(number).inspect(|_| _ = begun.fetch_add(1, SeqCst)))
+        .in_order(|number| {
+            // This ends only if the pool takes all eight items while the first waits.
+            while begun.load(SeqCst) < 8 {
+                std::thread::yield_now();
+            }
+            seen.push(number);
+            Ok(())
+        })
+        .outside_the_pool(true);
+    flow.run(&workers, &[10; 50]).unwrap();
+    assert_eq!(seen, (0..50).collect::<Vec<_>>());
 }
 
 #[test]
