@@ -63,6 +63,8 @@ macro_rules! causes {
 causes! {
     Grave: Unit = "unit", Rate = "rate", Polarity = "polarity", LeadReversal = "lead_reversal",
         OtherUnit = "other_unit", GainChange = "gain_change", BandLimited = "band_limited",
+        RecorderChange = "recorder_change", Filtered = "filtered", OutOfStep = "out_of_step", Copy = "copy",
+        Spliced = "spliced",
         Interference = "interference", Pacing = "pacing", NoBeats = "no_beats", UnusableLeads = "unusable_leads",
         TooFewBeats = "too_few_beats", Saturated = "saturated", OnlyNoise = "only_noise",
         UnlikeControl = "unlike_control", NotAssessed = "not_assessed", LeftOut = "left_out";
@@ -74,7 +76,7 @@ causes! {
         Protocol = "protocol", Gpu = "gpu", UnequalNoise = "unequal_noise", MixedResults = "mixed_results",
         Unmatched = "unmatched", Outdated = "outdated";
     Note: FewBeats = "few_beats", HumRemoved = "hum_removed", NotEcg = "not_ecg", NoVcg = "no_vcg",
-        BandSkipped = "band_skipped", UnusedColumns = "unused_columns";
+        BandSkipped = "band_skipped", UnusedColumns = "unused_columns", LeadsFormed = "leads_formed";
 }
 
 impl Cause {

@@ -45,6 +45,8 @@ def analyze(
     uv_per_unit: ArrayLike | None = None,
     zero: ArrayLike | None = None,
     low_pass: float | None = None,
+    high_pass: float | None = None,
+    notch: float | None = None,
     dataset: str | None = None,
     from_s: float | None = None,
     to_s: float | None = None,
@@ -67,11 +69,13 @@ def analyze(
             `wfdb.Record`; an MNE `Raw`; or a `Signal`. NaN is a missing sample. Samples are not copied whole.
         fs: The sampling rate in Hz, where the recording does not say. It is never guessed.
         leads: For an array, the name of each lead. Otherwise the leads to take, or "all"; by default the ECG channels.
-        unit: "uV", "mV" or "V", where the recording does not say. It is never guessed.
+        unit: "uV", "mV" or "V", where the recording does not say, or "counts" if it is uncalibrated.
         lead_names: Names for all channels, in place of the recording's own. `leads` then chooses among them.
         uv_per_unit: For counts in memory, in place of `unit`: one factor, or one for each lead.
         zero: The value that is 0 µV, likewise.
         low_pass: The corner of the recorder's low-pass in Hz, where the recording does not say.
+        high_pass: The same for its high-pass.
+        notch: The frequency of its notch filter, likewise.
         dataset: The HDF5 dataset or MATLAB variable that holds the samples.
         from_s: The start of the part to analyse. Times still count from the start of the recording.
         to_s: Its end.
@@ -97,7 +101,7 @@ def analyze(
     Each of the result's warnings is also raised as an `HfecgWarning`, and each note as an `HfecgNote`.
     """
     method = method_of(settings)
-    reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset)
+    reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset, high_pass, notch)
     with (
         scratch_folder() as folder,
         machine_of(progress, backend, device, threads, memory_mb, require_hardware) as machine,
@@ -125,6 +129,8 @@ def ischemia(
     uv_per_unit: ArrayLike | None = None,
     zero: ArrayLike | None = None,
     low_pass: float | None = None,
+    high_pass: float | None = None,
+    notch: float | None = None,
     dataset: str | None = None,
     from_s: float | None = None,
     to_s: float | None = None,
@@ -163,7 +169,7 @@ def ischemia(
     occlusions = Occlusions(onset, end, event, protocol == "exercise", spans)
     method = method_of(settings)
 
-    reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset)
+    reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset, high_pass, notch)
     own = reading.input(recording, from_s, to_s, name)
     resting = None if control is None else reading.input(control)
     if resting is not None and resting.path is None:
@@ -196,6 +202,8 @@ def envelopes(
     uv_per_unit: ArrayLike | None = None,
     zero: ArrayLike | None = None,
     low_pass: float | None = None,
+    high_pass: float | None = None,
+    notch: float | None = None,
     dataset: str | None = None,
     from_s: float | None = None,
     to_s: float | None = None,
@@ -217,7 +225,7 @@ def envelopes(
     if rate is not None and not rate > 0:
         raise ValueError(f"rate is {rate}; give a number above 0")
     method = method_of(settings)
-    reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset)
+    reading = Reading(fs, leads, unit, lead_names, uv_per_unit, zero, low_pass, dataset, high_pass, notch)
     with machine_of(progress, backend, device, threads, memory_mb, require_hardware) as machine:
         bands, messages = _native.envelopes(reading.input(recording, from_s, to_s), rate, method, machine)
     warn(messages)

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from ._calling import Names, as_names, as_path
 from ._samples import Samples, samples_of
 
+FILTERS = ("low_pass", "high_pass", "notch")
+
 
 @dataclass
 class Input:
@@ -34,12 +36,15 @@ class Reading:
     zero: ArrayLike | None = None
     low_pass: float | None = None
     dataset: str | None = None
+    high_pass: float | None = None
+    notch: float | None = None
 
     @classmethod
     def of_result(cls, options: dict[str, Any]) -> Self:
         """From the options that a result has stored."""
         same = {name: options.get(name) for name in ("leads", "unit", "lead_names", "dataset")}
-        return cls(fs=options.get("rate_hz"), low_pass=options.get("low_pass_hz"), **same)
+        filters = {name: options.get(f"{name}_hz") for name in FILTERS}
+        return cls(fs=options.get("rate_hz"), **filters, **same)
 
     def input(
         self, recording: Any, from_s: float | None = None, to_s: float | None = None, name: str | None = None
@@ -51,7 +56,7 @@ class Reading:
             "lead_names": as_names(self.lead_names),
             "rate_hz": None if self.fs is None else float(self.fs),
             "unit": self.unit,
-            "low_pass_hz": None if self.low_pass is None else float(self.low_pass),
+            **{f"{name}_hz": float(hz) for name in FILTERS if (hz := getattr(self, name)) is not None},
             "dataset": self.dataset,
         }
         if not isinstance(recording, str | os.PathLike):

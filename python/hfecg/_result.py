@@ -173,6 +173,10 @@ class Result(Mapping[str, pd.DataFrame]):
             with suppress(TypeError):
                 self._lent = weakref.ref(recording)
 
+    def _is_in_counts(self) -> bool:
+        unit = self._about["input"].get("reading", {}).get("options", {}).get("unit") or ""
+        return unit.strip().lower() == "counts"
+
     def _analysed_s(self) -> tuple[float, float]:
         if self.kind == "ischemia":
             return self.summary["onset_s"], self.summary["end_s"]

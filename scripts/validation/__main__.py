@@ -10,7 +10,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import bandwidth, damage, defaults, episodes, pacing, peers, ptb, rates, rhythm, scores, uncertainty, usual
+from . import (
+    bandwidth,
+    damage,
+    defaults,
+    episodes,
+    pacing,
+    peers,
+    ptb,
+    rates,
+    recorders,
+    rhythm,
+    scores,
+    uncertainty,
+    usual,
+)
 from .printing import Row, print_table
 from .runner import BINARY
 
@@ -173,6 +187,7 @@ TOPICS = {
     "beats": print_beats_and_waves,
     "peers": peers.print_tables,
     "defaults": defaults.print_tables,
+    "recorders": recorders.print_tables,
     "rates": print_rates,
     "episodes": print_episodes,
     "ptb": print_ptb,

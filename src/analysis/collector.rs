@@ -49,6 +49,7 @@ struct Epoch {
     span_s: Range<f64>,
     averages: Averages,
     bandwidths: BandwidthLog,
+    bandwidths_so_far: BandwidthLog,
     problems: Vec<Option<Problem>>,
     quality: Table,
 }
@@ -94,6 +95,7 @@ impl<'a> Collector<'a> {
             span_s,
             averages: std::mem::take(&mut self.epoch),
             bandwidths: self.epoch_bandwidths.take(),
+            bandwidths_so_far: checks.bandwidths.clone(),
             problems: checks.quality.take_epoch_problems(),
             quality: checks.quality.take_rows(false),
         });
@@ -149,8 +151,9 @@ impl Instalment {
         if !self.measures.unscaled().is_empty() {
             tables.push(measures_table(self.measures, pipeline));
         }
-        if let Some(Epoch { span_s, averages, bandwidths, problems, quality }) = self.ended {
-            let bandwidths = bandwidths.of_average(pipeline);
+        if let Some(Epoch { span_s, averages, bandwidths, bandwidths_so_far, problems, quality }) = self.ended
+        {
+            let bandwidths = bandwidths.of_epoch(bandwidths_so_far, pipeline);
             let results = BandResults::of(averages.largest(), Extent::Epoch, &bandwidths, pipeline, maker);
             tables.push(band_tables::trend(&results.hfqrs(&problems), &span_s, &pipeline.leads.names));
             tables.push(quality);

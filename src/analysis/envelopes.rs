@@ -19,8 +19,15 @@ use crate::warning::{Cause, Warning};
 /// A slower output would keep too few points of each window.
 const SLOWEST_HZ: f64 = 100.0;
 /// The others concern beats, which envelopes do not have.
-const TOLD_CAUSES: [Cause; 6] =
-    [Cause::Unit, Cause::Rate, Cause::Polarity, Cause::LeadReversal, Cause::BandLimited, Cause::HumRemoved];
+const TOLD_CAUSES: [Cause; 7] = [
+    Cause::Unit,
+    Cause::Rate,
+    Cause::Polarity,
+    Cause::LeadReversal,
+    Cause::BandLimited,
+    Cause::Filtered,
+    Cause::HumRemoved,
+];
 
 /// `[band][lead][sample]`
 type Values<T> = Vec<Vec<Vec<T>>>;
@@ -78,6 +85,10 @@ impl<'a> Envelopes<'a> {
 
     pub fn rate_hz(&self) -> f64 {
         self.pipeline.recording.rate_hz / self.decimation as f64
+    }
+
+    pub fn unit(&self) -> &'static str {
+        self.pipeline.recording.options.signal_unit()
     }
 
     pub fn start_s(&self) -> f64 {

@@ -91,7 +91,7 @@ pub fn survey(recording: &Recording, context: Context) -> Result<Vec<Range<f64>>
         watcher.void(&mut trend, &voids);
         let findings = episodes::find(&trend, context.settings);
         let gravest = warnings.into_iter().next().filter(|_| findings.iter().all(Option::is_none));
-        match gravest.filter(|warning| warning.gravity == Gravity::Grave && voids.voids_levels()) {
+        match gravest.filter(|warning| warning.gravity == Gravity::Grave && voids.voids_episodes()) {
             Some(warning) => {
                 Err(Error::file(&recording.path, "no ST episode can be looked for", warning.text))
             }
@@ -127,12 +127,12 @@ impl<'a> Watcher<'a> {
     /// Empties the bins whose levels are void.
     pub fn void(&self, trend: &mut Trend, voids: &Voids) {
         for (lead, bins) in self.leads.iter().zip(&mut trend.leads) {
-            if voids.voiding(lead.name, &ALWAYS_S, Values::Levels).is_none() {
+            if voids.voiding(lead.name, &ALWAYS_S, Values::Episodes).is_none() {
                 continue;
             }
             for (place, bin) in bins.iter_mut().enumerate() {
                 let start_s = self.span_s.start + place as f64 * BIN_S;
-                if voids.voiding(lead.name, &(start_s..start_s + BIN_S), Values::Levels).is_some() {
+                if voids.voiding(lead.name, &(start_s..start_s + BIN_S), Values::Episodes).is_some() {
                     *bin = Bin::EMPTY;
                 }
             }
@@ -206,7 +206,7 @@ impl<'a> Watcher<'a> {
         let doubts: Option<Vec<_>> = self
             .leads
             .iter()
-            .map(|lead| checked.voids.voiding(lead.name, &ALWAYS_S, Values::Levels))
+            .map(|lead| checked.voids.voiding(lead.name, &ALWAYS_S, Values::Episodes))
             .collect();
         let counts = EpisodeCounts {
             st_episodes: episodes::pooled(&findings, &ST_KINDS, settings).len(),
@@ -240,7 +240,7 @@ impl<'a> Watcher<'a> {
         let is_void = limit.is_some() && !context.settings.keeps_band_limited();
         let hf_rms_change_uv = if is_void { f32::NAN } else { change(|bin| bin.hf_rms_uv) };
         let status = if let Some(doubt) =
-            voids.doubt(lead.name, &episode.span_s, Values::Levels).filter(|_| voids.keeps_values)
+            voids.doubt(lead.name, &episode.span_s, Values::Episodes).filter(|_| voids.keeps_values)
         {
             EpisodeStatus::Doubted(doubt)
         } else if episode.before.is_none() {

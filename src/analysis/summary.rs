@@ -38,6 +38,9 @@ pub struct Summary {
     pub sound_leads: Vec<String>,
     /// That of the median lead, where something but the sampling rate is known to limit it.
     pub bandwidth_hz: Option<f64>,
+    /// The highest that a lead states.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub high_pass_hz: Option<f64>,
     /// `None` in a result from before episodes were looked for.
     pub episodes: Option<EpisodeCounts>,
 }
@@ -95,6 +98,12 @@ impl Summary {
             rate_hz: pipeline.recording.rate_hz,
             leads: pipeline.leads.names[..pipeline.leads.recorded].to_vec(),
             quality: (checked.sound_share * 1e4).round() / 1e4,
+            high_pass_hz: pipeline
+                .recording
+                .leads
+                .iter()
+                .filter_map(|lead| lead.filters.high_pass_hz)
+                .reduce(f64::max),
             bandwidth_hz: checked.bandwidths.usual_hz(),
             ..Self::default()
         };
@@ -124,8 +133,12 @@ impl Summary {
             leads => format!("{leads} leads"),
         };
         let format = about.input["format"].as_str().unwrap_or_default();
+        let unit = if about.is_uncalibrated() { " in counts (AU)" } else { "" };
 
-        format!("{length}{start} of {leads} at {} Hz ({format}), analysed on {}", self.rate_hz, about.device)
+        format!(
+            "{length}{start} of {leads}{unit} at {} Hz ({format}), analysed on {}",
+            self.rate_hz, about.device
+        )
     }
 
     pub fn describe_beats(&self) -> String {

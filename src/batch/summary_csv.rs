@@ -63,8 +63,12 @@ pub fn row(done: &Done, settings: &Settings) -> Map<String, Value> {
     );
     for band in bands {
         // Through its text, a single keeps the digits that `export` shows.
-        let value =
-            |parameter| json!(band.get(parameter).and_then(|value| value.to_string().parse::<f64>().ok()));
+        let number = |parameter| band.get(parameter).and_then(|value| value.to_string().parse::<f64>().ok());
+        let is_in_counts = |parameter: Parameter| {
+            about.as_ref().is_some_and(|about| about.is_uncalibrated())
+                && parameter.to_string().ends_with("_uv")
+        };
+        let value = |parameter| json!(number(parameter).filter(|_| !is_in_counts(parameter)));
         row.extend(band_columns(&band.band).into_iter().zip(Parameter::HEADLINE.map(value)));
     }
 

@@ -112,12 +112,14 @@ fn slope(lead: &[f32], at: usize) -> f32 {
     0.75 * across(1) - 0.15 * across(2) + across(3) / 60.0
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Alignment {
     /// Of the template's centre in the signal.
     pub position: f64,
     /// Pearson's, over all leads.
     pub correlation: f32,
+    /// How much later each lead is than all together; NaN for one that takes no part.
+    pub lags_ms: Vec<f32>,
 }
 
 /// Sums over the leads, at one position.
@@ -147,10 +149,11 @@ impl Aligner {
 
     /// Finds the template in a signal, starting from a near position.
     pub fn align(&self, signal: &Leads, near: f64) -> Alignment {
-        let mut found = Alignment { position: near, correlation: 0.0 };
+        let mut found =
+            Alignment { position: near, correlation: 0.0, lags_ms: vec![f32::NAN; self.leads.len()] };
         let mut window = vec![0.0; 2 * self.half + 1];
         for _ in 0..MOST_STEPS {
-            let sums = self.compare(signal, found.position, &mut window);
+            let sums = self.compare(signal, found.position, &mut window, &mut found.lags_ms);
             if sums.gain <= 0.0 || sums.beat_energy <= 0.0 {
                 break;
             }
@@ -166,15 +169,17 @@ impl Aligner {
         found
     }
 
-    fn compare(&self, signal: &Leads, position: f64, window: &mut [f32]) -> Comparison {
+    fn compare(&self, signal: &Leads, position: f64, window: &mut [f32], lags_ms: &mut [f32]) -> Comparison {
         let sampler = Sampler::at(position - self.half as f64);
         let mut sums = Comparison::default();
-        for (lead, signal) in self.leads.iter().zip(signal) {
+        for ((lead, signal), lag_ms) in self.leads.iter().zip(signal).zip(lags_ms) {
             let (Some(lead), Some(signal)) = (lead, signal) else { continue };
             sampler.fill(signal, window);
             centre(window);
 
-            sums.pull += f64::from(dot(window, &lead.probe));
+            let pull = dot(window, &lead.probe);
+            *lag_ms = -pull / lead.gain * (1e3 / FINE_HZ) as f32;
+            sums.pull += f64::from(pull);
             sums.gain += f64::from(lead.gain);
             sums.covariance += f64::from(dot(window, &lead.template));
             sums.beat_energy += f64::from(dot(window, window));

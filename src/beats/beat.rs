@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::slips::Slip;
 pub use crate::recording::corrections::Class;
 
 #[derive(Debug, Clone, Copy)]
@@ -22,6 +23,7 @@ pub struct BlockBeats {
     pub all: Vec<Beat>,
     /// The beats that belong to this block and to no other.
     pub own: Range<usize>,
+    pub slips: Vec<Slip>,
 }
 
 impl BlockBeats {

@@ -65,7 +65,7 @@ impl<'a> Classifier<'a> {
         // The next block has these beats again.
         let mut runs = self.runs.clone();
         (aligned.own.end..aligned.beats.len()).for_each(|index| follow(&mut runs, index));
-        BlockBeats { all, own: aligned.own.clone() }
+        BlockBeats { all, own: aligned.own.clone(), slips: aligned.slips.clone() }
     }
 }
 

@@ -7,10 +7,13 @@ use std::ops::Range;
 
 use super::bursts::without_bursts;
 use super::calibration::is_calibration;
-use super::energy::{Combined, ENERGY_HZ, LeadEnergy, STEP, around};
+use super::energy::{Combined, ENERGY_HZ, LeadEnergy, STEP, around, centre};
+use super::intruders::heart_among;
+use super::rhythm::LONGEST_PATTERN;
 use super::sequence::{Candidate, likeliest};
 use super::t_waves::take_t_waves;
-use crate::dsp::summary::{highest_by, median};
+use super::together::leads_together;
+use crate::dsp::summary::{highest_by, mean, median};
 use crate::dsp::vector::{dot, peaks_from};
 use crate::parallel;
 use crate::signal::Block;
@@ -24,11 +27,6 @@ const LARGEST_SIZE: f32 = 1.2;
 const PEAK_REACH: usize = 6;
 /// Beats this close to a block's ends lack the signal around them that later stages read.
 const GUARD_S: f32 = 1.25;
-
-/// A beat's centre is taken over so many samples on each side, which hold a wide QRS,
-const CENTRE_REACH: usize = 10;
-/// from the energy above this share of the peak, which leaves out noise and the waves beside it.
-const CENTRE_FLOOR: f32 = 0.3;
 
 /// Beats on each side that give the usual interval: few, to follow changes of the rate.
 const RHYTHM_REACH: usize = 6;
@@ -65,6 +63,12 @@ const IRREGULAR_CHANGE: f32 = 0.15;
 const REPEATING_LIKENESS: f32 = 0.9;
 /// and have this share of their shape's energy in its middle half. A tremor repeats too, but has about half.
 const PULSE_SHARE: f32 = 0.75;
+
+/// Peaks come by chance if the logarithm of their intervals usually changes by this much, where that of
+/// fibrillation changes by 0.2,
+const CHANCE_CHANGE: f32 = 0.25;
+/// and they correlate less than this with each other.
+const CHANCE_LIKENESS: f64 = 0.25;
 
 /// A block's beats, and the energy that they were found in.
 pub struct Detection {
@@ -113,6 +117,8 @@ impl Detection {
 pub fn detect(block: &mut Block) -> Detection {
     let mut leads = parallel::map(block.recorded_traces(), |trace| LeadEnergy::new(trace, block.origin_s));
 
+    block.signs.together = leads_together(&leads);
+
     let mut choice = Choice::by_size(&leads);
     let mut noise_only = vec![true; leads[0].steps()];
     if !choice.beats.is_empty() {
@@ -138,6 +144,11 @@ pub fn detect(block: &mut Block) -> Detection {
     let mut found =
         Detection { times_s: Vec::new(), are_sure, energy: choice.combined.energy, origin_s: block.origin_s };
     found.times_s = beats.iter().map(|beat| found.time_s(centre(&found.energy, beat.sample))).collect();
+    if let Some(times_s) = heart_among(&found.times_s, block) {
+        let view_s = found.view_s();
+        found.times_s = times_s.into_iter().filter(|time_s| view_s.contains(time_s)).collect();
+        found.are_sure = vec![false; found.times_s.len()];
+    }
     found
 }
 
@@ -213,21 +224,41 @@ fn size(combined: &Combined, leads: &[LeadEnergy], sample: usize) -> f32 {
     size
 }
 
-/// The centre of a beat's energy, which is steadier than its peak where a QRS has two humps.
-fn centre(energy: &[f32], peak: usize) -> f32 {
-    let near = peak - CENTRE_REACH..=peak + CENTRE_REACH;
-    let weight = |at: usize| (energy[at] - CENTRE_FLOOR * energy[peak]).max(0.0);
-
-    let moment: f32 = near.clone().map(|at| at as f32 * weight(at)).sum();
-    moment / near.map(weight).sum::<f32>()
-}
-
 /// The steps in which the peaks neither stand out in any lead nor keep a rhythm or a shape.
 fn noise_only_steps(leads: &[LeadEnergy], choice: &Choice) -> Vec<bool> {
     let steps = 0..leads[0].steps();
     let best_contrasts: Vec<f32> =
         steps.clone().map(|step| leads.iter().map(|lead| lead.contrast(step)).fold(0.0, f32::max)).collect();
-    steps.map(|step| is_noise_only(step, &best_contrasts, leads, choice)).collect()
+    let is_chance = come_by_chance(choice, leads);
+    steps.map(|step| is_chance || is_noise_only(step, &best_contrasts, leads, choice)).collect()
+}
+
+/// Whether nearly all of a block's peaks share neither a rhythm nor a shape, which the worst arrhythmia does only
+/// for some seconds. However far they stand out, as spikes do, they are no beats then.
+fn come_by_chance(choice: &Choice, leads: &[LeadEnergy]) -> bool {
+    let is_chance = |near: &[Candidate]| {
+        let intervals: Vec<f32> = near.array_windows().map(|[a, b]| (b.time_s - a.time_s).ln()).collect();
+        let change = |lag: usize| median(intervals.windows(lag + 1).map(|run| (run[lag] - run[0]).abs()));
+        (1..=LONGEST_PATTERN).all(|lag| change(lag) > CHANCE_CHANGE)
+            && likeness_of_neighbours(near, leads, &choice.combined) < CHANCE_LIKENESS
+    };
+    let half = choice.beats.len() / 2;
+    half >= NOISE_PEAK_REACH && is_chance(&choice.beats[..half]) && is_chance(&choice.beats[half..])
+}
+
+/// The mean correlation of each peak with the next two, at the shift that makes it strongest either way up.
+fn likeness_of_neighbours(beats: &[Candidate], leads: &[LeadEnergy], combined: &Combined) -> f64 {
+    let mut likenesses = Vec::new();
+    for [own, later @ ..] in beats.array_windows::<3>() {
+        let shape: Vec<Vec<f32>> =
+            leads.iter().map(|lead| around(&lead.band, own.sample, SHAPE_HALF).to_vec()).collect();
+        for other in later {
+            let shifted = other.sample - SHAPE_SHIFTS..=other.sample + SHAPE_SHIFTS;
+            let correlations = shifted.map(|at| correlation(leads, &shape, combined, own.sample / STEP, at));
+            likenesses.extend(highest_by(correlations, |correlation| correlation.abs()).map(f64::from));
+        }
+    }
+    mean(likenesses)
 }
 
 fn is_noise_only(step: usize, best_contrasts: &[f32], leads: &[LeadEnergy], choice: &Choice) -> bool {

@@ -68,6 +68,11 @@ const LEAST_NOISE: f32 = 1e-6;
 /// Noise under this share of a beat's energy costs a lead no weight.
 const CLEAN_NOISE: f32 = 0.025;
 
+/// A beat's centre is taken over so many samples on each side, which hold a wide QRS,
+const CENTRE_REACH: usize = 10;
+/// from the energy above this share of the peak, which leaves out noise and the waves beside it.
+const CENTRE_FLOOR: f32 = 0.3;
+
 struct LowPass {
     hz: f32,
     /// Of its window, in samples.
@@ -260,6 +265,15 @@ fn not_blank(energies: &[f32]) -> impl Iterator<Item = f32> {
 pub fn around<T>(values: &[T], index: usize, reach: usize) -> &[T] {
     let end = values.len().min(index + reach + 1);
     &values[index.saturating_sub(reach).min(end)..end]
+}
+
+/// The centre of a beat's energy, which is steadier than its peak where a QRS has two humps.
+pub fn centre(energy: &[f32], peak: usize) -> f32 {
+    let near = peak - CENTRE_REACH..=peak + CENTRE_REACH;
+    let weight = |at: usize| (energy[at] - CENTRE_FLOOR * energy[peak]).max(0.0);
+
+    let moment: f32 = near.clone().map(|at| at as f32 * weight(at)).sum();
+    moment / near.map(weight).sum::<f32>()
 }
 
 /// All leads as one.

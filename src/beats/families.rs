@@ -80,11 +80,12 @@ impl<'a> Families<'a> {
         let founders = if own.is_empty() && self.followed.is_empty() { 0..fits.len() } else { own.clone() };
         for _ in 0..FOUNDING_ROUNDS {
             let known = self.followed.len();
-            self.found_families(block, sightings, self.strays(sightings, &fits, founders.clone()));
-            if self.followed.len() == known {
+            let is_grafted =
+                self.found_families(block, sightings, self.strays(sightings, &fits, founders.clone()));
+            if self.followed.len() == known && !is_grafted {
                 break;
             }
-            self.match_with(known, sightings, &mut fits);
+            self.match_with(if is_grafted { 0 } else { known }, sightings, &mut fits);
         }
 
         let fits = fits.into_iter().map(|fit| fit.expect("there is a family wherever there is a beat"));
@@ -160,13 +161,26 @@ impl<'a> Families<'a> {
         fitted.filter(|stray| stray.fit < self.correlator.join).collect()
     }
 
-    fn found_families(&mut self, block: &Block, sightings: &Sightings, strays: Vec<Stray>) {
+    /// Returns whether the largest family has gained leads. Where one lead takes over from another, nothing
+    /// can be compared, and the commonest beat is taken to go on.
+    fn found_families(&mut self, block: &Block, sightings: &Sightings, strays: Vec<Stray>) -> bool {
         let mut founder = Founder::new(block, sightings, self.correlator, strays, self.kernels);
+        let mut is_grafted = false;
         while self.followed.len() < MOST_IN_A_BLOCK {
             let Some(shape) = founder.next_family() else { break };
-            self.followed.push(Family::new(self.created, shape));
-            self.created += 1;
+            // Reversed, so that the oldest of equals wins.
+            match self.followed.iter_mut().rev().max_by_key(|family| family.beats) {
+                Some(largest) if !largest.shape.shares_a_lead_with(&shape) => {
+                    Arc::make_mut(&mut largest.shape).graft(&shape);
+                    is_grafted = true;
+                }
+                _ => {
+                    self.followed.push(Family::new(self.created, shape));
+                    self.created += 1;
+                }
+            }
         }
+        is_grafted
     }
 }
 

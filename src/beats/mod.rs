@@ -18,6 +18,7 @@ mod energy;
 mod families;
 mod fibrillation;
 mod founding;
+mod intruders;
 pub mod marks;
 mod pulse;
 mod rhythm;
@@ -25,11 +26,13 @@ mod runs;
 mod sequence;
 mod shape;
 mod sightings;
+mod slips;
 mod sorting;
 mod succession;
 mod t_waves;
 #[cfg(test)]
 mod tests;
+mod together;
 
 pub use beat::{Beat, BlockBeats, Class, FamilyTemplate};
 pub use classes::Classifier;
@@ -38,4 +41,5 @@ pub use detect::detect;
 pub use families::Families;
 pub use pulse::pulse_bpm;
 pub use sightings::Sightings;
+pub use slips::Slip;
 pub use sorting::{Aligned, Sorting};

@@ -103,6 +103,16 @@ impl Shape {
         leads.map(|(lead, &weight)| (weight > 0.0).then_some(lead)).collect()
     }
 
+    pub fn shares_a_lead_with(&self, other: &Self) -> bool {
+        self.weights.iter().zip(&other.weights).any(|(own, others)| own * others > 0.0)
+    }
+
+    /// Takes the leads of a shape that shares none with it.
+    pub fn graft(&mut self, other: &Self) {
+        add_scaled(&mut self.values, &other.values, 1.0);
+        add_scaled(&mut self.weights, &other.weights, 1.0);
+    }
+
     /// Samples from the centre to the largest spatial magnitude within `half` of it; 0 where that is
     /// not in the QRS, but on an ST segment that has risen above it.
     pub fn peak_offset(&self, half: usize) -> f64 {

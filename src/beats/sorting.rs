@@ -10,6 +10,7 @@ use super::correlator::Correlator;
 use super::rhythm::{Timing, timings};
 use super::shape::{HALF, LENGTH, Placed, Shape};
 use super::sightings::Sighting;
+use super::slips::{Slip, slips};
 use super::succession::{RegularBeat, Succession};
 use crate::parallel;
 use crate::signal::{Block, FINE_HZ};
@@ -78,6 +79,7 @@ pub struct Aligned {
     pub(super) timings: Vec<Timing>,
     pub(super) atria: Vec<Atria>,
     pub(super) succession: Succession,
+    pub(super) slips: Vec<Slip>,
     pub(super) own: Range<usize>,
     pub(super) families: Vec<Portrait>,
 }
@@ -93,23 +95,26 @@ impl Sorting {
                 .get_or_insert_with(|| Aligner::new(shape, &correlator.nuisance, &weights));
         }
 
-        let beats = parallel::map_in_runs(&self.members, BEATS_IN_A_TASK, |Member { sighting, fit }| {
+        let found = parallel::map_in_runs(&self.members, BEATS_IN_A_TASK, |Member { sighting, fit }| {
             let family = &self.families[fit.family];
             let aligner = aligners[fit.family].as_ref().expect("the family has this beat");
             let found = aligner.align(&sighting.usable.signals(block), fit.position);
             let time_s = block.origin_s + (found.position + family.drift + family.r_offset) / FINE_HZ;
-            AlignedBeat {
+            let beat = AlignedBeat {
                 time_s: time_s.max(0.0),
                 family: family.id,
                 correlation: found.correlation,
                 damaged: sighting.damaged,
                 given_class: sighting.given_class,
-            }
+            };
+            (beat, found.lags_ms)
         });
+        let (beats, lags_ms): (Vec<AlignedBeat>, Vec<Vec<f32>>) = found.into_iter().unzip();
         let times_s: Vec<f64> = beats.iter().map(|beat| beat.time_s).collect();
         let timings = timings(&times_s);
         let succession = Succession::of(&self.regular_beats(&beats, &timings), block, correlator);
         Aligned {
+            slips: self.slips(&beats, &lags_ms),
             beats,
             timings,
             atria: self.atria(block),
@@ -117,6 +122,14 @@ impl Sorting {
             own: self.own,
             families: self.families,
         }
+    }
+
+    /// By the own beats of the largest family.
+    fn slips(&self, beats: &[AlignedBeat], lags_ms: &[Vec<f32>]) -> Vec<Slip> {
+        let largest = self.families.iter().max_by_key(|family| family.beats).map(|family| family.id);
+        let own =
+            self.own.clone().filter(|&index| Some(beats[index].family) == largest && beats[index].fits());
+        slips(&own.map(|index| (beats[index].time_s, &lags_ms[index][..])).collect::<Vec<_>>())
     }
 
     fn atria(&self, block: &Block) -> Vec<Atria> {

@@ -43,19 +43,20 @@ struct Flagged {
     span_s: Range<f64>,
 }
 
-/// The seconds of each problem.
+/// For each problem, the beats of which it is the gravest, and its seconds.
 #[derive(Clone, Default)]
-struct Tally(BTreeMap<Problem, f64>);
+struct Tally(BTreeMap<Problem, (usize, f64)>);
 
 impl Tally {
     fn add(&mut self, span: &Span) {
-        let seconds = self.0.entry(span.problem).or_default();
+        let (_, seconds) = self.0.entry(span.problem).or_default();
         *seconds = *seconds + span.end_s - span.start_s;
     }
 
-    /// Of two that last equally long, the graver.
+    /// A short span costs a beat as a long one does, so the beats count first. Of equals, the graver.
     fn commonest(&self) -> Option<Problem> {
-        self.0.iter().rev().max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(&problem, _)| problem)
+        let problems = self.0.iter().rev();
+        problems.max_by(|(_, a), (_, b)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))).map(|(&problem, _)| problem)
     }
 }
 
@@ -80,7 +81,24 @@ impl<'a> QualityLog<'a> {
                     end_s: time_s + OUTLIER_S.end,
                     problem: Problem::Noise,
                 });
-            self.add_damage(lead, damage.iter().copied().chain(outliers), &step.own_s);
+            self.add_damage(lead, damage.iter().copied().chain(outliers.clone()), &step.own_s);
+
+            let spans: Vec<Span> = damage
+                .iter()
+                .copied()
+                .chain(outliers)
+                .filter(|span| span.problem != Problem::Outside)
+                .collect();
+            let LeadLog { in_all, in_epoch, .. } = &mut self.logs[lead];
+            for beat in step.beats.iter().take_while(|_| !spans.is_empty()) {
+                let near = spans.iter().filter(|span| {
+                    span.start_s < beat.time_s + OUTLIER_S.end && span.end_s > beat.time_s + OUTLIER_S.start
+                });
+                let Some(gravest) = near.map(|span| span.problem).min() else { continue };
+                for tally in [&mut *in_all, &mut *in_epoch] {
+                    tally.0.entry(gravest).and_modify(|(beats, _)| *beats += 1);
+                }
+            }
         }
 
         self.gaps_s.extend(gap_starts_s(&step.damage[..self.leads.recorded], &step.own_s));

@@ -7,10 +7,15 @@ use crate::error::Result;
 use crate::measures::bandwidth::Bandwidth;
 use crate::pipeline::{Context, Course, Pipeline, Step};
 use crate::recording::Recording;
+use crate::results::statuses::Doubt;
 use crate::warning::{Cause, Warning};
 
 /// One block.
 const SURVEYED_S: f64 = 60.0;
+
+/// These concern how beats are averaged or compared, and leave the signal itself as it is.
+const BEATS_DOUBTS: [Doubt; 4] =
+    [Doubt::GainChange, Doubt::RecorderChange, Doubt::Unrelated, Doubt::Slipping];
 
 /// What the start of a recording shows.
 #[derive(Default)]
@@ -47,6 +52,7 @@ impl Survey {
             checked.warnings.retain(|warning| warning.cause == Cause::BandLimited);
             checked.voids = Voids::default();
         }
+        checked.voids.retain(|doubt| !BEATS_DOUBTS.contains(&doubt));
         Ok(Self {
             bandwidths: checked.bandwidths.recorded().to_vec(),
             warnings: checked.warnings,

@@ -13,43 +13,124 @@ use crate::results::tables::analysis::{HfqrsRow, RhythmRow, TrendRow, WaveRow};
 
 pub const ALWAYS_S: Range<f64> = f64::MIN..f64::MAX;
 
+/// Some are a part of others, and are spoiled with those.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Values {
-    /// With the late potentials.
     Bands,
-    /// With the angles, and their modulation.
+    StandardErrors,
+    LatePotentials,
+    /// Those that are held against limits in µV.
+    BandFalls,
+    /// With their modulation.
     Slopes,
-    /// With the amplitudes of the waves, and the ST episodes.
+    Angles,
+    /// With the amplitudes of the waves.
     Levels,
+    /// With the ST shift of an occlusion.
+    Episodes,
     /// The times of the waves within a beat.
     Intervals,
+    Qt,
     /// Where the waves lie in each beat of a channel, whichever lead that really is.
     Marks,
     Rhythm,
+    Variability,
 }
 
 fn spoiled_by(doubt: Doubt) -> &'static [Values] {
-    use Values::{Bands, Intervals, Levels, Marks, Rhythm, Slopes};
+    use Values::*;
     match doubt {
+        Doubt::Notch => &[LatePotentials],
+        Doubt::SamplesLost => &[Variability],
+        Doubt::Repeated => &[StandardErrors, Variability],
+        Doubt::Uncalibrated => &[LatePotentials, BandFalls, Angles, Episodes],
+        Doubt::Slipping => &[Bands],
+        Doubt::HighPass => &[Levels, Qt],
         Doubt::Inverted => &[Slopes, Levels],
-        Doubt::Unit | Doubt::Turned | Doubt::InvertedSource => &[Bands, Slopes, Levels],
-        Doubt::Reversal => &[Bands, Slopes, Levels, Intervals],
-        Doubt::Rate | Doubt::Unknown(_) => &[Bands, Slopes, Levels, Intervals, Marks, Rhythm],
+        Doubt::SteepHighPass | Doubt::OutOfStep => &[LatePotentials, Slopes, Levels, Intervals],
+        Doubt::Unit | Doubt::Turned | Doubt::InvertedSource | Doubt::GainChange => &[Bands, Slopes, Levels],
+        Doubt::Reversal | Doubt::RecorderChange | Doubt::BandsFiltered => &[Bands, Slopes, Levels, Intervals],
+        Doubt::Rate | Doubt::Unrelated | Doubt::Unknown(_) => {
+            &[Bands, Slopes, Levels, Intervals, Marks, Rhythm]
+        }
+    }
+}
+
+fn spoils(doubt: Doubt, values: Values) -> bool {
+    spoiled_by(doubt).iter().any(|&spoiled| spoiled == values || spoiled == values.whole())
+}
+
+pub fn spoiled_in_words(doubt: Doubt) -> String {
+    let words: Vec<&str> = spoiled_by(doubt).iter().map(|values| values.in_words()).collect();
+    match words.split_last() {
+        Some((last, others @ [_, ..])) => format!("{} and {last}", others.join(", ")),
+        _ => words.concat(),
     }
 }
 
 impl Values {
+    /// Those that a table may hold. Where several are spoiled, the last gives a row its status.
+    const IN_TABLES: [Self; 10] = [
+        Self::Marks,
+        Self::Qt,
+        Self::Intervals,
+        Self::Angles,
+        Self::Levels,
+        Self::Slopes,
+        Self::StandardErrors,
+        Self::Bands,
+        Self::Variability,
+        Self::Rhythm,
+    ];
+
+    /// What they are a part of, or else themselves.
+    fn whole(self) -> Self {
+        match self {
+            Self::StandardErrors | Self::LatePotentials | Self::BandFalls => Self::Bands,
+            Self::Angles => Self::Slopes,
+            Self::Episodes => Self::Levels,
+            Self::Qt => Self::Intervals,
+            Self::Variability => Self::Rhythm,
+            whole => whole,
+        }
+    }
+
+    fn in_words(self) -> &'static str {
+        match self {
+            Self::Bands => "bands",
+            Self::StandardErrors => "standard errors",
+            Self::LatePotentials => "late potentials",
+            Self::BandFalls => "falls of the bands",
+            Self::Slopes => "slopes",
+            Self::Angles => "angles",
+            Self::Levels => "levels",
+            Self::Episodes => "ST episodes",
+            Self::Intervals => "intervals",
+            Self::Qt => "QT",
+            Self::Marks => "marks",
+            Self::Rhythm => "rhythm",
+            Self::Variability => "measures of HRV",
+        }
+    }
+
     /// `None` for a column that counts, names or places its row.
-    fn in_column(table: &str, column: &Column) -> Option<Self> {
-        match column.unit {
-            _ if !matches!(column.kind, Kind::Single | Kind::Double) => None,
-            "s" => None,
-            _ if [HfqrsRow::SCHEMA.name, TrendRow::SCHEMA.name].contains(&table) => Some(Self::Bands),
-            _ if table == RhythmRow::SCHEMA.name => Some(Self::Rhythm),
+    fn in_column(table: &str, Column { name, kind, unit, .. }: &Column) -> Option<Self> {
+        let is_of_bands = [HfqrsRow::SCHEMA.name, TrendRow::SCHEMA.name].contains(&table);
+        match (*name, *unit) {
+            _ if !matches!(kind, Kind::Single | Kind::Double) => None,
+            (_, "s") => None,
+            _ if is_of_bands && (name.contains("_se") || name.contains("least_change")) => {
+                Some(Self::StandardErrors)
+            }
+            _ if is_of_bands => Some(Self::Bands),
             _ if table == WaveRow::SCHEMA.name => Some(Self::Marks),
-            "µV/ms" | "°" => Some(Self::Slopes),
-            "µV" => Some(Self::Levels),
-            "ms" => Some(Self::Intervals),
+            ("sdnn_ms" | "rmssd_ms", _) => Some(Self::Variability),
+            ("qt_ms" | "qtcf_ms" | "t_peak_ms" | "t_off_ms", _) => Some(Self::Qt),
+            (_, "ms") => Some(Self::Intervals),
+            _ if table == RhythmRow::SCHEMA.name => Some(Self::Rhythm),
+            (_, "µV/ms") => Some(Self::Slopes),
+            (_, "°") => Some(Self::Angles),
+            (_, "µV") => Some(Self::Levels),
             _ => None,
         }
     }
@@ -76,8 +157,8 @@ impl Voids {
         Self { all: Vec::new(), keeps_values }
     }
 
-    pub fn add_everywhere(&mut self, doubt: Doubt) {
-        self.all.push(Void { doubt, lead: None, span_s: ALWAYS_S });
+    pub fn add_to_all(&mut self, doubt: Doubt, span_s: Range<f64>) {
+        self.all.push(Void { doubt, lead: None, span_s });
     }
 
     pub fn add(&mut self, doubt: Doubt, lead: &str, span_s: Range<f64>) {
@@ -89,14 +170,14 @@ impl Voids {
     /// Gives a mean over some leads the doubts of their bands.
     pub fn add_mean(&mut self, mean: &str, leads: &[&str]) {
         let is_of_member = |void: &&Void| void.lead.as_deref().is_some_and(|lead| leads.contains(&lead));
-        let members = self
-            .all
-            .iter()
-            .filter(is_of_member)
-            .filter(|void| spoiled_by(void.doubt).contains(&Values::Bands));
+        let members = self.all.iter().filter(is_of_member).filter(|void| spoils(void.doubt, Values::Bands));
         let inherited: Vec<Void> =
             members.map(|void| Void { lead: Some(mean.to_owned()), ..void.clone() }).collect();
         self.all.extend(inherited);
+    }
+
+    pub fn retain(&mut self, is_kept: impl Fn(Doubt) -> bool) {
+        self.all.retain(|void| is_kept(void.doubt));
     }
 
     /// Takes back one doubt of a lead.
@@ -106,13 +187,13 @@ impl Voids {
 
     /// What spoils some values of a lead at any time in a span. With no name, what spoils those of all leads.
     pub fn doubt(&self, lead: &str, span_s: &Range<f64>, values: Values) -> Option<Doubt> {
-        let spoils = |void: &&Void| {
+        let is_spoiling = |void: &&Void| {
             void.span_s.start <= span_s.end
                 && void.span_s.end > span_s.start
-                && spoiled_by(void.doubt).contains(&values)
+                && spoils(void.doubt, values)
                 && void.lead.as_deref().is_none_or(|own| own == lead)
         };
-        self.all.iter().find(spoils).map(|void| void.doubt)
+        self.all.iter().find(is_spoiling).map(|void| void.doubt)
     }
 
     /// The same where the values are not kept.
@@ -120,9 +201,8 @@ impl Voids {
         self.doubt(lead, span_s, values).filter(|_| !self.keeps_values)
     }
 
-    /// Every doubt spoils those.
-    pub fn voids_levels(&self) -> bool {
-        !self.all.is_empty() && !self.keeps_values
+    pub fn voids_episodes(&self) -> bool {
+        self.all.iter().any(|void| spoils(void.doubt, Values::Episodes)) && !self.keeps_values
     }
 
     /// Empties the spoiled cells of a table of `R`, and gives their rows the doubt as a status.
@@ -152,9 +232,7 @@ impl Voids {
         let columns = (schema.columns)();
         let kinds: Vec<Option<Values>> =
             columns.iter().map(|column| Values::in_column(schema.name, column)).collect();
-        for values in
-            [Values::Marks, Values::Intervals, Values::Levels, Values::Slopes, Values::Bands, Values::Rhythm]
-        {
+        for values in Values::IN_TABLES {
             let places: Vec<usize> = (0..kinds.len()).filter(|&place| kinds[place] == Some(values)).collect();
             if !places.is_empty() {
                 let doubt = |row: Record| self.doubt(row.text(LEAD_COLUMN), &span_of(row), values);

@@ -124,7 +124,9 @@ fn list_each(all: &[Done]) -> Vec<String> {
         ["Recording", "Duration", "ST episodes", "Beats", "Averaged", "Undamaged, %"].map(String::from),
     );
     if let Some(first) = summaries.iter().flatten().next() {
-        headings.extend(first.bands.iter().map(|band| format!("{} Amax, µV", band.band)));
+        // All have the same flags.
+        let about = all.iter().find_map(|done| done.about()).unwrap_or_default();
+        headings.extend(first.bands.iter().map(|band| about.in_own_unit(format!("{} Amax, µV", band.band))));
     }
     let rows: Vec<_> =
         all.iter().zip(&summaries).map(|(done, summary)| row_of(&done.name, summary.as_ref())).collect();

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use hdf5::{File, H5Type};
 
 use super::flags::{ReadFlags, ReplaceFlag, SpanFlags, check_hdf5_name};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::recording::{Event, MISSING, Recording, hdf5_access, native};
 use crate::results::staging::Staged;
 use crate::results::{Content, Output};
@@ -32,6 +32,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
+    if arguments.read.options().is_in_counts() {
+        return Err(Error::usage(
+            "the native layout holds voltages; give ‹--unit uV, mV or V›, or analyse the file as it is",
+        ));
+    }
     let span = arguments.span.span()?;
     let recording =
         Recording::open(&arguments.input, &arguments.read.options())?.between(span.from_s, span.to_s)?;
@@ -85,7 +90,7 @@ fn copy<T: H5Type>(
         uv_per_unit: leads().map(|lead| lead.uv_per_unit).collect(),
         zero: leads().map(|lead| lead.zero).collect(),
         missing,
-        low_passes_hz: leads().map(|lead| lead.low_pass_hz).collect(),
+        filters: leads().map(|lead| lead.filters).collect(),
     };
     let dataset = native::create_signal::<T>(file, &about).map_err(|error| staged.error(error))?;
     let piece = PIECE_VALUES / recording.leads.len();

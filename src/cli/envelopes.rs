@@ -122,7 +122,7 @@ fn create_native(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Dataset
         access::write_number(&dataset, "sampling_rate", envelopes.rate_hz())?;
         access::write_number(&dataset, "start_s", envelopes.start_s())?;
         access::write_strings(&dataset, "leads", envelopes.leads())?;
-        access::write_string(&dataset, "unit", "uV").map(|()| dataset)
+        access::write_string(&dataset, "unit", envelopes.unit()).map(|()| dataset)
     };
     envelopes.bands().into_iter().map(create).collect()
 }
@@ -133,7 +133,7 @@ fn create_signalplant(file: &File, envelopes: &Envelopes) -> hdf5::Result<Vec<Da
     let channel = |lead: &String, band: &str| SignalPlantChannel {
         name: ascii(&format!("{lead} {band}")),
         cache: ascii("RAW"),
-        unit: ascii("uV"),
+        unit: ascii(envelopes.unit()),
     };
     let channels: Vec<_> = envelopes
         .bands()

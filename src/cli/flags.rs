@@ -30,7 +30,7 @@ pub fn seconds(text: &str) -> std::result::Result<f64, String> {
 }
 
 fn unit(text: &str) -> std::result::Result<String, String> {
-    units::microvolts(text).map(|_| text.to_owned()).ok_or("give uV, mV or V".into())
+    units::given_microvolts(text).map(|_| text.to_owned()).ok_or("give uV, mV or V, or counts".into())
 }
 
 /// A size such as `500M`, `1.5 GB` or `2GiB`. A bare number is in MB.
@@ -116,12 +116,18 @@ pub struct ReadFlags {
     /// Sampling rate in Hz, where the file does not say
     #[arg(long, value_name = "HZ", value_parser = positive)]
     fs: Option<f64>,
-    /// Unit of the values, where the file does not say
-    #[arg(long, value_name = "uV|mV|V", value_parser = unit)]
+    /// Unit of the values, where the file does not say; `counts` if it is uncalibrated
+    #[arg(long, value_name = "uV|mV|V|counts", value_parser = unit)]
     unit: Option<String>,
     /// Corner of the recorder's low-pass filter in Hz, where the file does not say
     #[arg(long, value_name = "HZ", value_parser = positive)]
     low_pass: Option<f64>,
+    /// Corner of its high-pass filter, likewise
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    high_pass: Option<f64>,
+    /// Frequency of its notch filter, likewise
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    notch: Option<f64>,
     /// HDF5 dataset or MATLAB variable of the samples, or group with one for each lead; or the number of a rhythm strip
     #[arg(long, value_name = "PATH")]
     dataset: Option<String>,
@@ -141,6 +147,8 @@ impl ReadFlags {
             rate_hz: self.fs,
             unit: self.unit.clone(),
             low_pass_hz: self.low_pass,
+            high_pass_hz: self.high_pass,
+            notch_hz: self.notch,
             dataset: self.dataset.clone(),
             lead_names: trimmed(&self.lead_names),
         }

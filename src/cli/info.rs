@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::library::Engine;
 use crate::measures::bandwidth::Bandwidth;
 use crate::pipeline::Context;
+use crate::recording::units::in_arbitrary_units;
 use crate::recording::{Lead, Recording, units};
 use crate::settings::{Band, Settings};
 use crate::signal::LeadSet;
@@ -116,6 +117,8 @@ impl Facts<'_> {
             "left_out": recording.left_out,
             "uv_per_unit": recording.leads.iter().map(|lead| lead.uv_per_unit).collect::<Vec<_>>(),
             "bandwidth_hz": (0..recorded.len()).map(|lead| self.bandwidth_hz(lead)).collect::<Vec<_>>(),
+            "high_pass_hz": recording.leads.iter().map(|lead| lead.filters.high_pass_hz).collect::<Vec<_>>(),
+            "notch_hz": recording.leads.iter().map(|lead| lead.filters.notch_hz).collect::<Vec<_>>(),
             "bandwidth_cause": (0..recorded.len()).map(|lead| self.bandwidth_cause(lead)).collect::<Vec<_>>(),
             "bands": self.settings.bands.iter().map(band).collect::<Vec<_>>(),
             "events": events.collect::<Vec<_>>(),
@@ -135,7 +138,12 @@ impl Facts<'_> {
         };
         let rows: Vec<Vec<String>> = leads.iter().enumerate().map(row).collect();
         lines.push(String::new());
-        lines.extend(aligned(&["Lead", "Step, µV", "Range at the start, µV", "Bandwidth, Hz"], &rows));
+        let headings = ["Lead", "Step, µV", "Range at the start, µV", "Bandwidth, Hz"];
+        let is_in_counts = self.recording.options.is_in_counts();
+        lines.extend(aligned(
+            &headings.map(|text| if is_in_counts { in_arbitrary_units(text) } else { text.into() }),
+            &rows,
+        ));
         let derived = &self.leads.names[self.leads.recorded..];
         lines.extend((!derived.is_empty()).then(|| format!("Derived: {}", derived.join(", "))));
         lines.extend((!left_out.is_empty()).then(|| format!("Left out: {}", left_out.join(", "))));

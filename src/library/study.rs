@@ -21,6 +21,7 @@ use crate::pipeline::timers::{Timers, Work, timed};
 use crate::recording::{Recording, Stamp};
 use crate::results::contents::Contents;
 use crate::results::file::{Only, Sink};
+use crate::results::in_counts::InCounts;
 use crate::results::names::{CONTROL_CORRECTIONS, CORRECTIONS};
 use crate::results::origin::Origin;
 use crate::results::readers::Readers;
@@ -273,6 +274,13 @@ impl<'a> Study<'a> {
             })
         };
 
+        let is_in_counts = match &self.subject {
+            Subject::Analysis { recording, .. } | Subject::Ischemia(IschemiaSubject { recording, .. }) => {
+                recording.options.is_in_counts()
+            }
+            Subject::Cohort { .. } => false,
+        };
+        let sink: &mut dyn Sink = if is_in_counts { &mut InCounts(sink) } else { sink };
         let mut about = match &self.subject {
             Subject::Analysis { recording, settings } => {
                 recording.vouch_for(self.analyze(recording, origin, context(settings)?, sink))
@@ -345,6 +353,10 @@ fn completed(about: Provenance, mut summary: Value, corrected: Tally, warnings: 
     if about.input["reading"].get(CORRECTIONS).or(about.input["reading"].get(CONTROL_CORRECTIONS)).is_some() {
         summary[tally::KEY] = json!(corrected.of_one_result());
     }
+    let warnings: Vec<Warning> = warnings
+        .into_iter()
+        .map(|warning| Warning { text: about.in_own_unit(warning.text), ..warning })
+        .collect();
     Provenance { summary, warnings: warnings.into(), ..about }
 }
 

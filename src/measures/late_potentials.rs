@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
+use num_complex::Complex64;
+
 use super::band_average::CurveMaker;
 use crate::dsp::butterworth::Sections;
+use crate::dsp::sinusoids::turning;
 use crate::dsp::summary::{mean, rms, sd};
 use crate::parallel;
 use crate::settings::Settings;
@@ -28,6 +31,10 @@ const LEAST_THRESHOLD_SHARE: f64 = 1e-3;
 const CONFIRMING_WINDOWS: usize = 3;
 /// Those windows hold no wave of the heart's if beats of alternating sign leave this share of them.
 const UNREPEATED_SHARE: f64 = 0.5;
+/// A heart's signal dies away after its end. What rings goes on for this long, at this share of its level there.
+const RINGING_MS: f64 = 50.0;
+const RINGING_SHARE: f64 = 0.5;
+const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 /// Of the three criteria, so many make a positive result.
 const ABNORMAL_CRITERIA: usize = 2;
 
@@ -41,6 +48,8 @@ pub struct LatePotentials {
     pub is_clear_of_noise: bool,
     /// What sets its limits is in every beat, and is no burst in a few.
     pub ends_repeat: bool,
+    /// A tone at the mains' frequency has set its end.
+    pub rings: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -97,6 +106,10 @@ impl LatePotentials {
             };
             ![onset, (end + span).saturating_sub(length)].into_iter().any(is_unrepeated)
         });
+        let rings = limits.is_some_and(|(_, end)| {
+            let tone_uv = |hz: f64| magnitude.tone_uv(end, samples(RINGING_MS), hz / maker.plan.rate_hz);
+            MAINS_HZ.into_iter().any(|hz| tone_uv(hz) > RINGING_SHARE * magnitude.level_uv(end, span))
+        });
         // A limit is the middle of its window.
         let qrs = limits.map(|(onset, end)| {
             FilteredQrs::between(onset + span / 2, end + span / 2, &magnitude.uv, maker, settings)
@@ -104,6 +117,7 @@ impl LatePotentials {
         Self {
             qrs,
             ends_repeat,
+            rings,
             is_clear_of_noise: after_uv <= settings.late_fixed_uv,
             noise_uv: rms(magnitude.uv[st_noise].iter().copied()),
             magnitude_uv: magnitude.uv,
@@ -147,6 +161,7 @@ impl FilteredQrs {
 
 /// The vector magnitude of the filtered axes.
 struct Magnitude {
+    axes_uv: Vec<Vec<f64>>,
     uv: Vec<f64>,
     /// Of all before each sample.
     sums_uv: Vec<f64>,
@@ -158,17 +173,27 @@ impl Magnitude {
             .then(Sections::low_pass(FILTER_ORDER, settings.late_high_hz, rate_hz));
 
         let mut uv = vec![0.0f64; axes[0].len()];
-        for axis in parallel::map(axes, |axis| filtered_inwards(axis, junction, &filter)) {
+        let axes_uv = parallel::map(axes, |axis| filtered_inwards(axis, junction, &filter));
+        for axis in &axes_uv {
             uv.iter_mut().zip(axis).for_each(|(power, value)| *power += value * value);
         }
         uv.iter_mut().for_each(|power| *power = power.sqrt());
         let mut sums_uv = vec![0.0; uv.len() + 1];
         (0..uv.len()).for_each(|at| sums_uv[at + 1] = sums_uv[at] + uv[at]);
-        Self { uv, sums_uv }
+        Self { axes_uv, uv, sums_uv }
     }
 
     fn level_uv(&self, first: usize, length: usize) -> f64 {
         (self.sums_uv[first + length] - self.sums_uv[first]) / length as f64
+    }
+
+    /// The RMS magnitude of one sinusoid in a window.
+    fn tone_uv(&self, first: usize, length: usize, cycles_per_sample: f64) -> f64 {
+        let power = |axis: &Vec<f64>| {
+            let products = axis[first..].iter().take(length).zip(turning(0.0, cycles_per_sample));
+            2.0 * (products.map(|(uv, phasor)| phasor * uv).sum::<Complex64>() / length as f64).norm_sqr()
+        };
+        self.axes_uv.iter().map(power).sum::<f64>().sqrt()
     }
 
     /// The window of this length with the lowest mean.

@@ -20,6 +20,7 @@ use super::timers::{Work, timed};
 use crate::beats::{self, Aligned, BlockBeats, Classifier, Families, FamilyTemplate, Sightings, Sorting};
 use crate::compute::BandPlan;
 use crate::error::{Error, Result};
+use crate::measures::sketch::Sketch;
 use crate::measures::slopes::SlopeMeter;
 use crate::parallel::{Borrowed, Flow};
 use crate::signal::gain::{self, Gains};
@@ -241,6 +242,9 @@ impl Pipeline<'_> {
                 .collect(),
             lines_left: block.traces.iter().map(|trace| trace.lines_left.clone()).collect(),
             example: example.flatten(),
+            signs: block.signs.clone(),
+            sketches: beats.own().iter().filter_map(|beat| Sketch::of(block, beat).map(Arc::new)).collect(),
+            slips: beats.slips,
         }
     }
 

@@ -1,13 +1,14 @@
 //! Everything that is measured in one block.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::band_sums::BlockBands;
-use crate::beats::{Beat, BlockBeats, Class, FamilyTemplate};
+use crate::beats::{Beat, BlockBeats, Class, FamilyTemplate, Slip};
+use crate::measures::sketch::Sketch;
 use crate::measures::slopes::MeasuredBeat;
-use crate::signal::Block;
-use crate::signal::Line;
 use crate::signal::damage::Span;
+use crate::signal::{Block, Line, Signs};
 use crate::waves::{BlockWaves, Delineated, Template};
 
 /// The part of a beat, in ms from R, that is kept as an example: the widest QRS and a little more.
@@ -37,6 +38,9 @@ pub struct Step {
     /// For each lead.
     pub lines_left: Vec<Vec<Line>>,
     pub example: Option<Example>,
+    pub signs: Signs,
+    pub slips: Vec<Slip>,
+    pub sketches: Vec<Arc<Sketch>>,
 }
 
 /// One typical beat as it was measured, for showing.

@@ -74,16 +74,15 @@ pub fn read(py: Python, input: Input, machine: Machine) -> PyResult<Signal> {
 #[pyfunction]
 pub fn excerpt(py: Python, input: Input, most_hz: f64) -> PyResult<StoredCurves> {
     let input = input.prepared(py)?;
-    let Excerpt { start_s, step_s, leads } = Machine::default().run(py, |_| {
+    let (Excerpt { start_s, step_s, leads }, unit) = Machine::default().run(py, |_| {
         let recording = input.open()?;
-        Excerpt::read(
-            &recording,
-            &(0..recording.leads.len()).collect::<Vec<_>>(),
-            &recording.span_s(),
-            most_hz,
-        )
+        let leads: Vec<usize> = (0..recording.leads.len()).collect();
+        Ok((
+            Excerpt::read(&recording, &leads, &recording.span_s(), most_hz)?,
+            recording.options.signal_unit(),
+        ))
     })?;
-    StoredCurves::of(py, Curves::new("signal".into(), "uV", ("time_s", start_s, step_s), leads))
+    StoredCurves::of(py, Curves::new("signal".into(), unit, ("time_s", start_s, step_s), leads))
 }
 
 /// Curves for each band, and the warnings.
@@ -112,8 +111,11 @@ pub fn envelopes(
         let axis = ("time_s", envelopes.start_s(), 1.0 / envelopes.rate_hz());
         let rows =
             || envelopes.leads().iter().map(|lead| (lead.clone(), Vec::with_capacity(envelopes.samples)));
-        let mut bands: Vec<Curves> =
-            envelopes.bands().into_iter().map(|band| Curves::new(band.into(), "uV", axis, rows())).collect();
+        let mut bands: Vec<Curves> = envelopes
+            .bands()
+            .into_iter()
+            .map(|band| Curves::new(band.into(), envelopes.unit(), axis, rows()))
+            .collect();
         recording.vouch_for(envelopes.run::<f32>(|_, values| {
             let rows = bands.iter_mut().flat_map(|band| &mut band.rows);
             rows.zip(values.iter().flatten()).for_each(|(row, piece)| row.extend_from_slice(piece));

@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::file::ByteFile;
+use super::filters::Filters;
 use super::row::fill_in_pieces;
-use super::{Channel, Event, Reader, Row, Source, limits, prefilter};
+use super::{Channel, Event, Reader, Row, Source, limits};
 use crate::error::{Error, Result};
 use crate::text::field;
 use crate::warning::{Cause, Warning};
@@ -71,17 +72,8 @@ pub fn open(path: &Path) -> Result<Source> {
             let gain = (high - low) / (high_count - low_count);
             let (unit, zero, rate_hz) =
                 (field(cell(2, signal)), low_count - low / gain, Some(samples / record_s));
-            let low_pass_hz = prefilter::low_pass_hz(&field(cell(7, signal)));
-            channels.push(Channel {
-                name,
-                unit,
-                gain,
-                zero,
-                rate_hz,
-                samples: 0,
-                integer: true,
-                low_pass_hz,
-            });
+            let filters = Filters::in_note(&field(cell(7, signal)));
+            channels.push(Channel { name, unit, gain, zero, rate_hz, samples: 0, integer: true, filters });
             slots.push(slot);
         }
     }

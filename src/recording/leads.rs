@@ -10,11 +10,34 @@ pub const INVERTED_AVR: &str = "aVR_neg";
 pub const VCG: &str = "VCG";
 const OTHER_KNOWN: [&str; 7] = [INVERTED_AVR, "V7", "V8", "V9", "X", "Y", "Z"];
 
+/// A limb lead as a multiple of I plus a multiple of II.
+pub struct LimbLead {
+    pub name: &'static str,
+    pub of_i: f64,
+    pub of_ii: f64,
+}
+
+/// The bipolar leads come first; any two of them give the rest.
+pub const LIMB_LEADS: [LimbLead; 6] = [
+    LimbLead { name: "I", of_i: 1.0, of_ii: 0.0 },
+    LimbLead { name: "II", of_i: 0.0, of_ii: 1.0 },
+    LimbLead { name: "III", of_i: -1.0, of_ii: 1.0 },
+    LimbLead { name: "aVR", of_i: -0.5, of_ii: -0.5 },
+    LimbLead { name: "aVL", of_i: 1.0, of_ii: -0.5 },
+    LimbLead { name: "aVF", of_i: -0.5, of_ii: 1.0 },
+];
+
+impl LimbLead {
+    pub fn determinant_with(&self, other: &Self) -> f64 {
+        self.of_i * other.of_ii - self.of_ii * other.of_i
+    }
+}
+
 /// Words that devices put around a lead's name, and that do not make it another lead.
 const DECORATIONS: &str = "mdc ecg ekg lead pol ch chan channel surface limb chest precordial einthoven \
     goldberger frank ableitung derivation dérivation derivacion derivación derivazione raw cal mv uv µv μv 16bit 24bit";
 /// Names of Wilson's central terminal, or of the recorder's reference, against which a chest lead is taken.
-const REFERENCES: &str = "ref reference wct ct wt wilson";
+pub(super) const REFERENCES: &str = "ref reference wct ct wt wilson";
 /// Words that may have a channel's number joined to them, as in `ECG2`.
 const NUMBERED_DECORATIONS: &str = "ecg ekg ch chan channel";
 const LIMB_ELECTRODES: &str = "ra la ll rl";
@@ -86,12 +109,18 @@ fn is_negated(name: &str) -> bool {
 
 /// The words that tell which lead a channel is.
 pub(super) fn core_words(name: &str) -> Vec<String> {
+    let mut core = undecorated_words(name);
+    core.pop_if(|word| is_among(word, REFERENCES));
+    core
+}
+
+/// The same with its reference.
+pub(super) fn undecorated_words(name: &str) -> Vec<String> {
     // CARTO adds the channel's number, as in "V1(22)".
     let unnumbered =
         name.trim().strip_suffix(')').map(without_number).and_then(|open| open.strip_suffix('('));
     let mut core = words(unnumbered.unwrap_or(name));
     core.retain(|word| !is_among(word, DECORATIONS) && !is_among(without_number(word), NUMBERED_DECORATIONS));
-    core.pop_if(|word| is_among(word, REFERENCES));
     core
 }
 

@@ -119,7 +119,7 @@ fn source<'a, T: Sample>(
         rate_hz: Some(rate_hz),
         samples: samples as u64,
         integer: T::IS_COUNT,
-        low_pass_hz: None,
+        filters: Default::default(),
     });
     Ok(Source {
         format: "memory".into(),

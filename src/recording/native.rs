@@ -5,6 +5,7 @@ use hdf5::{Dataset, File, H5Type};
 use ndarray::ArrayView1;
 
 use super::Event;
+use super::filters::Filters;
 use super::hdf5::access;
 
 /// The root attribute that every file of results has, and no recording.
@@ -17,8 +18,14 @@ pub const SOURCE_FINGERPRINT: &str = "source_fingerprint";
 /// The `kind` of a result that holds continuous envelopes, and no tables.
 pub const ENVELOPES_KIND: &str = "envelopes";
 
-/// The attribute of `/ecg` with each lead's low-pass corner, or NaN.
-pub const LOW_PASS: &str = "low_pass_hz";
+type Frequency = fn(&Filters) -> Option<f64>;
+
+/// The attributes of `/ecg` with the frequency of each lead's filters, or NaN.
+pub const FILTERS: [(&str, Frequency); 3] = [
+    ("low_pass_hz", |filters| filters.low_pass_hz),
+    ("high_pass_hz", |filters| filters.high_pass_hz),
+    ("notch_hz", |filters| filters.notch_hz),
+];
 
 /// What the attributes of `/ecg` say.
 pub struct Description {
@@ -28,7 +35,7 @@ pub struct Description {
     pub uv_per_unit: Vec<f64>,
     pub zero: Vec<f64>,
     pub missing: Option<i32>,
-    pub low_passes_hz: Vec<Option<f64>>,
+    pub filters: Vec<Filters>,
 }
 
 pub fn create_signal<T: H5Type>(file: &File, about: &Description) -> hdf5::Result<Dataset> {
@@ -40,9 +47,11 @@ pub fn create_signal<T: H5Type>(file: &File, about: &Description) -> hdf5::Resul
     if let Some(missing) = about.missing {
         dataset.new_attr::<i32>().create("missing")?.write_scalar(&missing)?;
     }
-    if about.low_passes_hz.iter().any(Option::is_some) {
-        let corners_hz: Vec<f64> = about.low_passes_hz.iter().map(|hz| hz.unwrap_or(f64::NAN)).collect();
-        dataset.new_attr_builder().with_data(&corners_hz).create(LOW_PASS)?;
+    for (name, hz) in
+        FILTERS.into_iter().filter(|(_, hz)| about.filters.iter().any(|lead| hz(lead).is_some()))
+    {
+        let all_hz: Vec<f64> = about.filters.iter().map(|lead| hz(lead).unwrap_or(f64::NAN)).collect();
+        dataset.new_attr_builder().with_data(&all_hz).create(name)?;
     }
     Ok(dataset)
 }

@@ -6,9 +6,18 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use super::corrections::Corrected;
+use super::filters::Filters;
 use super::{Event, MISSING, ReadOptions, Reader, Row, Span, Stamp, fingerprint, row};
 use crate::error::{Error, Result};
 use crate::warning::Warning;
+
+/// Why analyses read a lead as missing.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Unread {
+    /// Its size shows that its unit is not that of the other leads.
+    OtherUnit,
+    Copy,
+}
 
 /// A chosen channel: µV = (stored − `zero`) × `uv_per_unit`.
 #[derive(Debug, Clone)]
@@ -17,9 +26,8 @@ pub struct Lead {
     pub uv_per_unit: f64,
     pub zero: f64,
     pub integer: bool,
-    /// Its size shows that its unit is not that of the other leads, so analyses read it as missing.
-    pub is_in_other_unit: bool,
-    pub low_pass_hz: Option<f64>,
+    pub unread: Option<Unread>,
+    pub filters: Filters,
     pub(super) channel: usize,
 }
 
@@ -136,7 +144,7 @@ impl Recording<'_> {
         let mut channels = Vec::new();
         let mut wanted = Vec::new();
         for (out, lead) in rows.into_iter().zip(&self.leads[first_lead..]) {
-            if lead.is_in_other_unit {
+            if lead.unread.is_some() {
                 out.fill(MISSING);
             } else {
                 channels.push(lead.channel);

@@ -1,8 +1,8 @@
 //! Leads that are in another unit than the rest: they beat with the others, at a size that no heart gives.
 
-use super::Lead;
 use super::excerpts::Excerpts;
 use super::units::LARGEST_QRS_UV;
+use super::{Lead, Unread};
 use crate::dsp::summary::{extremes, median};
 use crate::dsp::vector::{centre, correlation};
 use crate::text::list;
@@ -61,12 +61,9 @@ impl Activity {
     }
 }
 
-/// Marks the leads that are in another unit, and returns the warnings.
-pub fn mark(mut leads: Vec<&mut Lead>, excerpts: &Excerpts) -> Vec<Warning> {
-    if leads.len() < 2 {
-        return Vec::new();
-    }
-    let activities = survey(&leads, excerpts);
+/// Marks the leads that are in another unit, and returns the warnings. `opening` is their first excerpt.
+pub fn mark(leads: &mut [&mut Lead], opening: &[Vec<f64>], excerpts: &Excerpts) -> Vec<Warning> {
+    let activities = survey(leads, opening, excerpts);
     let plausible: Vec<&Activity> = activities.iter().filter(|lead| lead.is_plausible()).collect();
     let usual_uv = median(plausible.iter().map(|lead| lead.qrs_uv()));
 
@@ -76,7 +73,7 @@ pub fn mark(mut leads: Vec<&mut Lead>, excerpts: &Excerpts) -> Vec<Warning> {
         let ratio = activity.qrs_uv() / usual_uv;
         let is_far_off = ratio.max(1.0 / ratio) > LEAST_RATIO;
         if is_far_off && plausible.iter().any(|other| activity.beats_with(other)) {
-            lead.is_in_other_unit = true;
+            lead.unread = Some(Unread::OtherUnit);
             if ratio < 1.0 { &mut too_small } else { &mut too_large }.push(lead.name.clone());
         }
     }
@@ -94,15 +91,14 @@ pub fn mark(mut leads: Vec<&mut Lead>, excerpts: &Excerpts) -> Vec<Warning> {
 }
 
 /// Reads no further than the first excerpt if every lead is plausible there.
-fn survey(leads: &[&mut Lead], excerpts: &Excerpts) -> Vec<Activity> {
+fn survey(leads: &[&mut Lead], opening: &[Vec<f64>], excerpts: &Excerpts) -> Vec<Activity> {
     let channels: Vec<usize> = leads.iter().map(|lead| lead.channel).collect();
     let cell_samples = ((CELL_S * excerpts.rate_hz) as usize).max(2);
     let mut activities = vec![Activity::default(); leads.len()];
     for start in excerpts.starts(EXCERPTS) {
-        for ((activity, lead), stored) in
-            activities.iter_mut().zip(leads).zip(excerpts.read(&channels, start))
-        {
-            activity.add(&stored, cell_samples, lead.uv_per_unit);
+        let excerpt = if start == 0 { opening } else { &excerpts.read(&channels, start) };
+        for ((activity, lead), stored) in activities.iter_mut().zip(leads).zip(excerpt) {
+            activity.add(stored, cell_samples, lead.uv_per_unit);
         }
         if start == 0 && activities.iter().all(Activity::is_plausible) {
             break;

@@ -7,22 +7,26 @@ use super::corrections::Corrected;
 use super::excerpts::Excerpts;
 use super::naming::Names;
 use super::roles::Role;
-use super::{Channel, Lead, ReadOptions, Reader, Recording, Source, Span, limits, other_unit, units};
+use super::{
+    Channel, Lead, ReadOptions, Reader, Recording, Source, Span, copies, electrodes, limits, other_unit,
+    units,
+};
 use crate::error::{Error, Result};
 use crate::text::list;
 use crate::warning::{Cause, Warning};
 
 pub fn leads<'a>(
     path: PathBuf,
-    source: Source<Box<dyn Reader + 'a>>,
+    mut source: Source<Box<dyn Reader + 'a>>,
     options: &ReadOptions,
 ) -> Result<Recording<'a>> {
-    let Source { format, mut channels, reader, events, mut warnings, side_files: stamps } = source;
-    if channels.is_empty() {
+    if source.channels.is_empty() {
         return Err(Error::file(&path, "it holds no signals", "give a recording with ECG channels"));
     }
-    limits::check_channels(&path, channels.len())?;
-    rename(&path, &mut channels, &options.lead_names)?;
+    limits::check_channels(&path, source.channels.len())?;
+    rename(&path, &mut source.channels, &options.lead_names)?;
+    let Source { format, channels, reader, events, mut warnings, side_files: stamps } =
+        electrodes::formed(source, options);
     let all_names = Names::of(channels.iter().map(|channel| channel.name.clone()).collect());
     let names = &all_names.in_results;
     let chooser = Chooser { path: &path, channels: &channels, names, reader: &*reader, options };
@@ -59,16 +63,8 @@ pub fn leads<'a>(
             let problem = format_args!("lead {name} has no usable calibration ({uv_per_unit} µV a unit)");
             return Err(Error::file(&path, problem, "correct the file, or leave it out with ‹--leads›"));
         }
-        let low_pass_hz = options.low_pass_hz.or(channels[index].low_pass_hz);
-        leads.push(Lead {
-            name,
-            uv_per_unit,
-            zero,
-            integer,
-            low_pass_hz,
-            is_in_other_unit: false,
-            channel: index,
-        });
+        let filters = options.filters().or(channels[index].filters);
+        leads.push(Lead { name, uv_per_unit, zero, integer, filters, unread: None, channel: index });
     }
     warnings.dedup();
     let left_out =
@@ -89,8 +85,21 @@ pub fn leads<'a>(
         return Err(Error::file(&path, problem, "check its header and ‹--fs›"));
     }
     // A marker or a rate that was asked for has no ECG's size, in any unit.
-    let sized = leads.iter_mut().filter(|lead| Role::by_name(&lead.name) < Role::Computed).collect();
-    warnings.extend(other_unit::mark(sized, &Excerpts::new(&*reader, &channels, &chosen, rate_hz)));
+    let mut sized: Vec<_> =
+        leads.iter_mut().filter(|lead| Role::by_name(&lead.name) < Role::Computed).collect();
+    if sized.len() > 1 {
+        let excerpts = &Excerpts::new(&*reader, &channels, &chosen, rate_hz);
+        let opening = excerpts.read(&sized.iter().map(|lead| lead.channel).collect::<Vec<_>>(), 0);
+        warnings.extend(other_unit::mark(&mut sized, &opening, excerpts));
+        warnings.extend(copies::mark(&mut sized, &opening, excerpts));
+    }
+    if options.is_in_counts() {
+        warnings.retain(|warning| warning.cause != Cause::Uncalibrated);
+        warnings.push(Cause::Uncalibrated.warning(
+            "uncalibrated: amplitudes are the file's counts, as arbitrary units (AU), so there are no angles, ST episodes or \
+             late potentials, and no cohort takes its amplitudes",
+        ));
+    }
 
     let options = options.clone();
     let span = Span::default();
@@ -169,14 +178,15 @@ fn settle_unit(
     warnings: &mut Vec<Warning>,
 ) -> Result<f64> {
     let stated = units::microvolts(unit);
-    let Some((name, given)) = options.unit.as_ref().and_then(|name| Some((name, units::microvolts(name)?)))
+    let Some((name, given)) =
+        options.unit.as_ref().and_then(|name| Some((name, units::given_microvolts(name)?)))
     else {
         let problem = match unit {
             "" => format!("it does not state the unit of lead {lead}"),
             unit => format!("lead {lead} is in {unit}, which is not a unit of voltage"),
         };
         return stated.ok_or_else(|| {
-            Error::file(path, problem, "give the unit with ‹--unit uV, mV or V|unit=\"uV\", \"mV\" or \"V\"›")
+            Error::file(path, problem, "give the unit with ‹--unit uV, mV or V|unit=\"uV\", \"mV\" or \"V\"›, or counts if it is uncalibrated")
         });
     };
     if !unit.is_empty() && stated != Some(given) {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::filters::Filters;
 use super::{Row, Stamp};
 use crate::error::Result;
 use crate::warning::Warning;
@@ -30,8 +31,7 @@ pub struct Channel {
     pub samples: u64,
     /// The reader delivers integers that fit an `i32`, rather than floats.
     pub integer: bool,
-    /// The corner of the recorder's low-pass, where the file says.
-    pub low_pass_hz: Option<f64>,
+    pub filters: Filters,
 }
 
 impl Channel {
@@ -45,7 +45,7 @@ impl Channel {
             rate_hz,
             samples,
             integer: false,
-            low_pass_hz: None,
+            filters: Filters::default(),
         }
     }
 }

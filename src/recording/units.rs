@@ -19,6 +19,21 @@ pub fn microvolts(unit: &str) -> Option<f64> {
     }
 }
 
+/// Whether a user says by this unit that the recording is uncalibrated.
+pub fn is_counts(unit: &str) -> bool {
+    unit.trim().eq_ignore_ascii_case("counts")
+}
+
+/// The same as [`microvolts`] for a unit that a user gives. Counts go through an analysis as µV do.
+pub fn given_microvolts(unit: &str) -> Option<f64> {
+    if is_counts(unit) { Some(1.0) } else { microvolts(unit) }
+}
+
+/// A text on a recording in counts. Their name is as wide as that of µV, so that tables stay aligned.
+pub fn in_arbitrary_units(text: &str) -> String {
+    text.replace("µV", "AU")
+}
+
 /// A warning if the size of the largest lead's beats is likelier a wrong unit than a heart.
 pub fn implausibility(swing_uv: f64) -> Option<Warning> {
     let amplitude = crate::text::rounded(swing_uv);

@@ -36,7 +36,10 @@ impl Appraisal {
     fn of(about: &Provenance) -> Self {
         let warnings = about.warnings.iter().map(|warning| weight(warning.gravity)).sum();
         match about.result_kind() {
-            ResultKind::Analysis => Self::of_analysis(&Summary::of(about), warnings),
+            ResultKind::Analysis => {
+                let Self { doubt, headline } = Self::of_analysis(&Summary::of(about), warnings);
+                Self { doubt, headline: about.in_own_unit(headline) }
+            }
             ResultKind::Ischemia => Self::of_occlusion(&IschemiaSummary::of(about), warnings),
             ResultKind::Cohort | ResultKind::Unknown(_) => {
                 Self { doubt: warnings, headline: about.kind.clone() }

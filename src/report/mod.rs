@@ -61,6 +61,10 @@ impl Page {
             if warning.is_note() { &mut page.notes } else { &mut page.warnings }.push(warning.to_string());
         }
         page.sections.retain(|section| !section.is_empty());
+        page.is_in_counts = about.is_uncalibrated();
+        for figure in page.sections.iter_mut().flat_map(|section| &mut section.figures) {
+            figure.svg = about.in_own_unit(std::mem::take(&mut figure.svg));
+        }
         page.provenance = vec![describe_making(about)];
         Ok(page)
     }

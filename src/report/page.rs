@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::plot::Figure;
+use crate::recording::units::in_arbitrary_units;
 use crate::wording::Listing;
 
 const TEMPLATE: &str = include_str!("../../templates/report.html");
@@ -20,6 +21,7 @@ pub struct Page {
     pub(super) notes: Vec<String>,
     pub(super) sections: Vec<Section>,
     pub(super) provenance: Vec<String>,
+    pub(super) is_in_counts: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -61,7 +63,8 @@ impl Page {
             TEMPLATE,
             minijinja::value::Serde(self),
         );
-        html.expect("the embedded template fits every page")
+        let html = html.expect("the embedded template fits every page");
+        if self.is_in_counts { in_arbitrary_units(&html) } else { html }
     }
 
     pub fn figures(&self) -> impl Iterator<Item = &Figure> {

@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::recording::corrections::Digest;
 use crate::recording::hdf5_access as access;
 use crate::recording::native::RESULT_MARK;
+use crate::recording::units;
 use crate::settings::Settings;
 use crate::warning::Warnings;
 
@@ -102,6 +103,16 @@ impl Provenance {
         let Self { kind, name, program_version, settings, input, summary, .. } = self;
         let text = serde_json::to_vec(&(kind, name, program_version, settings, input, summary));
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&text.unwrap_or_default()))
+    }
+
+    /// Whether its amplitudes are counts.
+    pub fn is_uncalibrated(&self) -> bool {
+        self.input["reading"]["options"]["unit"].as_str().is_some_and(units::is_counts)
+    }
+
+    /// A text on it, with its own unit in place of µV.
+    pub fn in_own_unit(&self, text: String) -> String {
+        if self.is_uncalibrated() { units::in_arbitrary_units(&text) } else { text }
     }
 
     pub fn is_synthetic(&self) -> bool {

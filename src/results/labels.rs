@@ -85,6 +85,7 @@ phrases! {
         BandLimited = "band_limited",
         Mains = "mains",
         LeadReversal = "lead_reversal",
+        RecorderChange = "recorder_change",
         _ => Unknown[24],
     }
 

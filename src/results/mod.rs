@@ -9,6 +9,7 @@ pub mod csv;
 mod curves;
 pub mod earlier_warnings;
 pub mod file;
+pub mod in_counts;
 pub mod labels;
 pub mod lead_groups;
 pub mod marks;

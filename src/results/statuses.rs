@@ -18,6 +18,18 @@ phrases! {
         /// A sum of leads, of which some are inverted.
         InvertedSource = "inverted source",
         Reversal = "lead reversal",
+        GainChange = "gain change",
+        RecorderChange = "recorder change",
+        Unrelated = "unrelated leads",
+        OutOfStep = "out of step",
+        Slipping = "leads slip",
+        Repeated = "repeated strip",
+        SamplesLost = "samples lost",
+        HighPass = "high-pass",
+        SteepHighPass = "high-pass > 5 Hz",
+        BandsFiltered = "bands filtered",
+        Notch = "notch filter",
+        Uncalibrated = "uncalibrated",
         _ => Unknown[16],
     }
 
@@ -44,6 +56,8 @@ phrases! {
         Resampled(rate_hz: f64) = "band-limited: resampled, with steps or corners at " .. " Hz",
         Noise(corner_hz: f64) = "band-limited: the noise shows a low-pass at " .. " Hz or below",
         Qrs(corner_hz: f64) = "band-limited: the QRS shows a low-pass at " .. " Hz or below",
+        Hole(corner_hz: f64) = "band-limited: a hole in the noise shows a low-pass at " .. " Hz",
+        CutPeaks(corner_hz: f64) = "band-limited: peaks are cut off, which harms all above " .. " Hz",
         Mild(corner_hz: f64) = "band-limited: the noise suggests a low-pass at " .. " Hz or below",
         _ => Unknown[64],
     }
@@ -84,6 +98,7 @@ phrases! {
         NoBeats = "no beats to average",
         Noisy(limit_uv: f64) = "noise above " .. " µV: average more beats",
         Unrepeated = "the ends of the filtered QRS do not repeat from beat to beat, as with interference",
+        Ringing = "the filtered QRS ends in a tone at the mains' frequency, as behind a notch",
         UnderNoise = "the filtered QRS does not rise above the noise",
         UnderFixedLevel(level_uv: f64) = "the filtered QRS does not rise above " .. " µV",
         _ => Unknown[96],
@@ -123,6 +138,7 @@ phrases! {
         Skipped(refusal: RateRefusal) = "" .. "",
         Limited(limit: Limit) = "" .. "",
         BandwidthsDiffer = "the bandwidths differ",
+        FiltersDiffer = "the filters differ",
         Stale(limit_s: f64) = "rejected: no beat averaged for " .. " s",
         _ => Unknown[64],
     }

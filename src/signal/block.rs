@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::damage::{Damage, Span};
+use super::signs::Signs;
 
 /// The rate at which beats are compared and aligned.
 pub const FINE_HZ: f64 = 500.0;
@@ -61,6 +62,7 @@ pub struct Block {
     pub spikes_s: Vec<f64>,
     /// What spoils the bands of all leads, and leaves their waves and beats as they are.
     pub band_damage: Damage,
+    pub signs: Signs,
 }
 
 impl Block {

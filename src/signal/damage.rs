@@ -10,6 +10,8 @@ pub enum Problem {
     Outside,
     /// The lead is in another unit than the rest, and is not read.
     Unit,
+    /// The lead holds another's samples, and is not read.
+    Copy,
     /// The user has left it out.
     Excluded,
     Missing,
@@ -30,9 +32,10 @@ pub enum Problem {
 }
 
 impl Problem {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Outside,
         Self::Unit,
+        Self::Copy,
         Self::Excluded,
         Self::Missing,
         Self::Flat,
@@ -50,6 +53,7 @@ impl Problem {
         match self {
             Self::Outside => "outside",
             Self::Unit => "unit",
+            Self::Copy => "copy",
             Self::Excluded => "excluded",
             Self::Missing => "missing",
             Self::Flat => "flat",

@@ -1,30 +1,9 @@
 //! The leads of an analysis: those recorded, then the limb leads derived from them.
 
-use crate::recording::{Recording, leads};
+use crate::recording::Recording;
+use crate::recording::leads::{self, LIMB_LEADS};
 
-/// A limb lead as a multiple of I plus a multiple of II.
-pub(super) struct LimbLead {
-    pub name: &'static str,
-    pub of_i: f64,
-    pub of_ii: f64,
-}
-
-/// The bipolar leads come first; any two of them give the rest.
-pub(super) const LIMB_LEADS: [LimbLead; 6] = [
-    LimbLead { name: "I", of_i: 1.0, of_ii: 0.0 },
-    LimbLead { name: "II", of_i: 0.0, of_ii: 1.0 },
-    LimbLead { name: "III", of_i: -1.0, of_ii: 1.0 },
-    LimbLead { name: "aVR", of_i: -0.5, of_ii: -0.5 },
-    LimbLead { name: "aVL", of_i: 1.0, of_ii: -0.5 },
-    LimbLead { name: "aVF", of_i: -0.5, of_ii: 1.0 },
-];
 const BIPOLAR_LEADS: usize = 3;
-
-impl LimbLead {
-    fn determinant_with(&self, other: &Self) -> f64 {
-        self.of_i * other.of_ii - self.of_ii * other.of_i
-    }
-}
 
 /// A recorded lead's part in a derived one.
 #[derive(Debug, Clone, Copy)]
@@ -50,8 +29,8 @@ impl LeadSet {
             .iter()
             .filter_map(|limb| Some((set.index(limb.name)?, limb)))
             .collect();
-        // A lead in another unit would leave those derived from it without values too.
-        bipolar.sort_by_key(|&(lead, _)| recording.leads[lead].is_in_other_unit);
+        // A lead that is not read would leave those derived from it without values too.
+        bipolar.sort_by_key(|&(lead, _)| recording.leads[lead].unread.is_some());
         let [(first_lead, first), (second_lead, second), ..] = bipolar[..] else { return set };
 
         // Cramer's rule gives each absent lead in terms of the two at hand.

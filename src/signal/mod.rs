@@ -14,16 +14,19 @@ mod fills;
 mod frame;
 pub mod gain;
 pub mod hum;
+mod joins;
 mod lead_set;
-mod other_unit;
 mod overflow;
 mod pacing;
+mod peaks;
 mod reader;
 mod roughness;
 mod saturation;
+mod signs;
 mod spikes;
 mod splices;
 mod spread;
+mod unread;
 mod zeroed;
 
 pub use block::{Block, COARSE_HZ, FINE_HZ, Line, MARGIN_S, Trace};
@@ -31,7 +34,9 @@ pub use excerpt::Excerpt;
 pub use lead_set::LeadSet;
 #[cfg(test)]
 pub use lead_set::Part;
+pub use peaks::Tops;
 pub use reader::BlockReader;
+pub use signs::Signs;
 
 #[cfg(test)]
 pub mod synthetic;

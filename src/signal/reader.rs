@@ -16,6 +16,7 @@ use super::frame::Frame;
 use super::hum::{Remover, Spectrometer};
 use super::lead_set::LeadSet;
 use super::roughness::Roughness;
+use super::signs::Signs;
 use super::spikes::Spike;
 use super::{artefacts, exclusion, fills, overflow, pacing, saturation, spikes, zeroed};
 use crate::dsp::fir::halve;
@@ -107,13 +108,14 @@ impl<'a> BlockReader<'a> {
         parallel::for_each(recorded.iter_mut().zip(&mut surveys), |(trace, survey)| {
             self.mark_damage(trace, survey, pacing.is_mended, frame);
         });
+        block.signs = Signs::of(recorded, surveys.iter().map(|survey| &survey.cells), frame, &block.own_s);
         let meter = &(self.spectrometer)();
         let remover = Remover { mains: self.mains, meter, resampler: &self.resampler, frame };
         let cells = surveys.iter_mut().map(|survey| &mut survey.cells);
         remover.clean(recorded.iter_mut().zip(cells), |trace| self.resample(trace, frame, |_, _| ()));
         parallel::for_each(recorded.iter_mut(), |trace| finish(trace, frame));
 
-        super::other_unit::name_damage(recorded, &self.recording.leads);
+        super::unread::name_damage(recorded, &self.recording.leads);
         for (lead, trace) in recorded.iter_mut().enumerate() {
             exclusion::name_damage(trace, lead, &self.recording.corrected.exclusions, frame);
         }

@@ -2,8 +2,8 @@
 
 use super::block::{Block, FINE_HZ};
 use super::damage::{Problem, Span};
-use super::lead_set::{LIMB_LEADS, LeadSet};
-use crate::recording::leads::INVERTED_AVR;
+use super::lead_set::LeadSet;
+use crate::recording::leads::{INVERTED_AVR, LIMB_LEADS};
 
 /// These leave no sign of their own in a sum of leads.
 const HIDDEN: [Problem; 2] = [Problem::GainChange, Problem::Clipped];

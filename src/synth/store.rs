@@ -110,7 +110,7 @@ fn write_native(model: &Model, beats: &[TrueBeat], path: &Path, force: bool) -> 
         uv_per_unit: vec![UV_PER_COUNT; 12],
         zero: vec![0.0; 12],
         missing: None,
-        low_passes_hz: Vec::new(),
+        filters: Vec::new(),
     };
     let write = || {
         let file = hdf5_access::create(staged.path())?;

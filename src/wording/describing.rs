@@ -15,11 +15,12 @@ use crate::studies::unique;
 use crate::text::fixed;
 
 pub fn describe(result: &ResultReader) -> Result<Vec<String>> {
-    match result.about.result_kind() {
+    let lines = match result.about.result_kind() {
         ResultKind::Ischemia => ischemia(result),
         ResultKind::Cohort => cohort(result),
         _ => analysis(result),
-    }
+    };
+    Ok(lines?.into_iter().map(|line| result.about.in_own_unit(line)).collect())
 }
 
 fn analysis(result: &ResultReader) -> Result<Vec<String>> {

@@ -47,6 +47,9 @@ pub fn lines(result: &ResultReader) -> Result<Vec<String>> {
         }
     }
     text.other_settings();
+    if result.about.is_uncalibrated() {
+        text.say("The recording was uncalibrated, so amplitudes are in arbitrary units, and no criterion of voltage was applied.".to_owned());
+    }
 
     let references =
         text.references.iter().zip(1..).map(|(reference, number)| format!("[{number}] {reference}"));

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from matplotlib.text import Text
+
 from .._calling import Names
 from . import bands, beats, courses
 
@@ -35,10 +37,17 @@ def plot(
         kind = "signal" if has_signal and wants_signal else next(iter(plots))
 
     if kind == "signal" and has_signal:
-        return beats.signal(result, leads, from_s, to_s, recording)
+        return in_own_unit(beats.signal(result, leads, from_s, to_s, recording), result)
     if kind not in plots:
         choices = ", ".join([*plots, "signal"] if has_signal else plots)
         raise ValueError(f"there is no plot {kind!r} of this result; choose from {choices}")
     if from_s is not None or to_s is not None:
         raise TypeError('from_s and to_s are for the plot "signal"')
-    return plots[kind](result, leads)
+    return in_own_unit(plots[kind](result, leads), result)
+
+
+def in_own_unit(figure: "Figure", result: "Result") -> "Figure":
+    if result._is_in_counts():
+        for text in figure.findobj(Text):
+            text.set_text(text.get_text().replace("µV", "AU"))
+    return figure

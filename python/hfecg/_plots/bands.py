@@ -52,7 +52,7 @@ def continuous(bands: "Envelopes", leads: Names | None, from_s: float | None, to
     for axes, lead in zip(grid, shown):
         for index, (band, curves) in enumerate(bands.items()):
             axes.plot(time_s[within], curves[lead][within], color=colour(index), linewidth=0.8, label=band)
-    return finished(figure, "", "band envelopes", "µV")
+    return finished(figure, "", "band envelopes", "µV" if first.unit == "uV" else first.unit)
 
 
 def by_group(result: "Result", leads: Names | None) -> Figure:

@@ -36,7 +36,7 @@ impl Axes {
     }
 
     fn doubt(&self, leads: &LeadSet, voids: &Voids) -> Option<Doubt> {
-        let of = |lead: &str| voids.doubt(lead, &ALWAYS_S, Values::Bands);
+        let of = |lead: &str| voids.doubt(lead, &ALWAYS_S, Values::LatePotentials);
         match self.source {
             AxesSource::Derived => of(VCG),
             _ => self.leads.iter().find_map(|&lead| of(&leads.names[lead])),
@@ -120,6 +120,7 @@ fn row(source: AxesSource, found: &LatePotentials, settings: &Settings) -> LateR
         _ if found.noise_uv > settings.late_max_noise_uv && !found.is_clear_of_noise => {
             (None, LateStatus::Noisy(settings.late_max_noise_uv))
         }
+        Some(_) if found.rings => (None, LateStatus::Ringing),
         Some(_) if !found.ends_repeat => (None, LateStatus::Unrepeated),
         None if found.is_clear_of_noise => (None, LateStatus::UnderFixedLevel(settings.late_fixed_uv)),
         None => (None, LateStatus::UnderNoise),

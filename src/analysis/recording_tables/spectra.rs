@@ -29,7 +29,7 @@ pub fn modulation(
 ) -> (Table, Vec<Curves>) {
     let fibrillating_share = fibrillating_share(beats);
     let is_mostly_fibrillation = fibrillating_share > MOST_FIBRILLATION;
-    let of_rhythm = voids.doubt("", &ALWAYS_S, Values::Rhythm);
+    let of_rhythm = voids.doubt("", &ALWAYS_S, Values::Variability);
     let of_slopes = voids.doubt(lead, &ALWAYS_S, Values::Slopes);
     let is_void = |doubt: Option<Doubt>| doubt.is_some() && !voids.keeps_values;
     let slopes = if is_void(of_slopes) { &[] } else { slopes };

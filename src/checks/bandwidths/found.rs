@@ -86,5 +86,5 @@ impl Bandwidths {
 }
 
 pub fn stated(lead: &Lead) -> Bandwidth {
-    Bandwidth(lead.low_pass_hz.map(Limit::Stated))
+    Bandwidth(lead.filters.low_pass_hz.map(Limit::Stated))
 }

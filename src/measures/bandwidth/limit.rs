@@ -21,7 +21,14 @@ impl Bandwidth {
     /// Infinite where there is no limit.
     pub fn hz(self) -> f64 {
         match self.0 {
-            Some(Limit::Stated(hz) | Limit::Noise(hz) | Limit::Qrs(hz) | Limit::Mild(hz)) => hz,
+            Some(
+                Limit::Stated(hz)
+                | Limit::Noise(hz)
+                | Limit::Qrs(hz)
+                | Limit::Mild(hz)
+                | Limit::Hole(hz)
+                | Limit::CutPeaks(hz),
+            ) => hz,
             Some(Limit::Resampled(hz)) => USABLE_SHARE_OF_RATE * hz,
             Some(Limit::Unknown(_)) | None => f64::INFINITY,
         }

@@ -2,6 +2,7 @@
 
 use super::header::{SOURCE, Tag, UNIT};
 use super::items::{Dataset, Item};
+use crate::recording::filters::Filters;
 use crate::recording::{Channel, leads};
 
 const CODE: Tag = Tag(0x0008, 0x0100);
@@ -10,7 +11,9 @@ const LABEL: Tag = Tag(0x003a, 0x0203);
 const SENSITIVITY: Tag = Tag(0x003a, 0x0210);
 const CORRECTION: Tag = Tag(0x003a, 0x0212);
 const BASELINE: Tag = Tag(0x003a, 0x0213);
+const HIGH_PASS_HZ: Tag = Tag(0x003a, 0x0220);
 const LOW_PASS_HZ: Tag = Tag(0x003a, 0x0221);
+const NOTCH_HZ: Tag = Tag(0x003a, 0x0222);
 
 /// SCP-ECG's codes and the MDC's, which number the leads alike.
 const LEAD_CODE_PREFIXES: [&str; 2] = ["5.6.3-9-", "2:"];
@@ -24,7 +27,7 @@ pub fn describe(dataset: &Dataset, item: &Item, blank: Channel) -> Channel {
         unit: unit.map(|unit| dataset.text(unit, CODE)).unwrap_or_default(),
         gain,
         zero: -decimal(BASELINE).unwrap_or(0.0) / gain,
-        low_pass_hz: decimal(LOW_PASS_HZ).filter(|hz| hz.is_normal() && *hz > 0.0),
+        filters: Filters::new(decimal(LOW_PASS_HZ), decimal(HIGH_PASS_HZ), decimal(NOTCH_HZ)),
         ..blank
     }
 }

@@ -18,7 +18,8 @@ pub fn describe(lines: &[Line]) -> Option<Described> {
             ("sample rate", _) if *rate_hz.get_or_insert(hertz(value)?) != hertz(value)? => return None,
             ("channel #", _) => channels.push(Channel::blank(None, 0)),
             ("label", Some(channel)) => channel.name = value.trim().to_owned(),
-            ("high", Some(channel)) => channel.low_pass_hz = hertz(value),
+            ("high", Some(channel)) => channel.filters.low_pass_hz = hertz(value),
+            ("low", Some(channel)) => channel.filters.high_pass_hz = hertz(value),
             ("range", Some(channel)) => {
                 let Some((range, unit)) = leading_number(value) else { continue };
                 let unit_uv = units::microvolts(unit);

@@ -7,6 +7,7 @@ use super::found::{Found, Opened};
 use super::links::Reached;
 use crate::error::{Error, Result};
 use crate::recording::array::samples_first_by_names;
+use crate::recording::filters::Filters;
 use crate::recording::{ReadOptions, native};
 use crate::warning::{Cause, Warning};
 
@@ -45,7 +46,9 @@ fn add(found: &mut Found, attributes: Attributes, one_per_lead: bool, options: &
 
     let gains = attributes.per_lead("uv_per_unit", count)?;
     let zeros = attributes.per_lead("zero", count)?;
-    let low_passes_hz = attributes.per_lead(native::LOW_PASS, count)?;
+    let [low_passes_hz, high_passes_hz, notches_hz] =
+        native::FILTERS.map(|(name, _)| attributes.per_lead(name, count));
+    let filters_hz = [low_passes_hz?, high_passes_hz?, notches_hz?];
     // The netCDF convention says how these two apply.
     let factors = attributes.per_lead("scale_factor", count)?;
     let offsets = attributes.per_lead("add_offset", count)?;
@@ -77,7 +80,7 @@ fn add(found: &mut Found, attributes: Attributes, one_per_lead: bool, options: &
             None => String::new(),
         };
         channel.rate_hz = own(&rates_hz);
-        channel.low_pass_hz = own(&low_passes_hz).filter(|hz| hz.is_normal() && *hz > 0.0);
+        channel.filters = Filters::new(own(&filters_hz[0]), own(&filters_hz[1]), own(&filters_hz[2]));
         channel.gain = own(&gains).or(own(&factors)).unwrap_or(1.0);
         channel.zero = own(&zeros).or(own(&offsets).map(|offset| -offset / channel.gain)).unwrap_or(0.0);
     }

@@ -106,7 +106,7 @@ pub fn open(path: &Path) -> Result<Source> {
         rate_hz: Some(frame_rate_hz * signal.per_frame as f64),
         samples: frames.saturating_mul(signal.per_frame),
         integer,
-        low_pass_hz: None,
+        filters: Default::default(),
     };
     let channels = reader.layout.iter().zip(&reader.integer).map(describe).collect();
     let events = read_events(path, frame_rate_hz, &mut files, &mut warnings);

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::strips::{self, Strip};
 use super::tree::Node;
 use crate::error::{Error, Result};
+use crate::recording::filters::Filters;
 use crate::recording::sheet::times;
 use crate::recording::{Channel, ReadOptions, Source, leads, parts, units};
 
@@ -43,14 +44,17 @@ fn quantity(node: Option<&Node>, size_of: impl Fn(&str) -> Option<f64>) -> Optio
 }
 
 fn strips_of(path: &Path, series: &Node) -> Result<Vec<Strip>> {
-    let low_pass_hz = low_pass_hz(series);
+    let filters = Filters::new(
+        corners_hz(series, "LOW_PASS").reduce(f64::min),
+        corners_hz(series, "HIGH_PASS").reduce(f64::max),
+        corners_hz(series, "NOTCH").next(),
+    );
     let mut strips = Vec::new();
     for set in parts_of(series, "sequenceSet") {
         let is_time = |sequence: &&Node| code(sequence).starts_with("TIME_");
         let time = parts_of(set, "sequence").find(is_time).and_then(|sequence| sequence.child("value"));
         let step_s = time.and_then(|time| quantity(time.child("increment"), times::seconds_in));
-        let blank =
-            Channel { low_pass_hz, ..Channel::blank(step_s.filter(|s| s.is_normal()).map(rate_hz), 0) };
+        let blank = Channel { filters, ..Channel::blank(step_s.filter(|s| s.is_normal()).map(rate_hz), 0) };
         let start_s = time.and_then(|time| start_s(time.child("head")?)).unwrap_or(0.0);
         for sequence in parts_of(set, "sequence").filter(|sequence| !is_time(sequence)) {
             let (channel, values) = samples_of(sequence, &blank).ok_or_else(|| {
@@ -101,13 +105,13 @@ fn samples_of(sequence: &Node, blank: &Channel) -> Option<(Channel, Vec<f64>)> {
     Some((channel, digits.map(|digits| digits.parse().ok()).collect::<Option<_>>()?))
 }
 
-fn low_pass_hz(series: &Node) -> Option<f64> {
+/// `kind` is how the filter's code ends.
+fn corners_hz(series: &Node, kind: &'static str) -> impl Iterator<Item = f64> {
     let variables = series.all("controlVariable").flat_map(|outer| outer.all("controlVariable"));
-    let filters = variables.filter(|variable| code(variable).ends_with("FILTER_LOW_PASS"));
+    let filters = variables.filter(move |variable| code(variable).ends_with(kind));
     let settings = filters.flat_map(|filter| parts_of(filter, "controlVariable").chain([filter]));
-    let corners = settings
-        .filter(|setting| code(setting).ends_with("CUTOFF_FREQ") || code(setting).ends_with("LOW_PASS"));
+    let corners =
+        settings.filter(move |setting| code(setting).ends_with("_FREQ") || code(setting).ends_with(kind));
     let hertz_in = |unit: &str| Some(if unit.eq_ignore_ascii_case("khz") { 1e3 } else { 1.0 });
-    let corners_hz = corners.filter_map(|corner| quantity(corner.child("value"), hertz_in));
-    corners_hz.filter(|hz| hz.is_normal() && *hz > 0.0).reduce(f64::min)
+    corners.filter_map(move |corner| quantity(corner.child("value"), hertz_in)).filter(|hz| *hz > 0.0)
 }

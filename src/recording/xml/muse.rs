@@ -9,6 +9,7 @@ use super::strips::{self, Strip};
 use super::tree::Node;
 use crate::error::{Error, Result};
 use crate::recording::array::{Element, decode};
+use crate::recording::filters::Filters;
 use crate::recording::{Channel, ReadOptions, Row, Source, leads, parts};
 use crate::text::list;
 use crate::warning::{Cause, Warning};
@@ -27,7 +28,13 @@ pub fn read(path: &Path, root: &Node, options: &ReadOptions) -> Result<Source> {
     let positive = |name: &str| number(rhythm, name).filter(|value| *value > 0.0);
     let exponent = number(rhythm, "SampleExponent").unwrap_or(0.0);
     let rate_hz = positive("SampleBase").map(|base| base * 10f64.powf(exponent));
-    let blank = Channel { low_pass_hz: positive("LowPassFilter"), ..Channel::blank(rate_hz, 0) };
+    // The high-pass is in hundredths of a hertz.
+    let filters = Filters::new(
+        positive("LowPassFilter"),
+        positive("HighPassFilter").map(|value| value / 100.0),
+        positive("ACFilter"),
+    );
+    let blank = Channel { filters, ..Channel::blank(rate_hz, 0) };
 
     let mut strips = Vec::new();
     let mut altered = Vec::new();

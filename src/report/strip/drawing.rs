@@ -65,7 +65,10 @@ impl Painter<'_, '_> {
 
         let title_px = height_px.start - HEAD_PX + LINE_PX;
         self.text(&strip.title, (LEFT_PX, title_px), HPos::Left, 15, INK)?;
-        let scale = format!("grid {} s, {} mV", self.layout.cell_s, self.layout.cell_uv / 1e3);
+        let Layout { cell_s, cell_uv, .. } = self.layout;
+        let height =
+            if self.notes.is_in_counts { format!("{cell_uv} AU") } else { format!("{} mV", cell_uv / 1e3) };
+        let scale = format!("grid {cell_s} s, {height}");
         self.text(&scale, (RIGHT_PX, title_px), HPos::Right, 12, GREY)
     }
 

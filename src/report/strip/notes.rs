@@ -30,6 +30,7 @@ pub struct Notes {
     pub flagged: Vec<Flagged>,
     pub added_s: Vec<f64>,
     pub deleted_s: Vec<f64>,
+    pub is_in_counts: bool,
 }
 
 impl Notes {
@@ -38,7 +39,7 @@ impl Notes {
             spans_s.iter().any(|span_s| start_s < span_s.end && end_s > span_s.start)
         };
         let is_near = |time_s: f64| overlaps(time_s - WAVES_REACH_S, time_s + WAVES_REACH_S);
-        let mut notes = Self::default();
+        let mut notes = Self { is_in_counts: result.about.is_uncalibrated(), ..Self::default() };
 
         notes.beats.extend(result.rows::<BeatRow>()?.iter().filter(|beat| is_near(beat.at.time_s)));
         // Not every result has the waves.

@@ -163,7 +163,7 @@ rows! {
         start_s: f64 = number("s", "start of the span"),
         end_s: f64 = number("s", "end of the span"),
         problem: Flag =
-            text(16, "`excluded`, `missing`, `flat`, `no_signal`, `gain_change`, `clipped`, `pop`, `noise`, `interference`, `unit`, `pacing`, `inverted`, `band_limited`, `mains` or `lead_reversal`"),
+            text(16, "`excluded`, `missing`, `flat`, `no_signal`, `gain_change`, `recorder_change`, `clipped`, `pop`, `noise`, `interference`, `unit`, `copy`, `pacing`, `inverted`, `band_limited`, `mains` or `lead_reversal`"),
     }
 }
 

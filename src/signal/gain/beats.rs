@@ -30,6 +30,8 @@ const UNSEEN_S: f64 = 5.0;
 const LEAST_UNSEEN_FACTOR: f32 = 1.4;
 /// A step is this many times the usual deviation within its sides.
 const LEAST_SHARPNESS: f32 = 6.0;
+/// So many beats may lie on the wrong side of it.
+const MOST_STRAYS: usize = 2;
 /// It is made within two intervals, to this share, since one beat may hold the switch.
 const ABRUPT_SHARE: f32 = 0.75;
 
@@ -136,12 +138,24 @@ impl<'a> Sides<'a> {
         let least = if is_unseen { LEAST_UNSEEN_FACTOR } else { LEAST_FACTOR }.ln();
         let step = self.step();
         let is_large = self.before.len() >= LEAST_SIDE_BEATS && step.abs() >= least;
-        is_large && (is_unseen || self.is_abrupt(step)) && self.sharpness() >= LEAST_SHARPNESS
+        is_large
+            && (is_unseen || self.is_abrupt(step))
+            && self.sharpness() >= LEAST_SHARPNESS
+            && self.lasts(step)
     }
 
     /// The step over the usual deviation within its sides.
     pub fn sharpness(&self) -> f32 {
         self.step().abs() / deviation(self.before).midpoint(deviation(self.after))
+    }
+
+    /// Whether the beats keep to their sides. Those of alternans do not, though each side has a usual size.
+    fn lasts(&self, step: f32) -> bool {
+        let half_way = usual_size(self.before) + step / 2.0;
+        let is_beyond = |beat: &&Beat| (beat.size - half_way) * step > 0.0;
+        let early = self.before.iter().filter(is_beyond).count();
+        let late = self.after.len() - self.after.iter().filter(is_beyond).count();
+        early + late <= MOST_STRAYS
     }
 
     fn is_abrupt(&self, step: f32) -> bool {

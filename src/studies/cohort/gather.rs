@@ -13,6 +13,7 @@ use crate::analysis::summary::Summary;
 use crate::error::{Error, Private, Result};
 use crate::recording::leads;
 use crate::results::labels::{Averaging, LeftOutKind, MEAN_LEAD};
+use crate::results::statuses::Doubt;
 use crate::results::statuses::{BandStatus, RhythmStatus};
 use crate::results::tables::analysis::HfqrsRow;
 use crate::results::tables::cohort::LeftOutRow;
@@ -276,6 +277,16 @@ fn read_subjects<'a>(
         } else if terms.beat_leads.is_some_and(|leads| !outline.has_slopes_in(leads)) {
             leave_out(LeftOutKind::Measure, "means of slopes, angles and levels", &BandStatus::UnsharedLeads);
         }
+        if terms.has_unlike_levels {
+            leave_out(
+                LeftOutKind::Measure,
+                "ST and T levels",
+                &"its high-pass differs from that of most recordings",
+            );
+        }
+        if about.is_uncalibrated() {
+            leave_out(LeftOutKind::Measure, "amplitudes and slopes", &Doubt::Uncalibrated);
+        }
         if features.is_fibrillating() {
             leave_out(LeftOutKind::Measure, "SDNN and RMSSD", &RhythmStatus::Fibrillation);
         }
@@ -283,6 +294,7 @@ fn read_subjects<'a>(
 
         let excluded = match &hfqrs {
             Some(hfqrs) => subject.add_analysis(&result, hfqrs, lead, &terms)?,
+            None if about.is_uncalibrated() => Default::default(),
             None => subject.add_occlusion(&result)?,
         };
         for (reason, leads) in excluded.0 {

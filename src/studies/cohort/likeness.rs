@@ -1,7 +1,9 @@
-//! Comparing like with like: the same leads, and the same bandwidth.
+//! Comparing like with like: the same leads, and the same filters.
 
 use crate::analysis::summary::{BandHeadline, Summary};
+use crate::dsp::summary::median;
 use crate::measures::bandwidth::{QRS_HIGH_HZ, are_alike};
+use crate::recording::filters::are_alike_high_passes;
 use crate::settings::Settings;
 use crate::studies::features::terms::{Places, Terms};
 use crate::studies::unique;
@@ -16,6 +18,7 @@ pub struct Outline<'a> {
     bands: Vec<Option<(f64, Option<Places>)>>,
     /// The same for its slopes.
     slopes: Option<(f64, Option<Places>)>,
+    high_pass_hz: Option<f64>,
 }
 
 impl<'a> Outline<'a> {
@@ -34,6 +37,7 @@ impl<'a> Outline<'a> {
         Self {
             group,
             bands: bands.collect(),
+            high_pass_hz: summary.high_pass_hz,
             slopes: (summary.beats > 0 && summary.rate_hz > 0.0).then_some(slopes),
         }
     }
@@ -50,6 +54,7 @@ pub struct Likeness {
     /// For each band, and then for the slopes: the upper edge, and the bandwidth of most results.
     usual_hz: Vec<(f64, Option<f64>)>,
     names: Vec<String>,
+    usual_high_pass_hz: Option<f64>,
 }
 
 impl Likeness {
@@ -64,7 +69,14 @@ impl Likeness {
         let (hz, leads) = usual(results, QRS_HIGH_HZ, |result| result.slopes);
         usual_hz.push((QRS_HIGH_HZ, hz));
         common.beat_leads = leads;
-        Self { common, usual_hz, names: settings.bands.iter().map(|band| band.name.clone()).collect() }
+        let usual_high_pass_hz =
+            Some(median(results.iter().map(|result| result.high_pass_hz.unwrap_or(0.0) as f32)).into());
+        Self {
+            common,
+            usual_hz,
+            usual_high_pass_hz,
+            names: settings.bands.iter().map(|band| band.name.clone()).collect(),
+        }
     }
 
     /// The leads of the means, where some results have more.
@@ -90,6 +102,7 @@ impl Likeness {
                 .map(|(name, _)| name.clone())
                 .collect(),
             has_unlike_slopes: is_unlike[self.names.len()],
+            has_unlike_levels: !are_alike_high_passes(result.high_pass_hz, self.usual_high_pass_hz),
             ..self.common.clone()
         }
     }

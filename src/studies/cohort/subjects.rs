@@ -204,9 +204,9 @@ impl Subject {
         }
 
         for row in result.rows_if_any::<ModulationRow>()?.iter().flat_map(|rows| rows.iter()) {
-            for quantity in
-                Quantity::ALL.into_iter().filter(|_| row.series == Series::Hrv || !terms.has_unlike_slopes)
-            {
+            for quantity in Quantity::ALL.into_iter().filter(|_| {
+                row.series == Series::Hrv || !terms.has_unlike_slopes && !result.about.is_uncalibrated()
+            }) {
                 self.modulation.entry((row.series, quantity)).or_default().add(row.get(quantity));
             }
         }

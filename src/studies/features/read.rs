@@ -26,7 +26,7 @@ use crate::studies::features::terms::{Places, Terms};
 const NO_MEASURES: [&str; 5] =
     ["beat", "time_s", "onset_ms", "amax_least_change_uv", "rms_qrs_least_change_uv"];
 
-/// Any recorder holds these, whatever its bandwidth.
+/// These depend on a recorder's high-pass, and not on its bandwidth.
 const SLOW_MEASURES: [&str; 3] = ["t_uv", "st_j_uv", "st60_uv"];
 const VARIABILITY: [&str; 2] = ["sdnn_ms", "rmssd_ms"];
 
@@ -90,7 +90,7 @@ impl Reading<'_> {
                 Source::Modulation(series) if name.starts_with("p_") => power_unit(*series),
                 _ => unit,
             };
-            self.features.set(self.catalogue, (source, name, lead), unit, value);
+            self.set((source, name, lead), unit, value);
         }
         if ["", MEAN_LEAD].contains(&lead) {
             let absence = if self.result.about.has_only_bands() {
@@ -101,6 +101,12 @@ impl Reading<'_> {
             let status = row.map_or_else(|| absence.to_string(), |row| row.text("status").into());
             self.features.statuses.insert(source.clone(), status);
         }
+    }
+
+    /// Counts cannot stand beside another recording's amplitudes.
+    fn set(&mut self, measure: (&Source, &str, &str), unit: &'static str, value: f64) {
+        let is_in_counts = self.result.about.is_uncalibrated() && unit.contains("µV");
+        self.features.set(self.catalogue, measure, unit, if is_in_counts { f64::NAN } else { value });
     }
 
     fn admits(&self, source: &Source, column: &str, row: &Record) -> bool {
@@ -191,14 +197,19 @@ impl Reading<'_> {
             lead_groups(&leads).into_iter().filter(|group| !group.leads.is_empty()).collect();
         let members: Vec<Vec<usize>> = groups.iter().map(|group| self.members_of(group, &leads)).collect();
         for (index, Column { name, unit, .. }) in columns.iter().enumerate() {
-            let is_admitted = !self.terms.has_unlike_slopes || SLOW_MEASURES.contains(name);
+            let is_unlike = if SLOW_MEASURES.contains(name) {
+                self.terms.has_unlike_levels
+            } else {
+                self.terms.has_unlike_slopes
+            };
+            let is_admitted = !is_unlike;
             let medians: Vec<f64> = by_lead.values().map(|values| median(&values[index])).collect();
             // A mean must not turn into that of the leads that are not in doubt.
             let is_void = |&lead: &usize| medians[lead].is_nan() && doubted.contains(&leads[lead]);
             for (group, members) in groups.iter().zip(&members) {
                 let known = members.iter().map(|&lead| medians[lead]).filter(|value| !value.is_nan());
                 let value = if is_admitted && !members.iter().any(is_void) { mean(known) } else { f64::NAN };
-                self.features.set(self.catalogue, (&Source::Beats, name, group.name), unit, value);
+                self.set((&Source::Beats, name, group.name), unit, value);
             }
         }
         Ok(())
@@ -219,7 +230,7 @@ impl Reading<'_> {
         let last_s = changes.iter().map(|row| row.time_s).fold(0.0, f64::max);
         for row in changes.iter().filter(|row| row.time_s == last_s) {
             let measure = (&Source::Change, &*row.index.to_string(), row.lead);
-            self.features.set(self.catalogue, measure, row.index.unit(), row.delta);
+            self.set(measure, row.index.unit(), row.delta);
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use crate::dsp::summary::mean;
 use crate::error::Result;
 use crate::recording::leads::{FIRST_CHEST_PLACE, STANDARD, standard_index};
 use crate::results::labels::{Averaging, MEAN_CHEST_LEAD, MEAN_LEAD};
-use crate::results::statuses::BandStatus;
+use crate::results::statuses::{BandStatus, Doubt};
 use crate::results::tables::analysis::{BandErrors, HfqrsRow};
 use crate::results::{ResultReader, Table};
 
@@ -52,6 +52,8 @@ pub struct Terms {
     /// The bands that it holds otherwise than most results do.
     pub unlike_bands: Vec<String>,
     pub has_unlike_slopes: bool,
+    /// Its high-pass is not that of most results.
+    pub has_unlike_levels: bool,
     /// SDNN and RMSSD are compared as the sinus node's, so those of fibrillation are left out.
     pub needs_sinus_rhythm: bool,
     /// Releases before 0.6 subtracted the floor from the `envelope` average, which then reads lower, and had another `raz`.
@@ -74,6 +76,13 @@ impl Terms {
             }
             if is_earlier && row.averaging == Averaging::Envelope && !row.amax_uv.is_nan() {
                 return emptied(row, BandStatus::EarlierRelease);
+            }
+            if result.about.is_uncalibrated() && !row.amax_uv.is_nan() {
+                let shape =
+                    HfqrsRow { noise_uv: f32::NAN, ..emptied(row, BandStatus::Doubted(Doubt::Uncalibrated)) };
+                let HfqrsRow { kurtosis, raz, raz_depth, .. } =
+                    if row.status.is_unfit() { shape } else { row };
+                return HfqrsRow { kurtosis, raz, raz_depth, ..shape };
             }
             if row.status.is_unfit() {
                 return emptied(row, row.status);

@@ -2,6 +2,8 @@
 
 use super::track::Track;
 use crate::measures::bandwidth::{Bandwidth, QRS_HIGH_HZ, are_alike};
+use crate::recording::filters::{Filters, are_alike_high_passes};
+use crate::recording::leads::is_limb;
 use crate::results::labels::Index;
 use crate::results::statuses::Gap;
 use crate::settings::Settings;
@@ -39,6 +41,37 @@ pub fn void_unlike(control: &mut Track, during: &mut Track, settings: &Settings)
     (!unlike.is_empty()).then(|| {
         Cause::UnlikeControl.warning(format!("band-limited: the bandwidths differ from the control's in {}, so what a filter changes is not compared", list(unlike)))
     })
+}
+
+/// Empties the series that a high-pass or a notch changes, where the two tracks state different ones.
+pub fn void_unlike_filters(control: &Track, during: &mut Track) -> Option<Warning> {
+    let mut unlike = Vec::new();
+    for series in during.series.iter_mut().filter(|series| !series.index.is_band_rms()) {
+        let [own, in_control] =
+            [&during.filters, &control.filters].map(|leads| filters_of(leads, &series.lead));
+        let is_slow = matches!(series.index, Index::T | Index::StJ | Index::St60 | Index::StLevel);
+        let is_alike = if is_slow {
+            are_alike_high_passes(own.high_pass_hz, in_control.high_pass_hz)
+        } else {
+            own.notch_hz == in_control.notch_hz
+        };
+        if !is_alike && control.leads.contains(&series.lead) {
+            series.void(Gap::FiltersDiffer);
+            unlike.push(series.lead.clone());
+        }
+    }
+    let unlike = crate::studies::unique(unlike);
+    (!unlike.is_empty()).then(|| {
+        Cause::UnlikeControl.warning(format!("the filters differ from the control's in {}, so what a high-pass or a notch changes is not compared", list(unlike)))
+    })
+}
+
+/// A lead that was not recorded has the harshest filters of those that it may be made of.
+fn filters_of(leads: &[(String, Filters)], name: &str) -> Filters {
+    let own = leads.iter().find(|(lead, _)| lead == name);
+    let sources =
+        leads.iter().filter(|(lead, _)| !is_limb(name) || is_limb(lead)).map(|&(_, filters)| filters);
+    own.map_or_else(|| sources.fold(Filters::default(), Filters::harsher), |&(_, filters)| filters)
 }
 
 /// The highest frequency that an index depends on; `None` for those that any recorder holds.

@@ -182,6 +182,8 @@ pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -
     let miswired = wiring::void_mismatches(&before, &mut during, settings.step_s);
     let unlike_warning = bandwidths::void_unlike(&mut before, &mut during, settings);
 
+    let filter_warning = bandwidths::void_unlike_filters(&before, &mut during);
+
     let Changes { landmarks, signs } = changes::store(&before, &during, plan.reference, settings, sink)?;
     let peak = plan.phases.iter().find(|phase| phase.is_named(PEAK));
     let climax_s = peak.map_or(during.length_s, |peak| peak.span_s.end - during.start_s);
@@ -210,7 +212,7 @@ pub fn compare(comparison: &Comparison, context: Context, sink: &mut dyn Sink) -
     warnings.extend(of_both(&during.checked.warnings, &before.checked.warnings));
     warnings.extend(miswired);
     warnings.extend(track_warnings(&before, &during, plan.occasion));
-    warnings.extend(unlike_warning);
+    warnings.extend(unlike_warning.into_iter().chain(filter_warning));
     warnings.extend(unassessed_warning(&verdicts));
     warnings.extend(context.kernels.warning());
     warnings.extend_from_slice(&plan.warnings);

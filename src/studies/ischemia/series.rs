@@ -89,8 +89,10 @@ impl Series {
     /// `start_s` is the time in the recording that it counts from.
     pub fn void_doubted(&mut self, voids: &Voids, start_s: f64) {
         let values = match self.index {
-            Index::BandRms(_) => Values::Bands,
-            Index::R | Index::S | Index::T | Index::StJ | Index::St60 | Index::StLevel => Values::Levels,
+            Index::BandRms(_) => Values::BandFalls,
+            Index::R | Index::S | Index::T | Index::StJ | Index::St60 => Values::Levels,
+            Index::StLevel => Values::Episodes,
+            Index::AngleR | Index::AngleU | Index::AngleD => Values::Angles,
             Index::QrsDuration => Values::Intervals,
             _ => Values::Slopes,
         };

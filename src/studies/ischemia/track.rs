@@ -14,6 +14,7 @@ use crate::measures::bandwidth::Bandwidth;
 use crate::measures::normalize::Normalizer;
 use crate::measures::slopes::{Measure, MeasuredBeat, Triangle};
 use crate::pipeline::{Course, Handover, Pipeline, Step};
+use crate::recording::filters::Filters;
 use crate::results::Table;
 use crate::results::file::Sink;
 use crate::results::labels::Index;
@@ -57,6 +58,8 @@ pub struct Track {
     pub corrected: Tally,
     /// Each lead's, by its name.
     pub bandwidths: Vec<(String, Bandwidth)>,
+    /// The same for each recorded lead's stated filters.
+    pub filters: Vec<(String, Filters)>,
     /// Each view's latest template.
     pub last_beat: Vec<(String, Vec<f32>)>,
     handover: Handover,
@@ -100,7 +103,8 @@ impl Track {
             blocks.extend([plain, running].into_iter().filter(|block| !block.is_empty()));
         }
 
-        Tracker::new(pipeline, span_s.start, normalize, running_from_s).run(
+        let tracker = Tracker::new(pipeline, span_s.start, normalize, running_from_s);
+        Tracker { checks: tracker.checks.following(&control.checked), ..tracker }.run(
             readable_s,
             blocks,
             control.handover.clone(),
@@ -230,6 +234,7 @@ impl<'a> Tracker<'a> {
             corrected: pipeline.ledger.tally(&span_s),
             beats: self.beats,
             bandwidths: pipeline.leads.names.iter().cloned().zip(checked.bandwidths.leads.clone()).collect(),
+            filters: pipeline.recording.leads.iter().map(|lead| (lead.name.clone(), lead.filters)).collect(),
             // Sizes in a doubted unit are no standard for another recording's.
             handover: if checked.warnings.iter().any(|warning| warning.cause == Cause::Unit) {
                 handover.without_gains()
