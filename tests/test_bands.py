@@ -133,7 +133,8 @@ def test_the_backends_agree(tmp_path, fs, leads, duration_s):
     times_s = beat_times(duration_s)
     uv = render(np.delete(times_s, np.s_[5::9]), duration_s, fs, min(leads, 8))
     uv += render(times_s[5::9] - 0.25, duration_s, fs, len(uv), signals.ventricular, noise=0)
-    uv = np.resize(uv, (leads, uv.shape[1]))
+    # An exact copy of a lead would be left out.
+    uv = np.resize(uv, (leads, uv.shape[1])) * np.linspace(1, 1.5, leads)[:, None]
     path = signals.write_native(tmp_path / "x.h5", uv, fs)
     cpu, gpu = (analyze(path, "--backend", backend, "--leads", "all", out=backend) for backend in ("cpu", "gpu"))
     assert not gpu.warns("GPU")

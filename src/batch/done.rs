@@ -51,14 +51,20 @@ pub struct Headline(Box<str>);
 impl Headline {
     pub fn of(about: &Provenance) -> Self {
         let Provenance { kind, input, summary, warnings, .. } = about;
-        Self(serde_json::to_string(&(kind, &input["format"], summary, warnings)).expect("plain data").into())
+        let unit = &input["reading"]["options"]["unit"];
+        Self(
+            serde_json::to_string(&(kind, &input["format"], unit, summary, warnings))
+                .expect("plain data")
+                .into(),
+        )
     }
 
-    /// With no more than the kind, the format, the summary and the warnings.
+    /// With no more than the kind, the format, the unit, the summary and the warnings.
     pub fn about(&self) -> Provenance {
-        let (kind, format, summary, warnings): (_, serde_json::Value, _, _) =
+        let (kind, format, unit, summary, warnings): (_, serde_json::Value, serde_json::Value, _, _) =
             serde_json::from_str(&self.0).expect("as it was written");
-        Provenance { kind, input: json!({ "format": format }), summary, warnings, ..Provenance::default() }
+        let input = json!({ "format": format, "reading": { "options": { "unit": unit } } });
+        Provenance { kind, input, summary, warnings, ..Provenance::default() }
     }
 }
 

@@ -56,6 +56,12 @@ pub fn formed<'a>(
     mut source: Source<Box<dyn Reader + 'a>>,
     options: &ReadOptions,
 ) -> Source<Box<dyn Reader + 'a>> {
+    // A recorder that gives leads has formed those of the chest too.
+    if source.channels.iter().any(|channel| {
+        BIPOLAR.iter().any(|(name, _)| leads::undecorated_words(&channel.name) == [name.to_lowercase()])
+    }) {
+        return source;
+    }
     let electrodes: Vec<_> = source.channels.iter().map(|channel| electrode(&channel.name)).collect();
     let is_limb = |own: &&(Place, String)| matches!(own.0, Place::Limb(_));
     let Some((_, reference)) = electrodes.iter().flatten().find(is_limb) else { return source };

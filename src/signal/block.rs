@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::damage::{Damage, Span};
-use super::signs::Signs;
+use super::peaks::Tops;
 
 /// The rate at which beats are compared and aligned.
 pub const FINE_HZ: f64 = 500.0;
@@ -83,4 +83,15 @@ impl Block {
     pub fn time_of(&self, position: f64) -> f64 {
         (self.first_sample as f64 + position) / self.rate_hz
     }
+}
+
+/// What a block's samples tell of the way that they came. All lie within its own time.
+#[derive(Debug, Clone, Default)]
+pub struct Signs {
+    pub tops: Tops,
+    /// Those of some beats in the largest lead.
+    pub prints: Vec<u64>,
+    pub joins_s: Vec<f64>,
+    /// For each recorded lead, whether it beats together with the clearest. `None` where either shows too few beats.
+    pub together: Vec<Option<bool>>,
 }

@@ -29,14 +29,13 @@ mod spread;
 mod unread;
 mod zeroed;
 
-pub use block::{Block, COARSE_HZ, FINE_HZ, Line, MARGIN_S, Trace};
+pub use block::{Block, COARSE_HZ, FINE_HZ, Line, MARGIN_S, Signs, Trace};
 pub use excerpt::Excerpt;
 pub use lead_set::LeadSet;
 #[cfg(test)]
 pub use lead_set::Part;
 pub use peaks::Tops;
 pub use reader::BlockReader;
-pub use signs::Signs;
 
 #[cfg(test)]
 pub mod synthetic;

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::block::{Block, FINE_HZ, MARGIN_S, Trace};
+use super::block::{Block, FINE_HZ, MARGIN_S, Signs, Trace};
 use super::bridge::bridge_missing;
 use super::cells::Cells;
 use super::damage::{Damage, Problem};
@@ -16,7 +16,6 @@ use super::frame::Frame;
 use super::hum::{Remover, Spectrometer};
 use super::lead_set::LeadSet;
 use super::roughness::Roughness;
-use super::signs::Signs;
 use super::spikes::Spike;
 use super::{artefacts, exclusion, fills, overflow, pacing, saturation, spikes, zeroed};
 use crate::dsp::fir::halve;

@@ -1,8 +1,8 @@
-//! What a block's samples tell of the way that they came, before hum is subtracted from them.
+//! Reading the [`Signs`] of a block, before hum is subtracted from its samples.
 
 use std::ops::Range;
 
-use super::block::Trace;
+use super::block::{Signs, Trace};
 use super::cells::{Cells, grain};
 use super::frame::Frame;
 use super::joins;
@@ -11,17 +11,6 @@ use crate::dsp::summary::highest_by;
 
 /// A lead whose noise makes smaller steps, in grains, may repeat exactly because it was computed.
 const NOISY_GRAINS: f32 = 2.0;
-
-/// All lie within the block's own time.
-#[derive(Debug, Clone, Default)]
-pub struct Signs {
-    pub tops: Tops,
-    /// Those of some beats in the largest lead.
-    pub prints: Vec<u64>,
-    pub joins_s: Vec<f64>,
-    /// For each recorded lead, whether it beats together with the clearest. `None` where either shows too few beats.
-    pub together: Vec<Option<bool>>,
-}
 
 impl Signs {
     pub(super) fn of<'a>(

@@ -59,7 +59,7 @@ fn beats() -> BlockBeats {
             fibrillating: false,
         })
         .collect();
-    BlockBeats { own: 0..all.len(), all }
+    BlockBeats { own: 0..all.len(), all, slips: Vec::new() }
 }
 
 fn delineate(lead: Synthetic) -> BlockWaves {

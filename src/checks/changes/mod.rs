@@ -217,7 +217,7 @@ impl ChangeLog {
                 && self.is_abrupt(&just_before, course)
             {
                 let (before, after) = sides(&just_before);
-                if is_witnessed(&before, &after, self.recorded) {
+                if is_witnessed(&before, &after, self.recorded) && !self.is_gradual(next, &before, &after) {
                     return Some((Kind::Filter, before, next, (0..self.names.len()).collect()));
                 }
             }
@@ -271,6 +271,22 @@ impl ChangeLog {
         // A ramp goes on within the sides.
         let step = usual(new) - usual(old);
         quick_step / step >= ABRUPT_SHARE && (early + late) / step <= 1.0 - ABRUPT_SHARE
+    }
+
+    /// Whether the QRS's own detail steps, and less between the nearest beats than between the sides. Such a fall would
+    /// pass for a switch where a muscle happens to relax.
+    fn is_gradual(&self, next: usize, before: &Side, after: &Side) -> bool {
+        let [last, first] =
+            [next - LEAST_BEATS..next, next..next + LEAST_BEATS].map(|beats| Side::of(&self.beats[beats]));
+        let stepping = before
+            .beside(after)
+            .filter(|pair| pair.is_clear() && pair.detail_step().abs() >= LEAST_FILTER_STEP);
+        let shares = stepping.filter_map(|far| {
+            last.beside(&first)
+                .find(|near| near.lead == far.lead)
+                .map(|near| near.detail_step() / far.detail_step())
+        });
+        median(shares) < ABRUPT_SHARE
     }
 
     /// `memory_s` is how long a value may hold beats from before its time.

@@ -8,6 +8,8 @@ use crate::measures::sketch::{AROUND_R, LeadSketch, QRS_SAMPLES, RUNS, Sketch};
 
 /// A lead needs so many beats on a side.
 pub const LEAST_BEATS: usize = 4;
+/// The QRS's detail is its own where it stands above the noise by this logarithm.
+const CLEAR_OF_NOISE: f32 = 0.4;
 /// What is left of the QRS's detail once the noise is subtracted is not known below this share of the noise's power.
 const RESOLVED_SHARE: f32 = 0.1;
 
@@ -79,6 +81,12 @@ impl Pair<'_> {
             beat.noise + ((2.0 * (beat.detail - beat.noise)).exp() - 1.0).max(RESOLVED_SHARE).ln() / 2.0
         };
         own(self.after) - own(self.before)
+    }
+
+    /// Whether the detail stands above the noise on the side that has more of it.
+    pub fn is_clear(self) -> bool {
+        let richer = if self.detail_step() < self.size_step() { self.before } else { self.after };
+        richer.detail - richer.noise >= CLEAR_OF_NOISE
     }
 
     pub fn noise_step(self) -> f32 {

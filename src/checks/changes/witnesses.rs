@@ -22,8 +22,6 @@ const GAIN_WITNESSES: usize = 6;
 const LARGE_STEP: f32 = 0.5;
 const LARGE_GAIN_WITNESSES: usize = 4;
 
-/// The QRS's detail is its own where it stands above the noise by this logarithm.
-const CLEAR_OF_NOISE: f32 = 0.4;
 /// The recorder's own noise comes after its filter, so the noise need fall by no more than this.
 const AMPLE_NOISE_STEP: f32 = 0.25;
 /// So many leads show a filter, or with a large step all that there are.
@@ -101,12 +99,12 @@ pub fn low_pass(before: &Side, after: &Side, recorded: usize) -> bool {
     let is_witness = |pair: &Pair| {
         let (step, noise_step) =
             (pair.detail_step() - pair.size_step(), pair.noise_step() - pair.size_step());
-        let unfiltered = if step < 0.0 { pair.before } else { pair.after };
+
         pair.lead < recorded
             && step.abs() >= least_step
             // A filter that takes from the QRS's height takes far more from its detail.
             && pair.size_step() / step > -FOLLOWING_SLACK / 2.0
-            && unfiltered.detail - unfiltered.noise >= CLEAR_OF_NOISE
+            && pair.is_clear()
             && noise_step * step.signum() >= ((1.0 - FOLLOWING_SLACK) * step.abs()).min(AMPLE_NOISE_STEP)
             && pair.likeness() >= FILTER_LIKENESS
     };

@@ -24,6 +24,8 @@ const FEWEST_WINDOWS: usize = 8;
 #[derive(Debug, Clone, Default)]
 pub struct Evidence {
     pub beats: usize,
+    /// Those whose noise is taken where the next QRS lies, as in a very fast heart.
+    pub(super) crowded_beats: usize,
     /// In µV² a sample, so white noise has its variance in every bin.
     pub(super) noise: Spectrum,
     /// The same for rounding to whole counts.
@@ -40,6 +42,7 @@ impl Evidence {
             return;
         }
         self.beats += other.beats;
+        self.crowded_beats += other.crowded_beats;
         let share = other.beats as f32 / self.beats as f32;
         self.noise.blend(&other.noise, share);
         self.qrs.blend(&other.qrs, share);
@@ -82,9 +85,14 @@ impl Meter {
         let scale = weight.powi(-2);
         let noise_scale = scale * signs.noise_gain / signs.alternating_gain.max(f32::MIN_POSITIVE);
         let bin_hz = plan.rate_hz / plan.length as f64;
+        let room_s = QUIET_FROM_S + self.transform.taper.len() as f64 / plan.rate_hz;
 
         Evidence {
             beats: times_s.len(),
+            crowded_beats: times_s
+                .array_windows()
+                .filter(|[beat_s, next_s]| next_s - beat_s < room_s)
+                .count(),
             noise: vectorised!(simd => self.noise(simd, block, lead, times_s)),
             rounding: block.traces[lead].read_uv_per_count.powi(2) / 12.0,
             qrs: Spectrum { power: mapped(&sums.spectrum, move |bin| bin.norm_sqr() * scale), bin_hz },

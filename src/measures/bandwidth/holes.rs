@@ -24,12 +24,15 @@ const LEAST_DEPTH_DB: f32 = 1.5;
 const CHANCE_DEPTH_DB: f32 = 18.0;
 /// A moving mean halves the power at this share of its first zero.
 const CORNER_SHARE: f64 = 0.44;
+/// A QRS has holes of its own, so at most one window in so many may hold one.
+const BEATS_PER_CROWDED: usize = 10;
 /// So many leads give a median.
 const JUDGED_LEADS: usize = 5;
 
 /// That of the lowest hole that most leads share, if it cuts into bands up to `high_hz`.
 pub fn of_holes(leads: &[Evidence], high_hz: f64) -> Bandwidth {
-    let leads: Vec<&Evidence> = leads.iter().filter(|lead| lead.beats > 0).collect();
+    let leads: Vec<&Evidence> =
+        leads.iter().filter(|lead| lead.beats > BEATS_PER_CROWDED * lead.crowded_beats).collect();
     let leads: Vec<&Evidence> =
         leads.iter().copied().step_by(leads.len().div_ceil(JUDGED_LEADS).max(1)).collect();
     if leads.is_empty() {

@@ -13,8 +13,6 @@ use crate::dsp::vector::{add_scaled, centre, correlation, dot, subtract_line, su
 const MOST_SHIFT: usize = 10;
 /// The fine samples of a beat that hold ST and T, and no QRS.
 const SLOW: Range<usize> = BEFORE + 45..BEFORE + 185;
-/// Those that hold the end of P and the PR segment.
-const P: Range<usize> = MOST_SHIFT..BEFORE - 20;
 /// So many are averaged, which takes out mains and muscle noise.
 const SLOW_RUN: usize = 10;
 
@@ -23,8 +21,8 @@ const SAME_QRS: f32 = 0.98;
 /// The slow waves have not followed the QRS if they are further from the scaled ones than from the old,
 /// by more than this share of the QRS, which is what they wander.
 const SLOW_WANDER: f32 = 0.005;
-/// The P wave has followed if it misses the scaled one by at most this share, and that.
-const P_MISFIT: f32 = 0.3;
+/// A factor explains the QRS's change if it leaves at most this share of it. A movement scales R and S unequally.
+const UNEXPLAINED_SHARE: f32 = 0.3;
 /// The noise makes the step to within this share of it. Rounding, and noise from after the amplifier,
 /// are not scaled.
 const NOISE_SLACK: f32 = 0.4;
@@ -33,7 +31,7 @@ const NOISE_SLACK: f32 = 0.4;
 pub struct Likeness {
     pub keeps_shape: bool,
     pub scales_noise: bool,
-    pub scales_p: bool,
+    pub scales_whole_qrs: bool,
 }
 
 impl Likeness {
@@ -49,8 +47,8 @@ impl Likeness {
         let noise_step = (noise(sides.after) / noise(sides.before)).ln();
         Self {
             keeps_shape: correlation(&old.qrs, &new.qrs) >= SAME_QRS && slow_follows,
-            scales_p: distance(&new.p, &old.p, factor)
-                <= P_MISFIT * distance(&new.p, &old.p, 0.0) + wander_uv,
+            scales_whole_qrs: distance(&new.qrs, &old.qrs, factor)
+                <= UNEXPLAINED_SHARE * distance(&new.qrs, &old.qrs, 1.0),
             scales_noise: (noise_step - step).abs() <= NOISE_SLACK * step.abs(),
         }
     }
@@ -60,14 +58,12 @@ impl Likeness {
 struct Shape {
     qrs: Vec<f32>,
     slow: Vec<f32>,
-    p: Vec<f32>,
 }
 
 impl Shape {
     fn of(beats: &[Beat], model: &[f32]) -> Self {
         let mut qrs = vec![0.0; QRS.len()];
         let mut slow = vec![0.0; SLOW.len()];
-        let mut p = vec![0.0; P.len()];
         let typical = typical(beats);
         for beat in &typical {
             let shifted =
@@ -76,14 +72,12 @@ impl Shape {
             let weight = 1.0 / typical.len() as f32;
             add_scaled(&mut qrs, &beat.uv[QRS.start + shift - MOST_SHIFT..][..QRS.len()], weight);
             add_scaled(&mut slow, &beat.uv[SLOW.start + shift - MOST_SHIFT..][..SLOW.len()], weight);
-            add_scaled(&mut p, &beat.uv[P.start + shift - MOST_SHIFT..][..P.len()], weight);
         }
 
-        let [mut slow, p] =
-            [slow, p].map(|uv| uv.chunks(SLOW_RUN).map(|run| sum(run) / SLOW_RUN as f32).collect::<Vec<_>>());
+        let mut slow: Vec<f32> = slow.chunks(SLOW_RUN).map(|run| sum(run) / SLOW_RUN as f32).collect();
         let (start, end) = (slow[0], slow[slow.len() - 1]);
         subtract_line(&mut slow, start, end);
-        Self { qrs: centred(&qrs), slow: centred(&slow), p: centred(&p) }
+        Self { qrs: centred(&qrs), slow: centred(&slow) }
     }
 }
 

@@ -44,12 +44,12 @@ impl Step {
         (self.interval_s.end - other.interval_s.end).abs() <= SAME_STEP_S && self.size * other.size > 0.0
     }
 
-    /// The lead itself, its noise, and both twice if the step is sharp too and the P wave makes it.
+    /// The lead itself, its noise, and both twice if the step is sharp too and the whole QRS makes it.
     fn witnesses(&self) -> usize {
         match self.likeness {
             Likeness { keeps_shape: false, .. } => 0,
             Likeness { scales_noise: false, .. } => 1,
-            Likeness { scales_p: true, .. } if self.is_sharp => 4,
+            Likeness { scales_whole_qrs: true, .. } if self.is_sharp => 4,
             _ => 2,
         }
     }
