@@ -161,7 +161,7 @@ KNOWN = {
     "The limb leads' clock 30 ppm off": Alteration(
         forms.in_leads(LIMBS, forms.clock_off(-30)),
         "HF within 5 %, or void",
-        lambda *both: bands_hold(*both, share=0.05),
+        lambda own, plain: bands_hold(own, plain, share=0.05),
     ),
     "The chest leads 40 ms late": Alteration(forms.in_leads(CHEST, forms.later(40)), *RIGHT_OR_VOID),
     "aVF a copy of aVR": Alteration(with_copy, "aVF left out", lacks_avf, names=TWELVE),

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use crate::beats::{Beat, Class};
-use crate::dsp::fir::correlate;
-use crate::dsp::vector::{centre, dot, sum_inline, swing};
+use crate::dsp::vector::{sum_inline, sum_of, swing};
 use crate::signal::damage::Problem;
 use crate::signal::{Block, FINE_HZ, Trace};
+use crate::simd::vectorised;
 
 /// The fine samples that are kept around R,
 pub const AROUND_R: usize = 128;
@@ -21,8 +21,6 @@ const RUN: usize = 16;
 pub const RUN_S: f32 = RUN as f32 / FINE_HZ as f32;
 /// of which these hold the QRS.
 pub const QRS_RUNS: Range<usize> = QRS_START / RUN..(QRS_START + QRS_SAMPLES) / RUN;
-/// They keep what lies above 100 Hz, which a low-pass takes first.
-const FOURTH_DIFFERENCES: [f32; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// Damage this near to R spoils a sketch.
 const REACH_S: f64 = 0.13;
 
@@ -66,24 +64,25 @@ impl Sketch {
 
 impl LeadSketch {
     fn of(uv: &[f32]) -> Option<Self> {
-        let uv = uv.get(..RUNS * RUN)?;
-        let roughness = |start: usize| {
-            let mut differences = [0.0; QRS_SAMPLES];
-            correlate(
-                &uv[start..][..QRS_SAMPLES + FOURTH_DIFFERENCES.len() - 1],
-                &FOURTH_DIFFERENCES,
-                &mut differences,
-            );
-            (dot(&differences, &differences) / QRS_SAMPLES as f32).ln() / 2.0
-        };
-        let mut sketch = Self {
-            size: swing(&uv[QRS_START..][..QRS_SAMPLES]).ln(),
-            detail: roughness(QRS_START),
-            noise: roughness(ST_START),
-            around_r_uv: *uv.first_chunk()?,
-            runs_uv: std::array::from_fn(|run| sum_inline(&uv[run * RUN..][..RUN]) / RUN as f32),
-        };
-        centre(&mut sketch.around_r_uv);
+        let uv: &[f32; RUNS * RUN] = uv.first_chunk()?;
+        let size = swing(&uv[QRS_START..][..QRS_SAMPLES]).ln();
+        let sketch = vectorised!({
+            let mut sketch = Self {
+                size,
+                detail: roughness(&uv[QRS_START..]),
+                noise: roughness(&uv[ST_START..]),
+                around_r_uv: [0.0; AROUND_R],
+                runs_uv: [0.0; RUNS],
+            };
+            for (mean_uv, run) in sketch.runs_uv.iter_mut().zip(uv.as_chunks::<RUN>().0) {
+                *mean_uv = sum_inline(run) / RUN as f32;
+            }
+            let level_uv = sketch.runs_uv[..AROUND_R / RUN].iter().sum::<f32>() / (AROUND_R / RUN) as f32;
+            for (centred_uv, uv) in sketch.around_r_uv.iter_mut().zip(uv) {
+                *centred_uv = uv - level_uv;
+            }
+            sketch
+        });
         (sketch.size + sketch.detail + sketch.noise).is_finite().then_some(sketch)
     }
 
@@ -99,4 +98,15 @@ impl LeadSketch {
     pub fn qrs_uv(&self) -> &[f32] {
         &self.around_r_uv[QRS_START..][..QRS_SAMPLES]
     }
+}
+
+/// The logarithm of the RMS of the first fourth differences. They keep what lies above 100 Hz, which a low-pass takes first.
+#[inline(always)]
+fn roughness(uv: &[f32]) -> f32 {
+    let uv = &uv[..QRS_SAMPLES + 4];
+    let mut differences = [0.0; QRS_SAMPLES];
+    for (at, difference) in differences.iter_mut().enumerate() {
+        *difference = (uv[at] + uv[at + 4]) - 4.0 * (uv[at + 1] + uv[at + 3]) + 6.0 * uv[at + 2];
+    }
+    (sum_of(&differences, &differences, |a, b| a * b) / QRS_SAMPLES as f32).ln() / 2.0
 }

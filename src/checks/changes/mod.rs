@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::quality::QualityLog;
 use super::trouble::Trouble;
 use crate::dsp::summary::median;
-use crate::dsp::vector::{dot, sum_of};
+use crate::dsp::vector::sum_of;
 use crate::measures::sketch::{LeadSketch, Sketch};
 use crate::pipeline::Step;
 use crate::recording::leads::is_limb;
@@ -131,8 +131,9 @@ impl ChangeLog {
         }
         pooled.droop_per_s += moment / squares;
         let is_jolted = |(own, last): &(&LeadSketch, &LeadSketch)| {
-            sum_of(last.qrs_uv(), own.qrs_uv(), |last, own| (own - last) * (own - last))
-                > JOLT * JOLT * dot(last.qrs_uv(), last.qrs_uv())
+            sum_of(last.qrs_uv(), own.qrs_uv(), |last, own| {
+                (own - last) * (own - last) - JOLT * JOLT * last * last
+            }) > 0.0
         };
         pooled.is_jolted = pairs.into_iter().filter(is_jolted).nth(1).is_some();
 
