@@ -46,7 +46,8 @@ pub fn find(beat_in: impl Fn(&str) -> Option<Vec<f32>>) -> Option<Lag> {
                 own.iter().flat_map(|lead| basis.iter().map(move |mix| dot(mix, &lead[start..][..2 * HALF])));
             energy - products.map(|product| product * product).sum::<f32>()
         };
-        let best = highest_by(0..=2 * REACH, |&start| -left(start))?;
+        let rough = highest_by((1..2 * REACH).step_by(3), |&start| -left(start))?;
+        let best = highest_by(rough - 1..=rough + 1, |&start| -left(start))?;
         let gain = left(REACH) / left(best);
         let lag = Lag { leads: &LEADS[group], ms: (best as f64 - REACH as f64) * 1e3 / FINE_HZ };
         (best.abs_diff(REACH) >= LEAST_SHIFT && gain >= LEAST_GAIN).then_some((lag, gain))

@@ -95,6 +95,16 @@ impl LeadSketch {
         ]
     }
 
+    /// Whether its QRS lies further from another's than a share of that.
+    pub fn differs_from(&self, other: &Self, share: f32) -> bool {
+        vectorised!({
+            sum_of(self.qrs_uv(), other.qrs_uv(), |own, other| {
+                (own - other) * (own - other) - share * share * other * other
+            }) > 0.0
+        })
+    }
+
+    #[inline(always)]
     pub fn qrs_uv(&self) -> &[f32] {
         &self.around_r_uv[QRS_START..][..QRS_SAMPLES]
     }

@@ -63,10 +63,11 @@ pub(super) fn find(leads: &[Lead], rate_hz: f64) -> Vec<usize> {
     // Each cell, with a lead in which it may hold one.
     let mut suspects = Vec::new();
     for (place, lead) in leads.iter().enumerate() {
-        let least_step = lead.least_step();
+        let least_step = lead.least_step().ceil() as u32;
         let cells = lead.cells.cells.iter().enumerate();
-        let abrupt =
-            cells.filter(|(_, cell)| cell.jump as f32 >= least_step.max(CELL_SHARE * cell.swing() as f32));
+        let abrupt = cells.filter(|(_, cell)| {
+            cell.jump >= least_step && cell.jump as f32 >= CELL_SHARE * cell.swing() as f32
+        });
         suspects.extend(abrupt.map(|(cell, _)| (cell, place)));
     }
     suspects.sort_unstable();

@@ -10,8 +10,7 @@ use std::sync::Arc;
 use super::quality::QualityLog;
 use super::trouble::Trouble;
 use crate::dsp::summary::median;
-use crate::dsp::vector::sum_of;
-use crate::measures::sketch::{LeadSketch, Sketch};
+use crate::measures::sketch::Sketch;
 use crate::pipeline::Step;
 use crate::recording::leads::is_limb;
 use crate::results::labels::Flag;
@@ -130,12 +129,7 @@ impl ChangeLog {
             squares += area.midpoint(last_area).powi(2);
         }
         pooled.droop_per_s += moment / squares;
-        let is_jolted = |(own, last): &(&LeadSketch, &LeadSketch)| {
-            sum_of(last.qrs_uv(), own.qrs_uv(), |last, own| {
-                (own - last) * (own - last) - JOLT * JOLT * last * last
-            }) > 0.0
-        };
-        pooled.is_jolted = pairs.into_iter().filter(is_jolted).nth(1).is_some();
+        pooled.is_jolted = pairs.iter().filter(|(own, last)| own.differs_from(last, JOLT)).nth(1).is_some();
 
         self.beats.push(Arc::clone(beat));
         self.pooled.push(pooled);
