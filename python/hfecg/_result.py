@@ -174,7 +174,8 @@ class Result(Mapping[str, pd.DataFrame]):
                 self._lent = weakref.ref(recording)
 
     def _is_in_counts(self) -> bool:
-        unit = self._about["input"].get("reading", {}).get("options", {}).get("unit") or ""
+        # A cohort has no input.
+        unit = (self._about["input"] or {}).get("reading", {}).get("options", {}).get("unit") or ""
         return unit.strip().lower() == "counts"
 
     def _analysed_s(self) -> tuple[float, float]:
