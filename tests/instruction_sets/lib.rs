@@ -8,9 +8,11 @@ mod compute {
     mod job;
     mod plain;
     mod plan;
+    mod precision;
 
     pub use job::*;
     pub use plan::*;
+    pub use precision::*;
 }
 #[path = "../../src/dsp/mod.rs"]
 mod dsp;
