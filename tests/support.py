@@ -70,6 +70,11 @@ def analyze(path, *flags, out="out"):
     return Result(Path(json.loads(done.stdout)["recordings"][0]["result"]))
 
 
+def compared(path, *flags):
+    done = hfecg("ischemia", path, "-o", path.parent / "out", "--force", "--json", *flags)
+    return Result(Path(json.loads(done.stdout)["recordings"][0]["result"]))
+
+
 def analyze_uv(folder, uv, fs, *flags, name="x", **options):
     return analyze(write_native(folder / f"{name}.h5", uv, fs, **options), *flags)
 

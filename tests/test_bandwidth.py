@@ -10,7 +10,7 @@ from scipy import signal
 from scipy.io import wavfile
 
 from signals import LEADS, beat_times, bell, qrs, render, slow_waves, write_native
-from support import BACKENDS, DATA, Result, analyze, analyze_uv, converted_uv, hfecg, public_data
+from support import BACKENDS, DATA, Result, analyze, analyze_uv, compared, converted_uv, hfecg, public_data
 from validation import bandwidth
 
 FS = 1000
@@ -143,11 +143,6 @@ def test_a_setting_keeps_the_values_and_the_flag(tmp_path, uv):
     kept = analyze_uv(tmp_path, uv, FS, "--low-pass", 100, "--set", "keep_band_limited=1", **SAVED)
     pd.testing.assert_series_equal(hf_of(kept).amax_uv, whole.amax_uv)
     assert hf_of(kept).status.str.startswith("band-limited").all() and kept.warns("are kept")
-
-
-def compared(path, *flags):
-    hfecg("ischemia", path, "-o", path.parent / "out", "--force", *flags)
-    return Result(path.parent / "out" / f"{path.stem}.ischemia.hfecg.h5")
 
 
 def assert_not_compared(result):

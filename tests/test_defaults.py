@@ -9,7 +9,7 @@ import wfdb
 from scipy import signal
 
 from signals import write_native
-from support import DATA, Result, analyze, hfecg, public_data, refusal
+from support import DATA, Result, analyze, compared, hfecg, public_data, refusal
 from validation import defaults
 from validation.damage import LEADS, write
 
@@ -32,11 +32,6 @@ def plain(signals, tmp_path_factory):
 def results_of(folder, out, *flags):
     hfecg("analyze", folder, "-o", out, *flags)
     return {path.name.split(".")[0]: Result(path) for path in out.rglob("*.hfecg.h5")}
-
-
-def compared(path, *flags):
-    hfecg("ischemia", path, "-o", path.parent / "out", *flags)
-    return Result(path.parent / "out" / f"{path.stem}.ischemia.hfecg.h5")
 
 
 @pytest.mark.parametrize("name", defaults.ALTERATIONS)
@@ -115,7 +110,7 @@ def test_changes_count_from_the_control_where_no_onset_is_known(tmp_path):
         write_native(tmp_path / f"{name}.h5", 1000 * part.p_signal.T, 250, part.sig_name)
 
     def down_slope(*flags):
-        changes = compared(tmp_path / "episode.h5", "--control", tmp_path / "rest.h5", "--force", *flags)["changes"]
+        changes = compared(tmp_path / "episode.h5", "--control", tmp_path / "rest.h5", *flags)["changes"]
         return changes.query("lead == 'III' and index == 'slope_down'").iloc[-1]
 
     at_rest = analyze(tmp_path / "rest.h5")["measures"].query("lead == 'III'").slope_down.mean()

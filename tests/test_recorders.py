@@ -1,13 +1,11 @@
 """What a recorder or a toolbox does to a signal is not taken for the heart's doing, nor the other way round."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pyedflib
 import pytest
 
-from support import DATA, Result, analyze, converted_uv, hfecg, public_data, refusal, short
+from support import DATA, Result, analyze, compared, converted_uv, hfecg, public_data, refusal, short
 from validation import recorder_forms as forms
 from validation import recorders
 from validation.damage import LEADS
@@ -38,11 +36,6 @@ def write_edf(path, uv, prefilter):
 
 def analyzed(folder, uv, *flags, name="x", leads=LEADS):
     return analyze(recorders.write(folder / f"{name}.h5", uv, leads), *flags)
-
-
-def compared(path, *flags):
-    done = hfecg("ischemia", path, "-o", path.parent / "out", "--force", "--json", *flags)
-    return Result(path.parent / json.loads(done.stdout)["recordings"][0]["result"])
 
 
 def public(tmp_path, name, *flags):
